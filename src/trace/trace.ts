@@ -1,0 +1,247 @@
+// The trace format: what a ledger knows, as plain data. An `…Id` is an index into its realm's table.
+
+export const TRACE_FORMAT = 'wasm-memory-trace';
+export const TRACE_VERSION = 1;
+
+export type Bytes = number;
+/** A duration, or a time since the realm's `startedAt`. */
+export type Milliseconds = number;
+/** An unsigned offset into linear memory. */
+export type Address = number;
+export type FrameId = number;
+export type StackId = number;
+export type SiteId = number;
+export type HeapId = number;
+export type ModuleId = number;
+
+/** The empty stack: none was taken. Also the parent of every outermost frame. */
+export const NO_STACK: StackId = -1;
+/** In `Blocks.site`: this row holds no block. Only a live view has such rows. */
+export const NO_SITE: SiteId = -1;
+
+export interface Trace {
+  format: typeof TRACE_FORMAT;
+  version: typeof TRACE_VERSION;
+  realms: Realm[];
+}
+
+export const STACK_MODES = ['exact', 'sampled', 'off'] as const;
+export type StackMode = (typeof STACK_MODES)[number];
+
+export const REALM_KINDS = ['page', 'frame', 'worker', 'shared-worker', 'service-worker', 'process'] as const;
+
+export interface RealmInfo {
+  /** Random, and new for every document or worker. */
+  id: string;
+  kind: (typeof REALM_KINDS)[number];
+  /** The address of the document or script. */
+  name: string;
+  /** Milliseconds since the Unix epoch. */
+  startedAt: number;
+  stackMode: StackMode;
+}
+
+/** One JavaScript global scope. A heap that threads share belongs to the realm that made its memory. */
+export interface Realm extends RealmInfo {
+  /** When these figures were true. */
+  time: Milliseconds;
+  /** All heaps together. Exact in every stack mode. */
+  totals: Counters;
+  modules: Module[];
+  heaps: Heap[];
+  frames: Frame[];
+  stacks: Stacks;
+  sites: Site[];
+  blocks: Blocks;
+  violations: Violation[];
+  timeline: TimelinePoint[];
+  growths: Growth[];
+  marks: Mark[];
+  audits: Audit[];
+  /** Sentences for the user: a limit was reached, or something was not seen. */
+  notes: string[];
+}
+
+/** Bytes are the bytes requested. A realloc counts as one free and one allocation. */
+export interface Counters {
+  allocCount: number;
+  freeCount: number;
+  totalBytes: Bytes;
+  liveCount: number;
+  liveBytes: Bytes;
+  peakBytes: Bytes;
+}
+
+export const FOUND_BY = ['configuration', 'debug-names', 'export-names', 'structure', 'hooks', 'host'] as const;
+/** `host` is a side module, which allocates through another module on the same memory. */
+export type FoundBy = (typeof FOUND_BY)[number];
+
+export interface Module {
+  /** The file's name where known, else the name in its name section, else `module-<id>`. */
+  name: string;
+  url?: string;
+  byteLength: Bytes;
+  traced: boolean;
+  allocator?: string;
+  foundBy?: FoundBy;
+  /** Why it runs untraced. */
+  reason?: string;
+  /** Whether it carries names, DWARF or a link to debug data. */
+  hasDebugData: boolean;
+  /** Why its frames have no names or lines. */
+  symbolNote?: string;
+  instanceCount: number;
+}
+
+export const HEAP_SOURCES = ['module', 'hooks', 'buffers', 'none'] as const;
+
+export interface Heap extends Counters {
+  /** Who reports its blocks. `buffers` holds `WasmBuffer`s over no traced block; `none` only has a size. */
+  source: (typeof HEAP_SOURCES)[number];
+  /** The first module instantiated on this memory. */
+  module?: ModuleId;
+  createdAt: Milliseconds;
+  /** When the memory was garbage-collected. Its blocks stopped being live then, without counting as freed. */
+  collectedAt?: Milliseconds;
+  /** The size of linear memory, 0 when unknown. */
+  memoryBytes: Bytes;
+  shared: boolean;
+  /** The shadow stack pointer, read between calls. `drops` counts readings lower than the one before. */
+  stackPointer?: { first: Address; last: Address; drops: number };
+}
+
+/** A position in source code. Lines and columns start at 1. */
+export interface SourceLocation {
+  function: string;
+  file?: string;
+  line?: number;
+  column?: number;
+}
+
+/** A frame as the engine saw it. `function` is empty when it has no name. */
+export interface Frame extends SourceLocation {
+  /** Set on Wasm frames. `offset` is into the original file; `module` is absent if we never saw it load. */
+  wasm?: { module?: ModuleId; functionIndex: number; offset: number };
+  /** What debug data says about this position, innermost inlined call first. */
+  resolved?: SourceLocation[];
+}
+
+/** A prefix tree: a stack is its innermost frame and the stack of its callers. A parent precedes its children. */
+export interface Stacks {
+  frame: FrameId[];
+  parent: StackId[];
+}
+
+/** The allocations of one heap that share a stack and a label. In `sampled` mode its figures are estimates. */
+export interface Site extends Counters {
+  heap: HeapId;
+  stack: StackId;
+  label?: string;
+  /** What this site held when the realm reached its peak. */
+  bytesAtPeak: Bytes;
+  countAtPeak: number;
+  /** Freed before the heap's next allocation. */
+  temporaryCount: number;
+  /** Freed from a FinalizationRegistry callback. */
+  finalizedCount: number;
+  finalizedBytes: Bytes;
+  /** Freed blocks per lifespan bucket. Trailing zeros are left off. */
+  lifespans: number[];
+  /** Allocations per size bucket. Trailing zeros are left off. */
+  sizes: number[];
+}
+
+/** Live blocks, one row each, in no order. Arrays in a file, typed arrays in a live view. */
+export interface Blocks {
+  address: ArrayLike<Address>;
+  size: ArrayLike<Bytes>;
+  site: ArrayLike<SiteId>;
+  time: ArrayLike<Milliseconds>;
+}
+
+export const VIOLATION_KINDS = [
+  'double-free',
+  'unallocated-free',
+  'partial-free',
+  'layout-mismatch',
+  'overlapping-alloc',
+  'misaligned-alloc',
+  'non-zeroed-alloc',
+  'non-copied-realloc',
+  'realloc-null',
+] as const;
+export type ViolationKind = (typeof VIOLATION_KINDS)[number];
+
+/** Occurrences that share a kind, a heap, a label and stacks. The other fields describe the first one. */
+export interface Violation {
+  kind: ViolationKind;
+  count: number;
+  heap: HeapId;
+  label?: string;
+  /** The offending call. */
+  stack: StackId;
+  /** Where the block concerned was allocated. */
+  allocStack: StackId;
+  /** For a double free: the first free. */
+  freeStack: StackId;
+  time: Milliseconds;
+  address: Address;
+  /** The size and alignment that the call stated, else those of the block concerned; 0 when unknown. */
+  size: Bytes;
+  align: number;
+  /** The block concerned. */
+  block?: { address: Address; size: Bytes; align: number };
+}
+
+/** The span that ends at `time` and starts at the previous point. Spans differ in length. */
+export interface TimelinePoint {
+  time: Milliseconds;
+  /** Allocations and frees since tracing began: a second clock, which runs only while the app works. */
+  eventCount: number;
+  liveBytes: Bytes;
+  /** The most that was live at any instant of the span. */
+  peakBytes: Bytes;
+  memoryBytes: Bytes;
+  /** Only those that changed in the span; the others keep their earlier value. */
+  sites: Changes;
+  heaps: Changes & { memoryBytes: Bytes[] };
+}
+
+/** Values at the end of a span, and each row's own peak within it. */
+export interface Changes {
+  id: number[];
+  liveBytes: Bytes[];
+  liveCount: number[];
+  peakBytes: Bytes[];
+}
+
+/** Linear memory grew. */
+export interface Growth {
+  heap: HeapId;
+  time: Milliseconds;
+  fromBytes: Bytes;
+  toBytes: Bytes;
+  stack: StackId;
+}
+
+/** A block was allocated after a mark exactly when its time is greater. */
+export interface Mark {
+  name: string;
+  time: Milliseconds;
+}
+
+export const AUDIT_STATES = ['live', 'disposed', 'disposed-twice', 'collected'] as const;
+
+/** Audited buffers and objects that share a label, a state and stacks. `collected` ones were never disposed. */
+export interface Audit {
+  label: string;
+  state: (typeof AUDIT_STATES)[number];
+  stack: StackId;
+  disposeStack: StackId;
+  count: number;
+  bytes: Bytes;
+  /** When the first of them was created. */
+  createdAt: Milliseconds;
+  /** The sum of their lifespans; 0 while live. */
+  totalLifespan: Milliseconds;
+}

@@ -1,0 +1,49 @@
+import type { FoundBy } from '../trace/trace.ts';
+
+/** Parameter positions. All of them, and any result, are `i32`. */
+export type EntryShape =
+  | {
+      kind: 'alloc';
+      size: number;
+      /** Multiplies `size`, as in calloc. */
+      count?: number;
+      align?: number;
+      zeroed?: boolean;
+      /** The block is stored through this pointer and the result is 0 on success, as in posix_memalign. */
+      out?: number;
+    }
+  | { kind: 'free'; address: number; size?: number; align?: number }
+  /** With `oldSize` it follows Rust's contract, where a null block is a violation. */
+  | { kind: 'realloc'; address: number; size: number; oldSize?: number; align?: number };
+
+/** A function through which blocks are allocated or freed. Where entries call each other, the outermost counts. */
+export type Entry = EntryShape & { functionIndex: number };
+
+export interface Allocator {
+  /** Such as `dlmalloc`. */
+  name: string;
+  foundBy: FoundBy;
+  entries: Entry[];
+}
+
+/** Either the allocator, or a sentence that tells the user why there is none. */
+export type Recognition = { allocator: Allocator; reason?: undefined } | { allocator?: undefined; reason: string };
+
+/** The roles that a user can give to functions. Each has the signature of the C or Rust function of that name. */
+export const ROLES = [
+  'malloc',
+  'free',
+  'calloc',
+  'realloc',
+  'memalign',
+  'aligned_alloc',
+  'posix_memalign',
+  'rust_alloc',
+  'rust_alloc_zeroed',
+  'rust_dealloc',
+  'rust_realloc',
+] as const;
+export type Role = (typeof ROLES)[number];
+
+/** Functions by export name, debug name or index. `module` limits it to modules whose name or URL contains that text. */
+export type AllocatorConfig = { module?: string } & { [role in Role]?: string | number };

@@ -1,0 +1,237 @@
+import { ByteReader } from './byte-reader.ts';
+import { InstructionReader } from './instruction-reader.ts';
+import { External, Op, Section, Type } from './opcodes.ts';
+
+export const MAGIC_AND_VERSION = [0x00, 0x61, 0x73, 0x6d, 0x01, 0x00, 0x00, 0x00];
+
+export interface Span {
+  start: number;
+  end: number;
+}
+
+/** `start` and `end` bound the payload, which for a custom section follows its name. */
+export interface SectionSpan extends Span {
+  id: number;
+  /** Where the section's id byte stands. */
+  header: number;
+  name?: string;
+}
+
+/** Value types by their first byte. */
+export interface Signature {
+  params: number[];
+  results: number[];
+}
+
+export interface Import {
+  module: string;
+  name: string;
+  kind: number;
+  /** Its index among the module's functions, tables, memories, globals or tags. */
+  index: number;
+}
+
+export interface Export {
+  name: string;
+  kind: number;
+  index: number;
+}
+
+export interface Limits {
+  initial: number;
+  shared: boolean;
+  is64: boolean;
+}
+
+export interface Global {
+  type: number;
+  mutable: boolean;
+  /** Its initial value, where that is one `i32.const`. */
+  initial?: number;
+}
+
+/** A module's outline. Index spaces include imports. Function bodies are located, not decoded. */
+export interface WasmModule {
+  bytes: Uint8Array;
+  sections: SectionSpan[];
+  /** Undefined for struct and array types. */
+  types: (Signature | undefined)[];
+  imports: Import[];
+  exports: Export[];
+  importedFunctionCount: number;
+  /** The type index of every function. */
+  functionTypes: number[];
+  /** Locals and code of function `importedFunctionCount + i`. */
+  bodies: Span[];
+  tableCount: number;
+  memories: Limits[];
+  globals: Global[];
+  start?: number;
+  /** Functions that a table or a global can hold: the targets of indirect calls. */
+  referencedFunctions: Set<number>;
+}
+
+/** Throws `UnreadableError` where the outline is malformed. It does not validate. */
+export function readModule(bytes: Uint8Array): WasmModule {
+  const module: WasmModule = {
+    bytes,
+    sections: readSections(bytes),
+    types: [],
+    imports: [],
+    exports: [],
+    importedFunctionCount: 0,
+    functionTypes: [],
+    bodies: [],
+    tableCount: 0,
+    memories: [],
+    globals: [],
+    referencedFunctions: new Set(),
+  };
+  for (const { id, start, end } of module.sections) {
+    const reader = new InstructionReader(bytes, start, end);
+    const readEntry = ENTRY_READERS[id];
+    if (id === Section.start) module.start = reader.unsigned();
+    else if (readEntry) reader.vector(() => readEntry(reader, module));
+  }
+  if (module.importedFunctionCount + module.bodies.length !== module.functionTypes.length) {
+    new ByteReader(bytes, bytes.length).fail('functions and bodies differ in number');
+  }
+  return module;
+}
+
+export function readSections(bytes: Uint8Array): SectionSpan[] {
+  const reader = new ByteReader(bytes);
+  if (!MAGIC_AND_VERSION.every((byte) => !reader.done && reader.byte() === byte)) {
+    reader.fail('not a WebAssembly module: wrong header');
+  }
+  const sections: SectionSpan[] = [];
+  while (!reader.done) {
+    const header = reader.position;
+    const id = reader.byte();
+    const payload = reader.sized();
+    const name = id === Section.custom ? payload.name() : undefined;
+    sections.push({ id, header, name, start: payload.position, end: payload.end });
+  }
+  return sections;
+}
+
+export function customSection(module: Pick<WasmModule, 'bytes' | 'sections'>, name: string): ByteReader | undefined {
+  const section = module.sections.find((candidate) => candidate.name === name);
+  return section && new ByteReader(module.bytes, section.start, section.end);
+}
+
+export function signatureOf(module: WasmModule, functionIndex: number): Signature | undefined {
+  return module.types[module.functionTypes[functionIndex]];
+}
+
+/** A reader that stands at the first instruction of a function that is not imported. */
+export function instructionsOf(module: WasmModule, functionIndex: number): InstructionReader {
+  const { start, end } = module.bodies[functionIndex - module.importedFunctionCount];
+  const reader = new InstructionReader(module.bytes, start, end);
+  reader.locals();
+  return reader;
+}
+
+type EntryReader = (reader: InstructionReader, module: WasmModule) => void;
+
+const ENTRY_READERS: Record<number, EntryReader | undefined> = {
+  [Section.type](reader, module) {
+    const readOne = (): number => module.types.push(readType(reader));
+    if (reader.peek() !== Type.rec) readOne();
+    else {
+      reader.skip(1);
+      reader.vector(readOne);
+    }
+  },
+  [Section.import](reader, module) {
+    const entry: Import = { module: reader.name(), name: reader.name(), kind: reader.byte(), index: 0 };
+    if (entry.kind === External.function) {
+      entry.index = module.importedFunctionCount++;
+      module.functionTypes.push(reader.unsigned());
+    } else if (entry.kind === External.table) {
+      entry.index = module.tableCount++;
+      reader.valueType();
+      readLimits(reader);
+    } else if (entry.kind === External.memory) entry.index = module.memories.push(readLimits(reader)) - 1;
+    else if (entry.kind === External.global) entry.index = module.globals.push(readGlobalType(reader)) - 1;
+    else if (entry.kind === External.tag) {
+      reader.skip(1);
+      reader.unsigned();
+    } else reader.fail(`unknown import kind ${entry.kind}`);
+    module.imports.push(entry);
+  },
+  [Section.function](reader, module) {
+    module.functionTypes.push(reader.unsigned());
+  },
+  [Section.table](reader, module) {
+    const hasInitializer = reader.peek() === Type.empty;
+    if (hasInitializer) reader.skip(2);
+    reader.valueType();
+    readLimits(reader);
+    if (hasInitializer) readConstant(reader, module);
+    module.tableCount++;
+  },
+  [Section.memory](reader, module) {
+    module.memories.push(readLimits(reader));
+  },
+  [Section.global](reader, module) {
+    module.globals.push({ ...readGlobalType(reader), initial: readConstant(reader, module) });
+  },
+  [Section.export](reader, module) {
+    module.exports.push({ name: reader.name(), kind: reader.byte(), index: reader.unsigned() });
+  },
+  [Section.element](reader, module) {
+    const flags = reader.unsigned();
+    const [isInactive, hasTable, hasExpressions] = [flags & 1, flags & 2, flags & 4];
+    if (!isInactive && hasTable) reader.unsigned();
+    if (!isInactive) readConstant(reader, module);
+    if (isInactive || hasTable) reader.valueType();
+    if (hasExpressions) reader.vector(() => readConstant(reader, module));
+    else reader.vector(() => module.referencedFunctions.add(reader.unsigned()));
+  },
+  [Section.code](reader, module) {
+    const { position, end } = reader.sized();
+    module.bodies.push({ start: position, end });
+  },
+};
+
+function readType(reader: InstructionReader): Signature | undefined {
+  const readField = (): void => {
+    reader.valueType();
+    reader.skip(1);
+  };
+  let form = reader.byte();
+  if (form === Type.sub || form === Type.subFinal) {
+    reader.vector(() => reader.unsigned());
+    form = reader.byte();
+  }
+  if (form === Type.func) {
+    return { params: reader.vector(() => reader.valueType()), results: reader.vector(() => reader.valueType()) };
+  }
+  if (form === Type.struct) reader.vector(readField);
+  else if (form === Type.array) readField();
+  else reader.fail(`unknown type form 0x${form.toString(16)}`);
+  return undefined;
+}
+
+function readLimits(reader: ByteReader): Limits {
+  const flags = reader.byte();
+  if (flags > 7) reader.fail(`unknown limits 0x${flags.toString(16)}`);
+  const initial = reader.unsigned();
+  if (flags & 1) reader.unsigned();
+  return { initial, shared: Boolean(flags & 2), is64: Boolean(flags & 4) };
+}
+
+function readGlobalType(reader: InstructionReader): Global {
+  return { type: reader.valueType(), mutable: Boolean(reader.byte() & 1) };
+}
+
+/** Steps over a constant expression, noting the functions it refers to. Returns the value of a lone `i32.const`. */
+function readConstant(reader: InstructionReader, module: WasmModule): number | undefined {
+  let value: number | undefined;
+  for (let count = 0; reader.next() !== Op.end; count++) {
+    if (reader.opcode === Op.refFunc) module.referencedFunctions.add(reader.immediate);
+    value = count === 0 && reader.opcode === Op.i32Const ? reader.immediate : undefined;
+  }
+  return value;
+}
