@@ -1,0 +1,65 @@
+import type { ReadonlySignal } from '@preact/signals';
+import type { RealmInfo, SourceLocation, Trace } from '../src/trace/trace.ts';
+import type { Settings } from '../src/tracer/settings.ts';
+
+/** Where the panel's data comes from: a live tab or a trace file. */
+export interface Source {
+  /**
+   * Gets a new `Trace` object on every change; the realms inside may be the same objects, changed in place.
+   * A realm whose tables start afresh must be a new object. The panel paces its own painting.
+   */
+  readonly trace: ReadonlySignal<Trace>;
+  /** Names the exported file: the page's host, or the name of the file that was opened. */
+  readonly name: ReadonlySignal<string>;
+  /** Grows whenever frames that were already in the trace got better names. */
+  readonly symbolsVersion: ReadonlySignal<number>;
+  /** Applies an unstripped build or a map. Returns a sentence for the user; throws with the reason if it does not fit. */
+  supplySymbols(file: { name: string; bytes: Uint8Array }): string;
+  /** Absent for a file. */
+  readonly live?: LiveControls;
+}
+
+export type TracingStatus =
+  /** The site is not traced. */
+  | { state: 'off' }
+  /** Tracing is on, but this document loaded before that, so it needs a reload. */
+  | { state: 'needs-reload' }
+  /** Reloading or reconnecting. */
+  | { state: 'connecting' }
+  | { state: 'tracing' }
+  /** The page is gone; the trace is what it reported last. */
+  | { state: 'crashed' }
+  /** Such as a browser's own page. `reason` is a sentence that says what to do. */
+  | { state: 'unavailable'; reason: string };
+
+export interface UntracedWorker {
+  kind: RealmInfo['kind'];
+  name: string;
+}
+
+/** An action that rejects has its error's message shown to the user. */
+export interface LiveControls {
+  readonly status: ReadonlySignal<TracingStatus>;
+  /** Remembers the site and reloads the page. Called within the user's click. */
+  start(): Promise<void>;
+  stop(): Promise<void>;
+
+  readonly settings: ReadonlySignal<Settings>;
+  /** Remembers the settings for the site, and reloads the page if it is being traced. */
+  configure(settings: Settings): Promise<void>;
+
+  clear(): Promise<void>;
+  mark(name: string): Promise<void>;
+
+  /** Whether the realms of earlier documents stay after a reload or a navigation. */
+  readonly preserve: ReadonlySignal<boolean>;
+  setPreserve(on: boolean): Promise<void>;
+
+  /** Workers that the page started and that do not report. */
+  readonly untracedWorkers: ReadonlySignal<UntracedWorker[]>;
+  /** Absent where the browser gives no way into workers. */
+  readonly workers?: { readonly traced: ReadonlySignal<boolean>; setTraced(on: boolean): Promise<void> };
+
+  /** Opens a position in Sources. Absent where the browser cannot. For Wasm, `column` is the byte offset plus 1. */
+  readonly reveal?: (location: SourceLocation) => void;
+}
