@@ -1,0 +1,44 @@
+import { resolve } from 'node:path';
+import { type Browser, type LaunchOptions, launch } from 'puppeteer-core';
+import { ensureBrowser, isRoot } from './ensure-browser.ts';
+import { CHROME } from './find-browser.ts';
+
+export interface ChromeOptions extends Pick<LaunchOptions, 'args' | 'handleSIGINT' | 'handleSIGTERM'> {
+  /** The folder of an unpacked extension. */
+  extension?: string;
+  headless?: boolean;
+}
+
+/** Puppeteer already turns off background networking and sync; these stop the rest of Chrome's own traffic. */
+const QUIET = ['--disable-component-update', '--disable-domain-reliability', '--disable-quic', '--no-pings'];
+
+/** Starts Chrome on a new, temporary profile. */
+export async function launchChrome(options: ChromeOptions = {}): Promise<Browser> {
+  const { extension, headless = true, args = [], ...signals } = options;
+  const executablePath = await ensureBrowser(CHROME);
+  const browser = await launch({
+    ...signals,
+    executablePath,
+    headless,
+    // Chrome loads extensions for a client on a pipe only, and a pipe opens no port to other users.
+    pipe: true,
+    enableExtensions: true,
+    defaultViewport: null,
+    timeout: 120_000,
+    args: [
+      ...QUIET,
+      '--window-size=1440,1000',
+      ...(headless ? ['--disable-gpu'] : []),
+      // Chrome refuses to start as root with its sandbox on.
+      ...(isRoot() ? ['--no-sandbox'] : []),
+      ...args,
+    ],
+  });
+  try {
+    if (extension) await browser.installExtension(resolve(extension));
+    return browser;
+  } catch (error) {
+    await browser.close();
+    throw error;
+  }
+}
