@@ -1,0 +1,26 @@
+import type { SourceLocation } from '../trace/trace.ts';
+
+export interface FormatOptions {
+  /** Only the file's name, without its folder or query. */
+  short?: boolean;
+}
+
+/** `app.js:12:3`, or as much of it as is known. */
+export function formatLocation({ file, line, column }: SourceLocation, { short }: FormatOptions = {}): string {
+  if (!file) return '';
+  const position = line ? `:${line}${column ? `:${column}` : ''}` : '';
+  return (short ? fileName(file) : file) + position;
+}
+
+/** `lookUp (app.js:12:3)` */
+export function formatFrame(frame: SourceLocation, options?: FormatOptions): string {
+  const location = formatLocation(frame, options);
+  return location ? `${frame.function} (${location})` : frame.function;
+}
+
+/** The last part of a path or address. For a page at the root of a site, that is the host. */
+export function fileName(file: string): string {
+  if (file.startsWith('data:')) return 'data:…';
+  const path = file.includes('://') ? file.split(/[?#]/, 1)[0] : file;
+  return path.split(/[/\\]/).findLast(Boolean) ?? file;
+}
