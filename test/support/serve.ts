@@ -49,5 +49,6 @@ export async function serve(routes: Routes = {}, commonHeaders: Record<string, s
 }
 
 async function fromCheckout(path: string): Promise<Uint8Array | undefined> {
-  return CHECKOUT_FOLDERS.test(path) ? readFile(join(ROOT, path)).catch(() => undefined) : undefined;
+  if (!CHECKOUT_FOLDERS.test(path)) return undefined;
+  return readFile(join(ROOT, path, path.endsWith('/') ? 'index.html' : '')).catch(() => undefined);
 }

@@ -3,7 +3,8 @@ import { existsSync, readFileSync } from 'node:fs';
 import { homedir } from 'node:os';
 import { join } from 'node:path';
 import * as browsers from '@puppeteer/browsers';
-import { type BrowserKind, findBrowser } from './find-browser.ts';
+import type { BrowserKind } from './browser-kinds.ts';
+import { findBrowser } from './find-browser.ts';
 
 /** The path of the browser's executable. A missing browser is installed first. */
 export async function ensureBrowser(kind: BrowserKind): Promise<string> {

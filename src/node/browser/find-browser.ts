@@ -1,43 +1,12 @@
 import { accessSync, constants, statSync } from 'node:fs';
 import { posix, win32 } from 'node:path';
-
-/** Where a browser lives, and how to get it when it is missing. */
-export interface BrowserKind {
-  name: string;
-  /** The environment variable that overrides the search. */
-  variable: string;
-  /** Its names on PATH. */
-  commands: string[];
-  linux: string[];
-  /** Below /Applications or ~/Applications. */
-  macOs: string[];
-  /** Below Program Files or the user's local application data. */
-  windows: string[];
-  debianPackage: string;
-  /** Its name in @puppeteer/browsers. */
-  download: 'chrome' | 'firefox';
-}
+import type { BrowserKind } from './browser-kinds.ts';
 
 export interface Machine {
   platform: NodeJS.Platform;
   env: NodeJS.ProcessEnv;
   isExecutable(path: string): boolean;
 }
-
-export const CHROME: BrowserKind = {
-  name: 'Chrome',
-  variable: 'CHROME_PATH',
-  commands: ['google-chrome', 'google-chrome-stable', 'chromium', 'chromium-browser', 'chrome'],
-  linux: ['/opt/google/chrome/chrome', '/usr/bin/chromium', '/usr/bin/chromium-browser', '/snap/bin/chromium'],
-  macOs: [
-    'Google Chrome.app/Contents/MacOS/Google Chrome',
-    'Chromium.app/Contents/MacOS/Chromium',
-    'Google Chrome Canary.app/Contents/MacOS/Google Chrome Canary',
-  ],
-  windows: ['Google\\Chrome\\Application\\chrome.exe', 'Chromium\\Application\\chrome.exe'],
-  debianPackage: 'chromium',
-  download: 'chrome',
-};
 
 const THIS_MACHINE: Machine = {
   platform: process.platform,

@@ -1,7 +1,7 @@
 import { resolve } from 'node:path';
 import { type Browser, type LaunchOptions, launch } from 'puppeteer-core';
+import { CHROME } from './browser-kinds.ts';
 import { ensureBrowser, isRoot } from './ensure-browser.ts';
-import { CHROME } from './find-browser.ts';
 
 export interface ChromeOptions extends Pick<LaunchOptions, 'args' | 'handleSIGINT' | 'handleSIGTERM'> {
   /** The folder of an unpacked extension. */
@@ -11,6 +11,10 @@ export interface ChromeOptions extends Pick<LaunchOptions, 'args' | 'handleSIGIN
 
 /** Puppeteer already turns off background networking and sync; these stop the rest of Chrome's own traffic. */
 const QUIET = ['--disable-component-update', '--disable-domain-reliability', '--disable-quic', '--no-pings'];
+
+export function hasDisplay({ platform, env }: Pick<NodeJS.Process, 'platform' | 'env'> = process): boolean {
+  return platform === 'darwin' || platform === 'win32' || Boolean(env.DISPLAY || env.WAYLAND_DISPLAY);
+}
 
 /** Starts Chrome on a new, temporary profile. */
 export async function launchChrome(options: ChromeOptions = {}): Promise<Browser> {

@@ -1,0 +1,51 @@
+// A small shop with three mistakes in it. Apart from one label, it knows nothing of Wasm Memory.
+import { loadHooks } from '../test/fixtures/hooks/glue.js';
+
+const [sql, rust] = await Promise.all([
+  initSqlJs({ locateFile: (file) => `../node_modules/sql.js/dist/${file}` }),
+  loadHooks(),
+]);
+const database = openDatabase();
+
+function openDatabase() {
+  const products = new sql.Database();
+  products.run(`
+    create table products (id integer primary key, name text, price integer);
+    with recursive ids (id) as (select 1 union all select id + 1 from ids where id < 500)
+    insert into products select id, 'Product ' || id, id * 37 % 100 from ids`);
+  return products;
+}
+
+export function findProduct(id) {
+  const statement = database.prepare('select name, price from products where id = ?');
+  // The leak: statement.free() is missing.
+  return statement.getAsObject([id]);
+}
+
+export function listProducts() {
+  const statement = database.prepare('select name from products order by price limit 20');
+  const names = [];
+  while (statement.step()) names.push(statement.get()[0]);
+  statement.free();
+  return names;
+}
+
+export function cacheThumbnails(count) {
+  // The global exists only while the page is traced.
+  const withLabel = globalThis.wasmMemory?.withLabel ?? ((_label, work) => work());
+  withLabel('thumbnails', function cacheThumbnails() {
+    rust.leak(count, 4096);
+  });
+}
+
+export function layOutPage() {
+  rust.healthy_work(200, 48);
+}
+
+export function decodeImage() {
+  rust.spike(64, 65_536);
+}
+
+export function signOut() {
+  rust.double_free();
+}
