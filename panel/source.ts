@@ -55,8 +55,13 @@ export interface LiveControls {
   readonly preserve: ReadonlySignal<boolean>;
   setPreserve(on: boolean): Promise<void>;
 
-  /** Workers that the page started and that do not report. */
+  /** A sentence to show as a warning, such as that the debugger could not attach. */
+  readonly notice: ReadonlySignal<string | undefined>;
+
+  /** Workers that do not report, and frames of other sites, which are named by their origin. */
   readonly untracedWorkers: ReadonlySignal<UntracedWorker[]>;
+  /** Traces the site of such a frame too. Called within the user's click. */
+  traceFrame(origin: string): Promise<void>;
   /** Absent where the browser gives no way into workers. */
   readonly workers?: { readonly traced: ReadonlySignal<boolean>; setTraced(on: boolean): Promise<void> };
 
