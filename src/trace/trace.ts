@@ -77,7 +77,7 @@ export const FOUND_BY = ['configuration', 'debug-names', 'export-names', 'struct
 export type FoundBy = (typeof FOUND_BY)[number];
 
 export interface Module {
-  /** The file's name where known, else the name in its name section, else `module-<id>`. */
+  /** The file's name where known, else the name in its name section, else that of the script that loaded it. */
   name: string;
   url?: string;
   byteLength: Bytes;
@@ -110,12 +110,16 @@ export interface Heap extends Counters {
   stackPointer?: { first: Address; last: Address; drops: number };
 }
 
+export const ORIGINS = ['app', 'library', 'glue'] as const;
+
 /** A position in source code. Lines and columns start at 1. */
 export interface SourceLocation {
   function: string;
   file?: string;
   line?: number;
   column?: number;
+  /** Who wrote this code, judging by its script's text or source map. */
+  origin?: (typeof ORIGINS)[number];
 }
 
 /** A frame as the engine saw it. `function` is empty when it has no name. */
@@ -140,6 +144,8 @@ export interface Site extends Counters {
   /** What this site held when the realm reached its peak. */
   bytesAtPeak: Bytes;
   countAtPeak: number;
+  /** In how many calls from JavaScript it allocated. 0 where that is unknown. */
+  callCount: number;
   /** Freed before the heap's next allocation. */
   temporaryCount: number;
   /** Freed from a FinalizationRegistry callback. */

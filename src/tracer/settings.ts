@@ -5,6 +5,8 @@ export interface Settings {
   stacks: StackMode;
   /** Allocators that the user named. The first that fits a module is used. */
   allocators: AllocatorConfig[];
+  /** Whether this realm's workers get a tracer too. */
+  workers: boolean;
 }
 
-export const DEFAULT_SETTINGS: Settings = { stacks: 'exact', allocators: [] };
+export const DEFAULT_SETTINGS: Settings = { stacks: 'exact', allocators: [], workers: false };

@@ -1,0 +1,27 @@
+import type { Address, Bytes, HeapId, Milliseconds, SiteId, StackId, Violation } from '../trace/trace.ts';
+
+export interface Block {
+  heap: HeapId;
+  address: Address;
+  size: Bytes;
+  /** 0 when unknown. */
+  align: number;
+  site: SiteId;
+  stack: StackId;
+  label: string | undefined;
+  time: Milliseconds;
+}
+
+/** Told of each event as it happens, also for blocks older than a `clear()`. It must not call into Wasm. */
+export interface Observer {
+  allocated?(block: Block, zeroed: boolean): void;
+  freed?(block: Block, stack: StackId, byFinalizer: boolean): void;
+  /** Instead of `freed` and `allocated`. */
+  reallocated?(from: Block, to: Block): void;
+  /** The allocator returned null. */
+  failed?(heap: HeapId, size: Bytes, align: number, stack: StackId): void;
+  /** Once per occurrence, with a count of 1. */
+  violated?(violation: Violation): void;
+  /** The block's memory was garbage-collected. */
+  vanished?(block: Block): void;
+}

@@ -1,0 +1,90 @@
+import { LIFESPAN_BUCKET_COUNT, lifespanBucket, sizeBucket } from '../trace/buckets.ts';
+import type { Bytes, HeapId, Milliseconds, Site, SiteId, StackId } from '../trace/trace.ts';
+import { Tally } from './tally.ts';
+
+/** What is known about one site. `weight` is how many blocks a block stands for: 1 unless stacks are sampled. */
+export class SiteLedger {
+  readonly id: SiteId;
+  readonly heap: HeapId;
+  readonly stack: StackId;
+  readonly label: string | undefined;
+  readonly tally: Tally;
+  temporaryCount = 0;
+  finalizedCount = 0;
+  finalizedBytes = 0;
+  private callCount = 0;
+  private lastCall = 0;
+  private bytesAtPeak = 0;
+  private countAtPeak = 0;
+  /** Which of the realm's successive peaks the two figures above belong to. */
+  private peakNumber = 0;
+  private readonly lifespans: number[] = new Array(LIFESPAN_BUCKET_COUNT).fill(0);
+  private readonly sizes: number[] = [];
+
+  constructor(id: SiteId, heap: HeapId, stack: StackId, label: string | undefined) {
+    this.id = id;
+    this.heap = heap;
+    this.stack = stack;
+    this.label = label;
+    this.tally = new Tally(id);
+  }
+
+  /**
+   * A site that has not changed since the realm's latest peak still holds what it held then.
+   * So a new peak costs nothing: each site catches up just before it next changes. Returns whether that changed it.
+   */
+  catchUpWithPeak(peakNumber: number): boolean {
+    if (this.peakNumber === peakNumber) return false;
+    const { liveBytes, liveCount } = this.tally;
+    const changed = this.bytesAtPeak !== liveBytes || this.countAtPeak !== liveCount;
+    this.peakNumber = peakNumber;
+    this.bytesAtPeak = liveBytes;
+    this.countAtPeak = liveCount;
+    return changed;
+  }
+
+  allocated(size: Bytes, weight: number, call: number): void {
+    this.tally.allocated(size * weight, weight);
+    const bucket = sizeBucket(size);
+    while (this.sizes.length <= bucket) this.sizes.push(0);
+    this.sizes[bucket] += weight;
+    if (call !== this.lastCall && call !== 0) {
+      this.lastCall = call;
+      this.callCount++;
+    }
+  }
+
+  /** Takes back `allocated`, for a block that moves to another site. */
+  disowned(size: Bytes, weight: number): void {
+    this.tally.allocated(-size * weight, -weight);
+    this.sizes[sizeBucket(size)] -= weight;
+  }
+
+  freed(size: Bytes, weight: number, lifespan: Milliseconds): void {
+    this.tally.freed(size * weight, weight);
+    this.lifespans[lifespanBucket(lifespan)] += weight;
+  }
+
+  toSite(): Site {
+    const { heap, stack, label, bytesAtPeak, countAtPeak, callCount, temporaryCount, finalizedCount, finalizedBytes } =
+      this;
+    return {
+      heap,
+      stack,
+      ...(label === undefined ? {} : { label }),
+      ...this.tally.counters(),
+      bytesAtPeak,
+      countAtPeak,
+      callCount,
+      temporaryCount,
+      finalizedCount,
+      finalizedBytes,
+      lifespans: withoutTrailingZeros(this.lifespans),
+      sizes: withoutTrailingZeros(this.sizes),
+    };
+  }
+}
+
+function withoutTrailingZeros(counts: number[]): number[] {
+  return counts.slice(0, counts.findLastIndex((count) => count !== 0) + 1);
+}

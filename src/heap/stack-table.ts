@@ -1,0 +1,61 @@
+import { type Frame, type FrameId, NO_STACK, type StackId } from '../trace/trace.ts';
+import { clipped, LEDGER_LIMITS, limitNote } from './limits.ts';
+import { ABSENT, TripleMap } from './triple-map.ts';
+
+const OVERFLOW_FRAME: Frame = { function: '(too many frames)' };
+
+/** Frames, and stacks as a prefix tree over them, so that a block holds its stack as one integer. */
+export class StackTable {
+  readonly frames: Frame[] = [];
+  readonly frame: FrameId[] = [];
+  readonly parent: StackId[] = [];
+  private readonly frameIds = new Map<string, FrameId>();
+  private readonly stackIds = new TripleMap();
+  private readonly note: (text: string) => void;
+
+  constructor(note: (text: string) => void) {
+    this.note = note;
+  }
+
+  frameId(frame: Frame): FrameId {
+    const { wasm, file } = frame;
+    const position = wasm ? `${wasm.module}@${wasm.functionIndex}+${wasm.offset}` : `${frame.line}:${frame.column}`;
+    const key = `${position} ${frame.function} ${file}`;
+    const known = this.frameIds.get(key);
+    if (known !== undefined) return known;
+    if (this.frames.length >= LEDGER_LIMITS.frames - 1 && frame !== OVERFLOW_FRAME) {
+      this.note(limitNote('frames', 'new frames have no name'));
+      return this.frameId(OVERFLOW_FRAME);
+    }
+    const kept = { ...frame, function: clipped(frame.function) };
+    if (file !== undefined) kept.file = clipped(file, LEDGER_LIMITS.url);
+    this.frameIds.set(key, this.frames.length);
+    return this.frames.push(kept) - 1;
+  }
+
+  /** The stack of these frames, given innermost first. */
+  stackId(frames: readonly FrameId[]): StackId {
+    let stack = NO_STACK;
+    for (let i = frames.length - 1; i >= 0; i--) {
+      let child = this.stackIds.get(stack, frames[i], 0);
+      if (child === ABSENT) {
+        if (this.frame.length >= LEDGER_LIMITS.stacks) {
+          this.note(limitNote('stacks', 'new call paths have no stack'));
+          return NO_STACK;
+        }
+        child = this.frame.push(frames[i]) - 1;
+        this.parent.push(stack);
+        this.stackIds.set(stack, frames[i], 0, child);
+      }
+      stack = child;
+    }
+    return stack;
+  }
+
+  /** Innermost first. */
+  framesOf(stack: StackId): Frame[] {
+    const frames: Frame[] = [];
+    for (let id = stack; id !== NO_STACK; id = this.parent[id]) frames.push(this.frames[this.frame[id]]);
+    return frames;
+  }
+}

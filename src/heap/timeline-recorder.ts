@@ -1,0 +1,80 @@
+import { noChanges } from '../trace/timeline.ts';
+import type { Bytes, Changes, HeapId, Milliseconds, TimelinePoint } from '../trace/trace.ts';
+import type { Tally } from './tally.ts';
+import { MAX_POINTS, MAX_ROWS, rowCount, thinTimeline } from './thin-timeline.ts';
+
+const LONGEST_SPAN: Milliseconds = 100;
+const FEWEST_EVENTS = 32;
+const MOST_EVENTS = 32_768;
+
+/**
+ * Cuts the stream of events into points. A span ends after some time or after some events, whichever is first,
+ * so that a slow drip and a burst in one synchronous loop both get a shape.
+ */
+export class TimelineRecorder {
+  points: TimelinePoint[] = [];
+  eventCount = 0;
+  private sites: Tally[] = [];
+  private heaps: Tally[] = [];
+  private rows = 0;
+  private dueAtEvent = FEWEST_EVENTS;
+  private dueAtTime = Number.POSITIVE_INFINITY;
+
+  get hasOpenSpan(): boolean {
+    return this.heaps.length > 0;
+  }
+
+  isDue(time: Milliseconds): boolean {
+    return this.eventCount >= this.dueAtEvent || time >= this.dueAtTime;
+  }
+
+  touchSite(site: Tally): void {
+    if (site.inSpan) return;
+    site.inSpan = true;
+    this.sites.push(site);
+  }
+
+  touchHeap(heap: Tally, time: Milliseconds): void {
+    if (heap.inSpan) return;
+    if (!this.hasOpenSpan) this.dueAtTime = time + LONGEST_SPAN;
+    heap.inSpan = true;
+    this.heaps.push(heap);
+  }
+
+  endSpan(time: Milliseconds, totals: Tally, memoryBytes: Bytes, memoryOf: (heap: HeapId) => Bytes): TimelinePoint {
+    const point: TimelinePoint = {
+      time,
+      eventCount: this.eventCount,
+      liveBytes: totals.liveBytes,
+      peakBytes: totals.spanPeak,
+      memoryBytes,
+      sites: endSpans(this.sites),
+      heaps: { ...endSpans(this.heaps), memoryBytes: this.heaps.map(({ id }) => memoryOf(id)) },
+    };
+    totals.endSpan();
+    this.sites = [];
+    this.heaps = [];
+    this.dueAtTime = Number.POSITIVE_INFINITY;
+    this.dueAtEvent =
+      this.eventCount + Math.min(Math.max(Math.floor(this.eventCount / 256), FEWEST_EVENTS), MOST_EVENTS);
+    this.points.push(point);
+    this.rows += rowCount([point]);
+    if (this.points.length > MAX_POINTS || this.rows > MAX_ROWS) {
+      this.points = thinTimeline(this.points);
+      this.rows = rowCount(this.points);
+    }
+    return point;
+  }
+}
+
+function endSpans(tallies: Tally[]): Changes {
+  const changes = noChanges();
+  for (const tally of tallies) {
+    changes.id.push(tally.id);
+    changes.liveBytes.push(tally.liveBytes);
+    changes.liveCount.push(tally.liveCount);
+    changes.peakBytes.push(tally.spanPeak);
+    tally.endSpan();
+  }
+  return changes;
+}

@@ -1,0 +1,152 @@
+import type { Batch, Rows } from './batch.ts';
+import { grown } from './columns.ts';
+import { mergePoints } from './timeline.ts';
+import { NO_SITE, NO_STACK, type Realm, type RealmInfo, type TimelinePoint } from './trace.ts';
+
+/** How far past the rows it has seen a batch may place a block. It keeps a forged batch from claiming gigabytes. */
+const ROW_SLACK = 2 ** 16;
+
+/** Rebuilds a realm from its batches. `realm` is changed in place, and replaced when a batch starts afresh. */
+export class RealmMirror {
+  realm: Realm = emptyRealm({ id: '', kind: 'page', name: '', startedAt: 0, stackMode: 'exact' });
+  /** Rows that the ledger has yet to send. */
+  backlog = 0;
+  private nextSequence = 0;
+  private columns = emptyColumns();
+
+  /** Throws, and changes nothing, after a gap or where an id leads nowhere. */
+  apply(batch: Batch): void {
+    const isFresh = batch.sequence === 0;
+    if (!isFresh && batch.sequence !== this.nextSequence) {
+      throw new Error(`Batch ${batch.sequence} arrived where ${this.nextSequence} was due.`);
+    }
+    const realm = isFresh ? emptyRealm(batch.realm) : this.realm;
+    checkIds(realm, batch);
+    if (isFresh) this.columns = emptyColumns();
+    this.realm = Object.assign(realm, batch.realm, { time: batch.time, totals: batch.totals, notes: batch.notes });
+    this.nextSequence = batch.sequence + 1;
+    this.backlog = batch.backlog;
+    append(realm.frames, batch.frames);
+    append(realm.stacks.frame, batch.stacks.frame);
+    append(realm.stacks.parent, batch.stacks.parent);
+    // The note is the receiver's own: it comes from resolving symbols.
+    for (const [index, module] of batch.modules) realm.modules[index] = { ...realm.modules[index], ...module };
+    overwrite(realm.heaps, batch.heaps);
+    overwrite(realm.sites, batch.sites);
+    overwrite(realm.violations, batch.violations);
+    overwrite(realm.growths, batch.growths);
+    overwrite(realm.marks, batch.marks);
+    overwrite(realm.audits, batch.audits);
+    realm.timeline = withMerges(realm.timeline, new Set(batch.mergedPoints)).concat(batch.points);
+    this.applyBlocks(batch.blocks);
+  }
+
+  private applyBlocks(blocks: Batch['blocks']): void {
+    const before = this.realm.blocks.site.length;
+    const length = blocks.row.reduce((most, row) => Math.max(most, row + 1), before);
+    let { address, size, site, time } = this.columns;
+    if (length > site.length) {
+      [address, size, site, time] = [
+        grown(address, length),
+        grown(size, length),
+        grown(site, length),
+        grown(time, length),
+      ];
+      this.columns = { address, size, site, time };
+    }
+    site.fill(NO_SITE, before, length);
+    for (const [from, row] of blocks.row.entries()) {
+      address[row] = blocks.address[from];
+      size[row] = blocks.size[from];
+      site[row] = blocks.site[from];
+      time[row] = blocks.time[from];
+    }
+    this.realm.blocks = {
+      address: address.subarray(0, length),
+      size: size.subarray(0, length),
+      site: site.subarray(0, length),
+      time: time.subarray(0, length),
+    };
+  }
+}
+
+function emptyColumns(): { address: Uint32Array; size: Uint32Array; site: Int32Array; time: Float64Array } {
+  return { address: new Uint32Array(0), size: new Uint32Array(0), site: new Int32Array(0), time: new Float64Array(0) };
+}
+
+function emptyRealm(info: RealmInfo): Realm {
+  return {
+    ...info,
+    time: 0,
+    totals: { allocCount: 0, freeCount: 0, totalBytes: 0, liveCount: 0, liveBytes: 0, peakBytes: 0 },
+    modules: [],
+    heaps: [],
+    frames: [],
+    stacks: { frame: [], parent: [] },
+    sites: [],
+    blocks: emptyColumns(),
+    violations: [],
+    timeline: [],
+    growths: [],
+    marks: [],
+    audits: [],
+    notes: [],
+  };
+}
+
+function append<Row>(rows: Row[], more: Row[]): void {
+  for (const row of more) rows.push(row);
+}
+
+function overwrite<Row>(rows: Row[], changes: Rows<Row>): void {
+  for (const [index, row] of changes) rows[index] = row;
+}
+
+/** A merged point with no delivered point after it is dropped: the one that absorbed it is still to come. */
+function withMerges(points: TimelinePoint[], mergedTimes: Set<number>): TimelinePoint[] {
+  const kept: TimelinePoint[] = [];
+  let start = 0;
+  for (const [end, point] of points.entries()) {
+    if (mergedTimes.has(point.time)) continue;
+    kept.push(mergePoints(points.slice(start, end + 1)));
+    start = end + 1;
+  }
+  return kept;
+}
+
+function checkIds(realm: Realm, batch: Batch): void {
+  const check = (what: string, id: number | undefined, count: number, lowest = 0): void => {
+    if (id !== undefined && !(id >= lowest && id < count)) throw new Error(`A batch refers to unknown ${what} ${id}.`);
+  };
+  const countAfter = (rows: unknown[], changes: Rows<unknown>): number =>
+    changes.reduce((count, [index]) => {
+      check('row', index, count + 1);
+      return Math.max(count, index + 1);
+    }, rows.length);
+  const [modules, heaps, sites] = (
+    ['modules', 'heaps', 'sites', 'violations', 'growths', 'marks', 'audits'] as const
+  ).map((table) => countAfter(realm[table], batch[table]));
+  const frames = realm.frames.length + batch.frames.length;
+  const stacks = realm.stacks.frame.length + batch.stacks.frame.length;
+  const checkStacks = (...ids: number[]): void => {
+    for (const id of ids) check('stack', id, stacks, NO_STACK);
+  };
+  for (const { wasm } of batch.frames) check('module', wasm?.module, modules);
+  for (const [i, frame] of batch.stacks.frame.entries()) {
+    check('frame', frame, frames);
+    check('stack', batch.stacks.parent[i], realm.stacks.frame.length + i, NO_STACK);
+  }
+  for (const [, heap] of batch.heaps) check('module', heap.module, modules);
+  for (const [, { heap, stack }] of [...batch.sites, ...batch.growths, ...batch.violations]) {
+    check('heap', heap, heaps);
+    checkStacks(stack);
+  }
+  for (const [, violation] of batch.violations) checkStacks(violation.allocStack, violation.freeStack);
+  for (const [, audit] of batch.audits) checkStacks(audit.stack, audit.disposeStack);
+  for (const point of batch.points) {
+    for (const id of point.sites.id) check('site', id, sites);
+    for (const id of point.heaps.id) check('heap', id, heaps);
+  }
+  for (const row of batch.blocks.row) check('block', row, realm.blocks.site.length + ROW_SLACK);
+  for (const site of batch.blocks.site) check('site', site, sites, NO_SITE);
+}

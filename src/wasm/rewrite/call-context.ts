@@ -1,0 +1,134 @@
+// Lets a hook know its stack without taking it, after Bond and McKinley's Probabilistic Calling Context (2007).
+//
+// A caller hands two globals to its callee: `path`, a 64-bit hash of the call sites since JavaScript called in, and
+// `origin`, the number of that call from JavaScript (high half) and the depth since (low half). The callee moves them
+// into locals and zeroes `origin`. So `origin` is 0 whenever anything else runs, also after a trap or an exception,
+// and a function that finds it 0 knows that it starts a new call.
+
+import { External, Op, Type } from '../opcodes.ts';
+import {
+  type Code,
+  globalGet,
+  globalSet,
+  i32Const,
+  i64Const,
+  ifThen,
+  localGet,
+  localSet,
+  localTee,
+} from './assembler.ts';
+import { ByteWriter } from './byte-writer.ts';
+import { type CallGraph, type CallSite, isDirect } from './call-graph.ts';
+import type { FunctionEdit } from './function-edit.ts';
+import type { ModuleEdit } from './module-edit.ts';
+
+/** What every hook is told about its place: the path's two halves, the call's number and the depth. */
+export const CONTEXT_PARAMS = [Type.i32, Type.i32, Type.i32, Type.i32];
+
+/** Gives the code that pushes `CONTEXT_PARAMS` for a hook called from this function. */
+export type ContextOf = (edit: FunctionEdit) => Code;
+
+/** Call number 0 tells the hook to take a real stack. */
+export const noContext = (): Code => CONTEXT_PARAMS.map(() => i32Const(0));
+
+/** Any odd number with well-mixed bits. */
+const MULTIPLIER = 0x1e3779b97f4a7d;
+const ROTATION = 29;
+const HIGH_HALF = 2 ** 32;
+
+interface Locals {
+  path: number;
+  origin: number;
+}
+
+/**
+ * Instruments `roots`, the functions that call hooks, and every function that can reach one. Call it before any other
+ * edit, so that each prologue comes first. `isBypassed` names calls that will not go to an instrumented function.
+ */
+export function trackCallContext(
+  edit: ModuleEdit,
+  graph: CallGraph,
+  roots: Iterable<number>,
+  isBypassed: (caller: number, site: CallSite) => boolean,
+): ContextOf {
+  const { module } = edit;
+  const { tracked, nodeOf } = findTracked(edit, graph, roots);
+  const [path, origin, lastOrigin] = [edit.addGlobal(Type.i64), edit.addGlobal(Type.i64), edit.addGlobal(Type.i64)];
+  const flat = (...code: Code[]): Code => new ByteWriter().write(code).finish();
+  const clearOrigin = flat(i64Const(0), globalSet(origin));
+  const beginCallIfNone = flat(
+    [globalGet(origin), Op.i64Eqz],
+    ifThen([
+      [globalGet(lastOrigin), i64Const(HIGH_HALF), Op.i64Add, globalSet(lastOrigin)],
+      [globalGet(lastOrigin), globalSet(origin), i64Const(0), globalSet(path)],
+    ]),
+  );
+  const deeperOrigin = flat(globalGet(origin), i64Const(1), Op.i64Add);
+  const mixedPath = flat(globalGet(path), i64Const(MULTIPLIER), Op.i64Mul, i64Const(ROTATION), Op.i64Rotl);
+  const [setPath, setOrigin] = [globalSet(path), globalSet(origin)];
+  const exported = module.exports.filter(({ kind }) => kind === External.function).map(({ index }) => index);
+  const callableFromOutside = new Set([...module.referencedFunctions, ...exported, module.start]);
+  const localsOf = new Map<FunctionEdit, Locals>();
+  let siteNumber = 0;
+  const nextPath = (locals: Locals): Code => [localGet(locals.path), i64Const(++siteNumber), Op.i64Add];
+
+  for (const index of tracked) {
+    if (index >= module.functionTypes.length) continue;
+    const body = edit.edit(index);
+    const locals = { path: body.addLocal(Type.i64), origin: body.addLocal(Type.i64) };
+    localsOf.set(body, locals);
+    body.insert(body.start, [
+      callableFromOutside.has(index) ? beginCallIfNone : [],
+      [deeperOrigin, localSet(locals.origin), mixedPath, localSet(locals.path), clearOrigin],
+    ]);
+    const ownOrigin = localGet(locals.origin);
+    let slot: number | undefined;
+    for (const site of graph.callsOf(index)) {
+      if (!tracked.has(nodeOf(site) ?? -1) || isBypassed(index, site)) continue;
+      if (isDirect(site)) {
+        // A tail call replaces the caller's frame, so it goes no deeper.
+        const adjustDepth = site.opcode === Op.returnCall ? [i64Const(1), Op.i64Sub] : [];
+        body.insert(site.start, [nextPath(locals), setPath, ownOrigin, adjustDepth, setOrigin]);
+      } else {
+        // The table may hold a function that is not ours and leaves the globals set. Mixing in the slot keeps such a
+        // path apart from any that is ours; the tracer then sees that the depth is wrong, and does not cache it.
+        slot ??= body.addLocal(Type.i32);
+        const slotBits = [localTee(slot), localGet(slot), Op.i64ExtendI32U, i64Const(32), Op.i64Shl];
+        body.insert(site.start, [slotBits, nextPath(locals), Op.i64Add, setPath, ownOrigin, setOrigin]);
+        body.insert(site.end, clearOrigin);
+      }
+    }
+  }
+
+  return (body) => {
+    const locals = localsOf.get(body);
+    if (!locals) return noContext();
+    const [low, high] = [[Op.i32WrapI64], [i64Const(32), Op.i64ShrU, Op.i32WrapI64]];
+    const here = nextPath(locals);
+    return [here, low, here, high, localGet(locals.origin), high, localGet(locals.origin), low];
+  };
+}
+
+/**
+ * The functions that can reach a root, and one node per signature for the indirect calls that can. Missing an indirect
+ * route costs speed only: a function that is reached without a context starts a new call.
+ */
+function findTracked(
+  { module }: ModuleEdit,
+  graph: CallGraph,
+  roots: Iterable<number>,
+): { tracked: Set<number>; nodeOf: (site: CallSite) => number | undefined } {
+  const firstOfSignature = new Map<string, number>();
+  const typeNodes = module.types.map((type, index) => {
+    const key = `${type?.params}>${type?.results}`;
+    if (!firstOfSignature.has(key)) firstOfSignature.set(key, module.functionTypes.length + index);
+    return firstOfSignature.get(key);
+  });
+  const nodeOf = (site: CallSite): number | undefined => {
+    if (isDirect(site)) return site.target;
+    return site.opcode === Op.callIndirect ? typeNodes[site.target] : undefined;
+  };
+  const aliasOf = (index: number): number | undefined =>
+    module.referencedFunctions.has(index) ? typeNodes[module.functionTypes[index]] : undefined;
+  return { tracked: graph.reaching(roots, module.functionTypes.keys(), nodeOf, aliasOf), nodeOf };
+}

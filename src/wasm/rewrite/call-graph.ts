@@ -1,0 +1,74 @@
+import { Op } from '../opcodes.ts';
+import { instructionsOf, type WasmModule } from '../read-module.ts';
+
+export interface CallSite {
+  start: number;
+  end: number;
+  opcode: number;
+  /** The function, or for an indirect call the type. */
+  target: number;
+}
+
+export function isDirect({ opcode }: CallSite): boolean {
+  return opcode === Op.call || opcode === Op.returnCall;
+}
+
+/** Who calls whom. A function is decoded when first asked about, which throws if it has an unknown opcode. */
+export class CallGraph {
+  private readonly module: WasmModule;
+  private readonly calls = new Map<number, CallSite[]>();
+
+  constructor(module: WasmModule) {
+    this.module = module;
+  }
+
+  callsOf(functionIndex: number): CallSite[] {
+    let calls = this.calls.get(functionIndex);
+    if (calls) return calls;
+    calls = [];
+    if (functionIndex >= this.module.importedFunctionCount) {
+      for (const reader = instructionsOf(this.module, functionIndex); !reader.done; ) {
+        const opcode = reader.next();
+        if (opcode < Op.call || opcode > Op.returnCallRef) continue;
+        calls.push({ start: reader.start, end: reader.position, opcode, target: reader.immediate });
+      }
+    }
+    this.calls.set(functionIndex, calls);
+    return calls;
+  }
+
+  /** These functions, and all that they call directly, at any depth. */
+  calledFrom(roots: Iterable<number>): Set<number> {
+    const found = new Set(roots);
+    for (const caller of found) {
+      for (const site of this.callsOf(caller)) if (isDirect(site)) found.add(site.target);
+    }
+    return found;
+  }
+
+  /**
+   * The targets, and those of `candidates` that can call one at any depth. `nodeOf` may name a node beyond the functions
+   * for an indirect call, and `aliasOf` says through which such node a function can be reached.
+   */
+  reaching(
+    targets: Iterable<number>,
+    candidates: Iterable<number>,
+    nodeOf: (site: CallSite) => number | undefined = (site) => (isDirect(site) ? site.target : undefined),
+    aliasOf?: (functionIndex: number) => number | undefined,
+  ): Set<number> {
+    const callers = new Map<number, number[]>();
+    for (const caller of candidates) {
+      for (const site of this.callsOf(caller)) {
+        const node = nodeOf(site);
+        if (node !== undefined && !callers.get(node)?.push(caller)) callers.set(node, [caller]);
+      }
+    }
+    const found = new Set(targets);
+    for (const node of found) {
+      for (const caller of callers.get(node) ?? []) found.add(caller);
+      const alias = aliasOf?.(node);
+      if (alias !== undefined) found.add(alias);
+    }
+    return found;
+  }
+}

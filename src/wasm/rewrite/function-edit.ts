@@ -1,0 +1,45 @@
+import { InstructionReader } from '../instruction-reader.ts';
+import { signatureOf, type WasmModule } from '../read-module.ts';
+import type { Code } from './assembler.ts';
+
+/** Replaces the original bytes from `start` to `end`, which may be none. */
+export interface Patch {
+  start: number;
+  end: number;
+  code: Code;
+}
+
+/** Changes to a copy of one function. Positions are offsets into the original file. */
+export class FunctionEdit {
+  /** The original function. Frames of the copy are reported as its frames. */
+  readonly source: number;
+  /** Where its first instruction starts, and where its last one ends. */
+  readonly start: number;
+  readonly end: number;
+  readonly addedLocals: number[] = [];
+  readonly patches: Patch[] = [];
+  private readonly localCount: number;
+
+  constructor(module: WasmModule, source: number) {
+    const body = module.bodies[source - module.importedFunctionCount];
+    if (!body) throw new Error(`function ${source} is not defined in this module`);
+    const reader = new InstructionReader(module.bytes, body.start, body.end);
+    this.source = source;
+    this.localCount = (signatureOf(module, source)?.params.length ?? 0) + reader.locals();
+    this.start = reader.position;
+    this.end = body.end;
+  }
+
+  addLocal(type: number): number {
+    return this.localCount + this.addedLocals.push(type) - 1;
+  }
+
+  /** Insertions at one position come out in the order they were made, and before a replacement there. */
+  insert(at: number, code: Code): void {
+    this.patches.push({ start: at, end: at, code });
+  }
+
+  replace(start: number, end: number, code: Code): void {
+    this.patches.push({ start, end, code });
+  }
+}

@@ -1,0 +1,90 @@
+import { External, Section, Type } from '../opcodes.ts';
+import { MAGIC_AND_VERSION } from '../read-module.ts';
+import {
+  type Code,
+  callIndirect,
+  functionType,
+  globalGet,
+  globalSet,
+  i32Const,
+  ifThen,
+  localGet,
+  name,
+  tableSet,
+  unsigned,
+  vector,
+} from './assembler.ts';
+import { ByteWriter } from './byte-writer.ts';
+import { CONTEXT_PARAMS, type ContextOf, noContext } from './call-context.ts';
+import type { FunctionEdit } from './function-edit.ts';
+import { HiddenExport } from './manifest.ts';
+import type { ModuleEdit } from './module-edit.ts';
+
+/**
+ * What a rewritten module reports, with each hook's arguments. All are `i32`, and the call context follows them.
+ * Files instrumented ahead of time depend on this list: add hooks at the end, and change none.
+ */
+export const HOOKS = {
+  connected: ['missedEvents'],
+  allocated: ['address', 'size', 'align', 'zeroed'],
+  freeing: ['address', 'size', 'align'],
+  reallocating: ['address', 'oldSize', 'align'],
+  reallocated: ['address', 'size', 'align'],
+  grew: ['pagesBefore', 'pagesAfter'],
+} as const;
+
+export type HookName = keyof typeof HOOKS;
+export const HOOK_NAMES = Object.keys(HOOKS) as HookName[];
+
+/** Gives the code that calls a hook from inside this function. Each argument is code that pushes it. */
+export type CallHook = <Name extends HookName>(
+  from: FunctionEdit,
+  hook: Name,
+  values: Record<(typeof HOOKS)[Name][number], Code>,
+) => Code;
+
+function paramsOf(hook: HookName): number[] {
+  return [...HOOKS[hook].map(() => Type.i32), ...CONTEXT_PARAMS];
+}
+
+/**
+ * Adds a table for the hooks and an export that fills it. An import would shift every function index, and would stop the
+ * module from running where there is no tracer. Until the table is filled, hooks are skipped.
+ */
+export function addHooks(edit: ModuleEdit, contextOf: ContextOf): CallHook {
+  const table = edit.addTable(HOOK_NAMES.length);
+  const [isConnected, missedEvents] = [edit.addGlobal(Type.i32), edit.addGlobal(Type.i32)];
+  const types = HOOK_NAMES.map((hook) => edit.addType(paramsOf(hook)));
+  const callSlot = (hook: HookName): Code => {
+    const slot = HOOK_NAMES.indexOf(hook);
+    return [i32Const(slot), callIndirect(types[slot], table)];
+  };
+  const connect = edit.addFunction(
+    HOOK_NAMES.map(() => Type.funcref),
+    [],
+    [
+      HOOK_NAMES.map((_, slot) => [i32Const(slot), localGet(slot), tableSet(table)]),
+      [i32Const(1), globalSet(isConnected)],
+      [globalGet(missedEvents), noContext(), callSlot('connected')],
+    ],
+  );
+  edit.addExport(HiddenExport.connect, External.function, connect);
+  return (from, hook, values) => {
+    const pushes = HOOKS[hook].map((argument: keyof typeof values) => values[argument]);
+    const report = [pushes, contextOf(from), callSlot(hook)];
+    return [globalGet(isConnected), ifThen(report, [i32Const(1), globalSet(missedEvents)])];
+  };
+}
+
+/** A module that exports the hooks it imports. Only a Wasm function fits in a table, and this is how to get one. */
+export function bridgeBytes(): Uint8Array<ArrayBuffer> {
+  return new ByteWriter()
+    .write(MAGIC_AND_VERSION)
+    .section(Section.type, vector(HOOK_NAMES.map((hook) => functionType(paramsOf(hook)))))
+    .section(
+      Section.import,
+      vector(HOOK_NAMES.map((hook, i) => [name('hooks'), name(hook), External.function, unsigned(i)])),
+    )
+    .section(Section.export, vector(HOOK_NAMES.map((hook, i) => [name(hook), External.function, unsigned(i)])))
+    .finish();
+}

@@ -1,0 +1,56 @@
+import type { FoundBy } from '../../trace/trace.ts';
+import { ByteReader } from '../byte-reader.ts';
+import { type Code, name } from './assembler.ts';
+
+/** The name of our custom section. The tracer hides it, and every export that starts with it. */
+export const OWN_NAME = 'wasm-memory';
+
+export const HiddenExport = {
+  connect: `${OWN_NAME}:connect`,
+  /** Only where memory 0 is neither imported nor exported. */
+  memory: `${OWN_NAME}:memory`,
+  /** Only where the start function may allocate. */
+  start: `${OWN_NAME}:start`,
+  stackPointer: `${OWN_NAME}:stack-pointer`,
+} as const;
+
+export const MANIFEST_VERSION = 1;
+
+/** What a tracer must know about a rewritten module. It travels inside it, to other realms and through files. */
+export interface Manifest {
+  version: number;
+  name?: string;
+  /** Of the original file. */
+  byteLength: number;
+  fingerprint: string;
+  allocator: string;
+  foundBy: FoundBy;
+  /** The export that holds memory 0, unless it is imported. */
+  memoryExport?: string;
+  /** For each function that we added as a copy: its index, and the original's. */
+  copies: Record<number, number>;
+  /** The encoded offset map. */
+  offsets: Uint8Array;
+}
+
+export function encodeManifest({ offsets, ...facts }: Manifest): Code {
+  return [name(OWN_NAME), name(JSON.stringify(facts)), offsets];
+}
+
+export function decodeManifest(payload: Uint8Array): Manifest {
+  const reader = new ByteReader(payload);
+  return { ...JSON.parse(reader.name()), offsets: reader.rest() };
+}
+
+/** Tells files apart, so that one compiled twice is one module. It need not resist an attacker. */
+export function fingerprintOf(bytes: Uint8Array): string {
+  const view = new DataView(bytes.buffer, bytes.byteOffset, bytes.length);
+  let [first, second] = [0, 0];
+  for (let at = 0; at < bytes.length; at += at + 4 <= bytes.length ? 4 : 1) {
+    const word = at + 4 <= bytes.length ? view.getInt32(at, true) : bytes[at];
+    first = Math.imul(first ^ word, 0x9e3779b1);
+    first ^= first >>> 15;
+    second = (Math.imul(second, 0x01000193) + first) | 0;
+  }
+  return [bytes.length, first >>> 0, second >>> 0].map((part) => part.toString(36)).join('-');
+}

@@ -1,0 +1,97 @@
+import type { StackMode } from '../../trace/trace.ts';
+import type { Allocator } from '../allocator.ts';
+import { UnreadableError } from '../byte-reader.ts';
+import { findStackPointer } from '../find-stack-pointer.ts';
+import { External, Section, Type } from '../opcodes.ts';
+import type { WasmModule } from '../read-module.ts';
+import { globalGet } from './assembler.ts';
+import { type ContextOf, noContext, trackCallContext } from './call-context.ts';
+import { CallGraph, isDirect } from './call-graph.ts';
+import { FunctionEdit } from './function-edit.ts';
+import { addHooks } from './hooks.ts';
+import { encodeManifest, fingerprintOf, HiddenExport, MANIFEST_VERSION } from './manifest.ts';
+import { ModuleEdit } from './module-edit.ts';
+import { wrapEntries } from './wrappers.ts';
+import { writeModule } from './write-module.ts';
+
+/** Returns a module that behaves the same, and reports its allocator's work to the hooks once they are connected. */
+export function rewriteModule(
+  module: WasmModule,
+  allocator: Allocator,
+  {
+    stacks,
+    name,
+    fingerprint = fingerprintOf(module.bytes),
+  }: { stacks: StackMode; name?: string; fingerprint?: string },
+): Uint8Array<ArrayBuffer> {
+  const edit = new ModuleEdit(module);
+  const graph = new CallGraph(module);
+  const wrapped = new Set(allocator.entries.map(({ functionIndex }) => functionIndex));
+  // Without a context the hooks take a real stack every time: slow, but it needs no decoding.
+  const trackContext = (): ContextOf => trackCallContext(edit, graph, wrapped, (caller) => wrapped.has(caller));
+  const contextOf = stacks === 'exact' ? unlessUnreadable(trackContext, noContext) : noContext;
+  wrapEntries(edit, graph, allocator.entries, addHooks(edit, contextOf));
+  exposeStackPointer(edit);
+  exposeStart(edit, graph, wrapped);
+  const memoryExport = exposeMemory(edit);
+  const { output, offsets } = writeModule(edit);
+  const copies = edit.addedFunctions.flatMap((added, i) =>
+    added instanceof FunctionEdit ? [[module.functionTypes.length + i, added.source]] : [],
+  );
+  const manifest = encodeManifest({
+    version: MANIFEST_VERSION,
+    name,
+    byteLength: module.bytes.length,
+    fingerprint,
+    allocator: allocator.name,
+    foundBy: allocator.foundBy,
+    memoryExport,
+    copies: Object.fromEntries(copies),
+    offsets,
+  });
+  return output.section(Section.custom, manifest).finish();
+}
+
+/**
+ * A twin of a rewritten module that leaves it to us to call its start function, after the hooks are connected.
+ * The start section turns into a nameless custom section of the same length, so that both have the same offsets.
+ */
+export function withoutStart(module: WasmModule): Uint8Array<ArrayBuffer> | undefined {
+  const section = module.sections.find(({ id }) => id === Section.start);
+  if (!section || !module.exports.some(({ name }) => name === HiddenExport.start)) return undefined;
+  const twin = module.bytes.slice();
+  twin[section.header] = Section.custom;
+  twin[section.start] = 0;
+  return twin;
+}
+
+function exposeStackPointer(edit: ModuleEdit): void {
+  const global = unlessUnreadable(() => findStackPointer(edit.module), undefined);
+  if (global === undefined) return;
+  edit.addExport(HiddenExport.stackPointer, External.function, edit.addFunction([], [Type.i32], globalGet(global)));
+}
+
+function exposeStart(edit: ModuleEdit, graph: CallGraph, wrapped: Set<number>): void {
+  const { start } = edit.module;
+  if (start === undefined) return;
+  const mayAllocate = (): boolean =>
+    [...graph.calledFrom([start])].some((index) => wrapped.has(index) || !graph.callsOf(index).every(isDirect));
+  if (unlessUnreadable(mayAllocate, true)) edit.addExport(HiddenExport.start, External.function, start);
+}
+
+function exposeMemory(edit: ModuleEdit): string | undefined {
+  const { imports, exports } = edit.module;
+  if (imports.some(({ kind }) => kind === External.memory)) return undefined;
+  const existing = exports.find(({ kind, index }) => kind === External.memory && index === 0);
+  if (!existing) edit.addExport(HiddenExport.memory, External.memory, 0);
+  return existing?.name ?? HiddenExport.memory;
+}
+
+function unlessUnreadable<Result>(attempt: () => Result, fallback: Result): Result {
+  try {
+    return attempt();
+  } catch (error) {
+    if (error instanceof UnreadableError) return fallback;
+    throw error;
+  }
+}
