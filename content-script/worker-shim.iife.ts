@@ -1,0 +1,13 @@
+// Evaluated by the debugger in a worker that is paused before its first line.
+
+import { WORKER_BINDING, WORKER_ENTRY } from '../src/background/worker-names.ts';
+import { streamFromWorker } from '../src/tracer/connection/connect-worker.ts';
+import { installTracer } from '../src/tracer/install.ts';
+import type { Settings } from '../src/tracer/settings.ts';
+
+/** The argument of the function that the debugger wraps this file in. */
+declare const workerSettings: Settings;
+
+const send: (report: string) => void = Reflect.get(globalThis, WORKER_BINDING);
+const receive = streamFromWorker(installTracer(workerSettings), { send });
+Reflect.defineProperty(globalThis, Symbol.for(WORKER_ENTRY), { value: receive });

@@ -1,0 +1,128 @@
+import type { Link } from '../../src/background/ports.ts';
+import type { Batch } from '../../src/trace/batch.ts';
+import type { Child, Command } from '../../src/trace/messages.ts';
+import { RealmMirror } from '../../src/trace/mirror.ts';
+import { readReport } from '../../src/trace/read-report.ts';
+import type { Milliseconds, Realm } from '../../src/trace/trace.ts';
+import { RealmFileReader } from './file-reader.ts';
+
+const FIRST_RETRY: Milliseconds = 250;
+const LAST_RETRY: Milliseconds = 30_000;
+const CUT_SHORT =
+  'This realm ended before all of its state had arrived. Totals are exact; sites and blocks are missing.';
+
+export interface FeedHost {
+  send(link: string, command: Command): void;
+  wait(resume: () => void, pause: Milliseconds): void;
+  refused(reason: string): void;
+}
+
+/** The panel's end of the line to one realm. What it shows is never given up for less. */
+export class RealmFeed {
+  /** The last state that arrived whole, with the changes since. */
+  realm: Realm | undefined;
+  children: Child[] = [];
+  /** The document said goodbye, so its silence is no crash. */
+  left = false;
+  readonly files: RealmFileReader;
+  private stream: { mirror: RealmMirror; sequence: number; backlog: number } | undefined;
+  private retry = FIRST_RETRY;
+  private muted = false;
+  /** The batch that `isSettled` waits for. Unknown while a `sync` is unanswered. */
+  private syncedAt: number | undefined = 0;
+
+  constructor(
+    public link: Link,
+    private readonly host: FeedHost,
+  ) {
+    this.files = new RealmFileReader((command) => {
+      if (this.link.live) this.send(command);
+      return this.link.live;
+    }, host.wait);
+  }
+
+  /** The state that is shown, and the one that is arriving to replace it. */
+  get held(): Realm[] {
+    return [...new Set([this.realm, this.stream?.mirror.realm])].filter((realm) => realm !== undefined);
+  }
+
+  /** Nothing that the realm is known to hold is still to arrive. */
+  get isSettled(): boolean {
+    const { stream, link } = this;
+    if (!stream) return !link.live && (link.role !== 'worker' || this.realm !== undefined);
+    const awaited = this.syncedAt ?? (link.live ? Infinity : 0);
+    return !this.muted && stream.backlog === 0 && stream.sequence > awaited;
+  }
+
+  /** From now on `isSettled` covers all that the realm has done so far. */
+  sync(): void {
+    this.syncedAt = undefined;
+    this.send({ type: 'sync' });
+  }
+
+  send(command: Command): void {
+    this.host.send(this.link.id, command);
+  }
+
+  /** Asks for the whole state. */
+  watch(): void {
+    this.stream = undefined;
+    this.left = false;
+    this.syncedAt = 0;
+    this.send({ type: 'watch' });
+  }
+
+  /** Ignores the realm for a while, longer each time, and then starts over. */
+  recover(): void {
+    if (this.muted) return;
+    this.muted = true;
+    this.host.wait(() => {
+      this.muted = false;
+      this.watch();
+    }, this.retry);
+    this.retry = Math.min(2 * this.retry, LAST_RETRY);
+  }
+
+  receive(text: string): void {
+    if (this.muted) return;
+    try {
+      const report = readReport(text);
+      if (report.type === 'batch') this.apply(report.batch);
+      else if (report.type === 'children') this.children = report.children;
+      else if (report.type === 'chunk') this.files.receive(report);
+      else if (report.type === 'synced') this.syncedAt = report.sequence;
+      else this.left = true;
+    } catch (error) {
+      this.host.refused((error as Error).message);
+      this.recover();
+    }
+  }
+
+  end(): void {
+    this.link = { ...this.link, live: false };
+    this.files.abandon();
+    // A worker's batches go on arriving after its end.
+    if (this.link.role === 'worker' || !this.stream) return;
+    this.realm ??= this.stream.mirror.realm;
+    if (this.realm === this.stream.mirror.realm && this.stream.backlog > 0) this.realm.notes.push(CUT_SHORT);
+    this.stream = undefined;
+  }
+
+  private apply(batch: Batch): void {
+    const { sequence, backlog } = batch;
+    if (sequence === 0) this.stream = { mirror: new RealmMirror(), sequence, backlog: Infinity };
+    const { stream } = this;
+    // What was on its way when we asked for a restart.
+    if (!stream) return;
+    if (stream.sequence !== sequence) {
+      this.recover();
+      return;
+    }
+    stream.mirror.apply(batch);
+    // An app can change rows faster than they are sent, and must be shown all the same.
+    if (backlog === 0 || backlog >= stream.backlog) this.realm = stream.mirror.realm;
+    stream.sequence++;
+    stream.backlog = backlog;
+    this.send({ type: 'ack', sequence });
+  }
+}

@@ -1,0 +1,120 @@
+import type { Command } from '../trace/messages.ts';
+import { type Budget, Journal } from './journal.ts';
+import type { Link, LinkMessage } from './ports.ts';
+import type { SendWindow } from './send-window.ts';
+
+/** In characters, for all workers of a tab: about two million live blocks. */
+const JOURNAL_BUDGET = 64_000_000;
+/** Beyond this many workers in a tab, the oldest that has ended is forgotten. */
+export const MAX_WORKERS = 256;
+
+interface Route {
+  link: Link;
+  send(command: Command): void;
+  journal?: Journal;
+  /** The document that carries this worker's messages, where the debugger does not. */
+  carrier?: string;
+}
+
+/** Joins the realms of one tab to its panels. No route leads to another tab. */
+export class TabRouter {
+  private readonly routes = new Map<string, Route>();
+  private readonly panels = new Set<SendWindow<LinkMessage>>();
+  private readonly budget: Budget = { free: JOURNAL_BUDGET };
+  private lastTop: string | undefined;
+
+  get isWatched(): boolean {
+    return this.panels.size > 0;
+  }
+
+  get isUnused(): boolean {
+    return !this.isWatched && ![...this.routes.values()].some(({ link }) => link.live);
+  }
+
+  addPanel(panel: SendWindow<LinkMessage>): void {
+    this.panels.add(panel);
+    for (const { link } of this.routes.values()) panel.force({ type: 'link', link });
+  }
+
+  removePanel(panel: SendWindow<LinkMessage>): void {
+    this.panels.delete(panel);
+    // A panel that stays may have been waiting behind this one.
+    for (const id of this.routes.keys()) this.command(id, { type: this.isWatched ? 'watch' : 'unwatch' });
+  }
+
+  /** From a panel. */
+  command(id: string, command: Command): void {
+    const route = this.routes.get(id);
+    if (!route) return;
+    if (command.type === 'clear' && !route.link.live) this.forget(id);
+    else if (route.journal) route.journal.fromPanel(command);
+    else route.send(command);
+  }
+
+  /** Does nothing for a worker that is already reporting, or that there is no room for. */
+  open(link: Omit<Link, 'live'>, send: Route['send'], carrier?: string): void {
+    const { id, role } = link;
+    if (role === 'worker' && (this.routes.get(id)?.link.live || !this.makeRoomForWorker())) return;
+    if (role === 'top') this.changePage(id);
+    this.forget(id);
+    const route: Route = { link: { ...link, live: true }, send, carrier };
+    if (role === 'worker') {
+      const toWorker = (command: Command): void => route.send(command);
+      route.journal = new Journal({ toWorker, toPanel: (report) => this.deliver(id, report) }, this.budget);
+    }
+    this.routes.set(id, route);
+    this.announce(route.link);
+  }
+
+  /** A shared worker is heard by several documents. Only the first of them is listened to. */
+  report(id: string, report: string, carrier?: string): void {
+    const route = this.routes.get(id);
+    if (!route?.link.live || route.carrier !== carrier) return;
+    if (route.journal) route.journal.fromWorker(report);
+    else this.deliver(id, report);
+  }
+
+  close(id: string): void {
+    const route = this.routes.get(id);
+    if (!route?.link.live) return;
+    route.link = { ...route.link, live: false };
+    route.send = (): void => {};
+    this.announce(route.link);
+    if (!route.journal) this.forget(id);
+    for (const [worker, { carrier }] of this.routes) if (carrier === id) this.close(worker);
+  }
+
+  /** Messages were lost on their way here. */
+  dropped(): void {
+    for (const panel of this.panels) panel.drop();
+  }
+
+  private changePage(top: string): void {
+    if (this.lastTop !== undefined && this.lastTop !== top) {
+      for (const [id, { link }] of this.routes) if (!link.live) this.forget(id);
+    }
+    this.lastTop = top;
+  }
+
+  private makeRoomForWorker(): boolean {
+    const workers = [...this.routes.values()].filter(({ journal }) => journal);
+    if (workers.length < MAX_WORKERS) return true;
+    const ended = workers.find(({ link }) => !link.live);
+    if (ended) this.forget(ended.link.id);
+    else this.dropped();
+    return ended !== undefined;
+  }
+
+  private forget(id: string): void {
+    this.routes.get(id)?.journal?.empty();
+    this.routes.delete(id);
+  }
+
+  private announce(link: Link): void {
+    for (const panel of this.panels) panel.force({ type: 'link', link });
+  }
+
+  private deliver(link: string, report: string): void {
+    for (const panel of this.panels) panel.send({ type: 'report', link, report }, report.length);
+  }
+}

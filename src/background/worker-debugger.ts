@@ -1,0 +1,145 @@
+import { type Command, MAX_REPORT_LENGTH } from '../trace/messages.ts';
+import type { Milliseconds } from '../trace/trace.ts';
+import type { Settings } from '../tracer/settings.ts';
+import { builtScript } from './content-scripts.ts';
+import { type SiteKey, siteOf } from './site.ts';
+import type { TabRouter } from './tab-router.ts';
+import { WORKER_BINDING, WORKER_ENTRY } from './worker-names.ts';
+
+/** A worker waits no longer than this for its shim. */
+const MAX_PAUSE: Milliseconds = 10_000;
+/** Frames of other processes are followed only to reach their workers. */
+const AUTO_ATTACH = {
+  autoAttach: true,
+  waitForDebuggerOnStart: true,
+  flatten: true,
+  filter: [{ type: 'worker' }, { type: 'iframe' }],
+};
+const ENTRY = `globalThis[Symbol.for('${WORKER_ENTRY}')]`;
+
+interface Session {
+  tabId: number;
+  sessionId?: string;
+}
+
+interface AttachedTarget {
+  sessionId: string;
+  waitingForDebugger: boolean;
+  targetInfo: { targetId: string; type: string; url: string };
+}
+
+export interface DebuggerHost {
+  router(tabId: number): TabRouter;
+  /** Undefined unless workers are traced on this site. */
+  settingsFor(site: SiteKey | undefined): Promise<Settings | undefined>;
+  /** The user has dismissed the browser's debugging notice. */
+  cancelled(tabId: number): void;
+}
+
+/** Puts the shim into dedicated workers before their first line, through `chrome.debugger`. */
+export class WorkerDebugger {
+  private readonly attached = new Set<number>();
+  private readonly targets = new Map<string, { tabId: number; link: string; site?: SiteKey; parent?: string }>();
+  private shim: Promise<string> | undefined;
+
+  constructor(
+    private readonly api: typeof chrome.debugger,
+    private readonly host: DebuggerHost,
+  ) {
+    api.onEvent.addListener(({ tabId, sessionId }, method, params) => {
+      if (tabId !== undefined) this.onEvent({ tabId, sessionId }, method, params);
+    });
+    api.onDetach.addListener(({ tabId }, reason) => {
+      if (tabId === undefined) return;
+      this.forgetTab(tabId);
+      if (reason === 'canceled_by_user') host.cancelled(tabId);
+    });
+  }
+
+  get tabs(): number[] {
+    return [...this.attached];
+  }
+
+  async attach(tabId: number): Promise<void> {
+    if (this.attached.has(tabId)) return;
+    // A session outlives a stopped background. Ending it releases any worker that was left waiting.
+    await this.detach(tabId);
+    await this.api.attach({ tabId }, '1.3');
+    this.attached.add(tabId);
+    await this.api.sendCommand({ tabId }, 'Target.setAutoAttach', AUTO_ATTACH);
+  }
+
+  async detach(tabId: number): Promise<void> {
+    this.forgetTab(tabId);
+    await this.api.detach({ tabId }).catch(ignore);
+  }
+
+  private onEvent(session: Session, method: string, params: unknown): void {
+    if (method === 'Target.attachedToTarget') {
+      this.onAttached(session, params as AttachedTarget);
+    } else if (method === 'Target.detachedFromTarget') {
+      this.forget((params as { sessionId: string }).sessionId);
+    } else if (method === 'Runtime.bindingCalled') {
+      const { payload } = params as { payload: string };
+      const target = this.targets.get(session.sessionId ?? '');
+      if (!target) return;
+      const router = this.host.router(session.tabId);
+      router.open({ id: target.link, role: 'worker', site: target.site }, (command) => this.command(session, command));
+      if (payload.length > MAX_REPORT_LENGTH) router.dropped();
+      else router.report(target.link, payload);
+    }
+  }
+
+  private async onAttached(parent: Session, target: AttachedTarget): Promise<void> {
+    const session = { tabId: parent.tabId, sessionId: target.sessionId };
+    const { targetId, url } = target.targetInfo;
+    const site = siteOf(url);
+    this.targets.set(target.sessionId, { tabId: parent.tabId, link: targetId, site, parent: parent.sessionId });
+    const deadline = new Promise((resolve) => setTimeout(resolve, MAX_PAUSE));
+    // If anything fails the worker runs untraced, and the panel lists it as such.
+    await Promise.race([this.prepare(session, target, site).catch(ignore), deadline]);
+    await this.api.sendCommand(session, 'Runtime.runIfWaitingForDebugger').catch(ignore);
+  }
+
+  private async prepare(session: Session, target: AttachedTarget, site: SiteKey | undefined): Promise<void> {
+    await this.api.sendCommand(session, 'Target.setAutoAttach', AUTO_ATTACH);
+    const settings = target.targetInfo.type === 'worker' && (await this.host.settingsFor(site));
+    if (!settings) return;
+    this.shim ??= fetch(`/${builtScript('worker-shim')}`).then((response) => response.text());
+    // A worker that is already running has the shim from an earlier session, or it is too late for one.
+    const action = target.waitingForDebugger
+      ? `(function (workerSettings) {${await this.shim}\n})(${JSON.stringify(settings)})`
+      : commandExpression({ type: 'watch' });
+    await this.api.sendCommand(session, 'Runtime.addBinding', { name: WORKER_BINDING });
+    const source = `//# sourceURL=${chrome.runtime.getURL(builtScript('worker-shim'))}`;
+    await this.evaluate(session, `try { ${action} } finally { delete globalThis.${WORKER_BINDING} }\n${source}`);
+  }
+
+  private command(session: Session, command: Command): void {
+    this.evaluate(session, commandExpression(command)).catch(ignore);
+  }
+
+  private async evaluate(session: Session, expression: string): Promise<void> {
+    await this.api.sendCommand(session, 'Runtime.evaluate', { expression, silent: true });
+  }
+
+  private forgetTab(tabId: number): void {
+    this.attached.delete(tabId);
+    for (const [sessionId, target] of this.targets) if (target.tabId === tabId) this.forget(sessionId);
+  }
+
+  private forget(sessionId: string): void {
+    const target = this.targets.get(sessionId);
+    if (!target) return;
+    this.targets.delete(sessionId);
+    this.host.router(target.tabId).close(target.link);
+    for (const [child, { parent }] of this.targets) if (parent === sessionId) this.forget(child);
+  }
+}
+
+function commandExpression(command: Command): string {
+  return `${ENTRY}?.(${JSON.stringify(command)})`;
+}
+
+/** A command fails when its worker or tab has gone, which needs no handling. */
+function ignore(): void {}

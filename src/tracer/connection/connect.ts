@@ -1,0 +1,126 @@
+import { Batcher } from '../../heap/batcher.ts';
+import { type Child, type Command, MAX_CHILDREN, type RealmFile, type Report } from '../../trace/messages.ts';
+import type { Milliseconds } from '../../trace/trace.ts';
+import type { Tracer } from '../tracer.ts';
+import { BatchSender } from './batch-sender.ts';
+import { FileServer } from './file-server.ts';
+import { noticeChildren, type Start } from './notice-children.ts';
+
+const TURN_INTERVAL: Milliseconds = 200;
+const CONNECTED = Symbol.for('wasm-memory.connected');
+
+export interface Transport {
+  send(report: string): void;
+  /** The realm has started a worker or a frame. */
+  started?(start: Start): void;
+}
+
+export interface Connection {
+  receive(command: Command): void;
+  /** Sends what is pending now. Says whether anything was. */
+  flush(): boolean;
+  /** Flushes, and says that the document is being left. */
+  leave(): void;
+}
+
+/** Whether some copy of this code, the extension's or the app's own, has connected the tracer. */
+export function isConnected(tracer: Tracer): boolean {
+  return CONNECTED in tracer;
+}
+
+/** The realm's end of the line to the panel. Until it is watched it sends nothing and runs no timer. */
+export function connect(tracer: Tracer, transport: Transport): Connection {
+  Reflect.defineProperty(tracer, CONNECTED, { value: true });
+  // Taken now, because apps replace them: with fake timers, with request logging, with change detection.
+  const { setInterval, clearInterval, fetch } = globalThis;
+  const { stringify } = JSON;
+  const now = performance.now.bind(performance);
+
+  function report(message: Report): number {
+    const text = stringify(message);
+    transport.send(text);
+    return text.length;
+  }
+
+  async function open(file: RealmFile): Promise<Uint8Array | undefined> {
+    if ('module' in file) return tracer.debugBytes(file.module);
+    const response = await fetch(file.url, { cache: 'force-cache' });
+    return response.ok ? new Uint8Array(await response.arrayBuffer()) : undefined;
+  }
+
+  const sender = new BatchSender(new Batcher(tracer.ledger), (batch) => report({ type: 'batch', batch }), now);
+  const files = new FileServer(open);
+  const children = new Map<string, Child>();
+  let childrenChanged = false;
+  let timer: ReturnType<typeof setInterval> | undefined;
+
+  function turn(): void {
+    tracer.poll();
+    sender.onTurn();
+    if (childrenChanged) report({ type: 'children', children: [...children.values()] });
+    childrenChanged = false;
+  }
+
+  noticeChildren((start) => {
+    const { kind, name } = start;
+    const key = `${kind} ${name}`;
+    if (children.has(key) || children.size < MAX_CHILDREN) {
+      children.set(key, { kind, name, count: (children.get(key)?.count ?? 0) + 1 });
+      childrenChanged = true;
+    }
+    transport.started?.(start);
+  });
+
+  tracer.ledger.onPoint(() => {
+    try {
+      sender.onWork();
+    } catch {
+      // This runs inside the app's malloc, perhaps with no stack left. The panel notices the gap and asks again.
+    }
+  });
+
+  function receive(command: Command): void {
+    switch (command.type) {
+      case 'watch':
+        timer ??= setInterval(turn, TURN_INTERVAL);
+        childrenChanged = children.size > 0;
+        tracer.poll();
+        sender.watch();
+        break;
+      case 'unwatch':
+        clearInterval(timer);
+        timer = undefined;
+        sender.unwatch();
+        break;
+      case 'ack':
+        sender.acknowledge(command.sequence);
+        break;
+      case 'sync':
+        flush();
+        report({ type: 'synced', sequence: sender.sequence });
+        break;
+      case 'clear':
+        tracer.ledger.clear();
+        break;
+      case 'mark':
+        tracer.ledger.mark(command.name);
+        break;
+      case 'read':
+        files.read(command.request, command.file).then(report);
+        break;
+    }
+  }
+
+  function flush(): boolean {
+    tracer.poll();
+    return sender.flush();
+  }
+
+  function leave(): void {
+    if (timer === undefined) return;
+    flush();
+    report({ type: 'leaving' });
+  }
+
+  return { receive, flush, leave };
+}

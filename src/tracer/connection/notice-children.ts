@@ -1,0 +1,60 @@
+import { type Child, MAX_ADDRESS_LENGTH } from '../../trace/messages.ts';
+
+export interface Start {
+  kind: Child['kind'];
+  name: string;
+  /** Milliseconds since the Unix epoch, taken before the child could exist. */
+  at: number;
+}
+
+const epochTime = Date.now;
+
+/** Tells of every worker and frame that this realm starts, so that the panel can list those that never report. */
+export function noticeChildren(started: (start: Start) => void): void {
+  function notice(kind: Child['kind'], address: unknown, at = epochTime()): void {
+    try {
+      const url = new URL(String(address), globalThis.document?.baseURI ?? location.href);
+      started({ kind, name: kind === 'frame' ? url.origin : addressOf(url), at });
+    } catch {
+      // The app's own call has succeeded, and must not fail on our account.
+    }
+  }
+
+  afterConstruction('Worker', (address, at) => notice('worker', address, at));
+  if (!globalThis.document) return;
+  afterConstruction('SharedWorker', (address, at) => notice('shared-worker', address, at));
+
+  new PerformanceObserver((list) => {
+    for (const entry of list.getEntries() as PerformanceResourceTiming[]) {
+      if (entry.initiatorType === 'iframe' || entry.initiatorType === 'frame') notice('frame', entry.name);
+    }
+  }).observe({ type: 'resource' });
+
+  try {
+    navigator.serviceWorker.ready.then(({ active }) => active && notice('service-worker', active.scriptURL), ignore);
+  } catch {
+    // Insecure and sandboxed documents have no service worker.
+  }
+}
+
+/** The name that a worker goes by, both in its parent and in itself. */
+export function addressOf({ href }: { href: string }): string {
+  return href.split('#')[0].slice(0, MAX_ADDRESS_LENGTH);
+}
+
+function afterConstruction(name: 'Worker' | 'SharedWorker', listener: (address: unknown, at: number) => void): void {
+  const original: unknown = globalThis[name];
+  if (typeof original !== 'function') return;
+  const watched: unknown = new Proxy(original, {
+    construct(target, args, newTarget) {
+      const at = epochTime();
+      const worker = Reflect.construct(target, args, newTarget === watched ? target : newTarget);
+      listener(args[0], at);
+      return worker;
+    },
+  });
+  Reflect.set(original.prototype, 'constructor', watched);
+  Reflect.set(globalThis, name, watched);
+}
+
+function ignore(): void {}

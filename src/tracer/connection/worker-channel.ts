@@ -1,0 +1,18 @@
+// A worker that imports `wasm-memory/register` has no line to the extension. It talks on a broadcast channel,
+// which the app has no reason to open, and the document that started it passes its reports on.
+
+import type { Command } from '../../trace/messages.ts';
+import type { Start } from './notice-children.ts';
+
+export const WORKER_CHANNEL = 'wasm-memory.v1';
+
+export interface Speaker extends Start {
+  id: string;
+}
+
+export type ChannelMessage =
+  | { from: Speaker; report: string }
+  /** The speaker has started a worker of its own. */
+  | { from: Speaker; started: Start }
+  /** `to` is a worker's id, or its address where the id is not known yet. */
+  | { to: string; command: Command };
