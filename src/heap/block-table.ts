@@ -33,7 +33,7 @@ export class BlockTable {
     }
     this.address[row] = address;
     this.size[row] = size;
-    this.alignShift[row] = 32 - Math.clz32(align);
+    this.setAlign(row, align);
     this.time[row] = time;
     this.setSite(row, site);
     return row;
@@ -48,6 +48,10 @@ export class BlockTable {
   setSite(row: Row, site: SiteId): void {
     this.site[row] = site;
     this.changed[row >>> 5] |= 1 << row;
+  }
+
+  setAlign(row: Row, align: number): void {
+    this.alignShift[row] = 32 - Math.clz32(align);
   }
 
   alignOf(row: Row): number {

@@ -11,7 +11,6 @@ import {
 } from '../trace/trace.ts';
 import { AddressIndex } from './address-index.ts';
 import { NO_ROW, type Row } from './block-table.ts';
-import type { PastFree } from './free-log.ts';
 import type { Ledger } from './ledger.ts';
 import { clipped, LEDGER_LIMITS, limitNote } from './limits.ts';
 import type { Block } from './observer.ts';
@@ -22,6 +21,9 @@ import { Tally } from './tally.ts';
 export const UNKNOWN_SIZE = -1;
 
 export type HeapFacts = Pick<Heap, 'source' | 'module' | 'shared' | 'createdAt' | 'collectedAt' | 'stackPointer'>;
+
+/** The block that a violation is about. */
+type Concerned = Pick<Block, 'address' | 'size' | 'align' | 'stack' | 'label'>;
 
 /** One memory's blocks. Checks each event against them, then has the ledger count it. Addresses are unsigned. */
 export class HeapLedger {
@@ -47,25 +49,32 @@ export class HeapLedger {
     this.index = new AddressIndex(ledger.blocks);
   }
 
-  allocate(address: Address, size: Bytes, align: number, stack: StackId, zeroed = false): void {
+  /** Address 0 is a failed allocation. */
+  allocate(address: Address, size: Bytes, align: number, stack: StackId, zeroed = false): Row {
     if (address === 0) {
       this.fail(size, align, stack);
-      return;
+      return NO_ROW;
     }
-    const row = this.add(address, size, align, stack, this.ledger.beginEvent());
-    if (row === NO_ROW || this.ledger.observers.length === 0) return;
-    for (const observer of this.ledger.observers) observer.allocated?.(this.ledger.blockOf(row), zeroed);
+    const { ledger } = this;
+    const row = this.add(address, size, align, stack, ledger.beginEvent());
+    if (row !== NO_ROW && ledger.observers.length > 0) {
+      for (const observer of ledger.observers) observer.allocated?.(ledger.blockOf(row), zeroed);
+    }
+    return row;
   }
 
   free(address: Address, size: Bytes, align: number, stack: StackId): void {
-    if (address === 0) return;
-    const row = this.checkFree(address, size, align, stack);
-    if (row === NO_ROW) return;
+    const row = address === 0 ? NO_ROW : this.checkFree(address, size, align, stack);
+    if (row !== NO_ROW) this.freeRow(row, stack);
+  }
+
+  /** Frees a block that is known to be live. */
+  freeRow(row: Row, stack: StackId): void {
     const { ledger } = this;
     const block = ledger.observers.length > 0 ? ledger.blockOf(row) : undefined;
     this.remove(row, stack, ledger.beginEvent());
-    if (block)
-      for (const observer of ledger.observers) observer.freed?.(block, stack, ledger.circumstances.inFinalizer);
+    if (!block) return;
+    for (const observer of ledger.observers) observer.freed?.(block, stack, ledger.circumstances.inFinalizer);
   }
 
   /** Call before the realloc runs, since a bad one may trap. Returns the block, for `finishRealloc`. */
@@ -80,16 +89,13 @@ export class HeapLedger {
     const { ledger } = this;
     if (row === NO_ROW) this.allocate(address, size, align, stack);
     else if (address === 0 && size > 0) this.fail(size, align, stack);
+    else if (address === 0) this.freeRow(row, stack);
     else {
       const from = ledger.observers.length > 0 ? ledger.blockOf(row) : undefined;
       const time = ledger.beginEvent();
       this.remove(row, stack, time);
-      const to = address === 0 ? NO_ROW : this.add(address, size, align, stack, time);
-      if (!from) return;
-      for (const observer of ledger.observers) {
-        if (to === NO_ROW) observer.freed?.(from, stack, ledger.circumstances.inFinalizer);
-        else observer.reallocated?.(from, ledger.blockOf(to));
-      }
+      const to = this.add(address, size, align, stack, time);
+      if (from) for (const observer of ledger.observers) observer.reallocated?.(from, ledger.blockOf(to));
     }
   }
 
@@ -103,8 +109,27 @@ export class HeapLedger {
     return row === NO_ROW ? this.blockAt(address) : this.ledger.blockOf(row);
   }
 
-  latestFreeOf(address: Address): PastFree | undefined {
-    return this.ledger.freeLog.findLatest(address, (site) => this.ledger.sites.rows[site].heap === this.id);
+  latestFreeOf(address: Address): { block: Concerned; stack: StackId } | undefined {
+    const sites = this.ledger.sites.rows;
+    const past = this.ledger.freeLog.findLatest(address, (site) => sites[site].heap === this.id);
+    if (!past) return undefined;
+    const { stack, label } = sites[past.site];
+    return { block: { address, size: past.size, align: past.align, stack, label }, stack: past.stack };
+  }
+
+  /** For a second source that knows the alignment of a block just counted. */
+  restateAlign(address: Address, align: number): void {
+    const block = this.blockAt(address);
+    if (!block || block.align === align) return;
+    this.ledger.blocks.setAlign(block.row, align);
+    if (isMisaligned(address, align)) this.violate('misaligned-alloc', address, block.size, align, block.stack);
+  }
+
+  /** For a second source that knows the layout that a free just counted has stated. */
+  checkPastFree(address: Address, size: Bytes, align: number): void {
+    const past = this.latestFreeOf(address);
+    const kind = past && layoutFault(size, align, past.block.size, past.block.align);
+    if (kind) this.violate(kind, address, size, align, past.stack, past.block);
   }
 
   /** Moves the block at this address to a site with this label. Returns whether there is such a block. */
@@ -134,14 +159,13 @@ export class HeapLedger {
     this.labelledSites.clear();
   }
 
-  /** `block` is the block concerned. */
   violate(
     kind: ViolationKind,
     address: Address,
     size: Bytes,
     align: number,
     stack: StackId,
-    block?: Pick<Block, 'address' | 'size' | 'align' | 'stack' | 'label'>,
+    block?: Concerned,
     freeStack: StackId = NO_STACK,
   ): void {
     const { ledger } = this;
@@ -177,7 +201,7 @@ export class HeapLedger {
       this.incomplete = true;
       return NO_ROW;
     }
-    if (align > 1 && (address & (align - 1)) !== 0) this.violate('misaligned-alloc', address, size, align, stack);
+    if (isMisaligned(address, align)) this.violate('misaligned-alloc', address, size, align, stack);
     // Buffers are views that the user names: they may overlap, or lie in different memories.
     const other = this.facts.source === 'buffers' ? NO_ROW : this.index.findOverlap(address, size);
     if (other !== NO_ROW && !this.moving.has(other)) {
@@ -202,12 +226,8 @@ export class HeapLedger {
       return row;
     }
     const { blocks } = this.ledger;
-    const sizeDiffers = size !== UNKNOWN_SIZE && size !== blocks.size[row];
-    const alignDiffers = align !== 0 && blocks.alignOf(row) !== 0 && align !== blocks.alignOf(row);
-    if (sizeDiffers || alignDiffers) {
-      const kind = sizeDiffers && size < blocks.size[row] ? 'partial-free' : 'layout-mismatch';
-      this.violate(kind, address, size, align, stack, this.ledger.blockOf(row));
-    }
+    const kind = layoutFault(size, align, blocks.size[row], blocks.alignOf(row));
+    if (kind) this.violate(kind, address, size, align, stack, this.ledger.blockOf(row));
     return row;
   }
 
@@ -215,11 +235,8 @@ export class HeapLedger {
     if (this.incomplete) return;
     const around = this.blockAround(address);
     const first = around ? undefined : this.latestFreeOf(address);
-    if (first) {
-      const { stack: allocStack, label } = this.ledger.sites.rows[first.site];
-      const block = { address, size: first.size, align: 0, stack: allocStack, label };
-      this.violate('double-free', address, size, align, stack, block, first.stack);
-    } else this.violate(around ? 'partial-free' : 'unallocated-free', address, size, align, stack, around);
+    if (first) this.violate('double-free', address, size, align, stack, first.block, first.stack);
+    else this.violate(around ? 'partial-free' : 'unallocated-free', address, size, align, stack, around);
   }
 
   private siteFor(stack: StackId, label: string | undefined): SiteLedger {
@@ -244,4 +261,14 @@ export class HeapLedger {
     this.ledger.timeline.touchHeap(this.tally, time);
     return time;
   }
+}
+
+function isMisaligned(address: Address, align: number): boolean {
+  return align > 1 && (address & (align - 1)) !== 0;
+}
+
+/** What is wrong with the layout that a free states, given the block's. */
+function layoutFault(size: Bytes, align: number, blockSize: Bytes, blockAlign: number): ViolationKind | undefined {
+  if (size !== UNKNOWN_SIZE && size !== blockSize) return size < blockSize ? 'partial-free' : 'layout-mismatch';
+  return align !== 0 && blockAlign !== 0 && align !== blockAlign ? 'layout-mismatch' : undefined;
 }

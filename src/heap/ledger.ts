@@ -122,7 +122,7 @@ export class Ledger {
   freeBlock(heap: Tally, row: Row, stack: StackId, time: Milliseconds, isTemporary: boolean): void {
     const { blocks } = this;
     const [size, site] = [blocks.size[row], this.sites.rows[blocks.site[row]]];
-    this.freeLog.add(blocks.address[row], size, site.id, stack);
+    this.freeLog.add(blocks.address[row], size, blocks.alignOf(row), site.id, stack);
     blocks.remove(row);
     if (!this.isCounted(row)) return;
     this.timeline.eventCount++;
@@ -167,7 +167,7 @@ export class Ledger {
     const { blocks } = this;
     const { id: site, heap, stack, label } = this.sites.rows[blocks.site[row]];
     const [address, size, time] = [blocks.address[row], blocks.size[row], blocks.time[row]];
-    return { heap, address, size, align: blocks.alignOf(row), site, stack, label, time };
+    return { row, heap, address, size, align: blocks.alignOf(row), site, stack, label, time };
   }
 
   report(violation: Violation): void {

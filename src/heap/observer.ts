@@ -1,6 +1,9 @@
 import type { Address, Bytes, HeapId, Milliseconds, SiteId, StackId, Violation } from '../trace/trace.ts';
+import type { Row } from './block-table.ts';
 
 export interface Block {
+  /** Identifies it while it lives. Two blocks can share an address. */
+  row: Row;
   heap: HeapId;
   address: Address;
   size: Bytes;

@@ -1,0 +1,63 @@
+import { interceptWebAssembly } from './modules/intercept.ts';
+import { patchConstructor, patchFunction } from './patch.ts';
+import type { Settings } from './settings.ts';
+import { defineHooksGlobal } from './sources/hooks-global.ts';
+import type { Callee } from './stacks/raw-stack.ts';
+import { sharedTracer, type Tracer } from './tracer.ts';
+
+/** Starts tracing the modules that load from now on. Calling it again only applies the settings. */
+export function installTracer(settings: Partial<Settings> = {}): Tracer {
+  const tracer = sharedTracer();
+  const { ledger } = tracer;
+  Object.assign(
+    tracer.settings,
+    Object.fromEntries(Object.entries(settings).filter(([, value]) => value !== undefined)),
+  );
+  // Figures of different modes cannot be added up, so the first heap fixes the mode.
+  if (ledger.heaps.rows.length === 0) ledger.info.stackMode = tracer.settings.stacks;
+  tracer.settings.stacks = ledger.info.stackMode;
+  if (tracer.intercepting) return tracer;
+  tracer.intercepting = true;
+  if (typeof WebAssembly === 'object') {
+    interceptWebAssembly(tracer);
+    watchGrowth(tracer);
+  }
+  watchFinalizers(tracer);
+  defineHooksGlobal(tracer);
+  defineConsoleGlobal(tracer);
+  return tracer;
+}
+
+function watchGrowth(tracer: Tracer): void {
+  const apply = (original: Callee, memory: WebAssembly.Memory, args: unknown[]): unknown =>
+    tracer.memories.grow(
+      memory,
+      () => Reflect.apply(original, memory, args),
+      () => tracer.captureStack(apply),
+    );
+  patchFunction(WebAssembly.Memory.prototype, 'grow', { apply });
+}
+
+/** A block that only a finalizer frees is a forgotten `.free()`, which the collector hides. */
+function watchFinalizers({ circumstances }: Tracer): void {
+  patchConstructor(globalThis, 'FinalizationRegistry', ([cleanUp], construct) => {
+    if (typeof cleanUp !== 'function') return construct(cleanUp);
+    return construct((held: unknown) => {
+      circumstances.inFinalizer = true;
+      try {
+        cleanUp(held);
+      } finally {
+        circumstances.inFinalizer = false;
+      }
+    });
+  });
+}
+
+function defineConsoleGlobal(tracer: Tracer): void {
+  if ('wasmMemory' in globalThis) return;
+  const value = {
+    withLabel: <Result>(name: string, work: () => Result): Result => tracer.withLabel(name, work),
+    mark: (name: string): void => tracer.ledger.mark(String(name)),
+  };
+  Object.defineProperty(globalThis, 'wasmMemory', { value, configurable: true, writable: true });
+}

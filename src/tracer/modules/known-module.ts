@@ -1,0 +1,31 @@
+import type { Frame, ModuleId } from '../../trace/trace.ts';
+import type { Manifest } from '../../wasm/rewrite/manifest.ts';
+import { readOffsetMap } from '../../wasm/rewrite/offset-map.ts';
+
+/** What the tracer keeps about a module, beside its row in the ledger. */
+export class KnownModule {
+  readonly id: ModuleId;
+  /** Set when the module is rewritten. */
+  manifest: Manifest | undefined;
+  /** The original binary, kept only if it has debug data. */
+  debugBytes: Uint8Array | undefined;
+  /** Names for functions that have none in the name section. */
+  readonly exportNames = new Map<number, string>();
+  private originalOffset: ((offset: number) => number) | undefined;
+
+  constructor(id: ModuleId) {
+    this.id = id;
+  }
+
+  /** The frame as it would be in the original file. */
+  frameAt(name: string, index: number, offset: number): Frame {
+    const { manifest } = this;
+    this.originalOffset ??= manifest && readOffsetMap(manifest.offsets);
+    const functionIndex = manifest?.copies[index] ?? index;
+    return {
+      // Where there is no name section, V8 makes up "$func12" and the like.
+      function: name.startsWith('$') || name === '' ? (this.exportNames.get(functionIndex) ?? '') : name,
+      wasm: { module: this.id, functionIndex, offset: this.originalOffset?.(offset) ?? offset },
+    };
+  }
+}

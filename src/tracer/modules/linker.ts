@@ -1,0 +1,98 @@
+import { bridgeBytes, HOOK_NAMES } from '../../wasm/rewrite/hooks.ts';
+import { HiddenExport, OWN_NAME } from '../../wasm/rewrite/manifest.ts';
+import { HOOK_IMPORT, type HookCaller } from '../sources/hooks-router.ts';
+import { moduleHooks } from '../sources/module-hooks.ts';
+import type { Tracer } from '../tracer.ts';
+import type { Compiled } from './compiler.ts';
+import type { KnownModule } from './known-module.ts';
+import type { NativeApi } from './native.ts';
+import { tapImports } from './tap-imports.ts';
+
+/** One instantiation: what to give the engine, and what to do with its result. */
+export interface Link {
+  module: WebAssembly.Module;
+  imports: WebAssembly.Imports | undefined;
+  finish(instance: WebAssembly.Instance): WebAssembly.Instance;
+}
+
+export function isHidden(exportName: string): boolean {
+  return exportName.startsWith(`${OWN_NAME}:`);
+}
+
+/** Ties each new instance to a heap, and connects its hooks. */
+export class Linker {
+  /** For rewritten instances: their exports without ours. */
+  readonly visibleExports = new WeakMap<WebAssembly.Instance, WebAssembly.Exports>();
+  private readonly tracer: Tracer;
+  private readonly native: NativeApi;
+  private bridge: WebAssembly.Module | undefined;
+
+  constructor(tracer: Tracer, native: NativeApi) {
+    this.tracer = tracer;
+    this.native = native;
+  }
+
+  compileBridge(): WebAssembly.Module {
+    this.bridge ??= new this.native.Module(bridgeBytes());
+    return this.bridge;
+  }
+
+  begin(module: WebAssembly.Module, imports: WebAssembly.Imports | undefined, { known, twin }: Compiled): Link {
+    if (!known) return { module, imports, finish: (instance) => instance };
+    const wanted = this.native.importsOf(module);
+    const memoryImport = wanted.find(({ kind }) => kind === 'memory')?.name;
+    const hookImports = wanted.filter(({ kind, name }) => kind === 'function' && HOOK_IMPORT.test(name));
+    const caller: HookCaller = { known };
+    const tap = (name: string, value: unknown): unknown => {
+      if (name === memoryImport && isMemory(value)) caller.memory ??= value;
+      const callsHook = typeof value === 'function' && hookImports.some((hook) => hook.name === name);
+      return callsHook ? this.tracer.hooksRouter.announcing(caller, value as () => unknown) : value;
+    };
+    return {
+      module: twin ?? module,
+      imports: imports && (memoryImport !== undefined || hookImports.length > 0) ? tapImports(imports, tap) : imports,
+      finish: (instance) => {
+        const exports = this.native.exportsOfInstance(instance);
+        try {
+          this.hideOurExports(instance, exports);
+          caller.memory ??= [exports[known.manifest?.memoryExport ?? ''], ...Object.values(exports)].find(isMemory);
+          this.connect(known, exports, caller.memory);
+        } catch (error) {
+          this.tracer.modules.giveUp(known, error);
+        }
+        if (twin) (exports[HiddenExport.start] as () => void)();
+        return instance;
+      },
+    };
+  }
+
+  private hideOurExports(instance: WebAssembly.Instance, exports: WebAssembly.Exports): void {
+    if (!(HiddenExport.connect in exports)) return;
+    const visible: WebAssembly.Exports = Object.create(null);
+    for (const name of Object.keys(exports)) if (!isHidden(name)) visible[name] = exports[name];
+    this.visibleExports.set(instance, Object.freeze(visible));
+  }
+
+  private connect(known: KnownModule, exports: WebAssembly.Exports, memory: WebAssembly.Memory | undefined): void {
+    const { ledger, memories } = this.tracer;
+    ledger.modules.edit(known.id).instanceCount++;
+    const heap = memory && memories.heapOf(memory, known.id);
+    if (!memory || !heap) return;
+    const connect = exports[HiddenExport.connect];
+    if (known.manifest && typeof connect === 'function') {
+      const hooks = moduleHooks(this.tracer, known, heap, memory);
+      const bridge = this.native.exportsOfInstance(new this.native.Instance(this.compileBridge(), { hooks }));
+      connect(...HOOK_NAMES.slice(0, connect.length).map((name) => bridge[name]));
+      ledger.heaps.edit(heap.id).facts.source = 'module';
+      memories.watchStackPointer(memory, exports[HiddenExport.stackPointer] as (() => number) | undefined);
+    } else if (heap.facts.source === 'module') {
+      const { allocator } = ledger.modules.rows[heap.facts.module ?? known.id];
+      if (allocator) this.tracer.modules.traceThrough(known, allocator, 'host');
+    }
+  }
+}
+
+/** Not instanceof: it may come from another realm. */
+export function isMemory(value: unknown): value is WebAssembly.Memory {
+  return Object.prototype.toString.call(value) === '[object WebAssembly.Memory]';
+}

@@ -1,0 +1,156 @@
+import type { Ledger } from '../../heap/ledger.ts';
+import { clipped, LEDGER_LIMITS, limitNote } from '../../heap/limits.ts';
+import type { FoundBy, Module } from '../../trace/trace.ts';
+import { findAllocator } from '../../wasm/find-allocator.ts';
+import { External } from '../../wasm/opcodes.ts';
+import { customSection, readModule, type WasmModule } from '../../wasm/read-module.ts';
+import { readNames } from '../../wasm/read-names.ts';
+import { decodeManifest, fingerprintOf, MANIFEST_VERSION, OWN_NAME } from '../../wasm/rewrite/manifest.ts';
+import { rewriteModule, withoutStart } from '../../wasm/rewrite/rewrite-module.ts';
+import type { Settings } from '../settings.ts';
+import { KnownModule } from './known-module.ts';
+import { fileNameOf, nameAfterLoader } from './module-name.ts';
+
+const DEBUG_SECTIONS = ['name', '.debug_info', 'sourceMappingURL', 'external_debug_info'];
+
+/** Where a module came from. */
+export interface Origin {
+  url?: string;
+  /** The script that asked for it. */
+  caller?: string;
+}
+
+/** What to compile in place of the app's bytes. */
+export interface Replacement {
+  bytes: Uint8Array<ArrayBuffer>;
+  /** See `withoutStart`. */
+  twin?: Uint8Array<ArrayBuffer>;
+}
+
+/** Decides, for each module that loads, whether and how it is traced, and lists it in the ledger. */
+export class ModuleRegistry {
+  readonly known: KnownModule[] = [];
+  private readonly ledger: Ledger;
+  private readonly settings: Settings;
+  private readonly byFingerprint = new Map<string, KnownModule>();
+
+  constructor(ledger: Ledger, settings: Settings) {
+    this.ledger = ledger;
+    this.settings = settings;
+  }
+
+  /** For a valid binary. Never throws: any failure of ours leaves the module untraced, and says so. */
+  prepare(bytes: Uint8Array<ArrayBuffer>, origin: Origin): { known?: KnownModule; replacement?: Replacement } {
+    const fingerprint = fingerprintOf(bytes);
+    const known = this.byFingerprint.get(fingerprint) ?? this.add(fingerprint, origin, bytes.length);
+    if (!known) return {};
+    try {
+      const module = readModule(bytes);
+      this.describe(known, module, origin);
+      const rewritten = customSection(module, OWN_NAME) ? module : this.rewrite(known, module, fingerprint);
+      const manifest = rewritten && customSection(rewritten, OWN_NAME);
+      if (!manifest || !this.adopt(known, manifest.rest())) return { known };
+      return { known, replacement: { bytes: rewritten.bytes.slice(), twin: withoutStart(rewritten) } };
+    } catch (error) {
+      this.giveUp(known, error);
+      return { known };
+    }
+  }
+
+  /** For a module that was compiled where we could not see its bytes: in another realm, or before we started. */
+  receive(manifest: ArrayBuffer | undefined, origin: Origin): KnownModule | undefined {
+    if (!manifest) {
+      const known = this.add(undefined, origin, 0);
+      const reason = 'It was compiled before tracing began, or where there is no tracer. Instrument it ahead of time.';
+      if (known) this.leaveUntraced(known, reason);
+      return known;
+    }
+    const payload = new Uint8Array(manifest);
+    const fingerprint = fingerprintOf(payload);
+    const known = this.byFingerprint.get(fingerprint) ?? this.add(fingerprint, origin, 0);
+    if (known) this.adopt(known, payload);
+    return known;
+  }
+
+  /** For a module that was not rewritten, but whose allocations reach us all the same. */
+  traceThrough(known: KnownModule, allocator: string, foundBy: FoundBy): void {
+    const row = this.ledger.modules.edit(known.id);
+    if (!row.traced) Object.assign(row, { traced: true, allocator, foundBy });
+    delete row.reason;
+  }
+
+  giveUp(known: KnownModule, error: unknown): void {
+    const message = error instanceof Error ? error.message : String(error);
+    this.leaveUntraced(known, `Wasm Memory failed on it, so the original runs: ${message}`);
+  }
+
+  /** For frames of a module that calls no hook. V8 names one by its URL or, if it is large, after its length. */
+  guess(url: string): KnownModule | undefined {
+    const hash = Number.parseInt(/^wasm:.*([\da-f]{8})$/.exec(url)?.[1] ?? '', 16);
+    const matches = this.known.filter(({ id, manifest }) => {
+      const row = this.ledger.modules.rows[id];
+      return !manifest && (row.url === url || row.byteLength * 4 + 2 === hash);
+    });
+    return matches.length === 1 ? matches[0] : undefined;
+  }
+
+  private add(fingerprint: string | undefined, { url, caller }: Origin, byteLength: number): KnownModule | undefined {
+    const id = this.known.length;
+    if (id >= LEDGER_LIMITS.modules) {
+      this.ledger.note(limitNote('modules', 'further ones run untraced'));
+      return undefined;
+    }
+    const name = clipped(fileNameOf(url) ?? nameAfterLoader(caller) ?? `module-${id}`);
+    const row: Module = { name, byteLength, traced: false, hasDebugData: false, instanceCount: 0 };
+    this.ledger.modules.add(url ? { ...row, url: clipped(url, LEDGER_LIMITS.url) } : row);
+    this.known.push(new KnownModule(id));
+    if (fingerprint) this.byFingerprint.set(fingerprint, this.known[id]);
+    return this.known[id];
+  }
+
+  private describe(known: KnownModule, module: WasmModule, origin: Origin): void {
+    const row = this.ledger.modules.edit(known.id);
+    row.name = clipped(fileNameOf(origin.url) ?? readNames(module).module ?? row.name);
+    row.hasDebugData = module.sections.some(({ name = '' }) => DEBUG_SECTIONS.includes(name));
+    if (row.hasDebugData) known.debugBytes = module.bytes;
+    for (const { kind, name, index } of module.exports) {
+      if (kind === External.function && !known.exportNames.has(index)) known.exportNames.set(index, name);
+    }
+  }
+
+  private rewrite(known: KnownModule, module: WasmModule, fingerprint: string): WasmModule | undefined {
+    const { name, url = '' } = this.ledger.modules.rows[known.id];
+    const config = this.settings.allocators.find(({ module: text = '' }) => name.includes(text) || url.includes(text));
+    let { allocator, reason } = findAllocator(module, config);
+    // Names given for no module in particular need not fit every one.
+    if (config && config.module === undefined) allocator ??= findAllocator(module).allocator;
+    if (allocator)
+      return readModule(rewriteModule(module, allocator, { stacks: this.settings.stacks, name, fingerprint }));
+    // It may have been found since to report through the hooks global, or through a host.
+    if (!this.ledger.modules.rows[known.id].traced) this.leaveUntraced(known, reason ?? '');
+    return undefined;
+  }
+
+  private adopt(known: KnownModule, payload: Uint8Array): boolean {
+    try {
+      const manifest = decodeManifest(payload.slice());
+      if (manifest.version > MANIFEST_VERSION) throw new Error('it was instrumented by a newer version');
+      const row = this.ledger.modules.edit(known.id);
+      const { name = row.name, byteLength, allocator, foundBy } = manifest;
+      Object.assign(row, { name, byteLength, allocator, foundBy, traced: true });
+      delete row.reason;
+      known.manifest = manifest;
+      return true;
+    } catch (error) {
+      this.giveUp(known, error);
+      return false;
+    }
+  }
+
+  private leaveUntraced(known: KnownModule, reason: string): void {
+    const row = Object.assign(this.ledger.modules.edit(known.id), { traced: false, reason: clipped(reason) });
+    delete row.allocator;
+    delete row.foundBy;
+    known.manifest = undefined;
+  }
+}

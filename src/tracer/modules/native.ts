@@ -1,0 +1,31 @@
+/** The engine's own functions, as they were before we patched anything. */
+export function nativeApi(): NativeApi {
+  const { compile, compileStreaming, instantiate, validate, Module, Instance } = WebAssembly;
+  const exportsGetter = Object.getOwnPropertyDescriptor(Instance.prototype, 'exports')?.get;
+  return {
+    compile,
+    compileStreaming,
+    instantiate,
+    validate,
+    Module,
+    Instance,
+    importsOf: Module.imports,
+    exportsOf: Module.exports,
+    customSections: Module.customSections,
+    exportsOfInstance: (instance) => exportsGetter?.call(instance),
+  };
+}
+
+/** Compile options, such as `builtins`, are passed on unread. */
+export interface NativeApi {
+  compile(bytes: BufferSource, ...options: unknown[]): Promise<WebAssembly.Module>;
+  compileStreaming(source: Response, ...options: unknown[]): Promise<WebAssembly.Module>;
+  instantiate(module: WebAssembly.Module, imports?: WebAssembly.Imports): Promise<WebAssembly.Instance>;
+  validate(bytes: BufferSource, ...options: unknown[]): boolean;
+  Module: typeof WebAssembly.Module;
+  Instance: typeof WebAssembly.Instance;
+  importsOf: typeof WebAssembly.Module.imports;
+  exportsOf: typeof WebAssembly.Module.exports;
+  customSections: typeof WebAssembly.Module.customSections;
+  exportsOfInstance(instance: WebAssembly.Instance): WebAssembly.Exports;
+}

@@ -1,0 +1,78 @@
+import type { HeapLedger } from '../../heap/heap-ledger.ts';
+import type { Address } from '../../trace/trace.ts';
+import type { KnownModule } from '../modules/known-module.ts';
+import type { Tracer } from '../tracer.ts';
+
+/** Imports that lead to the hooks global, as written by hand or by wasm-bindgen: `on_alloc`, `__wbg_ondealloc_1f2e`. */
+export const HOOK_IMPORT = /(^|_)on_?(de|re)?alloc(_?zeroed)?(_|$)/;
+
+/** An instance that calls the hooks global. */
+export interface HookCaller {
+  known?: KnownModule;
+  memory?: WebAssembly.Memory;
+  heap?: HeapLedger;
+  /** The heap of a rewritten allocator whose events its hooks repeat. */
+  echoed?: HeapLedger;
+}
+
+type Import = (...args: unknown[]) => unknown;
+
+/** The hooks global does not say which memory it speaks of, nor whether a rewritten allocator said the same already. */
+export class HooksRouter {
+  /** Who is calling a hook right now. All callers that we cannot identify share one heap. */
+  caller: HookCaller = {};
+  /** What rewritten allocators reported last. */
+  lastHeap: HeapLedger | undefined;
+  lastAllocated = 0;
+  lastFreed = 0;
+  private readonly tracer: Tracer;
+
+  constructor(tracer: Tracer) {
+    this.tracer = tracer;
+  }
+
+  /** Wraps an import, so that a hook reached through it knows its caller. */
+  announcing(caller: HookCaller, target: Import): Import {
+    return (...args) => {
+      const outer = this.caller;
+      this.caller = caller;
+      try {
+        return target(...args);
+      } finally {
+        this.caller = outer;
+      }
+    };
+  }
+
+  /** The heap that has already counted this event, if one has. `pointer` is signed, as Wasm passes it. */
+  takeEcho(event: 'lastAllocated' | 'lastFreed', pointer: number): HeapLedger | undefined {
+    const { caller, lastHeap } = this;
+    if (pointer === 0 || this[event] !== (pointer | 0)) return undefined;
+    if (caller.memory && this.tracer.memories.find(caller.memory) !== lastHeap) return undefined;
+    this[event] = 0;
+    caller.echoed = lastHeap;
+    return lastHeap;
+  }
+
+  /** Where the caller's new blocks go. */
+  ownHeap(): HeapLedger {
+    this.caller.heap ??= this.newHeap(this.caller);
+    return this.caller.heap;
+  }
+
+  /** Where a free belongs that is no echo. */
+  heapHolding(address: Address): HeapLedger {
+    const { heap, echoed } = this.caller;
+    return echoed && !heap?.blockAround(address) && !heap?.latestFreeOf(address) ? echoed : this.ownHeap();
+  }
+
+  private newHeap({ known, memory }: HookCaller): HeapLedger {
+    const { ledger, memories, modules } = this.tracer;
+    if (known) modules.traceThrough(known, 'WasmTracingAllocator', 'hooks');
+    const heap = memory && memories.find(memory);
+    // Hooks that are no echo of the rewritten allocator speak of blocks inside its blocks, so they are kept apart.
+    if (!heap || heap.facts.source === 'module') return ledger.addHeap('hooks', known?.id);
+    ledger.heaps.edit(heap.id).facts.source = 'hooks';
+    return heap;
+  }
+}

@@ -1,0 +1,126 @@
+import { NO_ROW } from '../../heap/block-table.ts';
+import { type HeapLedger, UNKNOWN_SIZE } from '../../heap/heap-ledger.ts';
+import { type Bytes, NO_STACK, type StackId } from '../../trace/trace.ts';
+import type { HookName } from '../../wasm/rewrite/hooks.ts';
+import type { KnownModule } from '../modules/known-module.ts';
+import type { Callee } from '../stacks/raw-stack.ts';
+import { StackCache } from '../stacks/stack-cache.ts';
+import type { Tracer } from '../tracer.ts';
+import { checkCopied, checkZeroed, contentOf } from './content-checks.ts';
+
+const PAGE_SIZE: Bytes = 65_536;
+
+/**
+ * What one rewritten instance calls; wasm/rewrite/hooks.ts lists the arguments. Wasm passes signed numbers.
+ * No hook may throw into the app. This is the hot path, hence plain arguments and no objects.
+ */
+export function moduleHooks(
+  tracer: Tracer,
+  module: KnownModule,
+  heap: HeapLedger,
+  memory: WebAssembly.Memory,
+): Record<HookName, (...args: number[]) => void> {
+  const { ledger, stacks, contentChecks, circumstances, hooksRouter } = tracer;
+  const mode = ledger.info.stackMode;
+  const cache = new StackCache(stacks, module);
+  let moving = NO_ROW;
+  let movingContent: Uint8Array | undefined;
+
+  function enter(hook: Callee, low: number, high: number, call: number, depth: number): StackId {
+    circumstances.enter(hook, module, call);
+    hooksRouter.lastHeap = heap;
+    return mode === 'exact' ? cache.get(hook, low, high, call, depth) : NO_STACK;
+  }
+
+  function sample(stack: StackId, size: Bytes): StackId {
+    return mode === 'sampled' && stacks.shouldSample(size) ? circumstances.stack() : stack;
+  }
+
+  function connected(missedEvents: number): void {
+    // Taking one stack teaches the tracer the engine's name for this module.
+    if (mode !== 'off') stacks.frames(connected, module);
+    if (!missedEvents) return;
+    heap.incomplete = true;
+    ledger.note(`${ledger.modules.rows[module.id].name} allocated while it started, before it could be traced.`);
+  }
+
+  // biome-ignore format: the context reads better as a line of its own
+  function allocated(address: number, size: number, align: number, zeroed: number,
+    low: number, high: number, call: number, depth: number): void {
+    try {
+      const stack = sample(enter(allocated, low, high, call, depth), size >>> 0);
+      heap.allocate(address >>> 0, size >>> 0, alignment(align), stack, zeroed !== 0);
+      hooksRouter.lastAllocated = address;
+      if (zeroed && contentChecks.zeroed) checkZeroed(heap, memory, address >>> 0, stack);
+    } catch (error) {
+      tracer.lostEvent(heap, error);
+    }
+    circumstances.leave();
+  }
+
+  // biome-ignore format: as above
+  function freeing(address: number, size: number, align: number,
+    low: number, high: number, call: number, depth: number): void {
+    if (address === 0) return;
+    try {
+      heap.free(address >>> 0, statedSize(size), alignment(align), enter(freeing, low, high, call, depth));
+      hooksRouter.lastFreed = address;
+    } catch (error) {
+      tracer.lostEvent(heap, error);
+    }
+    circumstances.leave();
+  }
+
+  // biome-ignore format: as above
+  function reallocating(address: number, oldSize: number, align: number,
+    low: number, high: number, call: number, depth: number): void {
+    try {
+      moving = NO_ROW;
+      const stack = enter(reallocating, low, high, call, depth);
+      moving = heap.beginRealloc(address >>> 0, statedSize(oldSize), alignment(align), stack);
+      const block = contentChecks.copied ? heap.blockAt(address >>> 0) : undefined;
+      movingContent = block && contentOf(memory, block.address, block.size).slice();
+    } catch (error) {
+      tracer.lostEvent(heap, error);
+    }
+    circumstances.leave();
+  }
+
+  // biome-ignore format: as above
+  function reallocated(address: number, size: number, align: number,
+    low: number, high: number, call: number, depth: number): void {
+    try {
+      const stack = sample(enter(reallocated, low, high, call, depth), size >>> 0);
+      heap.finishRealloc(moving, address >>> 0, size >>> 0, alignment(align), stack);
+      hooksRouter.lastAllocated = address;
+      if (movingContent) checkCopied(heap, memory, address >>> 0, movingContent, stack);
+    } catch (error) {
+      tracer.lostEvent(heap, error);
+    }
+    circumstances.leave();
+    moving = NO_ROW;
+    movingContent = undefined;
+  }
+
+  function grew(pagesBefore: number, pagesAfter: number): void {
+    try {
+      circumstances.enter(grew, module, 0);
+      heap.resize(pagesBefore * PAGE_SIZE, NO_STACK);
+      if (pagesAfter * PAGE_SIZE > heap.memoryBytes) heap.resize(pagesAfter * PAGE_SIZE, circumstances.stack());
+    } catch (error) {
+      tracer.lostEvent(heap, error);
+    }
+    circumstances.leave();
+  }
+
+  return { connected, allocated, freeing, reallocating, reallocated, grew };
+}
+
+function statedSize(size: number): Bytes {
+  return size === UNKNOWN_SIZE ? size : size >>> 0;
+}
+
+/** memalign rounds anything else up to a power of two, so it is not what the block was promised. */
+export function alignment(align: number): number {
+  return (align & (align - 1)) === 0 ? align >>> 0 : 0;
+}

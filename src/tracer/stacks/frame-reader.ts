@@ -1,0 +1,75 @@
+import type { StackTable } from '../../heap/stack-table.ts';
+import type { ParsedFrame } from '../../symbols/parse-stack.ts';
+import type { Frame, FrameId } from '../../trace/trace.ts';
+import type { KnownModule } from '../modules/known-module.ts';
+import { describe, isParsed, type RawStack } from './raw-stack.ts';
+
+/** Frames by position, for one script or module. */
+type Positions = Map<number, { name: string | null; id: FrameId }>;
+
+/** Columns stay below this, so that a line and a column make one number. */
+const LINE_STRIDE = 2 ** 28;
+
+/** Turns the engine's frames into frame ids, with Wasm frames at the offsets of the original file. */
+export class FrameReader {
+  private readonly table: StackTable;
+  private readonly guessModule: (url: string) => KnownModule | undefined;
+  private readonly positionsByUrl = new Map<string, Positions>();
+  private readonly moduleByUrl = new Map<string, KnownModule>();
+
+  constructor(table: StackTable, guessModule: (url: string) => KnownModule | undefined) {
+    this.table = table;
+    this.guessModule = guessModule;
+  }
+
+  /** `innermost` is the module whose code the first Wasm frame is known to run. */
+  read(stack: RawStack, innermost?: KnownModule): FrameId[] {
+    if (innermost) this.learnUrl(stack, innermost);
+    const ids: FrameId[] = [];
+    for (const frame of stack) ids.push(isParsed(frame) ? this.intern(frame) : this.readCallSite(frame));
+    return ids;
+  }
+
+  /** An engine names a module by an address of its own making, which we can only observe. */
+  private learnUrl(stack: RawStack, module: KnownModule): void {
+    const top = stack[0];
+    if (top && !isParsed(top) && this.moduleByUrl.get(top.getScriptNameOrSourceURL() ?? '') === module) return;
+    for (const frame of stack) {
+      const { wasm, file = '' } = describe(frame);
+      if (!wasm) continue;
+      if (this.moduleByUrl.get(file) !== module) this.positionsByUrl.delete(file);
+      this.moduleByUrl.set(file, module);
+      return;
+    }
+  }
+
+  private readCallSite(site: NodeJS.CallSite): FrameId {
+    const url = site.getScriptNameOrSourceURL();
+    // Built-in and evaluated functions: with no script to tell them apart, a position means nothing.
+    if (!url) return this.intern(describe(site));
+    let positions = this.positionsByUrl.get(url);
+    if (!positions) {
+      positions = new Map();
+      this.positionsByUrl.set(url, positions);
+    }
+    const isWasm = this.moduleByUrl.has(url);
+    const position = (isWasm ? 0 : ((site.getLineNumber() ?? 1) - 1) * LINE_STRIDE) + (site.getColumnNumber() ?? 0);
+    // Glue such as embind's gives many names to closures of one function.
+    const name = isWasm ? null : site.getFunctionName();
+    const known = positions.get(position);
+    if (known?.name === name) return known.id;
+    const id = this.intern(describe(site));
+    positions.set(position, { name, id });
+    return id;
+  }
+
+  private intern(frame: ParsedFrame): FrameId {
+    return this.table.frameId(this.locate(frame));
+  }
+
+  private locate(frame: ParsedFrame): Frame {
+    const { wasm, file = '' } = frame;
+    const module = wasm && (this.moduleByUrl.get(file) ?? this.guessModule(file));
+    return wasm && module ? module.frameAt(frame.function, wasm.functionIndex, wasm.offset) : frame;
+  }
+}
