@@ -24,3 +24,11 @@ export function fileName(file: string): string {
   const path = file.includes('://') ? file.split(/[?#]/, 1)[0] : file;
   return path.split(/[/\\]/).findLast(Boolean) ?? file;
 }
+
+/** `image` for image.js, image.wasm and image_bg.wasm, with or without a bundler's hash. */
+export function stemOf(file: string): string {
+  return fileName(file)
+    .split('.', 1)[0]
+    .replace(/-(?=\w*[A-Z\d])[\w-]{8}$/, '')
+    .replace(/_bg$/, '');
+}

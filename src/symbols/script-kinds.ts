@@ -1,7 +1,7 @@
 // Tells an app's scripts from libraries and glue that are served from ordinary paths, by how they call each other.
 
 import { type Frame, NO_STACK, type Realm, type SourceLocation } from '../trace/trace.ts';
-import { fileName } from './format-frame.ts';
+import { stemOf } from './format-frame.ts';
 import { type FrameKind, isGlueFunction, kindOfPath } from './frame-kinds.ts';
 
 /** Nobody writes a call this far to the right. */
@@ -98,12 +98,4 @@ function markPackageFolders(scripts: Script[]): void {
     if (!members.some(({ callers }) => [...callers].some(isOutsider))) continue;
     for (const member of members) if (!member.hasGlue) member.verdict = 'library';
   }
-}
-
-/** `image` for image.js, image.wasm and image_bg.wasm, with or without a bundler's hash. */
-function stemOf(file: string): string {
-  return fileName(file)
-    .split('.', 1)[0]
-    .replace(/-(?=\w*[A-Z\d])[\w-]{8}$/, '')
-    .replace(/_bg$/, '');
 }

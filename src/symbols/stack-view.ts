@@ -22,7 +22,8 @@ export interface ShownFrame extends Omit<SourceLocation, 'origin'> {
   module?: ModuleId;
 }
 
-type Source = Pick<Realm, 'frames' | 'stacks' | 'modules'> & Partial<Pick<Realm, 'sites' | 'heaps'>>;
+/** The tables of a realm that its stacks need. The others add evidence. */
+export type StackTables = Pick<Realm, 'frames' | 'stacks' | 'modules'> & Partial<Realm>;
 
 /** The innermost frame of the lowest rank is the title. */
 const TITLE_RANK: Record<FrameKind, number> = {
@@ -37,7 +38,8 @@ const TITLE_RANK: Record<FrameKind, number> = {
 
 /** What all the stacks together say, and what was derived from that. */
 interface Survey {
-  /** The number of rows that it covers. */
+  /** The table that it was made from, and the number of rows that it covers. */
+  source: Frame[];
   size: number;
   scripts: ScriptKinds;
   libraryModules: Set<ModuleId | undefined>;
@@ -47,12 +49,12 @@ interface Survey {
   titles: Map<StackId, ShownFrame | undefined>;
 }
 
-/** Shows the stacks of one realm. It follows a realm that grows; make a new one after symbolicating. */
+/** Shows the stacks of one realm. It follows the realm as it grows and as its frames are resolved. */
 export class StackView {
-  readonly #realm: Source;
+  readonly #realm: StackTables;
   #survey?: Survey;
 
-  constructor(realm: Source) {
+  constructor(realm: StackTables) {
     this.#realm = realm;
   }
 
@@ -142,9 +144,10 @@ export class StackView {
   #currentSurvey(): Survey {
     const realm = this.#realm;
     const size = realm.frames.length + realm.stacks.frame.length + realm.modules.length + (realm.sites?.length ?? 0);
-    if (this.#survey?.size !== size) {
+    if (this.#survey?.size !== size || this.#survey.source !== realm.frames) {
       const scripts = new ScriptKinds(realm);
       this.#survey = {
+        source: realm.frames,
         size,
         scripts,
         libraryModules: findLibraryModules(realm, scripts),
@@ -158,13 +161,22 @@ export class StackView {
   }
 }
 
+const views = new WeakMap<Frame[], StackView>();
+
+/** A view that all who show this realm share. It is a new one whenever names have changed. */
+export function stackViewOf(realm: StackTables): StackView {
+  const view = views.get(realm.frames) ?? new StackView(realm);
+  views.set(realm.frames, view);
+  return view;
+}
+
 function scriptKind(frame: Frame, location: SourceLocation, scripts: ScriptKinds): FrameKind {
   const kind = scripts.kindOf(frame);
   return kind === 'library' && isGlueFunction(location.function) ? 'glue' : kind;
 }
 
 /** Modules that came in a package, or that the app reaches only through one. Their names mean little to the user. */
-function findLibraryModules({ frames, stacks, modules }: Source, scripts: ScriptKinds): Set<ModuleId | undefined> {
+function findLibraryModules({ frames, stacks, modules }: StackTables, scripts: ScriptKinds): Set<ModuleId | undefined> {
   const kinds = frames.map((frame) => (frame.wasm ? 'wasm' : scripts.kindOf(frame)));
   const reachedBy = { app: new Set<ModuleId | undefined>(), library: new Set<ModuleId | undefined>() };
   const nearestAuthor: ('app' | 'library' | undefined)[] = [];
@@ -182,7 +194,7 @@ function findLibraryModules({ frames, stacks, modules }: Source, scripts: Script
 }
 
 /** Where we wrapped the allocator, a site's innermost frame is its entry, whatever that is called. */
-function findAllocatorEntries({ sites = [], heaps = [], stacks }: Source): Set<FrameId> {
+function findAllocatorEntries({ sites = [], heaps = [], stacks }: StackTables): Set<FrameId> {
   const wrapped = sites.filter(({ heap, stack }) => stack !== NO_STACK && heaps[heap]?.source === 'module');
   return new Set(wrapped.map(({ stack }) => stacks.frame[stack]));
 }

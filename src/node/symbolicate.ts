@@ -1,0 +1,31 @@
+// Part of a library that also loads in browsers, so it asks for Node's modules only when it runs.
+
+import type { Loader } from '../symbols/loader.ts';
+import type { StackTables } from '../symbols/stack-view.ts';
+import { Symbolicator } from '../symbols/symbolicator.ts';
+import type { Trace } from '../trace/trace.ts';
+
+const MAX_FILE_BYTES = 2 ** 30;
+
+/** Shared, so that repeated reports of this process read each file once. */
+const symbolicator = new Symbolicator();
+
+/** Resolves a realm's frames from local files. Where there is no file system, from `moduleBytes` alone. */
+export function symbolicate(realm: StackTables, moduleBytes?: Loader['moduleBytes']): void {
+  symbolicator.resolveSync(realm, { read: readLocalFile, moduleBytes });
+}
+
+/** Applies the user's files to a trace and returns a sentence for each. Throws if one does not fit. */
+export function supplySymbols(trace: Trace, paths: string[]): string[] {
+  const { readFileSync } = process.getBuiltinModule('node:fs');
+  return paths.map((name) => symbolicator.supply(trace.realms, { name, bytes: readFileSync(name) }));
+}
+
+function readLocalFile(address: string): Uint8Array | undefined {
+  const fs = globalThis.process?.getBuiltinModule?.('node:fs');
+  const url = new URL(address);
+  // A host would make this a network share, and a pipe or a device might never end.
+  if (!fs || url.protocol !== 'file:' || url.host || url.pathname.startsWith('//')) return undefined;
+  const stats = fs.statSync(url, { throwIfNoEntry: false });
+  return stats?.isFile() && stats.size > 0 && stats.size <= MAX_FILE_BYTES ? fs.readFileSync(url) : undefined;
+}

@@ -1,0 +1,104 @@
+import type { TraceMap } from '@jridgewell/trace-mapping';
+import type { Frame, SourceLocation } from '../trace/trace.ts';
+import { Section } from '../wasm/opcodes.ts';
+import { customSection, type Span, type WasmModule } from '../wasm/read-module.ts';
+import { readNames } from '../wasm/read-names.ts';
+import { demangle } from './demangle/demangle.ts';
+import { Dwarf } from './dwarf/dwarf.ts';
+import { messageOf } from './loader.ts';
+import { mappingAt } from './source-map.ts';
+
+/** Some tools count a function's size field as part of it. */
+const MAX_SIZE_FIELD = 5;
+
+/** Everything known about one module's code. Each part can be missing. */
+export interface ModuleSymbols {
+  /** The module itself, or another build of the same code. */
+  binary?: WasmModule;
+  /** What to add to a frame's offset to get the same place in `binary`. */
+  shift?: number;
+  names?: Map<number, string>;
+  dwarf?: Dwarf;
+  sourceMap?: TraceMap;
+  /** What was wrong with debug data that it has or links to. */
+  problem?: string;
+}
+
+/** The names and DWARF in a file, which need not hold code. */
+export function embeddedSymbols(file: Pick<WasmModule, 'bytes' | 'sections'>): ModuleSymbols {
+  const symbols: ModuleSymbols = {};
+  const { functions } = readNames(file);
+  if (functions.size > 0) symbols.names = functions;
+  try {
+    if (customSection(file, '.debug_info')) symbols.dwarf = new Dwarf(file);
+  } catch (error) {
+    symbols.problem = unreadableDwarf(error);
+  }
+  return symbols;
+}
+
+export function bodyOf(binary: WasmModule, functionIndex: number): Span | undefined {
+  return binary.bodies[functionIndex - binary.importedFunctionCount];
+}
+
+/** Undefined where nothing can be added to what the engine said. Records a problem in `symbols`. */
+export function locateWasmFrame(symbols: ModuleSymbols, frame: Frame): SourceLocation[] | undefined {
+  if (!frame.wasm) return undefined;
+  const { functionIndex } = frame.wasm;
+  const lines = locateLines(symbols, functionIndex, frame.wasm.offset + (symbols.shift ?? 0));
+  const locations = lines ?? [{ function: '' }];
+  const outermost = locations[locations.length - 1];
+  // Binaryen names a function without a name after its index.
+  const debugName = symbols.names?.get(functionIndex)?.replace(/^\d+$/, '');
+  outermost.function = debugName || outermost.function || frame.function;
+  for (const location of locations) location.function = readableName(location.function);
+  return lines || debugName || outermost.function !== frame.function ? locations : undefined;
+}
+
+function readableName(name: string): string {
+  if (name === '__original_main' || name === '__main_argc_argv') return 'main';
+  // Binaryen escapes what its text format cannot hold: `f\28int\29`.
+  return demangle(name.replace(/\\([2-7][\da-f])/g, (_, hex: string) => String.fromCharCode(Number.parseInt(hex, 16))));
+}
+
+function locateLines(symbols: ModuleSymbols, functionIndex: number, offset: number): SourceLocation[] | undefined {
+  const { binary, sourceMap } = symbols;
+  // Without the binary, only a mapping for this very instruction is sure to be in the right function.
+  const body = binary ? bodyOf(binary, functionIndex) : { start: offset, end: offset + 1 };
+  if (!body || offset < body.start || offset >= body.end) return undefined;
+  const fromDwarf = locateInDwarf(symbols, body, offset);
+  if (fromDwarf) return fromDwarf;
+  const mapping = sourceMap && mappingAt(sourceMap, 0, offset);
+  if (!mapping || mapping.generatedColumn < body.start) return undefined;
+  return [{ function: '', file: mapping.file, line: mapping.line, column: mapping.column }];
+}
+
+function locateInDwarf(symbols: ModuleSymbols, body: Span, offset: number): SourceLocation[] | undefined {
+  const code = symbols.binary?.sections.find(({ id }) => id === Section.code);
+  if (!code) return undefined;
+  try {
+    const answer = symbols.dwarf?.lookUp(offset - code.start);
+    const described = answer?.function;
+    if (!described) return answer?.locations;
+    const fits = described.start + code.start >= body.start - MAX_SIZE_FIELD && described.end + code.start <= body.end;
+    if (fits) return answer.locations;
+    symbols.problem = 'Its DWARF describes other code, as after a tool that rewrites a module without updating it.';
+    // Whatever else it says could fit by chance.
+    symbols.dwarf = undefined;
+  } catch (error) {
+    symbols.problem = unreadableDwarf(error);
+  }
+  return undefined;
+}
+
+function unreadableDwarf(error: unknown): string {
+  return `Its DWARF could not be read: ${messageOf(error)}.`;
+}
+
+/** Why a module's frames have no names or no lines. */
+export function symbolNote({ problem, names, dwarf, sourceMap }: ModuleSymbols): string | undefined {
+  if (problem || dwarf || sourceMap) return problem;
+  return names
+    ? 'It has function names but no lines. For lines, build with -g or supply its source map.'
+    : 'It has no debug names. For names, supply an unstripped build or a symbol map.';
+}
