@@ -7,11 +7,11 @@ import type { BrowserKind } from './browser-kinds.ts';
 import { findBrowser } from './find-browser.ts';
 
 /** The path of the browser's executable. A missing browser is installed first. */
-export async function ensureBrowser(kind: BrowserKind): Promise<string> {
+export async function ensureBrowser(kind: BrowserKind, useApt = isRoot() && isDebian()): Promise<string> {
   const found = findBrowser(kind);
   if (found) return found;
   try {
-    return isRoot() && isDebian() ? installDebianPackage(kind) : await download(kind);
+    return useApt ? installDebianPackage(kind) : await download(kind);
   } catch (cause) {
     const reason = cause instanceof Error ? cause.message : String(cause);
     throw new Error(

@@ -1,0 +1,46 @@
+import type { Browser, Page } from 'puppeteer-core';
+import type { Settings } from '../../tracer/settings.ts';
+import { type Ending, type EndOptions, endOfRecording } from './end-of-recording.ts';
+import { openRecorder, type Recorder } from './recorder.ts';
+
+export interface Recording {
+  /** The trace, as JSON. */
+  json: string;
+  ending: Ending;
+}
+
+/** Loads `url` in the browser's first page and records it, with its frames and workers. */
+export async function recordPage(
+  browser: Browser,
+  url: string,
+  settings: Partial<Settings>,
+  end: EndOptions,
+): Promise<Recording> {
+  const [page] = await browser.pages();
+  const recorder = await openRecorder(browser);
+  await traceEverySite(browser, recorder, { ...settings, workers: true });
+  // Nobody is there to answer a dialog, and the page stands still until it is answered.
+  page.on('dialog', (dialog) => void dialog.dismiss().catch(() => {}));
+
+  const ending = await endOfRecording(page, () => load(page, url), recorder.eventCount, end);
+  return { json: await recorder.readTrace(), ending };
+}
+
+/** Holds each document's request until its site is traced, so that redirects and other sites' frames count too. */
+async function traceEverySite(browser: Browser, recorder: Recorder, settings: Partial<Settings>): Promise<void> {
+  const session = await browser.target().createCDPSession();
+  const started = new Map<string, Promise<void>>();
+  session.on('Fetch.requestPaused', async ({ request, requestId }) => {
+    const { origin } = new URL(request.url);
+    if (!started.has(origin)) started.set(origin, recorder.startTracing(origin, settings));
+    // The page must load whatever happens here: a site that could not be traced shows as such in the trace.
+    await started.get(origin)?.catch(() => {});
+    await session.send('Fetch.continueRequest', { requestId }).catch(() => {});
+  });
+  await session.send('Fetch.enable', { patterns: [{ urlPattern: 'http*', resourceType: 'Document' }] });
+}
+
+async function load(page: Page, url: string): Promise<void> {
+  const response = await page.goto(url, { waitUntil: 'load', timeout: 0 });
+  if (response && response.status() >= 400) throw new Error(`${url} answered with status ${response.status()}.`);
+}

@@ -1,0 +1,32 @@
+import type { Browser } from 'puppeteer-core';
+import type { Settings } from '../../tracer/settings.ts';
+
+/** The extension's own scripting interface, which docs/browser-ci.md describes. */
+interface RecorderApi {
+  startTracing(url: string, settings: Partial<Settings>): Promise<void>;
+  eventCount(): Promise<number>;
+  /** The trace of every traced tab, as JSON. */
+  readTrace(): Promise<string>;
+}
+
+export interface Recorder extends RecorderApi {
+  close(): Promise<void>;
+}
+
+declare const wasmMemory: RecorderApi;
+
+/** Opens the extension's recorder page in a background tab. */
+export async function openRecorder(browser: Browser): Promise<Recorder> {
+  const worker = await browser.waitForTarget(
+    (target) => target.type() === 'service_worker' && target.url().startsWith('chrome-extension://'),
+  );
+  const tab = await browser.newPage({ background: true });
+  await tab.goto(new URL('/panel/live/recorder.html', worker.url()).href);
+  await tab.waitForFunction(() => 'wasmMemory' in globalThis, { polling: 50 });
+  return {
+    startTracing: (url, settings) => tab.evaluate((...args) => wasmMemory.startTracing(...args), url, settings),
+    eventCount: () => tab.evaluate(() => wasmMemory.eventCount()),
+    readTrace: () => tab.evaluate(() => wasmMemory.readTrace()),
+    close: () => tab.close(),
+  };
+}

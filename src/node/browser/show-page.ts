@@ -1,0 +1,26 @@
+import type { Browser, Page } from 'puppeteer-core';
+import type { Settings } from '../../tracer/settings.ts';
+import { type OpenPanel, openPanel } from './open-panel.ts';
+import { openRecorder } from './recorder.ts';
+
+/** Opens the "Wasm Memory" tab on the browser's first page, then loads `url` there with tracing on. */
+export async function showPage(
+  browser: Browser,
+  url: string | undefined,
+  settings: Partial<Settings> = {},
+): Promise<OpenPanel & { page: Page }> {
+  const [page] = await browser.pages();
+  if (url) {
+    const recorder = await openRecorder(browser);
+    await recorder.startTracing(url, settings);
+    await recorder.close();
+  }
+  const opened = await openPanel(page);
+  if (url) await page.goto(url, { waitUntil: 'domcontentloaded', timeout: 0 });
+  return { ...opened, page };
+}
+
+/** Settles when the user has quit the browser. */
+export async function quitting(browser: Browser): Promise<void> {
+  if (browser.connected) await new Promise((resolve) => browser.once('disconnected', resolve));
+}
