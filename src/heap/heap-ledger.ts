@@ -31,8 +31,6 @@ export class HeapLedger {
   readonly facts: HeapFacts;
   readonly tally: Tally;
   memoryBytes: Bytes = 0;
-  /** Some allocations were not seen, so a free of an unknown address proves nothing. */
-  incomplete = false;
   /** Blocks inside a realloc on another thread, whose bytes may already have been handed out again. */
   readonly moving = new Set<Row>();
   private readonly ledger: Ledger;
@@ -40,6 +38,7 @@ export class HeapLedger {
   private readonly plainSites = new Map<StackId, SiteId>();
   private readonly labelledSites = new Map<string, Map<StackId, SiteId>>();
   private newestRow = NO_ROW;
+  private isComplete = true;
 
   constructor(ledger: Ledger, id: HeapId, facts: HeapFacts) {
     this.ledger = ledger;
@@ -139,6 +138,11 @@ export class HeapLedger {
     return row !== NO_ROW;
   }
 
+  /** Some events were not seen, so from now on an unknown or overlapping address proves nothing. */
+  loseEvents(): void {
+    this.isComplete = false;
+  }
+
   /** Records the size of linear memory. Any size after the first is a growth. */
   resize(memoryBytes: Bytes, stack: StackId): void {
     const { ledger, memoryBytes: fromBytes } = this;
@@ -198,19 +202,27 @@ export class HeapLedger {
     const { ledger } = this;
     if (ledger.blocks.length >= LEDGER_LIMITS.blocks && !ledger.blocks.hasVacantRow) {
       ledger.note(limitNote('blocks', 'allocations beyond it are not counted'));
-      this.incomplete = true;
+      this.loseEvents();
       return NO_ROW;
     }
     if (isMisaligned(address, align)) this.violate('misaligned-alloc', address, size, align, stack);
     // Buffers are views that the user names: they may overlap, or lie in different memories.
-    const other = this.facts.source === 'buffers' ? NO_ROW : this.index.findOverlap(address, size);
-    if (other !== NO_ROW && !this.moving.has(other)) {
-      this.violate('overlapping-alloc', address, size, align, stack, ledger.blockOf(other));
-    }
+    if (this.facts.source !== 'buffers') this.checkOverlap(address, size, align, stack);
     const site = this.siteFor(stack, ledger.circumstances.label());
     this.newestRow = ledger.addBlock(this.tally, site, address, size, align, time);
     this.index.add(this.newestRow);
     return this.newestRow;
+  }
+
+  private checkOverlap(address: Address, size: Bytes, align: number, stack: StackId): void {
+    let other = this.index.findOverlap(address, size);
+    // Where frees can be missed, the block in the way was freed unseen.
+    for (; other !== NO_ROW && !this.isComplete; other = this.index.findOverlap(address, size)) {
+      this.moving.delete(other);
+      this.remove(other, NO_STACK, this.ledger.now());
+    }
+    if (other === NO_ROW || this.moving.has(other)) return;
+    this.violate('overlapping-alloc', address, size, align, stack, this.ledger.blockOf(other));
   }
 
   private remove(row: Row, stack: StackId, time: Milliseconds): void {
@@ -232,7 +244,7 @@ export class HeapLedger {
   }
 
   private reportUnknown(address: Address, size: Bytes, align: number, stack: StackId): void {
-    if (this.incomplete) return;
+    if (!this.isComplete) return;
     const around = this.blockAround(address);
     const first = around ? undefined : this.latestFreeOf(address);
     if (first) this.violate('double-free', address, size, align, stack, first.block, first.stack);

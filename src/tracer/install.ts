@@ -16,6 +16,7 @@ export function installTracer(settings: Partial<Settings> = {}): Tracer {
   // Figures of different modes cannot be added up, so the first heap fixes the mode.
   if (ledger.heaps.rows.length === 0) ledger.info.stackMode = tracer.settings.stacks;
   tracer.settings.stacks = ledger.info.stackMode;
+  tracer.threads.watchMessages();
   if (tracer.intercepting) return tracer;
   tracer.intercepting = true;
   if (typeof WebAssembly === 'object') {

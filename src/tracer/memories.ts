@@ -9,6 +9,15 @@ import { type HeapId, type ModuleId, NO_STACK, type StackId } from '../trace/tra
  */
 const PINS_PER_JOB = 32;
 
+/** Not instanceof: it may come from another realm. */
+export function isMemory(value: unknown): value is WebAssembly.Memory {
+  return Object.prototype.toString.call(value) === '[object WebAssembly.Memory]';
+}
+
+export function isShared(memory: WebAssembly.Memory): boolean {
+  return Object.prototype.toString.call(memory.buffer) === '[object SharedArrayBuffer]';
+}
+
 /** One heap per memory. Holds no memory strongly. */
 export class Memories {
   private readonly ledger: Ledger;
@@ -24,15 +33,14 @@ export class Memories {
     this.ledger = ledger;
   }
 
-  heapOf(memory: WebAssembly.Memory, module: ModuleId): HeapLedger | undefined {
+  heapOf(memory: WebAssembly.Memory, module?: ModuleId): HeapLedger | undefined {
     const known = this.heaps.get(memory);
     if (known) return known;
     if (this.ledger.heaps.rows.length >= LEDGER_LIMITS.heaps) {
       this.ledger.note(limitNote('heaps', 'further instances run untraced'));
       return undefined;
     }
-    const isShared = Object.prototype.toString.call(memory.buffer) === '[object SharedArrayBuffer]';
-    const heap = this.ledger.addHeap('none', module, isShared);
+    const heap = this.ledger.addHeap('none', module, isShared(memory));
     heap.resize(memory.buffer.byteLength, NO_STACK);
     this.heaps.set(memory, heap);
     this.collector?.register(memory, heap);

@@ -1,4 +1,3 @@
-import type { HeapLedger } from '../heap/heap-ledger.ts';
 import { Ledger } from '../heap/ledger.ts';
 import { toRealm } from '../heap/to-realm.ts';
 import { type ModuleId, NO_STACK, type Realm, type StackId } from '../trace/trace.ts';
@@ -10,8 +9,10 @@ import { describeRealm } from './realm-info.ts';
 import { DEFAULT_SETTINGS, type Settings } from './settings.ts';
 import type { ContentChecks } from './sources/content-checks.ts';
 import { HooksRouter } from './sources/hooks-router.ts';
+import type { HeapSink } from './sources/module-hooks.ts';
 import { type Callee, describe, takeRawStack } from './stacks/raw-stack.ts';
 import { StackTaker } from './stacks/stack-taker.ts';
+import { Threads } from './threads/threads.ts';
 
 const SHARED = Symbol.for('wasm-memory.tracer');
 
@@ -24,6 +25,7 @@ export class Tracer {
   readonly modules = new ModuleRegistry(this.ledger, this.settings);
   readonly memories = new Memories(this.ledger);
   readonly stacks = new StackTaker(this.ledger.stacks, (url) => this.modules.guess(url));
+  readonly threads = new Threads(this);
   readonly hooksRouter = new HooksRouter(this);
   readonly contentChecks: ContentChecks = { zeroed: 0, copied: 0 };
   /** Whether `WebAssembly` has been patched. */
@@ -42,8 +44,9 @@ export class Tracer {
     return this.modules.known[module]?.debugBytes;
   }
 
-  /** Reads what no hook reports, such as the size of an untraced memory. */
+  /** Reads what no hook reports, such as the size of an untraced memory, and other threads' events. */
   poll(): void {
+    this.threads.catchUp();
     this.memories.poll(() => !takeRawStack(this.poll).some((frame) => describe(frame).wasm));
   }
 
@@ -53,9 +56,9 @@ export class Tracer {
   }
 
   /** A hook failed, most likely because the app had used up the stack or the memory. The app must not notice. */
-  lostEvent(heap: HeapLedger, error: unknown): void {
-    heap.incomplete = true;
+  lostEvent(heap: HeapSink, error: unknown): void {
     try {
+      heap.loseEvents();
       this.ledger.note(`Some allocations or frees could not be recorded, so figures may be off: ${error}`);
     } catch {
       // Still no room on the stack.

@@ -1,5 +1,6 @@
 import { bridgeBytes, HOOK_NAMES } from '../../wasm/rewrite/hooks.ts';
 import { HiddenExport, OWN_NAME } from '../../wasm/rewrite/manifest.ts';
+import { isMemory } from '../memories.ts';
 import { HOOK_IMPORT, type HookCaller } from '../sources/hooks-router.ts';
 import { moduleHooks } from '../sources/module-hooks.ts';
 import type { Tracer } from '../tracer.ts';
@@ -74,25 +75,22 @@ export class Linker {
   }
 
   private connect(known: KnownModule, exports: WebAssembly.Exports, memory: WebAssembly.Memory | undefined): void {
-    const { ledger, memories } = this.tracer;
+    const { ledger, memories, threads } = this.tracer;
     ledger.modules.edit(known.id).instanceCount++;
-    const heap = memory && memories.heapOf(memory, known.id);
-    if (!memory || !heap) return;
+    const outlet = memory && threads.outletOf(memory, known.id);
+    if (!memory || !outlet) return;
+    const { heap } = outlet;
     const connect = exports[HiddenExport.connect];
     if (known.manifest && typeof connect === 'function') {
-      const hooks = moduleHooks(this.tracer, known, heap, memory);
+      const hooks = moduleHooks(this.tracer, known, outlet, memory);
       const bridge = this.native.exportsOfInstance(new this.native.Instance(this.compileBridge(), { hooks }));
       connect(...HOOK_NAMES.slice(0, connect.length).map((name) => bridge[name]));
-      ledger.heaps.edit(heap.id).facts.source = 'module';
+      if (heap) ledger.heaps.edit(heap.id).facts.source = 'module';
+      threads.checkCoverage(outlet);
       memories.watchStackPointer(memory, exports[HiddenExport.stackPointer] as (() => number) | undefined);
-    } else if (heap.facts.source === 'module') {
+    } else if (heap?.facts.source === 'module') {
       const { allocator } = ledger.modules.rows[heap.facts.module ?? known.id];
       if (allocator) this.tracer.modules.traceThrough(known, allocator, 'host');
     }
   }
-}
-
-/** Not instanceof: it may come from another realm. */
-export function isMemory(value: unknown): value is WebAssembly.Memory {
-  return Object.prototype.toString.call(value) === '[object WebAssembly.Memory]';
 }

@@ -1,14 +1,25 @@
-import { NO_ROW } from '../../heap/block-table.ts';
-import { type HeapLedger, UNKNOWN_SIZE } from '../../heap/heap-ledger.ts';
-import { type Bytes, NO_STACK, type StackId } from '../../trace/trace.ts';
+import { NO_ROW, type Row } from '../../heap/block-table.ts';
+import { UNKNOWN_SIZE } from '../../heap/heap-ledger.ts';
+import { type Address, type Bytes, NO_STACK, type StackId } from '../../trace/trace.ts';
 import type { HookName } from '../../wasm/rewrite/hooks.ts';
 import type { KnownModule } from '../modules/known-module.ts';
 import type { Callee } from '../stacks/raw-stack.ts';
 import { StackCache } from '../stacks/stack-cache.ts';
+import type { Outlet } from '../threads/threads.ts';
 import type { Tracer } from '../tracer.ts';
 import { checkCopied, checkZeroed, contentOf } from './content-checks.ts';
 
 const PAGE_SIZE: Bytes = 65_536;
+
+/** Takes a module's events: a `HeapLedger`, or the journal of a heap that threads share. */
+export interface HeapSink {
+  allocate(address: Address, size: Bytes, align: number, stack: StackId, zeroed: boolean): void;
+  free(address: Address, size: Bytes, align: number, stack: StackId): void;
+  beginRealloc(address: Address, oldSize: Bytes, align: number, stack: StackId): Row;
+  finishRealloc(row: Row, address: Address, size: Bytes, align: number, stack: StackId): void;
+  resize(memoryBytes: Bytes, stack: StackId): void;
+  loseEvents(): void;
+}
 
 /**
  * What one rewritten instance calls; wasm/rewrite/hooks.ts lists the arguments. Wasm passes signed numbers.
@@ -17,10 +28,11 @@ const PAGE_SIZE: Bytes = 65_536;
 export function moduleHooks(
   tracer: Tracer,
   module: KnownModule,
-  heap: HeapLedger,
+  outlet: Outlet,
   memory: WebAssembly.Memory,
 ): Record<HookName, (...args: number[]) => void> {
   const { ledger, stacks, contentChecks, circumstances, hooksRouter } = tracer;
+  const { heap } = outlet;
   const mode = ledger.info.stackMode;
   const cache = new StackCache(stacks, module);
   let moving = NO_ROW;
@@ -40,7 +52,7 @@ export function moduleHooks(
     // Taking one stack teaches the tracer the engine's name for this module.
     if (mode !== 'off') stacks.frames(connected, module);
     if (!missedEvents) return;
-    heap.incomplete = true;
+    outlet.sink.loseEvents();
     ledger.note(`${ledger.modules.rows[module.id].name} allocated while it started, before it could be traced.`);
   }
 
@@ -49,11 +61,11 @@ export function moduleHooks(
     low: number, high: number, call: number, depth: number): void {
     try {
       const stack = sample(enter(allocated, low, high, call, depth), size >>> 0);
-      heap.allocate(address >>> 0, size >>> 0, alignment(align), stack, zeroed !== 0);
+      outlet.sink.allocate(address >>> 0, size >>> 0, alignment(align), stack, zeroed !== 0);
       hooksRouter.lastAllocated = address;
-      if (zeroed && contentChecks.zeroed) checkZeroed(heap, memory, address >>> 0, stack);
+      if (zeroed && contentChecks.zeroed && heap) checkZeroed(heap, memory, address >>> 0, stack);
     } catch (error) {
-      tracer.lostEvent(heap, error);
+      tracer.lostEvent(outlet.sink, error);
     }
     circumstances.leave();
   }
@@ -63,10 +75,10 @@ export function moduleHooks(
     low: number, high: number, call: number, depth: number): void {
     if (address === 0) return;
     try {
-      heap.free(address >>> 0, statedSize(size), alignment(align), enter(freeing, low, high, call, depth));
+      outlet.sink.free(address >>> 0, statedSize(size), alignment(align), enter(freeing, low, high, call, depth));
       hooksRouter.lastFreed = address;
     } catch (error) {
-      tracer.lostEvent(heap, error);
+      tracer.lostEvent(outlet.sink, error);
     }
     circumstances.leave();
   }
@@ -77,11 +89,11 @@ export function moduleHooks(
     try {
       moving = NO_ROW;
       const stack = enter(reallocating, low, high, call, depth);
-      moving = heap.beginRealloc(address >>> 0, statedSize(oldSize), alignment(align), stack);
-      const block = contentChecks.copied ? heap.blockAt(address >>> 0) : undefined;
+      moving = outlet.sink.beginRealloc(address >>> 0, statedSize(oldSize), alignment(align), stack);
+      const block = contentChecks.copied ? heap?.blockAt(address >>> 0) : undefined;
       movingContent = block && contentOf(memory, block.address, block.size).slice();
     } catch (error) {
-      tracer.lostEvent(heap, error);
+      tracer.lostEvent(outlet.sink, error);
     }
     circumstances.leave();
   }
@@ -91,11 +103,11 @@ export function moduleHooks(
     low: number, high: number, call: number, depth: number): void {
     try {
       const stack = sample(enter(reallocated, low, high, call, depth), size >>> 0);
-      heap.finishRealloc(moving, address >>> 0, size >>> 0, alignment(align), stack);
+      outlet.sink.finishRealloc(moving, address >>> 0, size >>> 0, alignment(align), stack);
       hooksRouter.lastAllocated = address;
-      if (movingContent) checkCopied(heap, memory, address >>> 0, movingContent, stack);
+      if (movingContent && heap) checkCopied(heap, memory, address >>> 0, movingContent, stack);
     } catch (error) {
-      tracer.lostEvent(heap, error);
+      tracer.lostEvent(outlet.sink, error);
     }
     circumstances.leave();
     moving = NO_ROW;
@@ -105,10 +117,10 @@ export function moduleHooks(
   function grew(pagesBefore: number, pagesAfter: number): void {
     try {
       circumstances.enter(grew, module, 0);
-      heap.resize(pagesBefore * PAGE_SIZE, NO_STACK);
-      if (pagesAfter * PAGE_SIZE > heap.memoryBytes) heap.resize(pagesAfter * PAGE_SIZE, circumstances.stack());
+      outlet.sink.resize(pagesBefore * PAGE_SIZE, NO_STACK);
+      outlet.sink.resize(pagesAfter * PAGE_SIZE, circumstances.stack());
     } catch (error) {
-      tracer.lostEvent(heap, error);
+      tracer.lostEvent(outlet.sink, error);
     }
     circumstances.leave();
   }

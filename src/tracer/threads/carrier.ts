@@ -1,0 +1,81 @@
+// A journal must reach every thread that its memory reaches. It rides along in the message that carries the memory, as an
+// extra property that is taken off before the app sees it. Should a worker have no tracer, one more property harms nothing.
+
+import { patchFunction } from '../patch.ts';
+
+const CARRIER_KEY = 'wasm-memory:journal';
+/** Loaders put the memory near the top of a small message; large ones must not be slowed down. */
+const MOST_VALUES = 256;
+/** How Node hands a message to a port's listeners. */
+const NODE_DISPATCH = Symbol.for('nodejs.internal.kHybridDispatch');
+
+export type Carried = [memory: WebAssembly.Memory, journal: SharedArrayBuffer];
+
+type Holder = Record<string, unknown>;
+
+/** `journalOf` is asked about each value in an outgoing message. `stranded` is told of a memory that went without it. */
+export function sendJournals(
+  journalOf: (value: unknown) => SharedArrayBuffer | undefined,
+  stranded: (memory: WebAssembly.Memory) => void,
+): void {
+  const apply = (original: (...args: never[]) => unknown, port: unknown, args: unknown[]): unknown => {
+    const holders: Holder[] = [];
+    if (journalOf(args[0])) stranded(args[0] as WebAssembly.Memory);
+    search(args[0], (holder, _, value) => {
+      const journal = journalOf(value);
+      if (!journal) return;
+      const carried = [...((holder[CARRIER_KEY] as Carried[] | undefined) ?? []), [value, journal]];
+      if (Reflect.set(holder, CARRIER_KEY, carried)) holders.push(holder);
+      else stranded(value as WebAssembly.Memory);
+    });
+    try {
+      return Reflect.apply(original, port, args);
+    } finally {
+      for (const holder of holders) delete holder[CARRIER_KEY];
+    }
+  };
+  if (globalThis.Worker) patchFunction(Worker.prototype, 'postMessage', { apply });
+  // Node's workers post through a port, their workerData too.
+  const port = globalThis.process?.getBuiltinModule?.('node:worker_threads')?.MessagePort.prototype;
+  if (port) patchFunction(port, 'postMessage', { apply });
+}
+
+export function receiveJournals(received: (...carried: Carried) => void): void {
+  const unpack = <Message>(message: Message): Message => {
+    search(message, (holder, key, value) => {
+      if (key !== CARRIER_KEY) return;
+      delete holder[key];
+      for (const carried of value as Carried[]) received(...carried);
+    });
+    return message;
+  };
+  const threads = globalThis.process?.getBuiltinModule?.('node:worker_threads');
+  if (threads) {
+    unpack(threads.workerData);
+    patchFunction(threads.MessagePort.prototype as object as Record<symbol, unknown>, NODE_DISPATCH, {
+      apply: (original, port, args) => Reflect.apply(original as () => unknown, port, unpack(args)),
+    });
+  } else if ('WorkerGlobalScope' in globalThis) {
+    addEventListener('message', ({ data }) => unpack(data), true);
+  }
+}
+
+/** Visits the data properties of plain objects and arrays, breadth first. Runs none of the app's getters. */
+function search(message: unknown, visit: (holder: Holder, key: string, value: unknown) => void): void {
+  const holders = isSmallHolder(message) ? [message] : [];
+  let budget = MOST_VALUES;
+  for (const holder of holders) {
+    for (const key of Object.keys(holder)) {
+      if (budget-- === 0) return;
+      const value: unknown = Object.getOwnPropertyDescriptor(holder, key)?.value;
+      visit(holder, key, value);
+      if (isSmallHolder(value)) holders.push(value);
+    }
+  }
+}
+
+function isSmallHolder(value: unknown): value is Holder {
+  if (typeof value !== 'object' || value === null) return false;
+  if (Array.isArray(value)) return value.length <= MOST_VALUES / 8;
+  return Object.getPrototypeOf(Object.getPrototypeOf(value) ?? Object.prototype) === null;
+}

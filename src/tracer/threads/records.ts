@@ -1,0 +1,24 @@
+import type { Frame } from '../../trace/trace.ts';
+
+/**
+ * Kinds of journal record. An event's values are address, size, alignment, stack, label and the two halves of its time.
+ * A `text` record has seven UTF-16 pairs of a definition, which a `defined` record ends.
+ */
+export const Kind = {
+  allocate: 1,
+  allocateZeroed: 2,
+  free: 3,
+  beginRealloc: 4,
+  finishRealloc: 5,
+  resize: 6,
+  text: 7,
+  defined: 8,
+} as const;
+
+export const NO_LABEL = -1;
+
+/** A thread's own ids mean nothing to the reader, so it spells each out before its first use. */
+export type Definition = { stack: number; frames: Frame[] } | { label: number; name: string };
+
+/** Times are microseconds since 1970, the one clock that threads have in common, split at this. */
+export const TIME_SPLIT = 2 ** 30;
