@@ -1,0 +1,124 @@
+// What `wasm-memory report --json` prints. Programs depend on these names: add to them, never rename.
+
+import type { Bytes, Module, Realm, SourceLocation, StackId, ViolationKind } from '../trace/trace.ts';
+import { type CallOut, callOuts } from './call-outs.ts';
+import type { Figures } from './figures.ts';
+import { type Group, groupSites } from './groups.ts';
+import type { Selection } from './select.ts';
+import { findSuspects, type Suspect, verdict } from './suspects.ts';
+import { framesOf } from './titles.ts';
+import { countViolations, describeViolation, selectViolations, type ViolationRow } from './violations.ts';
+
+export type ReportFrame = Pick<SourceLocation, 'function' | 'file' | 'line' | 'column'>;
+
+interface Place {
+  label?: string;
+  /** The first of the frames that the user would recognise. */
+  title?: ReportFrame;
+  /** Innermost first. */
+  frames: ReportFrame[];
+}
+
+export type ReportSite = Place & Omit<Figures, 'countAtPeak' | 'finalizedBytes'>;
+
+export type ReportSuspect = ReportSite & Pick<Suspect, 'grownBytes' | 'bytesPerSecond'>;
+
+export interface ReportViolation extends Place {
+  kind: ViolationKind;
+  count: number;
+  description: string;
+  allocFrames: ReportFrame[];
+  freeFrames: ReportFrame[];
+}
+
+export interface Report {
+  verdict: string;
+  allocCount: number;
+  freeCount: number;
+  totalBytes: Bytes;
+  currentBytes: Bytes;
+  peakBytes: Bytes;
+  liveCount: number;
+  /** Whether the true peak may be lower: filtered sites and separate realms peak at different instants. */
+  peakIsBound: boolean;
+  /** Whether the figures of sites come from sampling. */
+  estimated: boolean;
+  modules: Pick<Module, 'name' | 'traced' | 'allocator' | 'foundBy' | 'reason'>[];
+  suspects: ReportSuspect[];
+  /** Most live bytes first. */
+  sites: ReportSite[];
+  violations: { kind: ViolationKind; count: number }[];
+  /** The same violations, one entry for each set of stacks. */
+  violationDetails: ReportViolation[];
+  callOuts: Pick<CallOut, 'kind' | 'message'>[];
+  notes: string[];
+}
+
+export function buildReport(selection: Selection): Report {
+  const { allocCount, freeCount, totalBytes, liveBytes, peakBytes, liveCount } = selection.totals;
+  const violations = selectViolations(selection);
+  return {
+    verdict: verdict(selection),
+    allocCount,
+    freeCount,
+    totalBytes,
+    currentBytes: liveBytes,
+    peakBytes,
+    liveCount,
+    peakIsBound: selection.peakIsBound,
+    estimated: selection.estimated,
+    modules: selection.realms
+      .flatMap(({ realm }) => realm.modules)
+      .map(({ name, traced, allocator, foundBy, reason }) => ({ name, traced, allocator, foundBy, reason })),
+    suspects: findSuspects(selection).map((suspect) => ({
+      ...reportSite(suspect),
+      grownBytes: suspect.grownBytes,
+      bytesPerSecond: suspect.bytesPerSecond,
+    })),
+    sites: groupSites(selection, 'stack')
+      .sort((a, b) => b.liveBytes - a.liveBytes || b.totalBytes - a.totalBytes)
+      .map(reportSite),
+    violations: countViolations(violations),
+    violationDetails: violations.map(reportViolation),
+    callOuts: callOuts(selection).map(({ kind, message }) => ({ kind, message })),
+    notes: selection.notes,
+  };
+}
+
+function reportSite(group: Group): ReportSite {
+  const [{ realm, site }] = group.sites;
+  return {
+    label: group.label,
+    title: group.location && reportFrame(group.location),
+    frames: reportFrames(realm, site.stack),
+    liveBytes: group.liveBytes,
+    liveCount: group.liveCount,
+    totalBytes: group.totalBytes,
+    allocCount: group.allocCount,
+    freeCount: group.freeCount,
+    bytesAtPeak: group.bytesAtPeak,
+    temporaryCount: group.temporaryCount,
+    finalizedCount: group.finalizedCount,
+  };
+}
+
+function reportViolation({ realm, violation, location }: ViolationRow): ReportViolation {
+  return {
+    kind: violation.kind,
+    count: violation.count,
+    description: describeViolation(violation),
+    label: violation.label,
+    title: location && reportFrame(location),
+    frames: reportFrames(realm, violation.stack),
+    allocFrames: reportFrames(realm, violation.allocStack),
+    freeFrames: reportFrames(realm, violation.freeStack),
+  };
+}
+
+function reportFrames(realm: Realm, stack: StackId): ReportFrame[] {
+  return framesOf(realm, stack).map(reportFrame);
+}
+
+export function reportFrame({ function: name, file, line, column }: SourceLocation): ReportFrame {
+  return { function: name, file, line, column };
+}

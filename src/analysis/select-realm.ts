@@ -1,0 +1,124 @@
+import { blockWeight } from '../trace/sampling.ts';
+import {
+  type Bytes,
+  type HeapId,
+  type Milliseconds,
+  NO_SITE,
+  type Realm,
+  type Site,
+  type SiteId,
+} from '../trace/trace.ts';
+import { addFigures, type Figures, noFigures, withFigures } from './figures.ts';
+import type { Filter, NumberTerm, TextTerm } from './filter.ts';
+import { type Origin, originTest } from './match-origin.ts';
+import type { TimeRange } from './time.ts';
+
+export interface Query {
+  filter?: Filter;
+  /** A realm's id. */
+  realm?: string;
+  /** A heap of that realm. */
+  heap?: HeapId;
+  /** Only the blocks that were allocated in this range and are still live. */
+  range?: TimeRange;
+}
+
+/** A site that the query keeps. Its live figures count only the blocks that the query keeps. */
+export interface SelectedSite extends Figures {
+  realm: Realm;
+  id: SiteId;
+  site: Site;
+}
+
+export interface RealmSelection {
+  realm: Realm;
+  /** Added to the realm's times, it gives trace time. */
+  offset: Milliseconds;
+  heap?: HeapId;
+  sites: SelectedSite[];
+  /** By site id: 1 if it is among `sites`. */
+  hasSite: Uint8Array;
+  totals: Figures;
+  /** Whether the realm's or the heap's own counters and timeline, which are exact, describe these sites. */
+  hasEverySite: boolean;
+  keepsOrigin(origin: Origin): boolean;
+  /** Absent when the query asks nothing of single blocks. `time` is the realm's. */
+  keepsBlock?(size: Bytes, time: Milliseconds): boolean;
+}
+
+export function selectRealm(realm: Realm, offset: Milliseconds, { filter, heap, range }: Query): RealmSelection {
+  const terms = filter?.terms ?? [];
+  const textTerms = terms.filter((term): term is TextTerm => 'hasLine' in term);
+  const numberTerms = terms.filter((term): term is NumberTerm => !('hasLine' in term));
+  const matchesText = originTest(realm, textTerms);
+  const keepsOrigin = (origin: Origin): boolean => (heap === undefined || origin.heap === heap) && matchesText(origin);
+  const keepsBlock = blockTest(realm, offset, numberTerms, range);
+
+  let sites: SelectedSite[] = [];
+  let siteCount = 0;
+  realm.sites.forEach((site, id) => {
+    if ((heap !== undefined && site.heap !== heap) || site.allocCount + site.liveCount === 0) return;
+    siteCount++;
+    if (matchesText(site)) sites.push(withFigures({ realm, id, site }, site));
+  });
+  if (keepsBlock) {
+    countKeptBlocks(realm, sites, keepsBlock);
+    const onlySizes = !range && numberTerms.every((term) => term.field === 'size');
+    sites = sites.filter((row) => row.liveCount > 0 || (onlySizes && freedSuchBlocks(row.site, keepsBlock)));
+  }
+
+  const hasSite = new Uint8Array(realm.sites.length);
+  const totals = noFigures();
+  for (const row of sites) {
+    hasSite[row.id] = 1;
+    addFigures(totals, row);
+  }
+  // In `sampled` mode a filter that keeps every site may still leave out blocks that were never sampled.
+  const hasEverySite =
+    terms.length === 0 && !range ? true : sites.length === siteCount && siteCount > 0 && realm.stackMode !== 'sampled';
+  if (hasEverySite && !keepsBlock) {
+    const { allocCount, freeCount, totalBytes, liveCount, liveBytes } =
+      heap === undefined ? realm.totals : realm.heaps[heap];
+    Object.assign(totals, { allocCount, freeCount, totalBytes, liveCount, liveBytes });
+  }
+  return { realm, offset, heap, sites, hasSite, totals, hasEverySite, keepsOrigin, keepsBlock };
+}
+
+type BlockTest = NonNullable<RealmSelection['keepsBlock']>;
+
+function blockTest(realm: Realm, offset: Milliseconds, terms: NumberTerm[], range?: TimeRange): BlockTest | undefined {
+  const now = realm.time;
+  const tests = terms.map(({ field, matches, excluded }): BlockTest => {
+    return field === 'size' ? (size) => matches(size) !== excluded : (_, time) => matches(now - time) !== excluded;
+  });
+  if (range) tests.push((_, time) => offset + time > range.from && offset + time <= range.to);
+  if (tests.length === 0) return undefined;
+  return tests.reduce((first, second) => (size, time) => first(size, time) && second(size, time));
+}
+
+function countKeptBlocks(realm: Realm, rows: SelectedSite[], keepsBlock: BlockTest): void {
+  const bytes = new Float64Array(realm.sites.length);
+  const counts = new Float64Array(realm.sites.length);
+  const { site, size, time } = realm.blocks;
+  const isSampled = realm.stackMode === 'sampled';
+  for (let row = 0; row < site.length; row++) {
+    const id = site[row];
+    if (id === NO_SITE || !keepsBlock(size[row], time[row])) continue;
+    const weight = isSampled ? blockWeight('sampled', realm.sites[id].stack, size[row]) : 1;
+    bytes[id] += weight * size[row];
+    counts[id] += weight;
+  }
+  for (const row of rows) {
+    row.liveBytes = bytes[row.id];
+    row.liveCount = counts[row.id];
+  }
+}
+
+/** So that `size>1MB` finds a spike that is over. Of freed blocks only the mean size and the buckets are known. */
+function freedSuchBlocks(site: Site, keepsBlock: BlockTest): boolean {
+  if (site.freeCount === 0) return false;
+  if (keepsBlock((site.totalBytes - site.liveBytes) / site.freeCount, 0)) return true;
+  return site.sizes.some(
+    (count, bucket) => count > 0 && keepsBlock(Math.floor(2 ** (bucket - 1)) + 1, 0) && keepsBlock(2 ** bucket, 0),
+  );
+}

@@ -1,0 +1,33 @@
+// Realms have clocks of their own. Analyses give every time in trace time: since the earliest realm started.
+
+import type { Milliseconds, Realm, Trace } from '../trace/trace.ts';
+
+/** After `from`, up to and including `to`. */
+export interface TimeRange {
+  from: Milliseconds;
+  to: Milliseconds;
+}
+
+export interface MarkRow {
+  name: string;
+  time: Milliseconds;
+  realm: Realm;
+}
+
+/** The epoch time at which trace time is 0. A realm's time plus `realm.startedAt - traceStart` is trace time. */
+export function traceStart(trace: Trace): number {
+  return trace.realms.reduce((earliest, realm) => Math.min(earliest, realm.startedAt), Number.POSITIVE_INFINITY);
+}
+
+export function traceDuration(trace: Trace): Milliseconds {
+  const start = traceStart(trace);
+  return trace.realms.reduce((latest, realm) => Math.max(latest, realm.startedAt - start + realm.time), 0);
+}
+
+/** The marks of all realms, earliest first. */
+export function listMarks(trace: Trace): MarkRow[] {
+  const start = traceStart(trace);
+  return trace.realms
+    .flatMap((realm) => realm.marks.map(({ name, time }) => ({ name, time: realm.startedAt - start + time, realm })))
+    .sort((a, b) => a.time - b.time);
+}

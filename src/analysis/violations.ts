@@ -1,0 +1,72 @@
+import { type Milliseconds, type Realm, VIOLATION_KINDS, type Violation, type ViolationKind } from '../trace/trace.ts';
+import { formatAddress, formatCount, plural } from './format.ts';
+import type { Selection } from './select.ts';
+import { type Titled, titleOf } from './titles.ts';
+
+export interface ViolationRow extends Titled {
+  key: string;
+  realm: Realm;
+  violation: Violation;
+  /** Of the first occurrence. */
+  time: Milliseconds;
+}
+
+/** Most frequent first. Text matches any of a violation's stacks; size, age and time are those of its first occurrence. */
+export function selectViolations(selection: Selection): ViolationRow[] {
+  const rows: ViolationRow[] = [];
+  for (const { realm, offset, keepsOrigin, keepsBlock } of selection.realms) {
+    realm.violations.forEach((violation, id) => {
+      if (!keepsOrigin(violation)) return;
+      if (keepsBlock && !keepsBlock(violation.block?.size ?? violation.size, violation.time)) return;
+      const time = offset + violation.time;
+      rows.push({ key: `${realm.id}/${id}`, realm, violation, time, ...titleOf(realm, violation.stack) });
+    });
+  }
+  return rows.sort((a, b) => b.violation.count - a.violation.count || a.time - b.time);
+}
+
+/** One entry for each kind that occurred, most frequent first. */
+export function countViolations(rows: ViolationRow[]): { kind: ViolationKind; count: number }[] {
+  return VIOLATION_KINDS.map((kind) => ({
+    kind,
+    count: rows.reduce((sum, { violation }) => sum + (violation.kind === kind ? violation.count : 0), 0),
+  }))
+    .filter(({ count }) => count > 0)
+    .sort((a, b) => b.count - a.count);
+}
+
+/** What happened, in one sentence. */
+export function describeViolation(violation: Pick<Violation, 'kind' | 'address' | 'size' | 'align' | 'block'>): string {
+  const { kind, size, align, block } = violation;
+  const address = formatAddress(violation.address);
+  const subject = size > 0 ? `The block of ${plural(size, 'byte')} at ${address}` : `The block at ${address}`;
+  const other = block
+    ? `the block of ${plural(block.size, 'byte')} at ${formatAddress(block.address)}`
+    : 'a live block';
+  switch (kind) {
+    case 'double-free':
+      return `${subject} was freed a second time.`;
+    case 'unallocated-free':
+      return `${address} was freed, but no block was allocated there.`;
+    case 'partial-free':
+      return `A free at ${address} covers only part of ${other}.`;
+    case 'layout-mismatch': {
+      const allocated = block ? `, but allocated with ${describeLayout(block)}` : ', which is not how it was allocated';
+      return `The block at ${address} was freed with ${describeLayout(violation)}${allocated}.`;
+    }
+    case 'overlapping-alloc':
+      return `${subject} was allocated over ${other}.`;
+    case 'misaligned-alloc':
+      return `${subject} does not have the alignment of ${formatCount(align)} that was asked for.`;
+    case 'non-zeroed-alloc':
+      return `${subject} was asked for zeroed, but holds other bytes.`;
+    case 'non-copied-realloc':
+      return `${subject} came from a realloc that did not keep its contents.`;
+    case 'realloc-null':
+      return 'A null pointer was reallocated, which this allocator does not allow.';
+  }
+}
+
+function describeLayout({ size, align }: { size: number; align: number }): string {
+  return `size ${formatCount(size)}${align > 0 ? ` and alignment ${formatCount(align)}` : ''}`;
+}

@@ -1,0 +1,70 @@
+import { MAX_STACK_DEPTH } from './limits.ts';
+import { NO_STACK, type Realm } from './trace.ts';
+
+/** A whole realm, or the rows of one batch. `frames` and `stacks` continue those already checked. */
+export type ReferringRows = Pick<
+  Realm,
+  'heaps' | 'frames' | 'stacks' | 'sites' | 'blocks' | 'violations' | 'timeline' | 'growths' | 'audits'
+>;
+
+/** The lengths of the tables with these rows in place. */
+export type TableSizes = Record<'modules' | 'heaps' | 'sites', number>;
+
+/** Checks what a schema cannot: that ids lead somewhere, stacks end and time runs forwards. */
+export class ReferenceChecker {
+  private frameCount = 0;
+  private readonly depths: number[] = [];
+
+  /** Throws an error that names the first mistake. The checker is of no further use then. */
+  add(rows: ReferringRows, sizes: TableSizes): void {
+    this.frameCount += rows.frames.length;
+    this.addStacks(rows.stacks);
+    const stackCount = this.depths.length;
+
+    checkIds('frames', rows.frames, 'module', sizes.modules, (frame) => frame.wasm?.module);
+    checkIds('heaps', rows.heaps, 'module', sizes.modules, (heap) => heap.module);
+    for (const table of ['sites', 'violations', 'growths'] as const) {
+      checkIds<{ heap: number }>(table, rows[table], 'heap', sizes.heaps, (row) => row.heap);
+    }
+    for (const table of ['sites', 'violations', 'growths', 'audits'] as const) {
+      checkIds<{ stack: number }>(table, rows[table], 'stack', stackCount, (row) => row.stack);
+    }
+    checkIds('violations', rows.violations, 'stack', stackCount, (row) => Math.max(row.allocStack, row.freeStack));
+    checkIds('audits', rows.audits, 'stack', stackCount, (audit) => audit.disposeStack);
+
+    checkIds('blocks.site', rows.blocks.site, 'site', sizes.sites, Number);
+    rows.timeline.forEach((point, index) => {
+      if (index > 0 && point.time < rows.timeline[index - 1].time) {
+        throw new Error(`timeline[${index}] is earlier than the point before it`);
+      }
+      checkIds(`timeline[${index}].sites.id`, point.sites.id, 'site', sizes.sites, Number);
+      checkIds(`timeline[${index}].heaps.id`, point.heaps.id, 'heap', sizes.heaps, Number);
+    });
+  }
+
+  private addStacks(stacks: Realm['stacks']): void {
+    checkIds('stacks.frame', stacks.frame, 'frame', this.frameCount, Number);
+    stacks.parent.forEach((parent, index) => {
+      if (parent >= this.depths.length) throw new Error(`stacks.parent[${index}] does not precede its child`);
+      const depth = parent === NO_STACK ? 1 : this.depths[parent] + 1;
+      if (depth > MAX_STACK_DEPTH) throw new Error(`stacks has one of more than ${MAX_STACK_DEPTH} frames`);
+      this.depths.push(depth);
+    });
+  }
+}
+
+/** The schema has checked the lower bound. */
+function checkIds<Row>(
+  table: string,
+  rows: ArrayLike<Row>,
+  target: string,
+  targetCount: number,
+  idOf: (row: Row) => number | undefined,
+): void {
+  for (let index = 0; index < rows.length; index++) {
+    const id = idOf(rows[index]);
+    if (id !== undefined && id >= targetCount) {
+      throw new Error(`${table}[${index}] refers to ${target} ${id}, which does not exist`);
+    }
+  }
+}

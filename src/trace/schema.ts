@@ -1,0 +1,166 @@
+// The types of trace.ts as run-time checks. docs/trace.schema.json is generated from these.
+
+import * as v from 'valibot';
+import { LIFESPAN_BUCKET_COUNT, SIZE_BUCKET_COUNT } from './buckets.ts';
+import { AMOUNT, column, ID, ID_OR_NONE, number, TIME, table, text, UINT32 } from './schema-values.ts';
+import {
+  AUDIT_STATES,
+  FOUND_BY,
+  HEAP_SOURCES,
+  ORIGINS,
+  REALM_KINDS,
+  STACK_MODES,
+  TRACE_FORMAT,
+  TRACE_VERSION,
+  VIOLATION_KINDS,
+} from './trace.ts';
+
+const amount = number(AMOUNT);
+const id = number(ID);
+const stack = number(ID_OR_NONE);
+const time = number(TIME);
+const amounts = column(AMOUNT);
+
+function buckets(count: number): v.GenericSchema<number[]> {
+  return v.pipe(v.array(amount), v.maxLength(count, `should have at most ${count} buckets`));
+}
+
+export const RealmInfoSchema = v.object({
+  id: text,
+  kind: v.picklist(REALM_KINDS),
+  name: text,
+  startedAt: time,
+  stackMode: v.picklist(STACK_MODES),
+});
+
+export const CountersSchema = v.object({
+  allocCount: amount,
+  freeCount: amount,
+  totalBytes: amount,
+  liveCount: amount,
+  liveBytes: amount,
+  peakBytes: amount,
+});
+
+export const ModuleSchema = v.object({
+  name: text,
+  url: v.optional(text),
+  byteLength: amount,
+  traced: v.boolean(),
+  allocator: v.optional(text),
+  foundBy: v.optional(v.picklist(FOUND_BY)),
+  reason: v.optional(text),
+  hasDebugData: v.boolean(),
+  symbolNote: v.optional(text),
+  instanceCount: amount,
+});
+
+export const HeapSchema = v.object({
+  ...CountersSchema.entries,
+  source: v.picklist(HEAP_SOURCES),
+  module: v.optional(id),
+  createdAt: time,
+  collectedAt: v.optional(time),
+  memoryBytes: amount,
+  shared: v.boolean(),
+  stackPointer: v.optional(v.object({ first: amount, last: amount, drops: amount })),
+});
+
+const SourceLocationSchema = v.object({
+  function: text,
+  file: v.optional(text),
+  line: v.optional(amount),
+  column: v.optional(amount),
+  origin: v.optional(v.picklist(ORIGINS)),
+});
+
+export const FrameSchema = v.object({
+  ...SourceLocationSchema.entries,
+  wasm: v.optional(v.object({ module: v.optional(id), functionIndex: amount, offset: amount })),
+  resolved: v.optional(v.array(SourceLocationSchema)),
+});
+
+export const StacksSchema = table({ frame: column(ID), parent: column(ID_OR_NONE) });
+
+export const SiteSchema = v.object({
+  ...CountersSchema.entries,
+  heap: id,
+  stack,
+  label: v.optional(text),
+  callCount: amount,
+  bytesAtPeak: amount,
+  countAtPeak: amount,
+  temporaryCount: amount,
+  finalizedCount: amount,
+  finalizedBytes: amount,
+  lifespans: buckets(LIFESPAN_BUCKET_COUNT),
+  sizes: buckets(SIZE_BUCKET_COUNT),
+});
+
+export const BLOCK_COLUMNS = { address: column(UINT32), size: column(UINT32), site: column(ID), time: column(TIME) };
+
+export const ViolationSchema = v.object({
+  kind: v.picklist(VIOLATION_KINDS),
+  count: amount,
+  heap: id,
+  label: v.optional(text),
+  stack,
+  allocStack: stack,
+  freeStack: stack,
+  time,
+  address: amount,
+  size: amount,
+  align: amount,
+  block: v.optional(v.object({ address: amount, size: amount, align: amount })),
+});
+
+const changes = { id: column(ID), liveBytes: amounts, liveCount: amounts, peakBytes: amounts };
+
+export const TimelinePointSchema = v.object({
+  time,
+  eventCount: amount,
+  liveBytes: amount,
+  peakBytes: amount,
+  memoryBytes: amount,
+  sites: table(changes),
+  heaps: table({ ...changes, memoryBytes: amounts }),
+});
+
+export const GrowthSchema = v.object({ heap: id, time, fromBytes: amount, toBytes: amount, stack });
+
+export const MarkSchema = v.object({ name: text, time });
+
+export const AuditSchema = v.object({
+  label: text,
+  state: v.picklist(AUDIT_STATES),
+  stack,
+  disposeStack: stack,
+  count: amount,
+  bytes: amount,
+  createdAt: time,
+  totalLifespan: time,
+});
+
+const RealmSchema = v.object({
+  ...RealmInfoSchema.entries,
+  time,
+  totals: CountersSchema,
+  modules: v.array(ModuleSchema),
+  heaps: v.array(HeapSchema),
+  frames: v.array(FrameSchema),
+  stacks: StacksSchema,
+  sites: v.array(SiteSchema),
+  blocks: table(BLOCK_COLUMNS),
+  violations: v.array(ViolationSchema),
+  timeline: v.array(TimelinePointSchema),
+  growths: v.array(GrowthSchema),
+  marks: v.array(MarkSchema),
+  audits: v.array(AuditSchema),
+  notes: v.array(text),
+});
+
+export const TraceSchema = v.object({
+  format: v.literal(TRACE_FORMAT),
+  version: v.literal(TRACE_VERSION),
+  realms: v.array(RealmSchema),
+});
