@@ -1,24 +1,26 @@
 // Builds the extension: dist/chrome by default, dist/firefox with `--mode firefox`.
 
 import { readdirSync } from 'node:fs';
-import { type CrxPlugin, crx, type ManifestV3Export } from '@crxjs/vite-plugin';
-import { defineConfig } from 'vite';
+import { join } from 'node:path';
+import { crx, type ManifestV3Export } from '@crxjs/vite-plugin';
+import { build, defineConfig, type Plugin, type Rolldown } from 'vite';
 import manifest from './manifest.json' with { type: 'json' };
-import { version } from './package.json' with { type: 'json' };
+import packageJson from './package.json' with { type: 'json' };
 
 type Browser = 'chrome' | 'firefox';
 
 const root = import.meta.dirname;
+const target = ['chrome125', 'firefox140'];
 
 export default defineConfig(({ mode }) => {
   const browser: Browser = mode === 'firefox' ? 'firefox' : 'chrome';
   return {
     root,
     publicDir: false,
-    plugins: [crx({ manifest: manifestFor(browser), browser }), injectOnlyOnRequest()],
+    plugins: [crx({ manifest: manifestFor(browser), browser }), contentScripts(browser)],
     build: {
       outDir: `dist/${browser}`,
-      target: ['chrome125', 'firefox140'],
+      target,
       modulePreload: false,
       rolldownOptions: { input: ['panel/live/panel.html', 'panel/live/recorder.html'] },
     },
@@ -27,11 +29,6 @@ export default defineConfig(({ mode }) => {
 
 function manifestFor(browser: Browser): ManifestV3Export {
   const { minimum_chrome_version, browser_specific_settings, background, permissions, ...shared } = manifest;
-  const scripts = readdirSync(`${root}/content-script`, { recursive: true, encoding: 'utf8' })
-    .filter((file) => file.endsWith('.iife.ts'))
-    .map((file) => `content-script/${file.replaceAll('\\', '/')}`);
-  // The plugin builds the content scripts that the manifest lists.
-  const common = { ...shared, version, content_scripts: [{ js: scripts, matches: shared.host_permissions }] };
   const own =
     browser === 'chrome'
       ? { minimum_chrome_version, background, permissions }
@@ -40,14 +37,29 @@ function manifestFor(browser: Browser): ManifestV3Export {
           background: { scripts: [background.service_worker] },
           permissions: permissions.filter((permission) => permission !== 'debugger'),
         };
-  return { ...common, ...own } as ManifestV3Export;
+  return { ...shared, version: packageJson.version, ...own } as ManifestV3Export;
 }
 
-/** The background registers the content scripts for the sites that the user chose. Pages can load none of our files. */
-function injectOnlyOnRequest(): CrxPlugin {
+/**
+ * Builds each `content-script/**.iife.ts` as one synchronous file, for the background to register on the sites that
+ * the user chose. Left to the crx plugin they would also be web-accessible, which lets any page detect the extension.
+ */
+function contentScripts(mode: Browser): Plugin {
   return {
-    name: 'inject-only-on-request',
-    enforce: 'post',
-    renderCrxManifest: ({ content_scripts, web_accessible_resources, ...rest }) => rest,
+    name: 'content-scripts',
+    async generateBundle(): Promise<void> {
+      const files = readdirSync(join(root, 'content-script'), { recursive: true, encoding: 'utf8' });
+      for (const file of files.filter((name) => name.endsWith('.iife.ts'))) {
+        const entry = `content-script/${file.replaceAll('\\', '/')}`;
+        const [{ output }] = (await build({
+          root,
+          mode,
+          configFile: false,
+          logLevel: 'warn',
+          build: { write: false, target, lib: { entry, formats: ['iife'], name: 'unused' } },
+        })) as Rolldown.RolldownOutput[];
+        this.emitFile({ type: 'asset', fileName: entry.replace(/ts$/, 'js'), source: output[0].code });
+      }
+    },
   };
 }

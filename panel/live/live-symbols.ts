@@ -1,9 +1,11 @@
 import { signal } from '@preact/signals';
 import { Symbolicator } from '../../src/symbols/symbolicator.ts';
-import type { Realm } from '../../src/trace/trace.ts';
+import type { Milliseconds, ModuleId, Realm } from '../../src/trace/trace.ts';
 import type { RealmFeed } from './realm-feed.ts';
 
 const READABLE = /^(https?|blob|file):/;
+
+type Reading = Promise<Uint8Array | undefined>;
 
 interface SymbolFile {
   name: string;
@@ -13,15 +15,13 @@ interface SymbolFile {
 /** Gives names and lines to frames as they arrive. Every file is read by the page, with the page's rights. */
 export class LiveSymbols {
   readonly version = signal(0);
-  private symbolicator = new Symbolicator();
-  private readonly work = new WeakMap<Realm, { frameCount: number; running?: Promise<void> }>();
+  private readonly symbolicator = new Symbolicator();
+  private readonly work = new WeakMap<Realm, { time?: Milliseconds; running?: Promise<void> }>();
 
-  constructor(private readonly feeds: () => RealmFeed[]) {}
-
-  /** After a reload the same addresses may hold other code. */
-  forgetFiles(): void {
-    this.symbolicator = new Symbolicator();
-  }
+  constructor(
+    private readonly feeds: () => RealmFeed[],
+    private readonly readLoaded?: (url: string) => Reading,
+  ) {}
 
   supply(realms: Realm[], file: SymbolFile): string {
     const outcome = this.symbolicator.supply(realms, file);
@@ -35,27 +35,36 @@ export class LiveSymbols {
   }
 
   private resolve(feed: RealmFeed, realm: Realm): Promise<void> | undefined {
-    const work = this.work.get(realm) ?? { frameCount: 0 };
+    const work = this.work.get(realm) ?? {};
     this.work.set(realm, work);
-    if (work.running || work.frameCount === realm.frames.length) return work.running;
-    work.frameCount = realm.frames.length;
-    const read = (url: string): Promise<Uint8Array | undefined> => this.read(feed, url);
-    work.running = this.symbolicator
-      .resolve(realm, { read, moduleBytes: (module) => feed.files.read({ module }) })
-      .then((changed) => {
-        if (changed) this.version.value++;
-        work.running = undefined;
-        return this.resolve(feed, realm);
-      });
+    if (work.running || work.time === realm.time) return work.running;
+    work.time = realm.time;
+    const { frames } = realm;
+    const loader = {
+      read: (url: string): Reading => this.read(feed, url),
+      moduleBytes: (module: ModuleId): Reading => this.readModule(feed, module, realm.modules[module]?.url),
+    };
+    work.running = this.symbolicator.resolve(realm, loader).then(() => {
+      if (realm.frames !== frames) this.version.value++;
+      work.running = undefined;
+      return this.resolve(feed, realm);
+    });
     return work.running;
   }
 
   /** A worker may be busy or gone, so a document of its site reads for it. No other site does. */
-  private async read(feed: RealmFeed, url: string): Promise<Uint8Array | undefined> {
+  private async read(feed: RealmFeed, url: string): Reading {
     if (!READABLE.test(url)) return undefined;
+    const loaded = await this.readLoaded?.(url);
+    if (loaded) return loaded;
     const { site, role } = feed.link;
     const canHelp = ({ link }: RealmFeed): boolean => link.live && link.role !== 'worker' && link.site === site;
     const reader = (role === 'worker' && site && this.feeds().find(canHelp)) || feed;
     return reader.files.read({ url });
+  }
+
+  private async readModule(feed: RealmFeed, module: ModuleId, url: string | undefined): Reading {
+    const fromDocument = feed.link.role === 'worker' && url ? await this.read(feed, url) : undefined;
+    return fromDocument ?? feed.files.read({ module });
   }
 }

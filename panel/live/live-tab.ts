@@ -13,11 +13,16 @@ const GRACE: Milliseconds = 750;
 const PUBLISH_DELAY: Milliseconds = 30;
 const DROPPED = 'The page sent more than the panel can take. Messages were dropped, and its state is being read again.';
 
-export interface LiveTabHost {
+export interface LiveTabOptions {
+  /** Whatever the user's setting is. */
+  alwaysPreserve?: boolean;
+  /** A file that is at hand without asking the page. */
+  readLoaded?: (url: string) => Promise<Uint8Array | undefined>;
+}
+
+export interface LiveTabHost extends LiveTabOptions {
   openLine(handle: (event: LineEvent) => void): (message: FromPanel) => void;
   wait(resume: () => void, pause: Milliseconds): void;
-  /** Whatever the user's setting is. */
-  alwaysPreserve: boolean;
 }
 
 /** What is known about one browser tab, as signals. */
@@ -43,7 +48,7 @@ export class LiveTab {
       refused: (reason) => this.warn(`A message from the page was refused: ${reason.replace(/\.$/, '')}.`),
       notice: (text) => this.warn(text),
     });
-    this.symbols = new LiveSymbols(() => this.feeds.all);
+    this.symbols = new LiveSymbols(() => this.feeds.all, host.readLoaded);
     this.post = host.openLine((event) => batch(() => this.handle(event)));
   }
 
@@ -78,10 +83,7 @@ export class LiveTab {
       feeds.onDropped();
     }
 
-    if (top && feeds.top !== top) {
-      this.symbols.forgetFiles();
-      this.notice.value = undefined;
-    }
+    if (top && feeds.top !== top) this.notice.value = undefined;
     if (feeds.top?.link.live) {
       this.noRelay = false;
       this.presence.value = 'present';
@@ -92,7 +94,7 @@ export class LiveTab {
 
   private onTabState(state: TabState): void {
     const before = this.state.value;
-    this.feeds.preserve = state.preserve || this.host.alwaysPreserve;
+    this.feeds.preserve = this.host.alwaysPreserve || state.preserve;
     // No new document announces itself on a site that is not traced.
     if (before && before.site !== state.site && this.feeds.top?.link.site !== state.site) this.feeds.changePage();
     if (JSON.stringify(before) !== JSON.stringify(state)) this.state.value = state;

@@ -6,6 +6,7 @@ import type { SourceLocation } from '../../src/trace/trace.ts';
 import { mountPanel, type Theme } from '../mount.tsx';
 import { requestSettings } from './background-line.ts';
 import { liveSource } from './live-source.ts';
+import { readLoaded } from './read-loaded.ts';
 import { watchTab } from './watch-tab.ts';
 
 const isChrome = import.meta.env.MODE !== 'firefox';
@@ -18,7 +19,7 @@ const followTheme = (name: string): void => {
 if (isChrome) chrome.devtools.panels.setThemeChangeHandler?.(followTheme);
 else panels.onThemeChanged.addListener(followTheme);
 
-const tab = watchTab(inspectedWindow.tabId);
+const tab = watchTab(inspectedWindow.tabId, { readLoaded: isChrome ? readLoaded : undefined });
 network.onNavigated.addListener(() => tab.refresh());
 
 const source = liveSource(tab, {

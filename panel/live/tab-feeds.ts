@@ -1,5 +1,6 @@
 import type { Link } from '../../src/background/ports.ts';
 import type { Bytes, Realm } from '../../src/trace/trace.ts';
+import { addressOf } from '../../src/tracer/connection/notice-children.ts';
 import { type FeedHost, RealmFeed } from './realm-feed.ts';
 import { weigh } from './weigh.ts';
 
@@ -71,8 +72,10 @@ export class TabFeeds {
     if (!feed || this.tooHeavy) return;
     const [before, rowsBefore] = [feed.realm, blockRows(feed)];
     feed.receive(text);
-    const { realm } = feed;
-    if (realm && !before) this.reported.set(realm.name, (this.reported.get(realm.name) ?? 0) + 1);
+    if (feed.realm && !before && feed.link.role === 'worker') {
+      const name = addressOf(feed.realm.name);
+      this.reported.set(name, (this.reported.get(name) ?? 0) + 1);
+    }
     this.unweighed += text.length + BLOCK_WEIGHT * Math.max(0, blockRows(feed) - rowsBefore);
     if (this.unweighed > Math.min(WEIGHING_STEP, this.maxWeight)) this.checkWeight();
   }

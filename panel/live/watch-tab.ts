@@ -1,10 +1,10 @@
 import { openBackgroundLine } from './background-line.ts';
-import { LiveTab } from './live-tab.ts';
+import { LiveTab, type LiveTabOptions } from './live-tab.ts';
 
-export function watchTab(tabId: number, { alwaysPreserve = false } = {}): LiveTab {
+export function watchTab(tabId: number, options: LiveTabOptions): LiveTab {
   return new LiveTab({
     openLine: (handle) => openBackgroundLine(tabId, handle),
-    alwaysPreserve,
+    ...options,
     wait: (resume, pause) => setTimeout(resume, pause),
   });
 }

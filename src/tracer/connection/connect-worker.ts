@@ -1,15 +1,10 @@
 import type { Child, Command } from '../../trace/messages.ts';
 import type { Milliseconds } from '../../trace/trace.ts';
+import { patchFunction } from '../patch.ts';
 import type { Tracer } from '../tracer.ts';
 import { type Connection, connect, isConnected, type Transport } from './connect.ts';
 import { addressOf } from './notice-children.ts';
 import { type ChannelMessage, type Speaker, WORKER_CHANNEL } from './worker-channel.ts';
-
-const SCOPES = {
-  DedicatedWorkerGlobalScope: 'worker',
-  SharedWorkerGlobalScope: 'shared-worker',
-  ServiceWorkerGlobalScope: 'service-worker',
-} as const;
 
 /** A worker that posts many messages flushes before this many in a row, and then once in each interval. */
 const FLUSH_BURST = 100;
@@ -17,12 +12,13 @@ const FLUSH_INTERVAL: Milliseconds = 50;
 
 /** Connects a browser's worker to the panel of the tab that started it. Anywhere else it does nothing. */
 export function connectWorker(tracer: Tracer): void {
-  const kind = workerKind();
-  if (!kind || !globalThis.BroadcastChannel || isConnected(tracer)) return;
+  // Servers such as workerd borrow the name of a worker's scope, but have no location.
+  if (!('WorkerLocation' in globalThis && 'BroadcastChannel' in globalThis) || isConnected(tracer)) return;
 
-  const { id } = tracer.ledger.info;
+  const { id, kind } = tracer.ledger.info;
   // Not `timeOrigin`: it is measured on a clock that drifts from the parent's.
-  const from: Speaker = { id, kind, name: addressOf(location), at: Date.now() - performance.now() };
+  const at = Date.now() - performance.now();
+  const from: Speaker = { id, kind: kind as Child['kind'], name: addressOf(location.href), at };
   const channel = new BroadcastChannel(WORKER_CHANNEL);
   const post: (message: ChannelMessage) => void = channel.postMessage.bind(channel);
   const receive = streamFromWorker(tracer, {
@@ -36,7 +32,6 @@ export function connectWorker(tracer: Tracer): void {
 
 /** Starts sending unasked, since a worker may be busy from its first line to its last. Returns the way back in. */
 export function streamFromWorker(tracer: Tracer, transport: Transport): (command: Command) => void {
-  Object.assign(tracer.ledger.info, { kind: workerKind(), name: addressOf(location) });
   const connection = connect(tracer, transport);
   flushBeforeEnding(connection);
   connection.receive({ type: 'watch' });
@@ -59,19 +54,10 @@ function flushBeforeEnding(connection: Connection): void {
 }
 
 function before(name: 'postMessage' | 'close', action: () => void): void {
-  const original: unknown = globalThis[name];
-  if (typeof original !== 'function') return;
-  const watched = new Proxy(original, {
+  patchFunction(globalThis, name, {
     apply(target, self, args) {
       action();
       return Reflect.apply(target, self, args);
     },
   });
-  Reflect.set(globalThis, name, watched);
-}
-
-function workerKind(): Child['kind'] | undefined {
-  // Servers such as workerd borrow the name of a worker's scope, but have no location.
-  if (!('WorkerLocation' in globalThis)) return undefined;
-  return Object.entries(SCOPES).find(([scope]) => scope in globalThis)?.[1];
 }

@@ -1,4 +1,5 @@
 import { type Child, MAX_ADDRESS_LENGTH } from '../../trace/messages.ts';
+import { patchConstructor } from '../patch.ts';
 
 export interface Start {
   kind: Child['kind'];
@@ -14,7 +15,7 @@ export function noticeChildren(started: (start: Start) => void): void {
   function notice(kind: Child['kind'], address: unknown, at = epochTime()): void {
     try {
       const url = new URL(String(address), globalThis.document?.baseURI ?? location.href);
-      started({ kind, name: kind === 'frame' ? url.origin : addressOf(url), at });
+      started({ kind, name: kind === 'frame' ? url.origin : addressOf(url.href), at });
     } catch {
       // The app's own call has succeeded, and must not fail on our account.
     }
@@ -38,23 +39,17 @@ export function noticeChildren(started: (start: Start) => void): void {
 }
 
 /** The name that a worker goes by, both in its parent and in itself. */
-export function addressOf({ href }: { href: string }): string {
+export function addressOf(href: string): string {
   return href.split('#')[0].slice(0, MAX_ADDRESS_LENGTH);
 }
 
 function afterConstruction(name: 'Worker' | 'SharedWorker', listener: (address: unknown, at: number) => void): void {
-  const original: unknown = globalThis[name];
-  if (typeof original !== 'function') return;
-  const watched: unknown = new Proxy(original, {
-    construct(target, args, newTarget) {
-      const at = epochTime();
-      const worker = Reflect.construct(target, args, newTarget === watched ? target : newTarget);
-      listener(args[0], at);
-      return worker;
-    },
+  patchConstructor(globalThis, name, (args, construct) => {
+    const at = epochTime();
+    const worker = construct(...args);
+    listener(args[0], at);
+    return worker;
   });
-  Reflect.set(original.prototype, 'constructor', watched);
-  Reflect.set(globalThis, name, watched);
 }
 
 function ignore(): void {}

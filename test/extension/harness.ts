@@ -1,0 +1,134 @@
+import type { Browser, Frame, Page } from 'puppeteer-core';
+import { expect, onTestFinished } from 'vitest';
+import { openPanel } from '../../src/node/browser/open-panel.ts';
+import { readTrace } from '../../src/trace/read-trace.ts';
+import type { Trace } from '../../src/trace/trace.ts';
+import type { Settings } from '../../src/tracer/settings.ts';
+import { downloadFrom, press } from '../support/browser.ts';
+import { type Routes, type Server, serve } from '../support/serve.ts';
+import { BLOCK_SIZE } from './counted-app.ts';
+
+export const PATIENT = { timeout: 90_000, interval: 100 };
+
+export interface Counts {
+  allocCount: number;
+  freeCount: number;
+}
+
+export interface Inspected {
+  page: Page;
+  panel: Frame;
+  devtools: Page;
+}
+
+/** Every server has a port of its own, so every test starts on a site that is not traced. */
+export async function site(routes: Routes, headers?: Record<string, string>): Promise<Server> {
+  const server = await serve(routes, headers);
+  onTestFinished(server.close);
+  return server;
+}
+
+export async function newTab(browser: Browser, url?: string): Promise<Page> {
+  const page = await browser.newPage();
+  onTestFinished(() => page.close().catch(() => {}));
+  if (url) await page.goto(url);
+  return page;
+}
+
+export async function extensionOrigin(browser: Browser): Promise<string> {
+  const [id] = (await browser.extensions()).keys();
+  return `chrome-extension://${id}`;
+}
+
+export async function openRecorder(browser: Browser): Promise<Page> {
+  const recorder = await newTab(browser, `${await extensionOrigin(browser)}/panel/live/recorder.html`);
+  await recorder.waitForFunction('globalThis.wasmMemory');
+  return recorder;
+}
+
+/** As if the user had started tracing there on an earlier day. */
+export async function remember(browser: Browser, url: string, settings: Partial<Settings> = {}): Promise<void> {
+  const recorder = await openRecorder(browser);
+  await recorder.evaluate(`wasmMemory.startTracing(${JSON.stringify(url)}, ${JSON.stringify(settings)})`);
+  await recorder.close();
+}
+
+/** A tab on a traced site, with the panel open since before the page loaded. */
+export async function inspect(browser: Browser, url: string, settings?: Partial<Settings>): Promise<Inspected> {
+  await remember(browser, url, settings);
+  const page = await newTab(browser);
+  const { panel, devtools } = await openPanel(page);
+  await expectText(panel, 'cannot be traced');
+  await page.goto(url);
+  return { page, panel, devtools };
+}
+
+export async function pressAndReload({ page, panel }: Pick<Inspected, 'page' | 'panel'>, name: string): Promise<void> {
+  await Promise.all([page.waitForNavigation({ timeout: PATIENT.timeout }), press(panel, name)]);
+}
+
+export function totalsOf(panel: Frame): Promise<Record<string, number>> {
+  return panel.$$eval('[data-total]', (figures) =>
+    Object.fromEntries(figures.map(({ dataset }) => [dataset.total, Number(dataset.value)])),
+  );
+}
+
+export function countersOf(realm: { evaluate(script: string): Promise<unknown> }): Promise<Counts> {
+  return realm.evaluate('counters()') as Promise<Counts>;
+}
+
+/** Waits until the panel's totals are the sum of these counters of counted apps. */
+export async function expectTotals(panel: Frame, ...apps: Counts[]): Promise<void> {
+  const allocCount = apps.reduce((sum, app) => sum + app.allocCount, 0);
+  const freeCount = apps.reduce((sum, app) => sum + app.freeCount, 0);
+  const liveCount = allocCount - freeCount;
+  await expect
+    .poll(() => totalsOf(panel), PATIENT)
+    .toMatchObject({ allocCount, freeCount, liveCount, liveBytes: liveCount * BLOCK_SIZE });
+}
+
+export function leaked(count: number): Counts {
+  return { allocCount: count, freeCount: 0 };
+}
+
+export function textOf(panel: Frame): Promise<string> {
+  return panel.evaluate(() => document.body.textContent ?? '');
+}
+
+export async function expectText(panel: Frame, text: string): Promise<void> {
+  await expect.poll(() => textOf(panel), PATIENT).toContain(text);
+}
+
+export async function exported(browser: Browser, panel: Frame): Promise<Trace> {
+  return readTrace((await downloadFrom(browser, () => press(panel, 'Export'))).bytes);
+}
+
+export async function inBackground<Result>(browser: Browser, script: string): Promise<Result> {
+  const session = await (await backgroundTarget(browser)).createCDPSession();
+  const { result } = await session.send('Runtime.evaluate', {
+    expression: script,
+    awaitPromise: true,
+    returnByValue: true,
+  });
+  await session.detach();
+  return result.value;
+}
+
+/** Stops the extension's service worker as the browser does, and returns once that instance is gone. */
+export async function killBackground(browser: Browser): Promise<void> {
+  await inBackground(browser, 'globalThis.doomed = true');
+  const session = await browser.target().createCDPSession();
+  const { targetInfos } = await session.send('Target.getTargets');
+  for (const { targetId, type, url } of targetInfos) {
+    if (type === 'service_worker' && url.startsWith('chrome-extension:'))
+      await session.send('Target.closeTarget', { targetId });
+  }
+  await session.detach();
+  await expect.poll(() => inBackground(browser, 'globalThis.doomed === true'), PATIENT).toBe(false);
+}
+
+function backgroundTarget(browser: Browser) {
+  return browser.waitForTarget(
+    (target) => target.type() === 'service_worker' && target.url().startsWith('chrome-extension:'),
+  );
+}

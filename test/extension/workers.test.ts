@@ -1,0 +1,252 @@
+import { expect, test } from 'vitest';
+import { openPanel } from '../../src/node/browser/open-panel.ts';
+import { CHROME_EXTENSION, useChrome } from '../support/browser.ts';
+import { countedApp, countedPage } from './counted-app.ts';
+import {
+  type Counts,
+  expectText,
+  expectTotals,
+  exported,
+  inBackground,
+  inspect,
+  killBackground,
+  leaked,
+  newTab,
+  openRecorder,
+  PATIENT,
+  pressAndReload,
+  site,
+  textOf,
+  totalsOf,
+} from './harness.ts';
+
+const chrome = useChrome({ extension: CHROME_EXTENSION });
+
+const REGISTER = "importScripts('/dist/lib/register.iife.js');";
+const ANSWER = 'onmessage = ({ data }) => { leak(data); postMessage(counters()); };';
+const ASK = `globalThis.ask = (worker, count) => new Promise((resolve) => {
+  worker.onmessage = ({ data }) => resolve(data);
+  worker.postMessage(count);
+});`;
+const worker = (count: number, rest = ANSWER) => `${countedApp()}; leak(${count}); ${rest}`;
+const starting = (script: string) => `<!doctype html><script>${ASK} ${script}</script>`;
+
+/** Only a tab that the extension is attached to takes its commands. */
+async function isDebugged(origin: string): Promise<boolean> {
+  return inBackground(
+    chrome(),
+    `chrome.tabs.query({ url: '${origin}/*' })
+      .then(([{ id }]) => chrome.debugger.sendCommand({ tabId: id }, 'Runtime.evaluate', { expression: '0' }))
+      .then(() => true, () => false)`,
+  );
+}
+
+test('"Trace workers" reaches classic, module, blob and nested workers under a strict CSP and Trusted Types', async () => {
+  const policy = "const url = trustedTypes.createPolicy('app', { createScriptURL: (text) => text }); ";
+  const { origin } = await site(
+    {
+      '/': '<!doctype html><script src="/main.js"></script>',
+      '/main.js': `${policy}
+        globalThis.violations = 0;
+        addEventListener('securitypolicyviolation', () => violations++);
+        const blob = URL.createObjectURL(new Blob([${JSON.stringify(worker(4000))}]));
+        globalThis.workers = [
+          new Worker(url.createScriptURL('/classic.js')),
+          new Worker(url.createScriptURL('/module.js'), { type: 'module' }),
+          new Worker(url.createScriptURL(blob)),
+        ];`,
+      '/classic.js': worker(
+        1,
+        `${policy} globalThis.nested = new Worker(url.createScriptURL('/nested.js')); ${ANSWER}`,
+      ),
+      '/module.js': `import './first.js'; ${ANSWER}`,
+      '/first.js': worker(20, ''),
+      '/nested.js': worker(300),
+    },
+    {
+      'content-security-policy':
+        "default-src 'none'; script-src 'self' 'wasm-unsafe-eval'; worker-src 'self' blob:; " +
+        "require-trusted-types-for 'script'; trusted-types app",
+    },
+  );
+  const tab = await inspect(chrome(), origin);
+  await expectText(tab.panel, '3 workers are not traced');
+  expect(await isDebugged(origin)).toBe(false);
+
+  await pressAndReload(tab, 'Trace workers');
+
+  await expectTotals(tab.panel, leaked(4321));
+  const { realms } = await exported(chrome(), tab.panel);
+  expect(realms.map(({ kind }) => kind).sort()).toEqual(['page', 'worker', 'worker', 'worker', 'worker']);
+  expect(realms.find(({ name }) => name === `${origin}/nested.js`)?.totals.liveCount).toBe(300);
+  await expect.poll(() => textOf(tab.panel), PATIENT).not.toContain('not traced');
+  expect(await tab.page.evaluate('violations')).toBe(0);
+  expect(await isDebugged(origin)).toBe(true);
+
+  await pressAndReload(tab, 'Stop tracing');
+  expect(await isDebugged(origin)).toBe(false);
+});
+
+test('a worker that never returns to its event loop still reports, also to a panel opened late', async () => {
+  const { origin } = await site(
+    {
+      '/': starting("globalThis.busy = new Worker('/busy.js');"),
+      // It waits between rounds so as to leave the processor to others, but never yields.
+      '/busy.js': worker(
+        777,
+        'for (const cell = new Int32Array(new SharedArrayBuffer(4)); ; Atomics.wait(cell, 0, 0, 20)) churn(16);',
+      ),
+    },
+    { 'cross-origin-opener-policy': 'same-origin', 'cross-origin-embedder-policy': 'require-corp' },
+  );
+  const { page, panel, devtools } = await inspect(chrome(), origin, { workers: true });
+  await expect.poll(async () => (await totalsOf(panel)).liveCount, PATIENT).toBeOneOf([777, 778]);
+
+  await devtools.close();
+  const late = await openPanel(page);
+
+  await expect.poll(async () => (await totalsOf(late.panel)).liveCount, PATIENT).toBeOneOf([777, 778]);
+  const { freeCount } = await totalsOf(late.panel);
+  await expect.poll(async () => (await totalsOf(late.panel)).freeCount, PATIENT).toBeGreaterThan(freeCount);
+});
+
+test('a worker that ends keeps its data, even if no panel is open then', async () => {
+  const { origin } = await site({
+    '/': starting(`globalThis.job = async (count) => {
+      const worker = new Worker('/job.js');
+      const counters = await ask(worker, count);
+      worker.terminate();
+      return counters;
+    };`),
+    '/job.js': worker(0),
+    '/closing.js': worker(30, 'postMessage(0); leak(3); close();'),
+  });
+  const { page, panel, devtools } = await inspect(chrome(), origin, { workers: true });
+  const first = (await page.evaluate('job(50_000)')) as Counts;
+  await page.evaluate("void new Worker('/closing.js')");
+  await expectTotals(panel, first, leaked(33));
+
+  await devtools.close();
+  const second = (await page.evaluate('job(600)')) as Counts;
+
+  const late = await openPanel(page);
+  await expectTotals(late.panel, first, leaked(33), second);
+  const { realms } = await exported(chrome(), late.panel);
+  expect(realms.map(({ blocks }) => blocks.size.length)).toEqual([0, 50_000, 33, 600]);
+});
+
+test('workers go on reporting, and new ones start, after the background was stopped', async () => {
+  const { origin } = await site({ '/': starting("globalThis.old = new Worker('/w.js');"), '/w.js': worker(10) });
+  const { page, panel } = await inspect(chrome(), origin, { workers: true });
+  await expectTotals(panel, leaked(10));
+
+  await killBackground(chrome());
+  await expectTotals(panel, (await page.evaluate('ask(old, 5)')) as Counts);
+
+  await expectTotals(panel, leaked(15), (await page.evaluate("ask(new Worker('/w.js'), 200)")) as Counts);
+});
+
+test('a worker is not left paused when its shim fails, or when the debugger goes', async () => {
+  const { origin } = await site({ '/': starting(''), '/w.js': worker(10) });
+  const { page, panel } = await inspect(chrome(), origin, { workers: true });
+  await expectText(panel, 'No WebAssembly');
+  const whenInjecting = (action: string) =>
+    inBackground(
+      chrome(),
+      `{
+        const { sendCommand } = chrome.debugger;
+        chrome.debugger.sendCommand = (target, method, ...rest) => {
+          if (method !== 'Runtime.addBinding') return sendCommand(target, method, ...rest);
+          chrome.debugger.sendCommand = sendCommand;
+          return ${action};
+        };
+      }`,
+    );
+
+  await whenInjecting("Promise.reject(new Error('refused'))");
+  expect(await page.evaluate("ask(new Worker('/w.js'), 1)")).toEqual(leaked(11));
+  await expectText(panel, '1 worker is not traced');
+
+  await whenInjecting('new Promise(() => chrome.debugger.detach({ tabId: target.tabId }))');
+  expect(await page.evaluate("ask(new Worker('/w.js'), 2)")).toEqual(leaked(12));
+});
+
+test('importing register connects dedicated, nested, shared and service workers, with no debugger', async () => {
+  const { origin } = await site({
+    '/': starting(`
+      globalThis.heard = [];
+      globalThis.dedicated = new Worker('/dedicated.js');
+      dedicated.addEventListener('message', ({ data }) => heard.push(data));
+      globalThis.shared = new SharedWorker('/shared.js');
+      globalThis.plain = new SharedWorker('/plain.js');
+      navigator.serviceWorker.register('/service.js');`),
+    '/dedicated.js':
+      REGISTER + worker(1, `globalThis.nested = new Worker('/nested.js', { type: 'module' }); ${ANSWER}`),
+    '/nested.js': `import '/dist/lib/register.iife.js'; ${worker(20)}`,
+    '/shared.js': REGISTER + worker(300),
+    '/service.js': REGISTER + worker(4000),
+    '/plain.js': worker(50_000),
+  });
+  const { page, panel } = await inspect(chrome(), origin);
+
+  await expectTotals(panel, leaked(4321));
+  await expect.poll(() => textOf(panel), PATIENT).toContain('1 worker is not traced: plain.js');
+  const { realms } = await exported(chrome(), panel);
+  expect(realms.map(({ kind }) => kind).sort()).toEqual([
+    'page',
+    'service-worker',
+    'shared-worker',
+    'worker',
+    'worker',
+  ]);
+  expect(await isDebugged(origin)).toBe(false);
+
+  await page.evaluate('ask(dedicated, 5)');
+  await expectTotals(panel, leaked(4326));
+  expect(await page.evaluate('heard')).toEqual([leaked(6)]);
+});
+
+test('a worker that imports register reports to its own tab only', async () => {
+  const { origin } = await site({
+    '/': starting("globalThis.own = new Worker('/w.js');"),
+    '/w.js': REGISTER + worker(1),
+  });
+  const first = await inspect(chrome(), origin);
+  await expectTotals(first.panel, leaked(1));
+  const page = await newTab(chrome(), origin);
+  const { panel } = await openPanel(page);
+
+  await first.page.evaluate('ask(own, 20)');
+  await page.evaluate('ask(own, 300)');
+
+  await expectTotals(panel, leaked(301));
+  await expectTotals(first.panel, leaked(21));
+});
+
+test("the app's own register and the extension's shim are one tracer, in a page and in a worker", async () => {
+  const { origin } = await site({
+    '/': `<script src="/dist/lib/register.iife.js"></script>${countedPage(1, "<script>globalThis.w = new Worker('/w.js')</script>")}`,
+    '/w.js': REGISTER + worker(20),
+  });
+  const { panel } = await inspect(chrome(), origin, { workers: true });
+
+  await expectTotals(panel, leaked(21));
+  expect((await exported(chrome(), panel)).realms).toHaveLength(2);
+});
+
+test('the recorder page records a tab and its workers without DevTools', async () => {
+  const { origin } = await site({
+    '/': countedPage(1, starting("globalThis.w = new Worker('/w.js');")),
+    '/w.js': worker(20),
+  });
+  const page = await newTab(chrome());
+  const recorder = await openRecorder(chrome());
+  await recorder.evaluate(`wasmMemory.startTracing('${origin}', { workers: true })`);
+
+  await page.goto(origin);
+  await page.evaluate('ask(w, 300).then(() => leak(70_000))');
+
+  const { realms } = JSON.parse((await recorder.evaluate('wasmMemory.readTrace()')) as string);
+  expect(realms.map(({ blocks }) => blocks.size.length)).toEqual([70_001, 320]);
+  expect(await recorder.evaluate('wasmMemory.eventCount()')).toBe(70_321);
+});
