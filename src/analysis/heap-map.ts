@@ -1,7 +1,7 @@
 import { type Address, type Bytes, type Heap, type HeapId, NO_SITE, type Realm } from '../trace/trace.ts';
 import { forEachBlock } from './blocks.ts';
 import { formatBytes } from './format.ts';
-import type { Selection } from './select.ts';
+import type { RealmSelection, Selection } from './select.ts';
 
 export interface HeapRow {
   realm: Realm;
@@ -44,7 +44,7 @@ export function heapName(realm: Realm, id: HeapId): string {
 }
 
 /** Heaps of the same name in one realm are numbered from the second. */
-export function listHeaps(selection: Pick<Selection, 'realms'>): HeapRow[] {
+export function listHeaps(selection: { realms: Pick<RealmSelection, 'realm' | 'heap'>[] }): HeapRow[] {
   return selection.realms.flatMap((part) => {
     const counts = new Map<string, number>();
     const rows = part.realm.heaps.map((heap, id) => {

@@ -1,5 +1,5 @@
 import { MAX_STACK_DEPTH } from './limits.ts';
-import { NO_STACK, type Realm } from './trace.ts';
+import { NO_STACK, type Realm, type StackId } from './trace.ts';
 
 /** A whole realm, or the rows of one batch. `frames` and `stacks` continue those already checked. */
 export type ReferringRows = Pick<
@@ -15,12 +15,13 @@ export class ReferenceChecker {
   private frameCount = 0;
   private readonly depths: number[] = [];
 
-  /** Throws an error that names the first mistake. The checker is of no further use then. */
+  /** Throws an error that names the first mistake. It has then taken in none of the rows. */
   add(rows: ReferringRows, sizes: TableSizes): void {
-    this.frameCount += rows.frames.length;
-    this.addStacks(rows.stacks);
-    const stackCount = this.depths.length;
+    const frameCount = this.frameCount + rows.frames.length;
+    const depths = this.depthsOf(rows.stacks.parent);
+    const stackCount = this.depths.length + depths.length;
 
+    checkIds('stacks.frame', rows.stacks.frame, 'frame', frameCount, Number);
     checkIds('frames', rows.frames, 'module', sizes.modules, (frame) => frame.wasm?.module);
     checkIds('heaps', rows.heaps, 'module', sizes.modules, (heap) => heap.module);
     for (const table of ['sites', 'violations', 'growths'] as const) {
@@ -40,16 +41,21 @@ export class ReferenceChecker {
       checkIds(`timeline[${index}].sites.id`, point.sites.id, 'site', sizes.sites, Number);
       checkIds(`timeline[${index}].heaps.id`, point.heaps.id, 'heap', sizes.heaps, Number);
     });
+
+    this.frameCount = frameCount;
+    for (const depth of depths) this.depths.push(depth);
   }
 
-  private addStacks(stacks: Realm['stacks']): void {
-    checkIds('stacks.frame', stacks.frame, 'frame', this.frameCount, Number);
-    stacks.parent.forEach((parent, index) => {
-      if (parent >= this.depths.length) throw new Error(`stacks.parent[${index}] does not precede its child`);
-      const depth = parent === NO_STACK ? 1 : this.depths[parent] + 1;
+  private depthsOf(parents: StackId[]): number[] {
+    const known = this.depths;
+    const added: number[] = [];
+    parents.forEach((parent, index) => {
+      if (parent >= known.length + index) throw new Error(`stacks.parent[${index}] does not precede its child`);
+      const depth = parent === NO_STACK ? 1 : (known[parent] ?? added[parent - known.length]) + 1;
       if (depth > MAX_STACK_DEPTH) throw new Error(`stacks has one of more than ${MAX_STACK_DEPTH} frames`);
-      this.depths.push(depth);
+      added.push(depth);
     });
+    return added;
   }
 }
 
