@@ -1,0 +1,12 @@
+export const FONT_FAMILY = 'system-ui, sans-serif';
+
+/** Empties the canvas and sizes it, so that drawing in CSS pixels is sharp on any screen. */
+export function resetCanvas(canvas: HTMLCanvasElement, width: number, height: number): CanvasRenderingContext2D {
+  Object.assign(canvas, { width: width * devicePixelRatio, height: height * devicePixelRatio });
+  Object.assign(canvas.style, { width: `${width}px`, height: `${height}px` });
+  const context = canvas.getContext('2d') as CanvasRenderingContext2D;
+  context.scale(devicePixelRatio, devicePixelRatio);
+  context.font = `11px ${FONT_FAMILY}`;
+  context.textBaseline = 'middle';
+  return context;
+}

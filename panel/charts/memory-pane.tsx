@@ -1,0 +1,94 @@
+import type { VNode } from 'preact';
+import { useEffect, useRef, useState } from 'preact/hooks';
+import { formatBytes, formatDuration } from '../../src/analysis/format.ts';
+import type { TimeRange } from '../../src/analysis/time.ts';
+import { listMarks, traceDuration } from '../../src/analysis/time.ts';
+import { useStore } from '../state/context.ts';
+import { Legend } from './legend.tsx';
+import { largest, memoryConfig, needsSecondAxis, type Overlay } from './memory-config.ts';
+import { usePalette } from './palette.ts';
+import { RangePicker } from './range-picker.tsx';
+import { useChart } from './use-chart.ts';
+
+/** A shorter drag is a click, which selects all time again. */
+const MIN_DRAG = 4;
+const KEYBOARD_STEPS = 20;
+
+export function MemoryPane(): VNode {
+  const store = useStore();
+  const palette = usePalette();
+  const selection = store.selection.value;
+  const { series } = selection;
+  const marks = listMarks(selection.trace);
+  const duration = traceDuration(selection.trace);
+  const [drag, setDrag] = useState<{ startX: number; range?: TimeRange }>();
+  const range = drag?.range ?? store.range.value;
+
+  const overlay = useRef<Overlay>({ marks, palette });
+  overlay.current = { marks, range, palette };
+  const { canvas, chart } = useChart(() => memoryConfig(series, duration, () => overlay.current), [series, palette]);
+  useEffect(() => chart.current?.draw(), [drag]);
+
+  const timeAt = (x: number): number => clamp(chart.current?.scales.x.getValueForPixel(x) ?? 0, 0, duration);
+  const onPointerDown = (event: PointerEvent): void => {
+    if (event.button !== 0) return;
+    canvas.current?.setPointerCapture(event.pointerId);
+    setDrag({ startX: event.offsetX });
+  };
+  const rangeTo = ({ offsetX }: PointerEvent): TimeRange | undefined => {
+    if (!drag || Math.abs(offsetX - drag.startX) < MIN_DRAG) return undefined;
+    return { from: timeAt(Math.min(drag.startX, offsetX)), to: timeAt(Math.max(drag.startX, offsetX)) };
+  };
+  const onPointerUp = (event: PointerEvent): void => {
+    if (drag) store.range.value = rangeTo(event);
+    setDrag(undefined);
+  };
+  const onKeyDown = (event: KeyboardEvent): void => {
+    const step = ({ ArrowLeft: -1, ArrowRight: 1 }[event.key] ?? 0) * (duration / KEYBOARD_STEPS);
+    const from = range?.from ?? 0;
+    const to = Math.min(range?.to ?? duration, duration);
+    if (event.key === 'Escape' && range) store.range.value = undefined;
+    else if (step && event.shiftKey) store.range.value = { from, to: clamp(to + step, from, duration) };
+    else if (step) store.range.value = { from: clamp(from + step, 0, to), to };
+    else return;
+    event.preventDefault();
+    event.stopPropagation();
+  };
+
+  const figure = (bytes = 0): string => formatBytes(bytes);
+  return (
+    <section class="memory" aria-label="Memory over time">
+      <div class="chart-head">
+        <Legend
+          entries={[
+            { look: 'live', title: 'Live', figure: figure(series.liveBytes.at(-1)) },
+            { look: 'peak', title: series.peakIsBound ? 'Peak ≤' : 'Peak', figure: figure(largest(series.peakBytes)) },
+            {
+              look: 'linear',
+              title: needsSecondAxis(series) ? 'Linear memory (right)' : 'Linear memory',
+              figure: figure(series.memoryBytes.at(-1)),
+            },
+          ]}
+        />
+        <RangePicker marks={marks} />
+      </div>
+      <div class="chart">
+        <canvas
+          ref={canvas}
+          role="application"
+          tabIndex={0}
+          aria-label={`Memory chart of ${formatDuration(duration)}. Left and Right move the start of a time range, with Shift its end. Escape clears it.`}
+          onPointerDown={onPointerDown}
+          onPointerMove={(event) => drag && setDrag({ ...drag, range: rangeTo(event) })}
+          onPointerUp={onPointerUp}
+          onPointerCancel={() => setDrag(undefined)}
+          onKeyDown={onKeyDown}
+        />
+      </div>
+    </section>
+  );
+}
+
+function clamp(value: number, min: number, max: number): number {
+  return Math.max(min, Math.min(max, value));
+}

@@ -1,0 +1,73 @@
+import type { VNode } from 'preact';
+import { Icon } from '../widgets/icon.tsx';
+import { SourceLink } from '../widgets/source-link.tsx';
+import type { Column, Line } from './rows.ts';
+
+export const ROW_HEIGHT = 20;
+const INDENT = 12;
+
+interface GridRowProps<Item> {
+  id: string;
+  line: Line<Item>;
+  index: number;
+  columns: Column<Item>[];
+  selected: boolean;
+  onClick(): void;
+}
+
+export function GridRow<Item>({ id, line, index, columns, selected, onClick }: GridRowProps<Item>): VNode {
+  const { row } = line;
+  const { item } = row;
+  const detail = row.detail?.();
+  return (
+    <div
+      id={id}
+      role="row"
+      class={`row ${row.tone ?? ''} ${index % 2 ? 'odd' : ''}`}
+      style={{ top: `${index * ROW_HEIGHT}px` }}
+      aria-rowindex={index + 2}
+      aria-level={line.depth + 1}
+      aria-posinset={line.position}
+      aria-setsize={line.siblingCount}
+      aria-expanded={row.children && line.open}
+      aria-selected={selected}
+      onClick={onClick}
+    >
+      <div role="gridcell" class="cell title" style={{ paddingLeft: `${2 + line.depth * INDENT}px` }}>
+        <span class="twisty">{row.children && <Icon name={line.open ? 'open' : 'closed'} />}</span>
+        <span class="name" title={row.title}>
+          {row.title}
+        </span>
+        {row.label !== undefined && (
+          <span class="chip" title={`Label: ${row.label}`}>
+            {row.label}
+          </span>
+        )}
+        {row.warning && <span class="chip warning">{row.warning}</span>}
+        {row.location && <SourceLink location={row.location} tabIndex={-1} />}
+        {detail && (
+          <span class="detail" title={detail}>
+            {detail}
+          </span>
+        )}
+      </div>
+      {item !== undefined && columns.map((column) => <Cell key={column.id} column={column} item={item} />)}
+    </div>
+  );
+}
+
+function Cell<Item>({ column, item }: { column: Column<Item>; item: Item }): VNode {
+  const value = column.value?.(item);
+  const share = column.barTotal && value ? Math.min(1, Math.abs(value) / column.barTotal) : 0;
+  return (
+    <div
+      role="gridcell"
+      class={value === undefined ? 'cell' : 'cell number'}
+      style={{ width: `${column.width}px`, '--share': share }}
+      data-column={column.id}
+      data-value={value}
+    >
+      {column.draw ? column.draw(item) : column.text(item)}
+    </div>
+  );
+}

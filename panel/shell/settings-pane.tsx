@@ -1,0 +1,41 @@
+import type { VNode } from 'preact';
+import { STACK_MODES, type StackMode } from '../../src/trace/trace.ts';
+import { useStore } from '../state/context.ts';
+import { Checkbox, Select } from '../widgets/controls.tsx';
+
+const MODES: Record<StackMode, { title: string; meaning: string }> = {
+  exact: { title: 'Exact stacks', meaning: 'Every block has its true stack.' },
+  sampled: { title: 'Sampled stacks', meaning: 'Faster. Totals stay exact, figures per site are estimates.' },
+  off: { title: 'No stacks', meaning: 'Fastest. Totals, labels and invalid frees only.' },
+};
+
+export function SettingsPane(): VNode | null {
+  const { live, settingsShown, activity } = useStore();
+  if (!live || !settingsShown.value) return null;
+  const settings = live.settings.value;
+  const { workers } = live;
+  return (
+    <section class="settings" aria-label="Settings">
+      <div>
+        <Select
+          label="Stack mode"
+          value={settings.stacks}
+          options={STACK_MODES.map((mode) => [mode, MODES[mode].title])}
+          onChange={(stacks) => activity.attempt(() => live.configure({ ...settings, stacks }))}
+        />
+        <span class="quiet">{MODES[settings.stacks].meaning} A change reloads the page.</span>
+      </div>
+      {workers && (
+        <div>
+          <Checkbox
+            label="Trace workers"
+            hint="Trace the workers of this site from their first line"
+            checked={workers.traced.value}
+            onChange={(checked) => activity.attempt(() => workers.setTraced(checked))}
+          />
+          <span class="quiet">Uses the browser’s debugger, which shows a banner while it is attached.</span>
+        </div>
+      )}
+    </section>
+  );
+}

@@ -1,0 +1,79 @@
+import type { VNode } from 'preact';
+import { formatBytes, formatCount } from '../../src/analysis/format.ts';
+import { useStore } from '../state/context.ts';
+import { IconButton, Popover } from '../widgets/controls.tsx';
+import { Icon } from '../widgets/icon.tsx';
+import { hasContent } from './welcome.tsx';
+
+export function StatusBar(): VNode {
+  const store = useStore();
+  const opened = store.opened.value;
+  return (
+    <div class="status-bar">
+      {opened && (
+        <span class="state">
+          <span class="clipped">{opened.name.value}</span>
+          <IconButton icon="close" label="Close the file" onClick={() => store.show(undefined)} />
+        </span>
+      )}
+      {store.paused.value && <span class="state">Paused; tracing goes on</span>}
+      {store.live?.status.value.state === 'connecting' && <span class="state">Connecting…</span>}
+      {hasContent(store.trace.value) && <Totals />}
+      <Progress />
+    </div>
+  );
+}
+
+function Totals(): VNode {
+  const { totals, narrowed, peakIsBound, notes } = useStore().selection.value;
+  const figure = (name: keyof typeof totals, format: (value: number) => string): VNode => (
+    <b data-total={name} data-value={totals[name]}>
+      {format(totals[name])}
+    </b>
+  );
+  return (
+    <>
+      <span>
+        {narrowed && 'Selected: '}
+        {figure('liveBytes', formatBytes)} live in {figure('liveCount', formatCount)}{' '}
+        {totals.liveCount === 1 ? 'block' : 'blocks'}
+      </span>
+      <span>
+        Peak {peakIsBound && '≤ '}
+        {figure('peakBytes', formatBytes)}
+      </span>
+      <span>
+        {figure('allocCount', formatCount)} allocated, {figure('freeCount', formatCount)} freed
+      </span>
+      {notes.length > 0 && (
+        <Popover
+          label={notes.join(' ')}
+          face={[
+            <Icon key="icon" name="warning" />,
+            <span key="text" class="clipped">
+              {notes.join(' ')}
+            </span>,
+          ]}
+        >
+          {notes.map((note) => (
+            <p key={note}>{note}</p>
+          ))}
+        </Popover>
+      )}
+    </>
+  );
+}
+
+function Progress(): VNode {
+  const { progress, announcement } = useStore().activity;
+  const { title, done } = progress.value ?? {};
+  return (
+    <div class="activity">
+      <span role="status" class="clipped">
+        {title ? `${title}…` : announcement.value}
+      </span>
+      {done}
+      {title && <div role="progressbar" class="progress" aria-label={title} aria-valuetext={done} />}
+    </div>
+  );
+}

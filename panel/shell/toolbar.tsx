@@ -1,0 +1,113 @@
+import type { VNode } from 'preact';
+import { EXPORT_FORMATS, type ExportFormat } from '../../src/analysis/exports/export-profile.ts';
+import { MEASURES } from '../../src/analysis/figures.ts';
+import { listMarks } from '../../src/analysis/time.ts';
+import type { LiveControls } from '../source.ts';
+import { useStore } from '../state/context.ts';
+import { openTrace, saveProfile, saveTrace } from '../state/file-actions.ts';
+import { Checkbox, IconButton, Popover } from '../widgets/controls.tsx';
+import { chooseFile } from '../widgets/files.ts';
+import { Icon } from '../widgets/icon.tsx';
+import { FilterBox } from './filter-box.tsx';
+import { ScopePicker } from './scope-picker.tsx';
+import { hasContent } from './welcome.tsx';
+
+const FORMAT_TITLES: Record<ExportFormat, string> = {
+  speedscope: 'speedscope',
+  pprof: 'pprof',
+  folded: 'Folded stacks',
+};
+
+export function Toolbar(): VNode {
+  const store = useStore();
+  const { live, settingsShown } = store;
+  const empty = !hasContent(store.trace.value);
+  return (
+    <div class="toolbar">
+      {live && <LiveButtons live={live} empty={empty} />}
+      <div class="group narrowing">
+        <FilterBox />
+        <ScopePicker />
+      </div>
+      <div class="group files">
+        <IconButton
+          icon="import"
+          label="Import"
+          hint="Open a saved trace, or drop one on the panel"
+          onClick={() => chooseFile((file) => openTrace(store, file))}
+        />
+        <IconButton
+          icon="export"
+          label="Export"
+          hint="Save the whole trace as JSON"
+          disabled={store.trace.value.realms.length === 0}
+          onClick={() => saveTrace(store)}
+        />
+        <Popover label="Other formats" face={<Icon name="open" />} disabled={empty}>
+          <p>Save “{MEASURES[store.measure.value].title}” of what is shown for</p>
+          {EXPORT_FORMATS.map((format) => (
+            <button key={format} type="button" class="item" onClick={() => saveProfile(store, format)}>
+              {FORMAT_TITLES[format]}
+            </button>
+          ))}
+        </Popover>
+        {live && (
+          <IconButton
+            icon="settings"
+            label="Settings"
+            pressed={settingsShown.value}
+            onClick={() => {
+              settingsShown.value = !settingsShown.value;
+            }}
+          />
+        )}
+      </div>
+    </div>
+  );
+}
+
+function LiveButtons({ live, empty }: { live: LiveControls; empty: boolean }): VNode {
+  const store = useStore();
+  const { activity, paused } = store;
+  const { state } = live.status.value;
+  const on = state !== 'off' && state !== 'unavailable';
+  const clear = async (): Promise<void> => {
+    await live.clear();
+    store.range.value = undefined;
+    store.setPaused(false);
+  };
+  const mark = async (): Promise<void> => {
+    const names = new Set(listMarks(store.source.value.trace.value).map(({ name }) => name));
+    const name = `Mark ${names.size + 1}`;
+    await live.mark(name);
+    activity.announce(`Added ${name}.`);
+  };
+  return (
+    <div class="group">
+      {/* With nothing to show, the welcome screen has the button that starts. */}
+      {(on || (state === 'off' && !empty)) && (
+        <IconButton
+          icon={on ? 'stop' : 'record'}
+          label={on ? 'Stop tracing' : 'Start tracing'}
+          hint={on ? 'Stop tracing this site' : 'Trace this site and reload the page'}
+          onClick={() => activity.attempt(() => (on ? live.stop() : live.start()))}
+        />
+      )}
+      <IconButton
+        icon="pause"
+        label="Pause"
+        pressed={paused.value}
+        disabled={empty}
+        onClick={() => store.setPaused(!paused.value)}
+      />
+      <IconButton icon="clear" label="Clear" disabled={empty} onClick={() => activity.attempt(clear)} />
+      <IconButton icon="mark" label="Mark" disabled={state !== 'tracing'} onClick={() => activity.attempt(mark)} />
+      <Checkbox
+        label="Preserve"
+        hint="Keep the trace when the page reloads or navigates"
+        checked={live.preserve.value}
+        onChange={(checked) => activity.attempt(() => live.setPreserve(checked))}
+      />
+    </div>
+  );
+}

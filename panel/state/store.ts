@@ -1,0 +1,125 @@
+import { batch, computed, effect, type ReadonlySignal, type Signal, signal, untracked } from '@preact/signals';
+import type { TreeDirection } from '../../src/analysis/call-tree.ts';
+import type { Measure } from '../../src/analysis/figures.ts';
+import { parseFilter } from '../../src/analysis/filter.ts';
+import type { Grouping } from '../../src/analysis/groups.ts';
+import { type Query, select } from '../../src/analysis/select.ts';
+import type { TimeRange } from '../../src/analysis/time.ts';
+import { selectViolations } from '../../src/analysis/violations.ts';
+import type { SourceLocation, Trace } from '../../src/trace/trace.ts';
+import { plainTrace } from '../../src/trace/write-trace.ts';
+import type { LiveControls, Source } from '../source.ts';
+import { Activity } from './activity.ts';
+import { Pacer } from './pacer.ts';
+
+export type Theme = 'light' | 'dark';
+export type Scope = Pick<Query, 'realm' | 'heap'>;
+export type TabId =
+  | 'suspects'
+  | 'allocations'
+  | 'flame-graph'
+  | 'call-tree'
+  | 'histograms'
+  | 'heap-map'
+  | 'violations'
+  | 'audits'
+  | 'modules'
+  | 'compare';
+
+/** What the user chose to look at, and the part of the trace that this selects. */
+export class Store {
+  readonly activity = new Activity();
+  readonly pacer = new Pacer(() => this.#refresh());
+  readonly theme: ReadonlySignal<Theme>;
+
+  /** A file that the user opened. It is shown in place of the source that the panel was mounted with. */
+  readonly opened = signal<Source>();
+  readonly source: ReadonlySignal<Source>;
+  /** The source's trace as of the last refresh. */
+  readonly trace: Signal<Trace>;
+  readonly paused = signal(false);
+  /** The earlier side of a comparison. */
+  readonly baseline = signal<{ name: string; trace: Trace }>();
+
+  readonly tab = signal<TabId>('suspects');
+  readonly measure = signal<Measure>('liveBytes');
+  readonly grouping = signal<Grouping>('title');
+  readonly direction = signal<TreeDirection>('top-down');
+  readonly allFrames = signal(false);
+  readonly settingsShown = signal(false);
+
+  readonly filterText = signal('');
+  readonly scope = signal<Scope>({});
+  readonly range = signal<TimeRange>();
+  readonly filter = computed(() => parseFilter(this.filterText.value));
+  readonly selection = computed(() =>
+    select(this.trace.value, { filter: this.filter.value, ...this.scope.value, range: this.range.value }),
+  );
+  readonly violations = computed(() => selectViolations(this.selection.value));
+
+  constructor(mounted: Source, theme: ReadonlySignal<Theme>) {
+    this.theme = theme;
+    this.source = computed(() => this.opened.value ?? mounted);
+    this.trace = signal(mounted.trace.peek());
+    mounted.trace.subscribe(() => this.pacer.request());
+    effect(() => {
+      if (this.source.value.symbolsVersion.value > 0) untracked(() => this.#rename());
+    });
+  }
+
+  get live(): LiveControls | undefined {
+    return this.source.value.live;
+  }
+
+  get reveal(): ((location: SourceLocation) => void) | undefined {
+    return this.live?.reveal;
+  }
+
+  /** Shows a file, or with none, the mounted source again. */
+  show(file: Source | undefined): void {
+    batch(() => {
+      this.opened.value = file;
+      this.setPaused(false);
+    });
+  }
+
+  setPaused(paused: boolean): void {
+    batch(() => {
+      this.paused.value = paused;
+      const trace = this.source.value.trace.value;
+      this.#setTrace(paused ? plainTrace(trace) : trace);
+    });
+  }
+
+  /** What is on screen, brought up to date unless the view is paused. */
+  latest(): Trace {
+    return this.paused.value ? this.trace.value : this.source.value.trace.value;
+  }
+
+  showEverything(): void {
+    batch(() => {
+      this.filterText.value = '';
+      this.scope.value = {};
+      this.range.value = undefined;
+    });
+  }
+
+  #refresh(): void {
+    this.#setTrace(this.latest());
+  }
+
+  #rename(): void {
+    this.trace.value = { ...this.trace.value };
+  }
+
+  #setTrace(trace: Trace): void {
+    const { realm, heap = -1 } = this.scope.value;
+    const scopeSurvives = trace.realms.some(({ id, heaps }) => id === realm && heap < heaps.length);
+    batch(() => {
+      // Times count from the start of the first realm, so a range means nothing once that is gone.
+      if (trace.realms[0]?.id !== this.trace.value.realms[0]?.id) this.range.value = undefined;
+      if (realm !== undefined && !scopeSurvives) this.scope.value = {};
+      this.trace.value = trace;
+    });
+  }
+}

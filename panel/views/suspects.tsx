@@ -1,0 +1,116 @@
+import type { VNode } from 'preact';
+import { useMemo } from 'preact/hooks';
+import { callOuts } from '../../src/analysis/call-outs.ts';
+import { formatCount, formatRate } from '../../src/analysis/format.ts';
+import type { Selection } from '../../src/analysis/select.ts';
+import { classifyGrowth, type Suspect, verdict } from '../../src/analysis/suspects.ts';
+import { countViolations } from '../../src/analysis/violations.ts';
+import { describeSparkline, Sparkline } from '../charts/sparkline.tsx';
+import type { Column } from '../grid/rows.ts';
+import { TreeGrid } from '../grid/tree-grid.tsx';
+import { useStore } from '../state/context.ts';
+import type { TabId } from '../state/store.ts';
+import { Button } from '../widgets/controls.tsx';
+import { Notice } from '../widgets/messages.tsx';
+import { figureColumn, groupRow } from './group-rows.ts';
+import { NothingSelected } from './nothing-selected.tsx';
+
+const TRENDS = { 'levelled-off': 'levelled off', 'set-up': 'set-up' };
+
+/** The first view: the verdict, what else is wrong, then every caller that holds memory, suspects first. */
+export function SuspectsView(): VNode {
+  const selection = useStore().selection.value;
+  const { rows, suspects } = useMemo(() => {
+    const groups = classifyGrowth(selection);
+    return {
+      suspects: groups.filter(isSuspect),
+      rows: groups.map((group) => {
+        const row = groupRow(selection, group, 'liveBytes');
+        if (isSuspect(group)) row.tone = 'strong';
+        return row;
+      }),
+    };
+  }, [selection]);
+  return (
+    <>
+      {/* biome-ignore lint/a11y/noNoninteractiveTabindex: it scrolls, so the keyboard must reach it */}
+      <section class="findings" aria-label="Findings" tabIndex={0}>
+        {selection.sites.length > 0 && (
+          <Notice tone={suspects.length > 0 ? 'error' : 'info'}>{verdict(selection, suspects)}</Notice>
+        )}
+        <OtherFindings selection={selection} />
+      </section>
+      {rows.length > 0 ? (
+        <TreeGrid label="Suspects" titleHeader="Caller" columns={columnsFor(selection)} rows={rows} />
+      ) : (
+        <NothingSelected />
+      )}
+    </>
+  );
+}
+
+function OtherFindings({ selection }: { selection: Selection }): VNode {
+  const store = useStore();
+  const violations = store.violations.value;
+  const counts = countViolations(violations).map(({ kind, count }) => `${formatCount(count)} × ${kind}`);
+  const modules = selection.realms.flatMap(({ realm }) => realm.modules);
+  // Tiny modules that test for an engine's features are never instantiated.
+  const untraced = modules.filter((module) => !module.traced && module.instanceCount > 0);
+  const link = (tab: TabId, title: string): VNode => (
+    <Button
+      look="link"
+      onClick={() => {
+        store.tab.value = tab;
+      }}
+    >
+      {title}
+    </Button>
+  );
+  return (
+    <>
+      {violations.length > 0 && (
+        <Notice tone="error">
+          {counts.join(', ')}, {violations.length > 1 && 'most often '}in {violations[0].title}.{' '}
+          {link('violations', 'Show the stacks')}
+        </Notice>
+      )}
+      {callOuts(selection).map(({ message }) => (
+        <Notice key={message} tone="warning">
+          {message}
+        </Notice>
+      ))}
+      {untraced.length > 0 && selection.sites.length > 0 && (
+        <Notice tone="info">
+          {untraced[0].name} {untraced.length > 1 ? `and ${formatCount(untraced.length - 1)} more are` : 'is'} not
+          traced. {link('modules', 'Show why')}
+        </Notice>
+      )}
+    </>
+  );
+}
+
+function isSuspect({ trend }: Suspect): boolean {
+  return trend === 'growing';
+}
+
+function columnsFor(selection: Selection): Column<Suspect>[] {
+  return [
+    {
+      id: 'sparkline',
+      title: 'Over time',
+      width: 76,
+      text: ({ sparkline }) => describeSparkline(sparkline),
+      draw: (group) => <Sparkline values={group.sparkline} alarming={isSuspect(group)} />,
+    },
+    {
+      id: 'growth',
+      title: 'Growth',
+      hint: 'The rate of a sustained growth. A cache levels off, and set-up allocates once.',
+      width: 84,
+      value: (group) => (isSuspect(group) ? group.bytesPerSecond : 0),
+      text: ({ trend, bytesPerSecond }) => (trend === 'growing' ? `+${formatRate(bytesPerSecond)}` : TRENDS[trend]),
+    },
+    figureColumn('liveBytes', selection, { optional: true, barTotal: selection.totals.liveBytes }),
+    figureColumn('liveCount', selection, { optional: true }),
+  ];
+}

@@ -1,0 +1,61 @@
+import type { VNode } from 'preact';
+import { useMemo } from 'preact/hooks';
+import { formatCount, formatDuration } from '../../src/analysis/format.ts';
+import { describeViolation, type ViolationRow } from '../../src/analysis/violations.ts';
+import { NO_STACK, type ViolationKind } from '../../src/trace/trace.ts';
+import { type Column, numberColumn, type Row } from '../grid/rows.ts';
+import { TreeGrid } from '../grid/tree-grid.tsx';
+import { useStore } from '../state/context.ts';
+import { EmptyState } from '../widgets/messages.tsx';
+import { NoMatch, NothingSelected } from './nothing-selected.tsx';
+import { namedStackRow } from './stack-rows.ts';
+
+/** The heading of the offending call's stack, and of the stack that allocated the block concerned. */
+const HEADINGS: Record<ViolationKind, [call: string, block?: string]> = {
+  'double-free': ['Second free'],
+  'unallocated-free': ['Free'],
+  'partial-free': ['Free'],
+  'layout-mismatch': ['Free'],
+  'overlapping-alloc': ['New allocation', 'Allocation of the live block'],
+  'misaligned-alloc': ['Misaligned allocation'],
+  'non-zeroed-alloc': ['Zeroed allocation'],
+  'non-copied-realloc': ['Realloc'],
+  'realloc-null': ['Realloc'],
+};
+
+const COLUMNS: Column<ViolationRow>[] = [
+  { id: 'kind', title: 'Kind', width: 124, text: ({ violation }) => violation.kind },
+  numberColumn('count', 'Count', ({ violation }) => violation.count, formatCount, { width: 60 }),
+  numberColumn('time', 'First at', ({ time }) => time, formatDuration, { width: 72, optional: true }),
+];
+
+export function ViolationsView(): VNode {
+  const store = useStore();
+  const violations = store.violations.value;
+  const rows = useMemo(() => violations.map((row) => violationRow(row, violations.length === 1)), [violations]);
+  if (rows.length > 0) {
+    return <TreeGrid label="Invalid frees" titleHeader="Caller" columns={COLUMNS} rows={rows} sortBy="count" />;
+  }
+  const { realms } = store.trace.value;
+  if (realms.some((realm) => realm.violations.length > 0)) return <NoMatch />;
+  if (realms.every((realm) => realm.totals.allocCount === 0)) return <NothingSelected />;
+  return (
+    <EmptyState title="No invalid frees">
+      Double frees, frees of unknown addresses and faults of the allocator appear here, with their stacks, as the app
+      runs.
+    </EmptyState>
+  );
+}
+
+function violationRow(row: ViolationRow, startsOpen: boolean): Row<ViolationRow> {
+  const { key, title, location, realm, violation } = row;
+  const { kind, label, stack, allocStack, freeStack } = violation;
+  const [call, block = 'Allocation'] = HEADINGS[kind];
+  const children = (): Row[] => [
+    { key: 'what', title: describeViolation(violation) },
+    ...(allocStack === NO_STACK ? [] : [namedStackRow(block, realm, allocStack)]),
+    ...(kind === 'double-free' ? [namedStackRow('First free', realm, freeStack)] : []),
+    namedStackRow(call, realm, stack),
+  ];
+  return { key, title, location, label, item: row, startsOpen, children };
+}
