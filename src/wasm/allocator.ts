@@ -1,4 +1,5 @@
 import type { FoundBy } from '../trace/trace.ts';
+import type { Tap } from './values.ts';
 
 /** Parameter positions. All of them, and any result, are `i32`. */
 export type EntryShape =
@@ -17,13 +18,44 @@ export type EntryShape =
   | { kind: 'realloc'; address: number; size: number; oldSize?: number; align?: number };
 
 /** A function through which blocks are allocated or freed. Where entries call each other, the outermost counts. */
-export type Entry = EntryShape & { functionIndex: number };
+export type Entry = EntryShape & {
+  functionIndex: number;
+  /** It calls other entries directly. What it reaches through further functions is not its own work, and counts. */
+  shallow?: boolean;
+};
+
+/** A value that a function computes: `constant`, plus what the last tap that it passed saw, if there are taps. */
+export interface Operand {
+  taps?: Tap[];
+  constant: number;
+}
+
+/** Reports an operation that an optimiser merged into other code. Positions are offsets into the file. */
+export type Probe = {
+  functionIndex: number;
+  at: number;
+  /** A call to an entry that is part of this operation, and so must not report. */
+  inner?: number;
+} & (
+  | {
+      kind: 'alloc';
+      /** Their sum is the block. */
+      address: Operand[];
+      size: Operand;
+      align?: Operand;
+      unless?: Operand;
+    }
+  | { kind: 'free'; address: Operand }
+  /** An attempt to resize in place. It failed if control gets to `move`, and worked if it gets to an exit first. */
+  | { kind: 'resize'; address: Operand; size: Operand; move: number; exits: number[] }
+);
 
 export interface Allocator {
   /** Such as `dlmalloc`. */
   name: string;
   foundBy: FoundBy;
   entries: Entry[];
+  probes?: Probe[];
 }
 
 /** Either the allocator, or a sentence that tells the user why there is none. */

@@ -33,6 +33,10 @@ export const HOOKS = {
   grew: ['pagesBefore', 'pagesAfter'],
 } as const;
 
+/** What hooks are told where an operation states no size or no alignment. */
+export const UNKNOWN_SIZE = -1;
+export const UNKNOWN_ALIGN = 0;
+
 export type HookName = keyof typeof HOOKS;
 export const HOOK_NAMES = Object.keys(HOOKS) as HookName[];
 

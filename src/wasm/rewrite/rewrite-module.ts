@@ -6,12 +6,13 @@ import { External, Section, Type } from '../opcodes.ts';
 import type { WasmModule } from '../read-module.ts';
 import { globalGet } from './assembler.ts';
 import { type ContextOf, noContext, trackCallContext } from './call-context.ts';
-import { CallGraph, isDirect } from './call-graph.ts';
+import { CallGraph, type CallSite, isDirect } from './call-graph.ts';
 import { FunctionEdit } from './function-edit.ts';
 import { addHooks } from './hooks.ts';
 import { encodeManifest, fingerprintOf, HiddenExport, MANIFEST_VERSION } from './manifest.ts';
 import { ModuleEdit } from './module-edit.ts';
-import { wrapEntries } from './wrappers.ts';
+import { insertProbes } from './probes.ts';
+import { indicesOf, reportersOf, wrapEntries } from './wrappers.ts';
 import { writeModule } from './write-module.ts';
 
 /** Returns a module that behaves the same, and reports its allocator's work to the hooks once they are connected. */
@@ -26,13 +27,17 @@ export function rewriteModule(
 ): Uint8Array<ArrayBuffer> {
   const edit = new ModuleEdit(module);
   const graph = new CallGraph(module);
-  const wrapped = new Set(allocator.entries.map(({ functionIndex }) => functionIndex));
+  const { entries, probes = [] } = allocator;
+  const [wrapped, reporters] = [indicesOf(entries), reportersOf(allocator)];
+  const innerCalls = new Set(probes.map(({ inner }) => inner));
+  const isBypassed = (caller: number, { start }: CallSite): boolean => wrapped.has(caller) || innerCalls.has(start);
   // Without a context the hooks take a real stack every time: slow, but it needs no decoding.
-  const trackContext = (): ContextOf => trackCallContext(edit, graph, wrapped, (caller) => wrapped.has(caller));
-  const contextOf = stacks === 'exact' ? unlessUnreadable(trackContext, noContext) : noContext;
-  wrapEntries(edit, graph, allocator.entries, addHooks(edit, contextOf));
+  const trackContext = (): ContextOf => trackCallContext(edit, graph, reporters, isBypassed);
+  const callHook = addHooks(edit, stacks === 'exact' ? unlessUnreadable(trackContext, noContext) : noContext);
+  wrapEntries(edit, graph, allocator, callHook);
+  insertProbes(edit, probes, callHook);
   exposeStackPointer(edit);
-  exposeStart(edit, graph, wrapped);
+  exposeStart(edit, graph, reporters);
   const memoryExport = exposeMemory(edit);
   const { output, offsets } = writeModule(edit);
   const copies = edit.addedFunctions.flatMap((added, i) =>
@@ -71,11 +76,11 @@ function exposeStackPointer(edit: ModuleEdit): void {
   edit.addExport(HiddenExport.stackPointer, External.function, edit.addFunction([], [Type.i32], globalGet(global)));
 }
 
-function exposeStart(edit: ModuleEdit, graph: CallGraph, wrapped: Set<number>): void {
+function exposeStart(edit: ModuleEdit, graph: CallGraph, reporters: Set<number>): void {
   const { start } = edit.module;
   if (start === undefined) return;
   const mayAllocate = (): boolean =>
-    [...graph.calledFrom([start])].some((index) => wrapped.has(index) || !graph.callsOf(index).every(isDirect));
+    [...graph.calledFrom([start])].some((index) => reporters.has(index) || !graph.callsOf(index).every(isDirect));
   if (unlessUnreadable(mayAllocate, true)) edit.addExport(HiddenExport.start, External.function, start);
 }
 

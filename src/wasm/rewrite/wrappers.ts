@@ -1,19 +1,20 @@
-import type { Entry } from '../allocator.ts';
+import type { Allocator, Entry } from '../allocator.ts';
 import { Op, Type } from '../opcodes.ts';
 import { signatureOf } from '../read-module.ts';
 import { type Code, call, i32Const, i32Load, ifThen, localGet, localSet, memorySize, unsigned } from './assembler.ts';
-import { type CallGraph, isDirect } from './call-graph.ts';
+import { type CallGraph, type CallSite, isDirect } from './call-graph.ts';
 import type { FunctionEdit } from './function-edit.ts';
-import type { CallHook } from './hooks.ts';
+import { type CallHook, UNKNOWN_ALIGN, UNKNOWN_SIZE } from './hooks.ts';
 import type { ModuleEdit } from './module-edit.ts';
 
-const UNKNOWN_SIZE = -1;
-const UNKNOWN_ALIGN = 0;
-
 /** Leaves a wrapper at each entry's index, so that calls, exports and tables all lead through it. */
-export function wrapEntries(edit: ModuleEdit, graph: CallGraph, entries: Entry[], callHook: CallHook): void {
-  const unwrapped = addUnwrappedCopies(edit, graph, entries);
-  for (const entry of entries) {
+export function wrapEntries(edit: ModuleEdit, graph: CallGraph, allocator: Allocator, callHook: CallHook): void {
+  const unwrapped = addUnwrappedCopies(edit, graph, allocator);
+  for (const probe of allocator.probes ?? []) {
+    const site = graph.callsOf(probe.functionIndex).find(({ start }) => start === probe.inner);
+    if (site) redirect(edit.edit(probe.functionIndex), site, unwrapped(site.target));
+  }
+  for (const entry of allocator.entries) {
     const body = edit.edit(entry.functionIndex);
     const params = signatureOf(edit.module, entry.functionIndex)?.params ?? [];
     const callOriginal = [params.map((_, i) => localGet(i)), call(unwrapped(entry.functionIndex))];
@@ -25,18 +26,37 @@ export function wrapEntries(edit: ModuleEdit, graph: CallGraph, entries: Entry[]
  * Copies each entry, and each function through which one entry calls another, and makes the copies call each other.
  * So only the outermost operation is reported, with no nesting count that a trap could leave wrong.
  */
-function addUnwrappedCopies(edit: ModuleEdit, graph: CallGraph, entries: Entry[]): (functionIndex: number) => number {
-  const indices = entries.map(({ functionIndex }) => functionIndex);
-  const copies = new Map(
-    [...graph.reaching(indices, graph.calledFrom(indices))].map((index) => [index, edit.addCopy(index)]),
-  );
+function addUnwrappedCopies(
+  edit: ModuleEdit,
+  graph: CallGraph,
+  allocator: Allocator,
+): (functionIndex: number) => number {
+  const { entries } = allocator;
+  const shallow = indicesOf(entries.filter((entry) => entry.shallow));
+  const inside = graph.calledFrom(indicesOf(entries.filter((entry) => !entry.shallow)));
+  const wrapped = indicesOf(entries);
+  const copied = [...graph.reaching(reportersOf(allocator), inside)].filter((i) => wrapped.has(i) || inside.has(i));
+  const copies = new Map(copied.map((index) => [index, edit.addCopy(index)]));
   for (const [index, copy] of copies) {
     for (const site of graph.callsOf(index)) {
-      const callee = isDirect(site) && copies.get(site.target);
-      if (callee) copy.edit.replace(site.start, site.end, [site.opcode, unsigned(callee.index)]);
+      const callee = isDirect(site) && (!shallow.has(index) || wrapped.has(site.target)) && copies.get(site.target);
+      if (callee) redirect(copy.edit, site, callee.index);
     }
   }
   return (functionIndex) => copies.get(functionIndex)?.index ?? functionIndex;
+}
+
+function redirect(body: FunctionEdit, { start, end, opcode }: CallSite, callee: number): void {
+  body.replace(start, end, [opcode, unsigned(callee)]);
+}
+
+export function indicesOf(places: { functionIndex: number }[]): Set<number> {
+  return new Set(places.map(({ functionIndex }) => functionIndex));
+}
+
+/** The functions that call hooks. */
+export function reportersOf({ entries, probes = [] }: Allocator): Set<number> {
+  return indicesOf([...entries, ...probes]);
 }
 
 function wrapperOf(entry: Entry, body: FunctionEdit, callOriginal: Code, callHook: CallHook): Code {

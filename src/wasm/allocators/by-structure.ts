@@ -1,0 +1,118 @@
+import type { Entry, Probe } from '../allocator.ts';
+import { evaluate, type Flow } from '../evaluate.ts';
+import { External, Op } from '../opcodes.ts';
+import type { WasmModule } from '../read-module.ts';
+import { callersOf, searchNumbers, usersOf } from '../search-code.ts';
+import { byteLengthOf, calleesOf, hasInstruction, isDefined } from '../survey-function.ts';
+import { Pseudo, type Value } from '../values.ts';
+import { dlmalloc } from './dlmalloc.ts';
+import { emmalloc } from './emmalloc.ts';
+import { entryOf } from './entry-of.ts';
+import type { Family, Malloc, Operation } from './family.ts';
+import { operationsIn } from './operations-in.ts';
+import { withRustLayouts } from './rust-layouts.ts';
+
+const FAMILIES = [dlmalloc, emmalloc];
+/** Whatever searches free lists is longer than this. */
+const MIN_MALLOC_BYTES = 300;
+/** A module built for dynamic linking exports all of its libc. These change the heap, and are all but never called. */
+const RARE_EXPORT =
+  /^_?(dl|emmalloc_)?(bulk_free|independent_|realloc_(in_place|try|uninit)|aligned_realloc_uninit|blank_slate|(malloc_)?trim)/;
+
+export interface Structure {
+  name: string;
+  entries: Entry[];
+  probes: Probe[];
+  /** A function that changes the heap in a way that we cannot follow. */
+  unseen?: number;
+}
+
+/** Finds each allocator's malloc, and from it all other code that changes the same heap. */
+export function findByStructure(module: WasmModule): Structure[] {
+  // A negative limit is one byte of signed LEB128.
+  const limits = FAMILIES.flatMap((family) => family.limits.map((limit) => (limit < 0 ? limit & 0x7f : limit)));
+  const isCompared = (before: number, after: number): boolean =>
+    before === Op.i32Const && ((after >= Op.i32LtU && after <= Op.i32GeU) || after === Op.localSet);
+  return searchNumbers(module, limits, isCompared)
+    .filter((index) => byteLengthOf(module, index) >= MIN_MALLOC_BYTES)
+    .flatMap((index) =>
+      FAMILIES.flatMap((family) => {
+        const has = (test: Family['isTelltale']): boolean => hasInstruction(module, index, test);
+        const isLimit = (op: number, value: number): boolean => op === Op.i32Const && family.limits.includes(value);
+        if (!has(isLimit) || !has(family.isTelltale)) return [];
+        const flow = evaluate(module, index);
+        const malloc = family.mallocIn(flow);
+        return malloc ? followHeap(module, family, flow, malloc) : [];
+      }),
+    );
+}
+
+/**
+ * Starts at the functions that write the bitmap. One that holds no operation is a helper, such as dispose_chunk, and
+ * then its callers must hold one. If that leads outside the module, something changes the heap unseen.
+ */
+function followHeap(module: WasmModule, family: Family, mallocFlow: Flow, malloc: Malloc): Structure {
+  const structure: Structure = { name: family.name, entries: [], probes: [] };
+  const { functionIndex: mallocIndex } = mallocFlow;
+  const ownHelpers = [...calleesOf(module, mallocIndex)].filter((index) => isDefined(module, index));
+  const writers = writersOf(module, mallocFlow, malloc.bitmap, ownHelpers);
+  const found = new Map<Flow, Operation[]>([[mallocFlow, [malloc.operation]]]);
+  const mallocEntry = entryOf(module, mallocFlow, [malloc.operation], []);
+  const seen = new Set([mallocIndex]);
+  const frees = new Set<number>();
+  if (!mallocEntry) found.get(mallocFlow)?.push(...family.freesIn(mallocFlow));
+  for (let flows = writers; flows.length > 0; ) {
+    const helpers: number[] = [];
+    for (const flow of flows) if (family.freesIn(flow).length > 0) frees.add(flow.functionIndex);
+    for (const flow of flows) {
+      const { functionIndex } = flow;
+      seen.add(functionIndex);
+      // What emmalloc's malloc calls is shared only with its constructor, and part of it looks like free.
+      if (family === emmalloc && mallocEntry && ownHelpers.includes(functionIndex)) continue;
+      const operations = operationsIn(module, flow, { family, malloc: mallocEntry, frees });
+      if (operations.length > 0) found.set(flow, operations);
+      else if (!isCalledFromOutside(module, functionIndex)) helpers.push(functionIndex);
+      else return { ...structure, unseen: functionIndex };
+    }
+    flows = callersOf(module, helpers).flatMap((index) => (seen.has(index) ? [] : evaluate(module, index)));
+  }
+  // Whether a function can be an entry depends on what it calls, and realloc calls all the others.
+  const resizes = (operations: Operation[]): number => Number(operations.some(({ kind }) => kind === 'realloc'));
+  for (const [flow, operations] of [...found].sort((a, b) => resizes(a[1]) - resizes(b[1]))) {
+    const entry = entryOf(module, flow, operations, structure.entries, structure.probes);
+    const probes = operations.flatMap((operation) => operation.probes);
+    if (entry) structure.entries.push(entry);
+    else if (probes.every(isReadable)) structure.probes.push(...probes);
+    else return { ...structure, unseen: flow.functionIndex };
+  }
+  return family === dlmalloc ? withRustLayouts(module, structure) : structure;
+}
+
+function writersOf(module: WasmModule, mallocFlow: Flow, bitmap: Value, mallocCallees: number[]): Flow[] {
+  // In old Rust the state is a parameter, so start from the helpers that malloc shares with free and realloc.
+  if (bitmap.step?.op === Pseudo.param) {
+    const clearsBit = (index: number): boolean => hasInstruction(module, index, (op) => op === Op.i32Rotl);
+    return mallocCallees.filter(clearsBit).map((index) => evaluate(module, index));
+  }
+  // In position-independent code the address is an offset from a global.
+  const isBitmap = ({ step, offset }: Value): boolean =>
+    offset === bitmap.offset && step?.op === bitmap.step?.op && step?.immediate === bitmap.step?.immediate;
+  return usersOf(module, bitmap.offset)
+    .filter((index) => index !== mallocFlow.functionIndex)
+    .map((index) => evaluate(module, index))
+    .filter(({ steps }) =>
+      steps.some(({ op, operands }) => (op === Op.i32Store || op === Op.i64Store) && isBitmap(operands[0])),
+    );
+}
+
+function isCalledFromOutside({ exports, referencedFunctions, start }: WasmModule, functionIndex: number): boolean {
+  const names = exports.filter(({ kind, index }) => kind === External.function && index === functionIndex);
+  if (names.some(({ name }) => RARE_EXPORT.test(name))) return false;
+  return names.length > 0 || referencedFunctions.has(functionIndex) || start === functionIndex;
+}
+
+function isReadable(probe: Probe): boolean {
+  return Object.values(probe)
+    .flat()
+    .every((field) => typeof field !== 'object' || field.taps?.length !== 0);
+}

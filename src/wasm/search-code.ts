@@ -1,0 +1,46 @@
+// Decoding a large module takes too long, so searches look at raw bytes first and decode only the functions that hit.
+import { Op } from './opcodes.ts';
+import type { WasmModule } from './read-module.ts';
+import { hasInstruction } from './survey-function.ts';
+
+/** The functions whose bytes hold one of `numbers` in LEB128, padded or not, at a place that `accept` agrees to. */
+export function searchNumbers(
+  module: WasmModule,
+  numbers: number[],
+  accept: (before: number, after: number) => boolean,
+): number[] {
+  const { bytes, bodies, importedFunctionCount } = module;
+  const isFirstByte = new Uint8Array(256);
+  for (const number of numbers) {
+    isFirstByte[(number & 0x7f) | 0x80] = 1;
+    if (number < 0x80) isFirstByte[number] = 1;
+  }
+  const matches = (at: number): boolean => {
+    let end = at;
+    let value = bytes[at] & 0x7f;
+    while (bytes[end] & 0x80 && end < at + 4) value |= (bytes[++end] & 0x7f) << (7 * (end - at));
+    return numbers.includes(value) && accept(bytes[at - 1], bytes[end + 1]);
+  };
+  const found: number[] = [];
+  bodies.forEach(({ start, end }, i) => {
+    let at = start;
+    while (at < end && !(isFirstByte[bytes[at]] && matches(at))) at++;
+    if (at < end) found.push(importedFunctionCount + i);
+  });
+  return found;
+}
+
+export function callersOf(module: WasmModule, callees: number[]): number[] {
+  const isCall = (op: number): boolean => op === Op.call || op === Op.returnCall;
+  if (callees.length === 0) return [];
+  return searchNumbers(module, callees, isCall).filter((index) =>
+    hasInstruction(module, index, (op, callee) => isCall(op) && callees.includes(callee)),
+  );
+}
+
+/** The functions that have `address` as a constant or as the offset of a memory access. */
+export function usersOf(module: WasmModule, address: number): number[] {
+  return searchNumbers(module, [address], () => true).filter((index) =>
+    hasInstruction(module, index, (op, immediate) => immediate === address && op >= Op.i32Load && op <= Op.i32Const),
+  );
+}
