@@ -1,0 +1,135 @@
+import { formatCount } from '../analysis/format.ts';
+import { describeViolation } from '../analysis/violations.ts';
+import { type Address, type Bytes, NO_STACK, type Violation, type ViolationKind } from '../trace/trace.ts';
+import { sharedTracer } from '../tracer/tracer.ts';
+import type { HeapEvent } from './events.ts';
+import { type Outcome, requireFunction } from './outcome.ts';
+import { MAX_EVENTS, Recorder, type Share, Shares } from './recorder.ts';
+import { type SiteStack, siteStack, stackText } from './stacks.ts';
+import type { VerifyOptions } from './verify.ts';
+import { Watch, type Watched } from './watch.ts';
+
+export interface EventCounts {
+  /** Reallocs are counted apart. */
+  allocs(): number;
+  reallocs(): number;
+  frees(): number;
+  /** The most bytes that the recorded work held at once. Older blocks count only by what they gained. */
+  maxMemoryUsed(): Bytes;
+}
+
+export type Events = readonly HeapEvent[] & EventCounts;
+
+/** The blocks that one site left behind. */
+export interface Leak extends SiteStack {
+  bytes: Bytes;
+  count: number;
+}
+
+/** Its frames and `stack` are those of the offending call. */
+export interface RecordedViolation extends SiteStack {
+  kind: ViolationKind;
+  count: number;
+  message: string;
+  address: Address;
+  size: Bytes;
+  /** Where the block concerned was allocated. */
+  allocStack?: string;
+  /** For a double free: the first free. */
+  freeStack?: string;
+}
+
+export interface Recording<Result = unknown> extends EventCounts {
+  readonly events: Events;
+  /** What the function returned. */
+  readonly result: Result;
+  /** Most bytes first. */
+  readonly leaks: Leak[];
+  readonly violations: RecordedViolation[];
+}
+
+/** What assertions judge. Plain data under a registered symbol, so that either copy of the package can read it. */
+export interface Findings extends Watched {
+  leaks: Share[];
+  allocations: Share[];
+  options: VerifyOptions;
+}
+
+const FINDINGS = Symbol.for('wasm-memory.findings');
+
+/** Records what `fn` allocates and frees. An async function gives a promise. `options` are defaults for `verify`. */
+export function record<Returned>(
+  fn: () => Returned,
+  options: VerifyOptions = {},
+): Outcome<Returned, Recording<Awaited<Returned>>> {
+  requireFunction('record()', fn);
+  return recordWith(new Watch(options), fn, options);
+}
+
+export function recordWith<Returned>(
+  watch: Watch,
+  fn: () => Returned,
+  options: VerifyOptions,
+): Outcome<Returned, Recording<Awaited<Returned>>> {
+  const recorder = new Recorder(watch);
+  return watch.run(recorder, fn, (watched, result) => {
+    const leaks = new Shares();
+    // Read again, because a WasmBuffer may have labelled the block since.
+    for (const { row } of recorder.leaked()) leaks.add(sharedTracer().ledger.blockOf(row));
+    const allocations = recorder.allocations.largestFirst();
+    return toRecording(recorder, result, { ...watched, leaks: leaks.largestFirst(), allocations, options });
+  });
+}
+
+export function findingsOf(caller: string, recording: unknown): Findings {
+  const findings = (recording as { [FINDINGS]?: Findings } | undefined)?.[FINDINGS];
+  if (findings) return findings;
+  throw new TypeError(`${caller} needs the recording that record() returns. For an async function, await it first.`);
+}
+
+function toRecording<Result>(recorder: Recorder, result: Result, findings: Findings): Recording<Result> {
+  const { counts, peakBytes, overflowed } = recorder;
+  const methods: EventCounts = {
+    allocs: () => counts.alloc,
+    reallocs: () => counts.realloc,
+    frees: () => counts.free,
+    maxMemoryUsed: () => peakBytes,
+  };
+  const events = withHidden(recorder.events, methods);
+  const recording = {
+    result,
+    get events(): Events {
+      if (!overflowed) return events;
+      throw new RangeError(
+        `A recording lists at most ${formatCount(MAX_EVENTS)} events. Its own counts and verify() still work.`,
+      );
+    },
+    get leaks(): Leak[] {
+      return findings.leaks.map((share) => ({ ...siteStack(share), bytes: share.bytes, count: share.count }));
+    },
+    get violations(): RecordedViolation[] {
+      return findings.violations.map(toRecordedViolation);
+    },
+  };
+  return withHidden(recording, { ...methods, [FINDINGS]: findings });
+}
+
+function toRecordedViolation(violation: Violation): RecordedViolation {
+  const { kind, count, address, size, allocStack, freeStack } = violation;
+  return {
+    kind,
+    count,
+    message: describeViolation(violation),
+    address,
+    size,
+    ...siteStack(violation),
+    ...(allocStack === NO_STACK ? {} : { allocStack: stackText(allocStack) }),
+    ...(freeStack === NO_STACK ? {} : { freeStack: stackText(freeStack) }),
+  };
+}
+
+/** Not enumerable, so that the target still prints and compares as plain data. */
+function withHidden<Target extends object, Extra extends object>(target: Target, extra: Extra): Target & Extra {
+  for (const key of Reflect.ownKeys(extra)) Object.defineProperty(target, key, { value: extra[key as keyof Extra] });
+  return target as Target & Extra;
+}

@@ -1,0 +1,80 @@
+// Turns the ledger's stack ids into names and lines, for everything that the package returns or prints.
+
+import { printable } from '../analysis/format.ts';
+import { symbolicate } from '../node/symbolicate.ts';
+import { formatFrame } from '../symbols/format-frame.ts';
+import { type ShownFrame, type StackTables, StackView } from '../symbols/stack-view.ts';
+import type { Realm, StackId } from '../trace/trace.ts';
+import { sharedTracer } from '../tracer/tracer.ts';
+import { applyRuntimeMaps } from './runtime-maps.ts';
+
+export interface Frame {
+  function: string;
+  file?: string;
+  line?: number;
+  column?: number;
+  /** The compiler merged this call into the next frame. */
+  inlined: boolean;
+}
+
+export interface SiteStack {
+  label?: string;
+  /** Innermost first. */
+  frames: Frame[];
+  /** The same frames as text, one a line. */
+  stack: string;
+}
+
+const BRIEF_FRAMES = 6;
+
+/** Copies, because resolving writes to them and the ledger's own rows may be on their way to a panel. */
+const copies: Pick<Realm, 'frames' | 'modules'> = { frames: [], modules: [] };
+let view: StackView | undefined;
+const texts = new Map<StackId, string>();
+
+/** Gives names and lines to a copy of this realm's frames, of which those before `firstNew` already have theirs. */
+export function resolveFrames(realm: StackTables, firstNew = 0): void {
+  symbolicate(realm, (id) => sharedTracer().debugBytes(id));
+  applyRuntimeMaps(realm.frames.slice(firstNew));
+}
+
+function shownFrames(stack: StackId): ShownFrame[] {
+  const { stacks, modules, info } = sharedTracer().ledger;
+  if (!view || copies.frames.length < stacks.frames.length) {
+    const firstNew = copies.frames.length;
+    for (const frame of stacks.frames.slice(firstNew)) copies.frames.push({ ...frame });
+    for (const module of modules.rows.slice(copies.modules.length)) copies.modules.push({ ...module });
+    const realm = { ...copies, stacks, id: info.id };
+    resolveFrames(realm, firstNew);
+    view = new StackView(realm);
+  }
+  return view.frames(stack).filter(({ kind }) => kind !== 'tracer');
+}
+
+export function namedFrames(stack: StackId): Frame[] {
+  return shownFrames(stack).map(({ function: name, file, line, column, inlined }) => {
+    return { function: name, file, line, column, inlined };
+  });
+}
+
+export function stackText(stack: StackId): string {
+  const text = texts.get(stack) ?? linesOf(shownFrames(stack));
+  texts.set(stack, text);
+  return text;
+}
+
+/** For a report: the user's own frames, after the function that they called. */
+export function briefStack(stack: StackId): string {
+  const frames = shownFrames(stack);
+  const first = frames.findIndex(({ folded }) => !folded);
+  const shown = frames.filter(({ folded }, index) => !folded || index === first - 1);
+  return linesOf(shown.slice(0, BRIEF_FRAMES)) || '    (no stack was taken)';
+}
+
+export function siteStack({ stack, label }: { stack: StackId; label?: string }): SiteStack {
+  return { ...(label === undefined ? {} : { label }), frames: namedFrames(stack), stack: stackText(stack) };
+}
+
+function linesOf(frames: ShownFrame[]): string {
+  return frames.map((frame) => `    at ${printable(formatFrame(frame))}`).join('\n');
+}

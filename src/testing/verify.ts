@@ -1,0 +1,66 @@
+import { type CoverageOptions, requireCoverage } from './coverage.ts';
+import { isThenable } from './outcome.ts';
+import { type Ignore, siteFilter } from './patterns.ts';
+import { findingsOf, type Recording } from './record.ts';
+import { amount, counted, describeShares, describeViolations, report, totalOf, violationSummary } from './report.ts';
+import { siteStack } from './stacks.ts';
+import { isChecked, type WatchOptions } from './watch.ts';
+
+/** Fails by returning `false`, returning a message, or throwing. */
+export type Condition = (recording: Recording) => unknown;
+
+export interface VerifyOptions extends WatchOptions, CoverageOptions {
+  /** Leaks to leave out. Violations always count. */
+  ignore?: Ignore;
+  conditions?: Condition | readonly Condition[];
+}
+
+export type Check = Condition | readonly Condition[] | VerifyOptions;
+
+/** Throws a report of the recording's leaks and violations, and of the conditions that it does not meet. */
+export function verify(recording: Recording, ...checks: Check[]): void {
+  const failure = findFailure('verify()', recording, optionsOf(checks));
+  if (failure) throw new Error(failure);
+}
+
+/** Conditions and options, given in any order, as one object. */
+export function optionsOf(checks: (Check | undefined)[]): VerifyOptions {
+  const parts = checks.flat().map((check) => (typeof check === 'function' ? { conditions: check } : check));
+  return Object.assign({}, ...parts, { conditions: parts.flatMap((part) => part?.conditions ?? []) });
+}
+
+/** The report, or undefined when all is well. */
+export function findFailure(caller: string, recording: Recording, given: VerifyOptions): string | undefined {
+  const findings = findingsOf(caller, recording);
+  const options = optionsOf([findings.options, given]);
+  requireCoverage(findings.coverage, options);
+  const isIgnored = siteFilter(options.ignore);
+  const violations = findings.violations.filter(({ kind }) => isChecked(kind, options));
+  const leaks = findings.leaks.filter((share) => !isIgnored(siteStack(share)));
+  const unmet = [options.conditions ?? []].flat().flatMap((condition) => complaintOf(condition, recording) ?? []);
+  const found = [
+    ...violationSummary(violations),
+    ...(leaks.length > 0 ? [`a leak of ${amount(totalOf(leaks))}`] : []),
+    ...(unmet.length > 0 ? [counted(unmet.length, 'failed condition')] : []),
+  ];
+  if (found.length === 0) return undefined;
+  return report(found, [
+    ...describeViolations(violations),
+    ...describeShares(leaks, (leaked) => `${leaked} leaked`),
+    ...unmet,
+  ]);
+}
+
+function complaintOf(condition: Condition, recording: Recording): string | undefined {
+  let verdict: unknown;
+  try {
+    verdict = condition(recording);
+  } catch (error) {
+    verdict = (error as Error | undefined)?.message || String(error);
+  }
+  if (isThenable(verdict)) throw new TypeError('A condition must be synchronous, but this one returned a promise.');
+  if (verdict !== false && (typeof verdict !== 'string' || verdict === '')) return undefined;
+  // A function written in place has no name, or the name of the option.
+  const name = condition.name.replace(/^conditions$/, '') || String(condition);
+  return `Condition failed: ${verdict || name}`;
+}
