@@ -1,7 +1,8 @@
 import type { Batch, Rows } from './batch.ts';
 import { grown } from './columns.ts';
+import { ReferenceChecker } from './references.ts';
 import { mergePoints } from './timeline.ts';
-import { NO_SITE, NO_STACK, type Realm, type RealmInfo, type TimelinePoint } from './trace.ts';
+import { NO_SITE, type Realm, type RealmInfo, type TimelinePoint } from './trace.ts';
 
 /** How far past the rows it has seen a batch may place a block. It keeps a forged batch from claiming gigabytes. */
 const ROW_SLACK = 2 ** 16;
@@ -12,6 +13,7 @@ export class RealmMirror {
   /** Rows that the ledger has yet to send. */
   backlog = 0;
   private nextSequence = 0;
+  private references = new ReferenceChecker();
   private columns = emptyColumns();
 
   /** Throws, and changes nothing, after a gap or where an id leads nowhere. */
@@ -21,7 +23,9 @@ export class RealmMirror {
       throw new Error(`Batch ${batch.sequence} arrived where ${this.nextSequence} was due.`);
     }
     const realm = isFresh ? emptyRealm(batch.realm) : this.realm;
-    checkIds(realm, batch);
+    const references = isFresh ? new ReferenceChecker() : this.references;
+    check(references, realm, batch);
+    this.references = references;
     if (isFresh) this.columns = emptyColumns();
     this.realm = Object.assign(realm, batch.realm, { time: batch.time, totals: batch.totals, notes: batch.notes });
     this.nextSequence = batch.sequence + 1;
@@ -114,39 +118,27 @@ function withMerges(points: TimelinePoint[], mergedTimes: Set<number>): Timeline
   return kept;
 }
 
-function checkIds(realm: Realm, batch: Batch): void {
-  const check = (what: string, id: number | undefined, count: number, lowest = 0): void => {
-    if (id !== undefined && !(id >= lowest && id < count)) throw new Error(`A batch refers to unknown ${what} ${id}.`);
-  };
-  const countAfter = (rows: unknown[], changes: Rows<unknown>): number =>
-    changes.reduce((count, [index]) => {
-      check('row', index, count + 1);
-      return Math.max(count, index + 1);
-    }, rows.length);
-  const [modules, heaps, sites] = (
-    ['modules', 'heaps', 'sites', 'violations', 'growths', 'marks', 'audits'] as const
-  ).map((table) => countAfter(realm[table], batch[table]));
-  const frames = realm.frames.length + batch.frames.length;
-  const stacks = realm.stacks.frame.length + batch.stacks.frame.length;
-  const checkStacks = (...ids: number[]): void => {
-    for (const id of ids) check('stack', id, stacks, NO_STACK);
-  };
-  for (const { wasm } of batch.frames) check('module', wasm?.module, modules);
-  for (const [i, frame] of batch.stacks.frame.entries()) {
-    check('frame', frame, frames);
-    check('stack', batch.stacks.parent[i], realm.stacks.frame.length + i, NO_STACK);
-  }
-  for (const [, heap] of batch.heaps) check('module', heap.module, modules);
-  for (const [, { heap, stack }] of [...batch.sites, ...batch.growths, ...batch.violations]) {
-    check('heap', heap, heaps);
-    checkStacks(stack);
-  }
-  for (const [, violation] of batch.violations) checkStacks(violation.allocStack, violation.freeStack);
-  for (const [, audit] of batch.audits) checkStacks(audit.stack, audit.disposeStack);
-  for (const point of batch.points) {
-    for (const id of point.sites.id) check('site', id, sites);
-    for (const id of point.heaps.id) check('heap', id, heaps);
-  }
-  for (const row of batch.blocks.row) check('block', row, realm.blocks.site.length + ROW_SLACK);
-  for (const site of batch.blocks.site) check('site', site, sites, NO_SITE);
+/** Throws where the batch does not fit the realm. */
+function check(references: ReferenceChecker, realm: Realm, batch: Batch): void {
+  const lengthAfter = (table: 'modules' | 'heaps' | 'sites' | 'violations' | 'growths' | 'marks' | 'audits'): number =>
+    batch[table].reduce((length, [index]) => {
+      if (index > length) throw new Error(`${table}[${index}] leaves a gap`);
+      return Math.max(length, index + 1);
+    }, realm[table].length);
+  for (const table of ['violations', 'growths', 'marks', 'audits'] as const) lengthAfter(table);
+  if (batch.blocks.row.some((row) => row >= realm.blocks.site.length + ROW_SLACK))
+    throw new Error('blocks leave a gap');
+  const rowsOf = <Row>(rows: Rows<Row>): Row[] => rows.map(([, row]) => row);
+  references.add(
+    {
+      ...batch,
+      heaps: rowsOf(batch.heaps),
+      sites: rowsOf(batch.sites),
+      violations: rowsOf(batch.violations),
+      growths: rowsOf(batch.growths),
+      audits: rowsOf(batch.audits),
+      timeline: [...realm.timeline.slice(-1), ...batch.points],
+    },
+    { modules: lengthAfter('modules'), heaps: lengthAfter('heaps'), sites: lengthAfter('sites') },
+  );
 }

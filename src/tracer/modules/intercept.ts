@@ -99,9 +99,9 @@ function hideAdditions(native: NativeApi, linker: Linker): void {
   patchFunction(native.Module, 'customSections', {
     apply: (original, self, args) => Reflect.apply(original, self, args).filter(() => args[1] !== OWN_NAME),
   });
-  const descriptor = Object.getOwnPropertyDescriptor(native.Instance.prototype, 'exports') ?? {};
+  const descriptor = Object.getOwnPropertyDescriptor(native.instancePrototype, 'exports') ?? {};
   patchFunction(descriptor, 'get', {
     apply: (original, self, args) => linker.visibleExports.get(self) ?? Reflect.apply(original, self, args),
   });
-  Object.defineProperty(native.Instance.prototype, 'exports', descriptor);
+  Object.defineProperty(native.instancePrototype, 'exports', descriptor);
 }

@@ -1,7 +1,10 @@
 /** The engine's own functions, as they were before we patched anything. */
 export function nativeApi(): NativeApi {
   const { compile, compileStreaming, instantiate, validate, Module, Instance } = WebAssembly;
-  const exportsGetter = Object.getOwnPropertyDescriptor(Instance.prototype, 'exports')?.get;
+  // Another tool may have put a subclass in its place.
+  let instancePrototype = Instance.prototype;
+  while (!Object.hasOwn(instancePrototype, 'exports')) instancePrototype = Object.getPrototypeOf(instancePrototype);
+  const exportsGetter = Object.getOwnPropertyDescriptor(instancePrototype, 'exports')?.get;
   return {
     compile,
     compileStreaming,
@@ -9,6 +12,7 @@ export function nativeApi(): NativeApi {
     validate,
     Module,
     Instance,
+    instancePrototype,
     importsOf: Module.imports,
     exportsOf: Module.exports,
     customSections: Module.customSections,
@@ -24,6 +28,8 @@ export interface NativeApi {
   validate(bytes: BufferSource, ...options: unknown[]): boolean;
   Module: typeof WebAssembly.Module;
   Instance: typeof WebAssembly.Instance;
+  /** The prototype that has the `exports` getter. */
+  instancePrototype: WebAssembly.Instance;
   importsOf: typeof WebAssembly.Module.imports;
   exportsOf: typeof WebAssembly.Module.exports;
   customSections: typeof WebAssembly.Module.customSections;

@@ -1,4 +1,5 @@
 import type { HeapLedger } from '../../heap/heap-ledger.ts';
+import type { Block } from '../../heap/observer.ts';
 import type { Address, Bytes, StackId } from '../../trace/trace.ts';
 
 /** The checks that read linear memory. Each is on while its count of users is above 0. */
@@ -8,7 +9,7 @@ export interface ContentChecks {
 }
 
 /** Cut short where a broken allocator points past the end of memory. */
-export function contentOf(memory: WebAssembly.Memory, address: Address, size: Bytes): Uint8Array {
+function contentOf(memory: WebAssembly.Memory, address: Address, size: Bytes): Uint8Array {
   return new Uint8Array(memory.buffer).subarray(address, address + size);
 }
 
@@ -19,15 +20,26 @@ export function checkZeroed(heap: HeapLedger, memory: WebAssembly.Memory, addres
   }
 }
 
+export interface BlockContent {
+  block: Block;
+  bytes: Uint8Array;
+}
+
+export function copyContent(memory: WebAssembly.Memory, block: Block): BlockContent {
+  return { block, bytes: contentOf(memory, block.address, block.size).slice() };
+}
+
 export function checkCopied(
   heap: HeapLedger,
   memory: WebAssembly.Memory,
   address: Address,
-  before: Uint8Array,
+  before: BlockContent,
   stack: StackId,
 ): void {
   const block = heap.blockAt(address);
-  if (block && contentOf(memory, address, Math.min(block.size, before.length)).some((byte, i) => byte !== before[i])) {
-    heap.violate('non-copied-realloc', address, block.size, block.align, stack, block);
+  if (!block) return;
+  const kept = contentOf(memory, address, Math.min(block.size, before.bytes.length));
+  if (kept.some((byte, i) => byte !== before.bytes[i])) {
+    heap.violate('non-copied-realloc', address, block.size, block.align, stack, before.block);
   }
 }

@@ -32,9 +32,10 @@ export function defineHooksGlobal(tracer: Tracer): void {
       isForwarding = true;
       try {
         theirs?.[name]?.(...args);
-      } finally {
-        isForwarding = false;
+      } catch {
+        // The crate's own script throws a TypeError on an invalid free, from inside the allocator.
       }
+      isForwarding = false;
     };
   }
   Reflect.defineProperty(globalThis, GLOBAL_NAME, {
@@ -56,7 +57,7 @@ function recorders(tracer: Tracer): Record<string, Hook> {
   const allocated = (zeroed: boolean): Hook => {
     return (size, align, pointer) => {
       const echoed = router.takeEcho('lastAllocated', pointer);
-      const heap = echoed ?? router.ownHeap();
+      const heap = echoed ?? router.heapForNew(pointer);
       if (echoed) heap.restateAlign(pointer >>> 0, alignment(align));
       else heap.allocate(pointer >>> 0, size >>> 0, alignment(align), stackOf(size >>> 0), zeroed);
       const { memory } = router.caller;
@@ -74,7 +75,7 @@ function recorders(tracer: Tracer): Record<string, Hook> {
     on_realloc(oldPointer, newPointer, oldSize, newSize, align) {
       const echoed = router.takeEcho('lastAllocated', newPointer);
       if (echoed) return echoed.restateAlign(newPointer >>> 0, alignment(align));
-      const heap = router.heapHolding(oldPointer >>> 0);
+      const heap = router.heapForNew(newPointer, router.heapHolding(oldPointer >>> 0));
       const stack = stackOf(newSize >>> 0);
       const row = heap.beginRealloc(oldPointer >>> 0, oldSize >>> 0, alignment(align), stack);
       heap.finishRealloc(row, newPointer >>> 0, newSize >>> 0, alignment(align), stack);

@@ -11,7 +11,7 @@ export interface HookCaller {
   known?: KnownModule;
   memory?: WebAssembly.Memory;
   heap?: HeapLedger;
-  /** The heap of a rewritten allocator whose events its hooks repeat. */
+  /** Where its memory is unknown: the heap of a rewritten allocator whose events its hooks have repeated. */
   echoed?: HeapLedger;
 }
 
@@ -25,6 +25,7 @@ export class HooksRouter {
   lastHeap: HeapLedger | undefined;
   lastAllocated = 0;
   lastFreed = 0;
+  private countedEarly = 0;
   private readonly tracer: Tracer;
 
   constructor(tracer: Tracer) {
@@ -54,16 +55,44 @@ export class HooksRouter {
     return lastHeap;
   }
 
-  /** Where the caller's new blocks go. */
+  /**
+   * Where a new block goes that is no echo. Where the hook is called from inside the rewritten function, the wrapper's event
+   * is yet to come and will be the echo. A block inside one of the rewritten allocator's belongs to another allocator.
+   */
+  heapForNew(pointer: number, replacing?: HeapLedger): HeapLedger {
+    const rewritten = this.rewrittenHeap();
+    const isRewritten = replacing
+      ? replacing === rewritten
+      : this.caller.memory && !rewritten?.blockAround(pointer >>> 0);
+    if (!rewritten || !isRewritten) return replacing ?? this.ownHeap();
+    this.countedEarly = pointer | 0;
+    this.lastAllocated = 0;
+    return rewritten;
+  }
+
+  /** Whether a hook has already counted the block that a wrapper now reports. */
+  takeEarly(pointer: number): boolean {
+    const wasCounted = pointer !== 0 && pointer === this.countedEarly;
+    this.countedEarly = 0;
+    return wasCounted;
+  }
+
+  /** Where a free belongs that is no echo. */
+  heapHolding(address: Address): HeapLedger {
+    const { heap } = this.caller;
+    const rewritten = this.rewrittenHeap();
+    return rewritten && !heap?.blockAround(address) && !heap?.latestFreeOf(address) ? rewritten : this.ownHeap();
+  }
+
   ownHeap(): HeapLedger {
     this.caller.heap ??= this.newHeap(this.caller);
     return this.caller.heap;
   }
 
-  /** Where a free belongs that is no echo. */
-  heapHolding(address: Address): HeapLedger {
-    const { heap, echoed } = this.caller;
-    return echoed && !heap?.blockAround(address) && !heap?.latestFreeOf(address) ? echoed : this.ownHeap();
+  private rewrittenHeap(): HeapLedger | undefined {
+    const { memory, echoed } = this.caller;
+    const heap = memory ? this.tracer.memories.find(memory) : echoed;
+    return heap?.facts.source === 'module' ? heap : undefined;
   }
 
   private newHeap({ known, memory }: HookCaller): HeapLedger {

@@ -7,7 +7,7 @@ import type { Callee } from '../stacks/raw-stack.ts';
 import { StackCache } from '../stacks/stack-cache.ts';
 import type { Outlet } from '../threads/threads.ts';
 import type { Tracer } from '../tracer.ts';
-import { checkCopied, checkZeroed, contentOf } from './content-checks.ts';
+import { type BlockContent, checkCopied, checkZeroed, copyContent } from './content-checks.ts';
 
 const PAGE_SIZE: Bytes = 65_536;
 
@@ -36,7 +36,7 @@ export function moduleHooks(
   const mode = ledger.info.stackMode;
   const cache = new StackCache(stacks, module);
   let moving = NO_ROW;
-  let movingContent: Uint8Array | undefined;
+  let movingContent: BlockContent | undefined;
 
   function enter(hook: Callee, low: number, high: number, call: number, depth: number): StackId {
     circumstances.enter(hook, module, call);
@@ -59,6 +59,7 @@ export function moduleHooks(
   // biome-ignore format: the context reads better as a line of its own
   function allocated(address: number, size: number, align: number, zeroed: number,
     low: number, high: number, call: number, depth: number): void {
+    if (hooksRouter.takeEarly(address)) return;
     try {
       const stack = sample(enter(allocated, low, high, call, depth), size >>> 0);
       outlet.sink.allocate(address >>> 0, size >>> 0, alignment(align), stack, zeroed !== 0);
@@ -91,7 +92,7 @@ export function moduleHooks(
       const stack = enter(reallocating, low, high, call, depth);
       moving = outlet.sink.beginRealloc(address >>> 0, statedSize(oldSize), alignment(align), stack);
       const block = contentChecks.copied ? heap?.blockAt(address >>> 0) : undefined;
-      movingContent = block && contentOf(memory, block.address, block.size).slice();
+      movingContent = block && copyContent(memory, block);
     } catch (error) {
       tracer.lostEvent(outlet.sink, error);
     }
@@ -101,6 +102,7 @@ export function moduleHooks(
   // biome-ignore format: as above
   function reallocated(address: number, size: number, align: number,
     low: number, high: number, call: number, depth: number): void {
+    if (hooksRouter.takeEarly(address)) return;
     try {
       const stack = sample(enter(reallocated, low, high, call, depth), size >>> 0);
       outlet.sink.finishRealloc(moving, address >>> 0, size >>> 0, alignment(align), stack);

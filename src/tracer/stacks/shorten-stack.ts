@@ -4,8 +4,6 @@ import type { FrameId } from '../../trace/trace.ts';
 const RUN = { inner: 48, outer: 8 };
 /** Of everything down to the outermost Wasm frame, where runs alternate with JavaScript. */
 const NESTED = { inner: 96, outer: 16 };
-/** Of the JavaScript below. */
-const MOST_CALLERS = 64;
 
 /** Cuts the middle out of a deep stack, never its JavaScript caller: in a stripped module that is the readable frame. */
 export function shortenStack(frames: FrameId[], isWasm: (frame: FrameId) => boolean, gap: () => FrameId): FrameId[] {
@@ -18,5 +16,5 @@ export function shortenStack(frames: FrameId[], isWasm: (frame: FrameId) => bool
     while (end < nestedEnd && isWasm(frames[start]) && isWasm(frames[end])) end++;
     nested.push(...cut(frames.slice(start, end), RUN));
   }
-  return [...cut(nested, NESTED), ...frames.slice(nestedEnd, nestedEnd + MOST_CALLERS)];
+  return [...cut(nested, NESTED), ...frames.slice(nestedEnd)];
 }

@@ -30,7 +30,7 @@ export class StackCache {
       const known = this.stacks.get(pathLow, pathHigh, this.bases[slot]);
       if (known !== ABSENT) return known;
     }
-    const frames = this.taker.frames(above, this.module);
+    const frames = this.taker.frames(above, this.module, depth);
     const stack = this.taker.stackOf(frames);
     // Too few frames of our own means that the path passed through foreign code, which the hash knows nothing of.
     if (call !== 0 && this.taker.depthIn(frames, this.module) >= depth) {

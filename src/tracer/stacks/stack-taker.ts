@@ -6,6 +6,8 @@ import { FrameReader } from './frame-reader.ts';
 import { type Callee, takeRawStack } from './raw-stack.ts';
 import { shortenStack } from './shorten-stack.ts';
 
+const MOST_CALLERS = 64;
+
 /** Takes real stacks. Each costs microseconds, which is why `StackCache` and sampling exist. */
 export class StackTaker {
   private readonly table: StackTable;
@@ -23,11 +25,18 @@ export class StackTaker {
     return this.stackOf(this.frames(above, module));
   }
 
-  /** Innermost first, and all of them. */
-  frames(above: Callee, module?: KnownModule): FrameId[] {
-    const frames = this.reader.read(takeRawStack(above), module);
-    const first = module ? frames.findIndex(this.isWasm) : 0;
-    return first > 0 ? frames.slice(first) : frames;
+  /** Innermost first, down to the end or to the first `MOST_CALLERS` JavaScript frames in a row. */
+  frames(above: Callee, module?: KnownModule, depth = 0): FrameId[] {
+    // The cost follows the limit, so a deep JavaScript stack must not be walked whole.
+    for (let limit = depth + 2 * MOST_CALLERS; ; limit *= 8) {
+      const frames = this.reader.read(takeRawStack(above, limit), module);
+      const start = module ? Math.max(frames.findIndex(this.isWasm), 0) : 0;
+      let end = start;
+      for (let callers = 0; end < frames.length && callers < MOST_CALLERS; end++) {
+        callers = this.isWasm(frames[end]) ? 0 : callers + 1;
+      }
+      if (end < frames.length || frames.length !== limit) return frames.slice(start, end);
+    }
   }
 
   stackOf(frames: FrameId[]): StackId {
