@@ -1,0 +1,60 @@
+import { chmodSync, readFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { build } from 'vite';
+import { fromRoot } from './folders.mjs';
+
+export const TYPED_ENTRIES = ['index', 'register', 'dispose', 'testing'];
+
+/** One build serves Node, browsers and workerd, so it imports nothing. */
+export async function buildLibrary(outDir) {
+  const input = Object.fromEntries(TYPED_ENTRIES.map((name) => [name, `src/api/${name}.ts`]));
+  await bundle(outDir, { input, output: [output('es'), output('cjs')], licenses: true });
+  // Built apart, so that it can share no chunk with the tracer.
+  await bundle(outDir, {
+    input: { 'dispose-production': 'src/api/dispose-production.ts' },
+    output: [output('es'), output('cjs')],
+  });
+  await bundle(outDir, { input: { 'register.iife': 'src/api/register.ts' }, output: output('iife') });
+}
+
+export async function buildCommand(outDir) {
+  const { dependencies } = JSON.parse(readFileSync(fromRoot('package.json'), 'utf8'));
+  const external = [/^node:/, ...Object.keys(dependencies)];
+  await bundle(outDir, { input: { main: 'src/cli/main.ts' }, output: output('es'), external, licenses: true });
+  chmodSync(join(outDir, 'main.js'), 0o755);
+  // One file each: the preload tells its own frames from the script's by that file's name.
+  for (const name of ['preload', 'watchdog']) {
+    await bundle(outDir, { input: { [name]: `src/node/run/${name}.ts` }, output: output('cjs'), external });
+  }
+}
+
+function output(format) {
+  const extension = format === 'cjs' ? 'cjs' : 'js';
+  return {
+    format,
+    entryFileNames: `[name].${extension}`,
+    chunkFileNames: `chunks/[name].${extension}`,
+    minifyInternalExports: false,
+    strict: true,
+  };
+}
+
+function bundle(outDir, { licenses, ...rolldownOptions }) {
+  return build({
+    configFile: false,
+    root: fromRoot('.'),
+    publicDir: false,
+    logLevel: 'warn',
+    ssr: { noExternal: true },
+    build: {
+      ssr: true,
+      outDir,
+      emptyOutDir: false,
+      target: 'es2022',
+      // Our functions' names show in users' stack traces.
+      minify: false,
+      license: licenses ? { fileName: 'third-party-licenses.md' } : false,
+      rolldownOptions: { platform: rolldownOptions.external ? 'node' : 'browser', ...rolldownOptions },
+    },
+  });
+}
