@@ -1,0 +1,37 @@
+import { plural } from '../analysis/format.ts';
+import type { Selection } from '../analysis/select.ts';
+import { findSuspects, isTooShortToJudge } from '../analysis/suspects.ts';
+import { selectViolations } from '../analysis/violations.ts';
+import type { Trace } from '../trace/trace.ts';
+import { Exit } from './exit-codes.ts';
+
+export const CHECKS = ['leaks', 'violations'] as const;
+export type Check = (typeof CHECKS)[number];
+
+export interface Outcome {
+  code: number;
+  message?: string;
+}
+
+/** What `--fail-on` makes of a trace. A leak is a suspect: a line that still keeps more with each repeat of the work. */
+export function applyChecks(selection: Selection, checks: Check[] = []): Outcome {
+  if (checks.length === 0) return { code: Exit.ok };
+  const suspects = checks.includes('leaks') ? findSuspects(selection).length : 0;
+  const violations = checks.includes('violations')
+    ? selectViolations(selection).reduce((sum, { violation }) => sum + violation.count, 0)
+    : 0;
+  const found = [suspects > 0 && plural(suspects, 'likely leak'), violations > 0 && plural(violations, 'violation')];
+  if (found.some(Boolean))
+    return { code: Exit.findings, message: `Check failed: ${found.filter(Boolean).join(' and ')}.` };
+  if (isBlank(selection.trace)) return { code: Exit.failure, message: 'Nothing to check: no allocation was traced.' };
+  const caveat = checks.includes('leaks') && isTooShortToJudge(selection);
+  return {
+    code: Exit.ok,
+    message: caveat ? 'Check passed, but no work was repeated enough to show a leak.' : 'Check passed.',
+  };
+}
+
+/** A check must not pass because it saw nothing. */
+export function isBlank({ realms }: Trace): boolean {
+  return realms.every(({ totals }) => totals.allocCount === 0);
+}

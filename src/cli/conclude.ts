@@ -1,0 +1,34 @@
+import { select } from '../analysis/select.ts';
+import type { Trace } from '../trace/trace.ts';
+import { serializeTraceChunks } from '../trace/write-trace.ts';
+import { applyChecks, type Check } from './checks.ts';
+import { Exit } from './exit-codes.ts';
+import { save } from './files.ts';
+import { print, printError, printMessage } from './output.ts';
+import { reportText } from './text/report-text.ts';
+import { styleFor } from './text/style.ts';
+
+/** Ends a recording: writes the trace, prints its summary on standard error and returns the exit code. */
+export async function conclude(trace: Trace, { out, failOn }: { out: string; failOn?: Check[] }): Promise<number> {
+  // The trace is written first and the summary printed regardless, so that neither can cost the other.
+  let failure: unknown;
+  try {
+    save(out, serializeTraceChunks(trace));
+  } catch (error) {
+    failure = error;
+  }
+  const selection = select(trace);
+  await print(process.stderr, ['', ...reportText(selection, styleFor(process.stderr)), '']);
+  if (failure) {
+    await printError(failure);
+    return Exit.failure;
+  }
+  await printMessage(`Saved the trace. To explore it: wasm-memory view ${quoted(out)}`);
+  const { code, message } = applyChecks(selection, failOn);
+  if (message) await printMessage(message);
+  return code;
+}
+
+function quoted(path: string): string {
+  return /^[\w./:@+-]+$/.test(path) ? path : `'${path.replaceAll("'", "'\\''")}'`;
+}

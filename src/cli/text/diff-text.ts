@@ -1,0 +1,60 @@
+import type { Diff } from '../../analysis/diff.ts';
+import { formatBytes, formatChange, formatCount, plural } from '../../analysis/format.ts';
+import { headings, paragraph, sections, siteName, type TableRow, table } from './layout.ts';
+import type { Style, Tone } from './style.ts';
+
+const ONE_SCREEN = 10;
+
+const TOTALS = [
+  ['Live bytes', 'liveBytes', formatBytes],
+  ['Live blocks', 'liveCount', formatCount],
+  ['Peak bytes', 'peakBytes', formatBytes],
+  ['Allocations', 'allocCount', formatCount],
+] as const;
+
+export function diffText(diff: Diff, style: Style, top = ONE_SCREEN): string[] {
+  return sections(paragraph(headline(diff), style, 'bold'), siteLines(diff, style, top), totalLines(diff, style));
+}
+
+function headline({ change: { liveBytes } }: Diff): string {
+  if (liveBytes === 0) return 'Live bytes did not change.';
+  return `Live bytes ${liveBytes > 0 ? 'grew' : 'shrank'} by ${formatBytes(Math.abs(liveBytes))}.`;
+}
+
+function siteLines({ rows }: Diff, style: Style, limit: number): string[] {
+  // The largest changes either way are shown, in the diff's own order.
+  const changed = rows.filter(({ change }) => change.liveBytes !== 0 || change.liveCount !== 0);
+  const bySize = changed.toSorted((a, b) => Math.abs(b.change.liveBytes) - Math.abs(a.change.liveBytes));
+  const largest = new Set(bySize.slice(0, limit));
+  const shown = changed
+    .filter((row) => largest.has(row))
+    .map((row): TableRow => {
+      const { liveBytes, liveCount } = row.change;
+      const cells = [changeCell(liveBytes, formatBytes), changeCell(liveCount, formatCount)];
+      return { cells: [...cells, { text: formatBytes(row.after.liveBytes) }], rest: siteName(row, style) };
+    });
+  if (shown.length === 0) return [];
+  const hidden = changed.length - shown.length;
+  if (hidden > 0) shown.push({ cells: [], rest: style.paint(`… and ${plural(hidden, 'more site')}`, 'dim') });
+  return table([headings(['Change', 'Blocks', 'Live after'], 'Site', style), ...shown], style);
+}
+
+function totalLines({ before, after, violations }: Diff, style: Style): string[] {
+  const row = (name: string, from: number, to: number, format: (value: number) => string): TableRow => ({
+    cells: [{ text: name, left: true }, { text: format(from) }, { text: format(to) }, changeCell(to - from, format)],
+    rest: '',
+  });
+  return table(
+    [
+      headings(['', 'Before', 'After', 'Change'], '', style),
+      ...TOTALS.map(([name, figure, format]) => row(name, before[figure], after[figure], format)),
+      ...violations.map((counts) => row(counts.kind, counts.before, counts.after, formatCount)),
+    ],
+    style,
+  );
+}
+
+function changeCell(change: number, format: (value: number) => string): { text: string; tone?: Tone } {
+  const tone = change > 0 ? 'red' : 'green';
+  return { text: formatChange(change, format), tone: change === 0 ? undefined : tone };
+}

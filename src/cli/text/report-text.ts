@@ -1,0 +1,99 @@
+import { callOuts } from '../../analysis/call-outs.ts';
+import { formatBytes, formatCount, plural } from '../../analysis/format.ts';
+import type { Selection } from '../../analysis/select.ts';
+import { classifyGrowth, findSuspects, type Suspect, type Trend, verdict } from '../../analysis/suspects.ts';
+import { framesOf, titleOf } from '../../analysis/titles.ts';
+import { describeViolation, selectViolations, type ViolationRow } from '../../analysis/violations.ts';
+import { formatFrame } from '../../symbols/format-frame.ts';
+import type { ShownFrame } from '../../symbols/stack-view.ts';
+import { NO_STACK, type StackId } from '../../trace/trace.ts';
+import { headings, paragraph, sections, shorten, siteName, type TableRow, table } from './layout.ts';
+import { moduleLines } from './module-text.ts';
+import type { Style, Tone } from './style.ts';
+
+/** How many entries of each list fit on one screen together. */
+const ONE_SCREEN = { sites: 8, sitesBesideViolations: 3, violations: 2, modules: 3, notes: 3 };
+const CALLERS_SHOWN = 2;
+/** Not `g.Bb`, `(anonymous)` or `app.wasm!func[12]`. */
+const READABLE_NAME = /\w{3}$/;
+
+const TREND_TEXT: Record<Trend, string> = { growing: 'growing', 'levelled-off': 'levelled off', 'set-up': 'set-up' };
+
+/** The report for people. `top` lengthens every list to that many entries. */
+export function reportText(selection: Selection, style: Style, top?: number): string[] {
+  const violations = selectViolations(selection);
+  const siteLimit = violations.length > 0 ? ONE_SCREEN.sitesBesideViolations : ONE_SCREEN.sites;
+  return sections(
+    paragraph(verdict(selection), style, findSuspects(selection).length > 0 ? 'red' : 'bold'),
+    violationLines(violations, style, top ?? ONE_SCREEN.violations),
+    siteLines(classifyGrowth(selection), style, top ?? siteLimit),
+    [
+      ...totalLines(selection, style),
+      ...moduleLines(selection, style, top ?? ONE_SCREEN.modules),
+      ...noteLines(selection, style, top ?? ONE_SCREEN.notes),
+    ],
+  );
+}
+
+function violationLines(rows: ViolationRow[], style: Style, limit: number): string[] {
+  const lines = rows.slice(0, limit).flatMap((row) => {
+    const { realm, violation } = row;
+    const earlier = (what: string, stack: StackId): string[] =>
+      stack === NO_STACK ? [] : [`  ${what} ${siteName(titleOf(realm, stack), style)}`];
+    const kind = style.paint(`${formatCount(violation.count)} × ${violation.kind}`, 'red');
+    return [
+      `${kind} in ${siteName({ ...row, label: violation.label }, style)}`,
+      ...paragraph(describeViolation(violation), style, undefined, '  '),
+      ...earlier('First freed in', violation.freeStack),
+      ...earlier('Allocated in', violation.allocStack),
+    ];
+  });
+  const hidden = rows.slice(limit).reduce((sum, { violation }) => sum + violation.count, 0);
+  return hidden > 0 ? [...lines, style.paint(`… and ${plural(hidden, 'more violation')}`, 'red')] : lines;
+}
+
+function siteLines(sites: Suspect[], style: Style, limit: number): string[] {
+  if (sites.length === 0) return [];
+  const rows = sites.slice(0, limit).flatMap((site, rank): TableRow[] => {
+    const tone: Tone | undefined = site.trend === 'growing' ? 'red' : undefined;
+    const cells = [...figures([site]), { text: TREND_TEXT[site.trend], tone, left: true }];
+    const row = { cells, rest: siteName(site, style) };
+    return tone && rank === 0 ? [row, ...pathRows(site, style)] : [row];
+  });
+  const hidden = sites.slice(limit);
+  if (hidden.length > 0) {
+    rows.push({ cells: figures(hidden), rest: style.paint(`… and ${plural(hidden.length, 'more site')}`, 'dim') });
+  }
+  return table([headings(['Live', 'Blocks', { text: 'Trend', left: true }], 'Site', style), ...rows], style);
+}
+
+function figures(sites: Suspect[]): TableRow['cells'] {
+  const sum = (figure: 'liveBytes' | 'liveCount'): number => sites.reduce((total, site) => total + site[figure], 0);
+  return [{ text: formatBytes(sum('liveBytes')) }, { text: formatCount(sum('liveCount')) }];
+}
+
+/** Around the guilty line: the function that it called, which says what to free, and the user's own callers. */
+function pathRows({ sites: [{ realm, site }], location }: Suspect, style: Style): TableRow[] {
+  const frames = framesOf(realm, site.stack);
+  const at = frames.indexOf(location as ShownFrame);
+  const callee = frames[at - 1];
+  const callers = frames.slice(at + 1).filter(({ folded }) => !folded);
+  const lines = callers.slice(0, CALLERS_SHOWN).map((frame) => `from ${formatFrame(frame, { short: true })}`);
+  if (callee && READABLE_NAME.test(callee.function)) lines.unshift(`calls ${formatFrame(callee, { short: true })}`);
+  return lines.map((line) => ({ cells: [], rest: style.paint(`  ${shorten(line)}`, 'dim') }));
+}
+
+function totalLines({ totals, peakIsBound }: Selection, style: Style): string[] {
+  if (totals.allocCount + totals.liveCount === 0) return [];
+  const live = `${formatBytes(totals.liveBytes)} in ${plural(totals.liveCount, 'block')}`;
+  const peak = `${peakIsBound ? 'at most ' : ''}${formatBytes(totals.peakBytes)}`;
+  const allocated = `${formatBytes(totals.totalBytes)} in ${plural(totals.allocCount, 'block')}`;
+  return paragraph(`Live: ${live}. Peak: ${peak}. Allocated in all: ${allocated}.`, style);
+}
+
+function noteLines(selection: Selection, style: Style, limit: number): string[] {
+  const notes = [...callOuts(selection).map(({ message }) => message), ...selection.notes];
+  const lines = notes.slice(0, limit).flatMap((note) => paragraph(note, style, 'yellow'));
+  const hidden = notes.length - limit;
+  return hidden > 0 ? [...lines, style.paint(`… and ${plural(hidden, 'more note')}`, 'yellow')] : lines;
+}
