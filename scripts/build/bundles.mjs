@@ -45,7 +45,8 @@ function bundle(outDir, { licenses, ...rolldownOptions }) {
     root: fromRoot('.'),
     publicDir: false,
     logLevel: 'warn',
-    ssr: { noExternal: true },
+    // Where nothing may be imported, dependencies must come in their browser form, which runs in Node too.
+    ssr: { noExternal: true, target: rolldownOptions.external ? 'node' : 'webworker' },
     build: {
       ssr: true,
       outDir,
@@ -54,7 +55,7 @@ function bundle(outDir, { licenses, ...rolldownOptions }) {
       // Our functions' names show in users' stack traces.
       minify: false,
       license: licenses ? { fileName: 'third-party-licenses.md' } : false,
-      rolldownOptions: { platform: rolldownOptions.external ? 'node' : 'browser', ...rolldownOptions },
+      rolldownOptions,
     },
   });
 }
