@@ -34,7 +34,7 @@ export function drawFlames(canvas: HTMLCanvasElement, viewport: Viewport, flames
     context.fillRect(left, top, width, FLAME_HEIGHT - 1);
     if (width >= MIN_LABEL_WIDTH) {
       context.fillStyle = palette.text;
-      context.fillText(fit(context, name, flames.format(total), width - 8), left + 4, top + FLAME_HEIGHT / 2);
+      context.fillText(labelFor(context, name, flames.format(total), width - 8), left + 4, top + FLAME_HEIGHT / 2);
     }
     if (box === flames.selected) {
       context.strokeStyle = palette.primary;
@@ -44,7 +44,7 @@ export function drawFlames(canvas: HTMLCanvasElement, viewport: Viewport, flames
   }
 }
 
-function fit(context: CanvasRenderingContext2D, name: string, figure: string, room: number): string {
+function labelFor(context: CanvasRenderingContext2D, name: string, figure: string, room: number): string {
   const fits = (text: string): boolean => context.measureText(text).width <= room;
   if (fits(`${name}  ${figure}`)) return `${name}  ${figure}`;
   if (fits(name)) return name;

@@ -7,8 +7,10 @@ import type { Palette } from './palette.ts';
 
 const MARK_LABEL_GAP = 6;
 
-/** What is drawn over the lines. */
-export interface Overlay {
+/** What the chart shows. Its plugins outlive a configuration, so they ask for the latest. */
+export interface Scene {
+  series: MemorySeries;
+  duration: number;
   marks: Mark[];
   range?: TimeRange;
   palette: Palette;
@@ -24,12 +26,8 @@ export function needsSecondAxis({ peakBytes, memoryBytes }: MemorySeries): boole
   return peak > 0 && largest(memoryBytes) > 3 * peak;
 }
 
-export function memoryConfig(
-  series: MemorySeries,
-  duration: number,
-  overlay: () => Overlay,
-): ChartConfiguration<'line'> {
-  const { palette } = overlay();
+export function memoryConfig(series: MemorySeries, duration: number, scene: () => Scene): ChartConfiguration<'line'> {
+  const { series, duration, palette } = scene();
   const secondAxis = needsSecondAxis(series);
   const line = (label: string, values: number[], colour: string): ChartDataset<'line'> => ({
     label,
@@ -38,6 +36,8 @@ export function memoryConfig(
     backgroundColor: `${colour}33`,
     borderWidth: 1,
     pointRadius: 0,
+    // A slope across an idle span would show values that never were.
+    stepped: true,
   });
   const axis = (format: (value: number) => string, maxTicksLimit: number): ScaleOptions<'linear'> => ({
     min: 0,
@@ -47,6 +47,7 @@ export function memoryConfig(
       color: palette.quiet,
       maxTicksLimit,
       maxRotation: 0,
+      padding: 5,
       precision: 0,
       includeBounds: false,
       callback: (value) => format(Number(value)),
@@ -57,11 +58,10 @@ export function memoryConfig(
     data: {
       datasets: [
         { ...line('Live', series.liveBytes, palette['chart-live']), borderWidth: 1.5, fill: true },
-        line('Peak', series.peakBytes, palette['chart-peak']),
+        { ...line('Peak', series.peakBytes, palette['chart-peak']), showLine: false },
         {
           ...line('Linear memory', series.memoryBytes, palette['chart-memory']),
           borderDash: [4, 3],
-          stepped: true,
           yAxisID: secondAxis ? 'memory' : 'y',
         },
       ],
@@ -70,11 +70,15 @@ export function memoryConfig(
       parsing: false,
       scales: {
         x: { ...axis(formatDuration, 7), type: 'linear', max: Math.max(1, duration) },
-        y: { ...axis(formatBytes, 5), type: 'linear', grace: '8%' },
+        y: {
+          ...axis(formatBytes, 5),
+          type: 'linear',
+          suggestedMax: secondAxis ? largest(series.peakBytes) * 1.15 : undefined,
+        },
         memory: {
           ...axis(formatBytes, 4),
           type: 'linear',
-          grace: '4%',
+          max: largest(series.memoryBytes) * 1.02,
           position: 'right',
           display: secondAxis,
           grid: { display: false, drawTicks: false },
@@ -89,11 +93,29 @@ export function memoryConfig(
         },
       },
     },
-    plugins: [{ id: 'overlay', afterDatasetsDraw: (chart) => drawOverlay(chart, overlay()) }],
+    plugins: [
+      { id: 'peaks', beforeDatasetsDraw: (chart) => drawPeaks(chart, scene()) },
+      { id: 'marks', afterDatasetsDraw: (chart) => drawMarksAndRange(chart, scene()) },
+    ],
   };
 }
 
-function drawOverlay({ ctx, chartArea, scales }: Chart<'line'>, { marks, range, palette }: Overlay): void {
+/** A stroke wherever more was live within a span than at its ends, and a dotted line at the highest. */
+function drawPeaks({ ctx, chartArea, scales }: Chart<'line'>, { series, palette }: Scene): void {
+  const y = (bytes: number): number => Math.round(scales.y.getPixelForValue(bytes));
+  ctx.save();
+  ctx.fillStyle = palette['chart-peak'];
+  series.peakBytes.forEach((peak, index) => {
+    const level = Math.max(series.liveBytes[index], series.liveBytes[index - 1] ?? 0);
+    if (peak > level) ctx.fillRect(scales.x.getPixelForValue(series.time[index]) - 1, y(peak), 1.5, y(level) - y(peak));
+  });
+  const highest = largest(series.peakBytes);
+  for (let x = chartArea.left; highest > 0 && x < chartArea.right; x += 3)
+    ctx.fillRect(Math.round(x), y(highest), 1, 1);
+  ctx.restore();
+}
+
+function drawMarksAndRange({ ctx, chartArea, scales }: Chart<'line'>, { marks, range, palette }: Scene): void {
   const { top, height, right } = chartArea;
   const x = (time: number): number => Math.min(right, Math.round(scales.x.getPixelForValue(time)));
   ctx.save();

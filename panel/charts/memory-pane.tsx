@@ -5,9 +5,8 @@ import type { TimeRange } from '../../src/analysis/time.ts';
 import { listMarks, traceDuration } from '../../src/analysis/time.ts';
 import { useStore } from '../state/context.ts';
 import { Legend } from './legend.tsx';
-import { largest, memoryConfig, needsSecondAxis, type Overlay } from './memory-config.ts';
+import { largest, memoryConfig, needsSecondAxis, type Scene } from './memory-config.ts';
 import { usePalette } from './palette.ts';
-import { RangePicker } from './range-picker.tsx';
 import { useChart } from './use-chart.ts';
 
 /** A shorter drag is a click, which selects all time again. */
@@ -24,9 +23,10 @@ export function MemoryPane(): VNode {
   const [drag, setDrag] = useState<{ startX: number; range?: TimeRange }>();
   const range = drag?.range ?? store.range.value;
 
-  const overlay = useRef<Overlay>({ marks, palette });
-  overlay.current = { marks, range, palette };
-  const { canvas, chart } = useChart(() => memoryConfig(series, duration, () => overlay.current), [series, palette]);
+  const latest: Scene = { series, duration, marks, range, palette };
+  const scene = useRef(latest);
+  scene.current = latest;
+  const { canvas, chart } = useChart(() => memoryConfig(() => scene.current), [series, palette]);
   useEffect(() => chart.current?.draw(), [drag]);
 
   const timeAt = (x: number): number => clamp(chart.current?.scales.x.getValueForPixel(x) ?? 0, 0, duration);
@@ -70,11 +70,12 @@ export function MemoryPane(): VNode {
             },
           ]}
         />
-        <RangePicker marks={marks} />
+        <span class="hint clipped">Drag to select a time range</span>
       </div>
       <div class="chart">
         <canvas
           ref={canvas}
+          // biome-ignore lint/a11y/noInteractiveElementToNoninteractiveRole: an application takes keys
           role="application"
           tabIndex={0}
           aria-label={`Memory chart of ${formatDuration(duration)}. Left and Right move the start of a time range, with Shift its end. Escape clears it.`}

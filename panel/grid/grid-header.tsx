@@ -1,3 +1,5 @@
+// biome-ignore-all lint/a11y/useSemanticElements: rows are placed by hand, which the parts of a table do not allow
+// biome-ignore-all lint/a11y/useFocusableInteractive: the grid has the focus, and names its active row
 import type { VNode } from 'preact';
 import { IconButton } from '../widgets/controls.tsx';
 import { Icon } from '../widgets/icon.tsx';

@@ -1,3 +1,6 @@
+// biome-ignore-all lint/a11y/useSemanticElements: rows are placed by hand, which the parts of a table do not allow
+// biome-ignore-all lint/a11y/useFocusableInteractive: the grid has the focus, and names its active row
+// biome-ignore-all lint/a11y/useKeyWithClickEvents: the grid handles the keys
 import type { VNode } from 'preact';
 import { Icon } from '../widgets/icon.tsx';
 import { SourceLink } from '../widgets/source-link.tsx';

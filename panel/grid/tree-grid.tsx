@@ -1,3 +1,4 @@
+// biome-ignore-all lint/a11y/useSemanticElements: rows are placed by hand, which the parts of a table do not allow
 import type { VNode } from 'preact';
 import { useId, useMemo, useState } from 'preact/hooks';
 import { plural } from '../../src/analysis/format.ts';

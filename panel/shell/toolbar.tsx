@@ -9,6 +9,7 @@ import { Checkbox, IconButton, Popover } from '../widgets/controls.tsx';
 import { chooseFile } from '../widgets/files.ts';
 import { Icon } from '../widgets/icon.tsx';
 import { FilterBox } from './filter-box.tsx';
+import { RangePicker } from './range-picker.tsx';
 import { ScopePicker } from './scope-picker.tsx';
 import { hasContent } from './welcome.tsx';
 
@@ -28,6 +29,7 @@ export function Toolbar(): VNode {
       <div class="group narrowing">
         <FilterBox />
         <ScopePicker />
+        <RangePicker />
       </div>
       <div class="group files">
         <IconButton

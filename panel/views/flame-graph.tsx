@@ -56,6 +56,7 @@ function FlameGraph({ root, format, share }: ReturnType<typeof useCallTree>): VN
         ref={viewport.ref}
         class="flames"
         role="application"
+        // biome-ignore lint/a11y/noNoninteractiveTabindex: an application takes keys
         tabIndex={0}
         aria-label="Flame graph. Arrow keys move, Space zooms in, Escape zooms out."
         onKeyDown={onKeyDown}

@@ -1,16 +1,16 @@
 import { plural } from '../../src/analysis/format.ts';
+import { framesOf, titleOf } from '../../src/analysis/titles.ts';
 import { fileName } from '../../src/symbols/format-frame.ts';
-import { type ShownFrame, stackViewOf } from '../../src/symbols/stack-view.ts';
+import type { ShownFrame } from '../../src/symbols/stack-view.ts';
 import type { Realm, StackId } from '../../src/trace/trace.ts';
 import type { Row } from '../grid/rows.ts';
 
 /** Innermost first. A run of library, glue and allocator frames is one row that opens. */
 export function stackRows(realm: Realm, stack: StackId): Row[] {
-  const view = stackViewOf(realm);
-  const frames = view.frames(stack);
+  const frames = framesOf(realm, stack);
   if (frames.length === 0) return [{ key: 'none', title: whyNoStack(realm), tone: 'quiet' }];
 
-  const title = view.title(stack);
+  const title = titleOf(realm, stack).location;
   const frameRow = (frame: ShownFrame, index: number): Row => ({
     key: `frame ${index}`,
     title: frame.function,
@@ -37,9 +37,8 @@ export function namedStackRow(title: string, realm: Realm, stack: StackId): Row 
 
 /** What the title's line called, such as `Database.prepare`. That is often the name of the thing to free. */
 export function calleeOf(realm: Realm, stack: StackId): string | undefined {
-  const view = stackViewOf(realm);
-  const frames = view.frames(stack);
-  const callees = frames.slice(0, Math.max(0, frames.indexOf(view.title(stack) as ShownFrame)));
+  const frames = framesOf(realm, stack);
+  const callees = frames.slice(0, Math.max(0, frames.indexOf(titleOf(realm, stack).location as ShownFrame)));
   const callee = callees.findLast(({ kind, function: name }) => kind !== 'tracer' && name !== '(anonymous)');
   return callee && `→ ${callee.function}`;
 }

@@ -1,3 +1,4 @@
+// biome-ignore-all lint/performance/useDomNodeTextContent: tests read what is rendered
 // Reads and works the panel as a user would. `panel` is a Puppeteer page, or the frame of the DevTools tab.
 import type { Frame, Page } from 'puppeteer-core';
 

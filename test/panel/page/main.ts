@@ -1,5 +1,6 @@
 // The panel on a live source whose page is scripted. Tests drive it through `window.tab`.
 import { signal } from '@preact/signals';
+import { fileSource } from '../../../panel/file-source.ts';
 import { mountPanel } from '../../../panel/mount.tsx';
 import { RealmMirror } from '../../../src/trace/mirror.ts';
 import { readBatch } from '../../../src/trace/read-batch.ts';
@@ -62,6 +63,6 @@ const live = {
   reveal: recorded('reveal'),
 };
 
-const source = { trace, name: signal('shop.test'), symbolsVersion: signal(0), supplySymbols: () => '', live };
+const source = { ...fileSource('shop.test', trace.value), trace, live };
 mountPanel(document.body, source);
 window.tab = { live, calls, apps, addApp, flush, receive };

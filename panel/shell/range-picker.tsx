@@ -1,6 +1,6 @@
 import type { VNode } from 'preact';
 import { formatDuration } from '../../src/analysis/format.ts';
-import type { MarkRow, TimeRange } from '../../src/analysis/time.ts';
+import { listMarks, type MarkRow, type TimeRange } from '../../src/analysis/time.ts';
 import { useStore } from '../state/context.ts';
 import { IconButton, Select } from '../widgets/controls.tsx';
 
@@ -12,14 +12,15 @@ interface Choice {
 }
 
 /** Offers the spans between marks, and names a range that was dragged. */
-export function RangePicker({ marks }: { marks: MarkRow[] }): VNode {
-  const { range } = useStore();
+export function RangePicker(): VNode | null {
+  const { range, trace } = useStore();
+  const marks = listMarks(trace.value);
   const chosen = range.value;
   const choices: Choice[] = [{ title: 'All time' }, ...spansBetween(marks.slice(-MAX_MARKS_LISTED))];
   if (chosen && !choices.some((choice) => keyOf(choice.range) === keyOf(chosen))) {
     choices.push({ title: describeRange(chosen), range: chosen });
   }
-  if (choices.length === 1) return <span class="range quiet">Drag to select a time</span>;
+  if (choices.length === 1) return null;
   const choose = (key?: string): void => {
     range.value = choices.find((choice) => keyOf(choice.range) === key)?.range;
   };

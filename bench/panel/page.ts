@@ -1,0 +1,39 @@
+// The tests' page, fed by a busy app and timed from inside.
+import '../../test/panel/page/main.ts';
+
+const BATCH_INTERVAL = 100;
+
+const worker = new Worker(new URL('./busy-app.ts', import.meta.url), { type: 'module' });
+const paints = [];
+const longTasks = [];
+
+new PerformanceObserver((list) => longTasks.push(...list.getEntries().map(({ duration }) => duration))).observe({
+  type: 'longtask',
+});
+
+// From the moment the browser got the input, so that waiting behind another task counts, to the end of the next paint.
+function timePaint({ timeStamp }) {
+  requestAnimationFrame(() => {
+    const { port1, port2 } = new MessageChannel();
+    port1.onmessage = () => paints.push(performance.now() - timeStamp);
+    port2.postMessage(0);
+  });
+}
+let keyDown;
+addEventListener('keydown', (event) => (keyDown = event), true);
+addEventListener('input', () => timePaint(keyDown));
+addEventListener('click', (event) => event.isTrusted && timePaint(event));
+
+/** Resolves once the panel has the whole state. Batches keep arriving after that. */
+function start(size) {
+  return new Promise((resolve) => {
+    worker.onmessage = ({ data: { json, backlog } }) => {
+      tab.receive(json);
+      if (backlog === 0) resolve();
+      setTimeout(() => worker.postMessage(null), backlog === 0 ? BATCH_INTERVAL : 0);
+    };
+    worker.postMessage(size);
+  });
+}
+
+window.bench = { start, stop: () => worker.terminate(), paints, longTasks };

@@ -1,0 +1,5 @@
+// Times the panel on a million live blocks in real Chromium: node bench/panel/run.mjs
+import { fileURLToPath } from 'node:url';
+import { runnerImport } from 'vite';
+
+await runnerImport(fileURLToPath(new URL('main.ts', import.meta.url)));

@@ -1,0 +1,268 @@
+import { describe, expect, test } from 'vitest';
+import { VIOLATION_KINDS } from '../../src/trace/trace.ts';
+import { press } from '../support/browser.ts';
+import {
+  choose,
+  clickRow,
+  readHistogram,
+  readRows,
+  readText,
+  readTitles,
+  readTotals,
+  showTab,
+  typeFilter,
+} from './driver.ts';
+import { act, callsOf, eventually, shop, usePanel } from './use-panel.ts';
+
+const { open } = usePanel();
+
+describe('suspects', () => {
+  test('the first view names the leaking line, apart from a cache and set-up', async () => {
+    const page = await open(shop);
+    expect(await readText(page, '.findings')).toMatch(/lookUp \(app\.js:40:3\).*1 × double-free, in closeTwice/);
+    const [leak, ...others] = await readRows(page);
+    expect(leak).toMatchObject({ title: 'lookUp', liveBytes: 20_000, liveCount: 100 });
+    expect(leak.growth).toBeCloseTo(200 / 0.102, -2);
+    expect(others.map(({ text }) => text).sort()).toEqual([
+      expect.stringMatching(/openDatabase.*set-up/),
+      expect.stringMatching(/remember.*levelled off/),
+    ]);
+    expect(await readTotals(page)).toEqual({
+      liveBytes: 80_000,
+      liveCount: 111,
+      peakBytes: 164_200,
+      allocCount: 412,
+      freeCount: 301,
+    });
+  });
+
+  test('calls out finalizers, piling instances and a sinking stack pointer', async () => {
+    const page = await open((app) => {
+      for (let count = 0; count < 6; count++) app.load();
+      app.heap.facts.stackPointer = { first: 65_536, last: 60_000, drops: 20 };
+      const blocks = app.allocate('main > forget', 100, { count: 3 });
+      app.circumstances.inFinalizer = true;
+      app.free('cleanUp', blocks);
+    });
+    expect(await readText(page, '.findings')).toMatch(/6 instances of db\.wasm.*stack pointer.*finalizer.*forget/);
+    expect((await readRows(page))[0].text).toContain('3 freed by a finalizer');
+  });
+});
+
+describe('allocations', () => {
+  test('sorts by a column, both ways, and by the measure', async () => {
+    const page = await open(shop);
+    await showTab(page, 'Allocations');
+    expect(await readTitles(page)).toEqual(['openDatabase', 'lookUp', 'remember']);
+    await press(page, 'Blocks');
+    expect(await readTitles(page)).toEqual(['lookUp', 'remember', 'openDatabase']);
+    await press(page, 'Blocks');
+    expect(await readTitles(page)).toEqual(['openDatabase', 'remember', 'lookUp']);
+    await choose(page, 'Measure', 'Live at the peak');
+    expect((await readRows(page))[0]).toMatchObject({ title: 'render', bytesAtPeak: 90_000, liveBytes: 0 });
+  });
+
+  test('groups by caller, by stack and by label', async () => {
+    const page = await open((app) => {
+      app.load();
+      app.allocate('main > save > copy', 30, { label: 'io' });
+      app.allocate('main > load > copy', 20, { label: 'io' });
+      app.allocate('main > draw', 5);
+    });
+    const figures = async () => (await readRows(page)).map(({ title, liveBytes }) => `${title} ${liveBytes}`);
+    await showTab(page, 'Allocations');
+    expect(await figures()).toEqual(['copy 50', 'draw 5']);
+    await choose(page, 'Group by', 'By stack');
+    expect(await figures()).toEqual(['copy 30', 'copy 20', 'draw 5']);
+    await choose(page, 'Group by', 'By label');
+    expect(await figures()).toEqual(['io 50', '(no label) 5']);
+  });
+
+  test('a row opens to its frames and blocks, and a frame opens in Sources', async () => {
+    const page = await open((app) => {
+      app.load();
+      app.allocate('main > lookUp', 24, { count: 2 });
+    });
+    for (const title of ['lookUp', '2 folded frames', '2 live blocks']) await clickRow(page, title);
+    expect((await readTitles(page)).slice(1)).toEqual([
+      '2 folded frames',
+      'malloc',
+      'db_call',
+      'lookUp',
+      'main',
+      '2 live blocks',
+      '24 bytes at 0x00000400',
+      '24 bytes at 0x00000420',
+    ]);
+    await press(page, 'app.js:10:3');
+    expect(await callsOf(page)).toMatchObject([['reveal', { file: 'https://shop.test/app.js', line: 10, column: 3 }]]);
+  });
+
+  test('keeps only the rows in view in the document, and still reaches the last', async () => {
+    const page = await open((app) => {
+      app.load();
+      for (let size = 1; size <= 2000; size++) app.allocate(`main > take${size}`, size);
+    });
+    await showTab(page, 'Allocations');
+    expect((await readRows(page)).length).toBeLessThan(60);
+    await page.$eval('[role=treegrid]', (grid) => grid.scrollTo(0, grid.scrollHeight));
+    await eventually(async () => (await readTitles(page)).at(-1)).toBe('take1');
+  });
+
+  test('marks sampled figures as estimates', async () => {
+    const page = await open();
+    await page.evaluate(() => void tab.addApp({ stackMode: 'sampled' }));
+    await act(page, shop);
+    await showTab(page, 'Allocations');
+    expect((await readRows(page))[0].text).toContain('≈');
+    expect(await readText(page, '.status-bar')).toContain('estimates');
+  });
+});
+
+describe('trees', () => {
+  test('the call tree runs both ways, with or without folded frames', async () => {
+    const page = await open(shop);
+    const figures = async () => (await readRows(page)).map(({ title, total }) => `${title} ${total}`);
+    await showTab(page, 'Call tree');
+    expect(await figures()).toEqual(['main 80000', 'openDatabase 50000', 'onSearch 30000']);
+    await choose(page, 'Direction', 'Bottom-up');
+    expect(await figures()).toEqual(['openDatabase 50000', 'lookUp 20000', 'remember 10000']);
+    await page.click('::-p-aria(All frames)');
+    expect(await figures()).toEqual(['malloc 80000']);
+  });
+
+  test('the flame graph tells what is under the pointer and zooms on a click', async () => {
+    const page = await open(shop);
+    await showTab(page, 'Flame graph');
+    const { x, y, width } = await (await page.$('.flames')).boundingBox();
+    const pointAt = async (share, depth) => {
+      await page.mouse.move(x + share * width, y + 18 * depth + 9);
+      return readText(page, '.caption');
+    };
+    expect(await pointAt(0.1, 2)).toMatch(/^openDatabase.*50\.0 kB \(62\.5%\)/);
+    expect(await pointAt(0.7, 2)).toMatch(/^onSearch/);
+    await page.mouse.click(x + 0.7 * width, y + 45);
+    expect(await pointAt(0.1, 3)).toMatch(/^lookUp.*20\.0 kB \(25\.0%\)/);
+  });
+});
+
+test('histograms show freed and live blocks apart', async () => {
+  const page = await open((app) => {
+    app.load();
+    const brief = app.allocate('main > brief', 100, { count: 4 });
+    app.allocate('main > kept', 1000, { count: 2 });
+    app.wait(2);
+    app.free('main', brief);
+    app.wait(2000);
+  });
+  await showTab(page, 'Histograms');
+  expect(await readHistogram(page, 'Lifespan')).toEqual({ '< 3 ms': [4, 0], '< 3 s': [0, 2] });
+  expect(await readHistogram(page, 'Size')).toEqual({ '≤ 128 B': [4, 0], '≤ 1 KiB': [0, 2] });
+});
+
+test('the heap map gives the largest gap and the stack behind each growth', async () => {
+  const page = await open((app) => {
+    app.load();
+    app.allocate('main > small', 1000);
+    const spike = app.allocate('main > decode', 3_000_000);
+    app.allocate('main > small', 1000);
+    app.free('main', spike);
+  });
+  await showTab(page, 'Heap map');
+  expect(await readText(page, '.heap-map')).toMatch(/Largest gap 3\.0 MB.*past peak/);
+  expect(await readRows(page)).toMatchObject([{ title: 'decode', added: 3 * 2 ** 20 }]);
+});
+
+describe('invalid frees', () => {
+  test('a double free shows the allocation and both frees', async () => {
+    const page = await open(shop);
+    await press(page, 'Show the stacks');
+    expect((await readRows(page))[0]).toMatchObject({ title: 'closeTwice', kind: 'double-free', count: 1 });
+    expect((await readTitles(page)).join()).toMatch(
+      /Allocation.*openSession.*First free.*closeSession.*Second free.*closeTwice/,
+    );
+  });
+
+  test('every kind is listed', async () => {
+    const page = await open((app) => app.load());
+    const violate = (app, kinds) => {
+      for (const kind of kinds) app.heap.violate(kind, 64, 8, 8, app.stack('main > bad'));
+    };
+    await act(page, violate, VIOLATION_KINDS);
+    await showTab(page, 'Invalid frees');
+    await eventually(async () => (await readRows(page)).map(({ kind }) => kind)).toEqual(VIOLATION_KINDS);
+  });
+});
+
+test('audits show their state and both stacks', async () => {
+  const page = await open((app) => {
+    app.load();
+    const [stack, disposeStack] = [app.stack('main > make'), app.stack('main > drop')];
+    const audit = { label: 'pixels', stack, disposeStack, count: 2, bytes: 64, createdAt: 0, totalLifespan: 10 };
+    app.ledger.audits.add({ ...audit, state: 'disposed-twice' });
+  });
+  await showTab(page, 'Audits');
+  await clickRow(page, 'make');
+  expect((await readRows(page))[0]).toMatchObject({ state: 'disposed twice', count: 2, bytes: 64, lifespan: 5 });
+  expect((await readTitles(page)).join()).toMatch(/Creation.*make.*Disposal.*drop/);
+});
+
+describe('narrowing', () => {
+  test('one filter applies to the tables, the histograms and the chart', async () => {
+    const page = await open(shop);
+    await typeFilter(page, 'label:search');
+    expect(await readTitles(page)).toEqual(['lookUp']);
+    expect(await readText(page, '.memory')).toContain('Live 20.0 kB Peak 20.0 kB');
+    await showTab(page, 'Histograms');
+    expect(await readHistogram(page, 'Size')).toEqual({ '≤ 256 B': [0, 100] });
+    await showTab(page, 'Invalid frees');
+    await press(page, 'Show everything');
+    expect((await readTitles(page))[0]).toBe('closeTwice');
+  });
+
+  test('a mistake in the filter gets a hint, and the rest still applies', async () => {
+    const page = await open(shop);
+    await typeFilter(page, 'remember size>lots');
+    expect(await readText(page, '#filter-hints')).toContain('size>');
+    expect(await readTitles(page)).toEqual(['remember']);
+  });
+
+  test('two marks select what was allocated between them and is still live', async () => {
+    const page = await open(shop);
+    await choose(page, 'Allocated during', 'before → after');
+    expect(await readRows(page)).toMatchObject([{ title: 'lookUp', liveCount: 20 }]);
+  });
+
+  test('a drag over the chart selects a time range, and a click undoes it', async () => {
+    const page = await open(shop);
+    await page.waitForSelector('.memory canvas[width]');
+    const { x, y, width } = await (await page.$('.memory canvas')).boundingBox();
+    await page.mouse.move(x + width / 2, y + 30);
+    await page.mouse.down();
+    await page.mouse.move(x + width - 1, y + 30);
+    await page.mouse.up();
+    const [row, ...others] = await readRows(page);
+    expect([row.title, others]).toEqual(['lookUp', []]);
+    expect(row.liveCount).toBeCloseTo(50, -1);
+    await page.mouse.click(x + width / 2, y + 30);
+    expect((await readTotals(page)).liveCount).toBe(111);
+  });
+
+  test('one selector picks a realm, a heap, or all', async () => {
+    const page = await open(shop);
+    await act(page, () => {
+      const worker = tab.addApp({ id: 'w', kind: 'worker', name: 'https://shop.test/codec.js' });
+      for (const size of [10, 20]) {
+        worker.load({ name: `codec${size}.wasm` });
+        worker.allocate('decode', size);
+      }
+    });
+    const liveBytesOf = async (scope) => {
+      await choose(page, 'Realm or heap', scope);
+      return (await readTotals(page)).liveBytes;
+    };
+    expect(await liveBytesOf('worker: codec.js')).toBe(30);
+    expect(await liveBytesOf('codec20.wasm')).toBe(20);
+    expect(await liveBytesOf('All heaps')).toBe(80_030);
+  });
+});
