@@ -1,7 +1,7 @@
 // Part of a library that also loads in browsers, so it asks for Node's modules only when it runs.
 
 import type { Loader } from '../symbols/loader.ts';
-import type { StackTables } from '../symbols/stack-view.ts';
+import type { StackTables } from '../symbols/survey.ts';
 import { Symbolicator } from '../symbols/symbolicator.ts';
 import type { Trace } from '../trace/trace.ts';
 
@@ -18,7 +18,9 @@ export function symbolicate(realm: StackTables, moduleBytes?: Loader['moduleByte
 /** Applies the user's files to a trace and returns a sentence for each. Throws if one does not fit. */
 export function supplySymbols(trace: Trace, paths: string[]): string[] {
   const { readFileSync } = process.getBuiltinModule('node:fs');
-  return paths.map((name) => symbolicator.supply(trace.realms, { name, bytes: readFileSync(name) }));
+  // A map is checked against its module, so modules go first.
+  const ordered = paths.toSorted((a, b) => Number(b.endsWith('.wasm')) - Number(a.endsWith('.wasm')));
+  return ordered.map((name) => symbolicator.supply(trace.realms, { name, bytes: readFileSync(name) }));
 }
 
 function readLocalFile(address: string): Uint8Array | undefined {

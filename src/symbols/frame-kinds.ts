@@ -1,6 +1,7 @@
 // What a name or a path alone says about who wrote a frame's code.
 
 import type { SourceLocation } from '../trace/trace.ts';
+import { parseStack } from './parse-stack.ts';
 
 /**
  * `wasm` is a Wasm function without a debug name. `runtime` is the engine, Node, libc and the standard libraries
@@ -44,10 +45,7 @@ const NATIVE_NAMES: Rules = [
       /^(sbrk|internal_memalign|~lib\/rt\/.*)$/,
     ),
   ],
-  [
-    'glue',
-    /^(emscripten::|embind_init|wasm_bindgen\w*::|js_sys::|web_sys::|__wb|dynCall_|legal(stub|func)\$|byn\$)|(shim| wrapper|\.command_export)$/,
-  ],
+  ['glue', /^(emscripten::|embind_init|wasm_bindgen\w*::|js_sys::|web_sys::|__wb|dynCall_|legal(stub|func)\$|byn\$)/],
   [
     'runtime',
     anyOf(
@@ -59,7 +57,11 @@ const NATIVE_NAMES: Rules = [
   ],
 ];
 
+/** wasm-bindgen and the linker name a wrapper after what it wraps. */
+const GENERATED_SUFFIX = /( shim| wrapper|\.command_export)$/;
+
 const NATIVE_PATHS: Rules = [
+  ['allocator', /(^|\/)(dl|em|mi)malloc[/.]/],
   ['glue', /\/include\/emscripten\/|\/wasm-bindgen[^/]*\/src\//],
   [
     'runtime',
@@ -79,9 +81,18 @@ function normalPath(file: string): string {
   return file.startsWith('data:') ? '' : file.split('?', 1)[0].replaceAll('\\', '/');
 }
 
+/** Our library's folder, for a checkout or a link that is not named after the package. */
+const OWN_FOLDER = /^(?:file:\/\/)?(.*\/dist\/)(?:lib|cli)\//.exec(normalPath(ownFile()))?.[1].concat('lib/');
+
+/** From a stack, since one source is built both as a module and as CommonJS. */
+function ownFile(): string {
+  return parseStack(String(new Error().stack))[0]?.file ?? '';
+}
+
 /** Undefined where the path of a script or module could be the app's own. */
 export function kindOfPath(file: string): FrameKind | undefined {
-  return kindBy(SCRIPT_PATHS, normalPath(file));
+  const path = normalPath(file);
+  return OWN_FOLDER && path.includes(OWN_FOLDER) ? 'tracer' : kindBy(SCRIPT_PATHS, path);
 }
 
 export function isGlueFunction(name: string): boolean {
@@ -90,6 +101,7 @@ export function isGlueFunction(name: string): boolean {
 
 /** For a C, C++ or Rust function. Undefined where it could be the app's own. */
 export function kindOfNative({ function: name, file }: SourceLocation): FrameKind | undefined {
+  if (GENERATED_SUFFIX.test(name)) return 'glue';
   return kindBy(NATIVE_NAMES, qualifiedName(name)) ?? (file ? kindBy(NATIVE_PATHS, normalPath(file)) : undefined);
 }
 

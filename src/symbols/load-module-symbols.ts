@@ -6,7 +6,7 @@ import { buildIdsDiffer, findShift, mapFitsBinary } from './match-build.ts';
 import { embeddedSymbols, type ModuleSymbols } from './module-symbols.ts';
 import { type ModuleUse, moduleUse } from './module-use.ts';
 import { parseSourceMap } from './source-map.ts';
-import type { StackTables } from './stack-view.ts';
+import type { StackTables } from './survey.ts';
 import { parseSymbolMap, symbolMapMismatch } from './symbol-map.ts';
 
 /** The debug data that a module carries or links to. Undefined if it has some, but its binary is not to be had. */

@@ -63,12 +63,12 @@ function readableName(name: string): string {
 
 function locateLines(symbols: ModuleSymbols, functionIndex: number, offset: number): SourceLocation[] | undefined {
   const { binary, sourceMap } = symbols;
-  // Without the binary, only a mapping for this very instruction is sure to be in the right function.
-  const body = binary ? bodyOf(binary, functionIndex) : { start: offset, end: offset + 1 };
+  const body = binary && bodyOf(binary, functionIndex);
   if (!body || offset < body.start || offset >= body.end) return undefined;
   const fromDwarf = locateInDwarf(symbols, body, offset);
   if (fromDwarf) return fromDwarf;
   const mapping = sourceMap && mappingAt(sourceMap, 0, offset);
+  // A function without mappings must not get the last line of the one before it.
   if (!mapping || mapping.generatedColumn < body.start) return undefined;
   return [{ function: '', file: mapping.file, line: mapping.line, column: mapping.column }];
 }

@@ -1,5 +1,5 @@
 import { type Module, type ModuleId, NO_STACK } from '../trace/trace.ts';
-import type { StackTables } from './stack-view.ts';
+import type { StackTables } from './survey.ts';
 
 /** A script or two call a module. Past that, guessing where its files are only costs requests. */
 const MAX_CALLER_SCRIPTS = 3;
@@ -38,7 +38,7 @@ export function moduleUse({ frames, stacks, modules, sites = [], heaps = [] }: S
   const wrapped = sites.filter(({ heap }) => heaps[heap]?.source === 'module');
   return {
     module: modules[id],
-    functions: new Set(positions.flatMap((position) => position?.functionIndex ?? [])),
+    functions: new Set(stacks.frame.flatMap((frame) => positions[frame]?.functionIndex ?? [])),
     calls: [...calls.values()],
     allocatorEntries: new Set(wrapped.flatMap(({ stack }) => positions[stacks.frame[stack]]?.functionIndex ?? [])),
     callerScripts: [...scripts].slice(0, MAX_CALLER_SCRIPTS),

@@ -1,6 +1,6 @@
 // Tells an app's scripts from libraries and glue that are served from ordinary paths, by how they call each other.
 
-import { type Frame, NO_STACK, type Realm, type SourceLocation } from '../trace/trace.ts';
+import { type Frame, type Module, NO_STACK, type Realm, type SourceLocation } from '../trace/trace.ts';
 import { stemOf } from './format-frame.ts';
 import { type FrameKind, isGlueFunction, kindOfPath } from './frame-kinds.ts';
 
@@ -25,21 +25,26 @@ interface Script {
 export class ScriptKinds {
   readonly #scripts = new Map<string, Script>();
   readonly #kindsByPath = new Map<string, FrameKind | undefined>();
+  readonly #scriptOfFrame: (Script | undefined)[] = [];
+  #stackCount = 0;
 
-  constructor({ frames, stacks, modules }: Pick<Realm, 'frames' | 'stacks' | 'modules'>) {
-    const scriptOfFrame = frames.map((frame) => this.#survey(frame));
-    stacks.parent.forEach((parent, stack) => {
+  /** Takes in the rows that are new. Returns whether that changed the kind of an earlier frame. */
+  extend({ frames, stacks, modules }: Pick<Realm, 'frames' | 'stacks' | 'modules'>): boolean {
+    const earlier = [...this.#scripts.values()].map((script) => ({ script, verdict: script.verdict }));
+    const scriptOfFrame = this.#scriptOfFrame;
+    for (const frame of frames.slice(scriptOfFrame.length)) scriptOfFrame.push(this.#survey(frame));
+    for (; this.#stackCount < stacks.frame.length; this.#stackCount++) {
+      const [callee, parent] = [stacks.frame[this.#stackCount], stacks.parent[this.#stackCount]];
       const caller = parent === NO_STACK ? undefined : scriptOfFrame[stacks.frame[parent]];
-      const callee = stacks.frame[stack];
-      if (!caller || caller === scriptOfFrame[callee]) return;
+      if (!caller || caller === scriptOfFrame[callee]) continue;
       if (frames[callee].wasm) caller.callsWasm = true;
       else scriptOfFrame[callee]?.callers.add(caller);
-    });
+    }
 
-    const moduleStems = new Set(modules.map(({ name }) => stemOf(name)));
     const ordinary = [...this.#scripts.values()].filter((script) => !script.kindByPath);
-    for (const script of ordinary) script.verdict = judge(script, moduleStems.has(stemOf(script.file)));
+    for (const script of ordinary) script.verdict = judge(script, modules);
     markPackageFolders(ordinary);
+    return earlier.some(({ script, verdict }) => script.verdict !== verdict);
   }
 
   /** The kind of a JavaScript frame. Glue that came in a package is `library` here. */
@@ -53,7 +58,7 @@ export class ScriptKinds {
     if (origin && origin !== 'app') return origin;
     if (isGlueFunction(source.function)) return 'glue';
     // What a source map shows beside the glue was written by hand.
-    return script.verdict && frame.resolved ? 'library' : (script.verdict ?? 'app');
+    return script.verdict && source.file !== frame.file ? 'library' : (script.verdict ?? 'app');
   }
 
   #survey(frame: Frame): Script | undefined {
@@ -80,22 +85,30 @@ export class ScriptKinds {
 }
 
 /** A script is somebody else's only if the app calls it: one that nothing calls is the app, whatever it holds. */
-function judge(script: Script, namedAfterModule: boolean): Script['verdict'] {
+function judge(script: Script, modules: Module[]): Script['verdict'] {
   const isCalledByApp = [...script.callers].some((caller) => !caller.kindByPath && !caller.hasGlue);
   if (!isCalledByApp || script.hasLibraries) return undefined;
-  // Compilers name the glue after the module.
-  if (namedAfterModule && (script.hasGlue || (!script.read && script.callsWasm))) return 'glue';
+  // Compilers name the glue after the module's file. A module that had no address was named after its loader instead.
+  const namesake = modules.find(({ name }) => stemOf(name) === stemOf(script.file));
+  if (namesake && (script.hasGlue || (namesake.url && !script.read && script.callsWasm))) return 'glue';
   if (script.hasGlue) return script.read ? undefined : 'glue';
   return script.minified && script.callsWasm ? 'library' : undefined;
 }
 
-/** Scripts that share a `dist` folder with glue are the rest of its package, if the app calls in from outside. */
+/** Glue with other scripts in one `dist` folder is a package, if the app calls in from outside that package. */
 function markPackageFolders(scripts: Script[]): void {
-  const folders = new Set(scripts.flatMap(({ file, hasGlue }) => (hasGlue && /^.*\/dist\//.exec(file)?.[0]) || []));
-  for (const folder of folders) {
-    const members = scripts.filter(({ file }) => file.startsWith(folder));
-    const isOutsider = (caller: Script): boolean => !caller.kindByPath && !caller.file.startsWith(folder);
-    if (!members.some(({ callers }) => [...callers].some(isOutsider))) continue;
-    for (const member of members) if (!member.hasGlue) member.verdict = 'library';
+  const roots = new Set(
+    scripts.flatMap(({ file, hasGlue }) => (hasGlue && /^.*\/(?=dist\/)/.exec(pathOf(file))?.[0]) || []),
+  );
+  for (const root of roots) {
+    const members = scripts.filter(({ file }) => pathOf(file).startsWith(`${root}dist/`));
+    const isOutsider = (caller: Script): boolean => !caller.kindByPath && !pathOf(caller.file).startsWith(root);
+    if (members.length < 2 || !members.some(({ callers }) => [...callers].some(isOutsider))) continue;
+    for (const member of members) member.verdict = 'library';
   }
+}
+
+/** Node gives addresses for modules and paths for CommonJS. */
+function pathOf(file: string): string {
+  return file.replace(/^file:\/\//, '');
 }

@@ -3,7 +3,6 @@
 import type { SourceLocation } from '../trace/trace.ts';
 import { kindOfPath } from './frame-kinds.ts';
 import { lastAtOrBefore } from './sorted.ts';
-import { offsetsIn } from './text-offsets.ts';
 
 type Origin = NonNullable<SourceLocation['origin']>;
 
@@ -39,8 +38,8 @@ export function glueEnd(text: string): number {
   return ends.filter(Boolean).length >= 2 ? Math.max(...ends) : 0;
 }
 
-/** Gives a function from a line and column, both from 1, to who wrote the code there. */
-export function originsIn(text: string): (line: number, column: number) => Origin {
+/** Gives a function from an index into `text` to who wrote the code there. */
+export function originsIn(text: string): (offset: number) => Origin {
   const files = bundledFiles(text);
   const stretches = files.flatMap(({ start, isLibrary }, i): { start: number; origin: Origin }[] => {
     if (isLibrary) return [{ start, origin: 'library' }];
@@ -50,9 +49,7 @@ export function originsIn(text: string): (line: number, column: number) => Origi
       { start: appStart, origin: 'app' },
     ];
   });
-  const offsetOf = offsetsIn(text);
-  return (line, column) =>
-    stretches[lastAtOrBefore(stretches, offsetOf(line, column), ({ start }) => start)]?.origin ?? 'app';
+  return (offset) => stretches[lastAtOrBefore(stretches, offset, ({ start }) => start)]?.origin ?? 'app';
 }
 
 function bundledFiles(text: string): { start: number; isLibrary: boolean }[] {

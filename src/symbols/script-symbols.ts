@@ -1,8 +1,9 @@
 import { isIgnored, type TraceMap } from '@jridgewell/trace-mapping';
 import type { Frame, SourceLocation } from '../trace/trace.ts';
+import { calledName } from './called-names.ts';
 import { fileName } from './format-frame.ts';
 import { kindOfPath } from './frame-kinds.ts';
-import { type FunctionSpan, functionSpans } from './function-spans.ts';
+import { functionSpans } from './function-spans.ts';
 import { type Loading, messageOf, readUrl, resolveUrl, urlOf } from './loader.ts';
 import { glueEnd, originsIn } from './script-origins.ts';
 import { mappingAt, parseSourceMap } from './source-map.ts';
@@ -23,7 +24,8 @@ export class ScriptSymbols {
   /** Why its source map is of no use. */
   note?: string;
   #map?: TraceMap;
-  #originAt?: ReturnType<typeof originsIn>;
+  /** Only for a script that could be the app's own. */
+  #text?: { text: string; offsetOf: ReturnType<typeof offsetsIn>; originAt: ReturnType<typeof originsIn> };
   readonly #sources = new Map<number, Source>();
 
   constructor(map?: TraceMap) {
@@ -38,7 +40,7 @@ export class ScriptSymbols {
     if (!bytes) return symbols;
     try {
       const text = new TextDecoder().decode(bytes);
-      if (!kind) symbols.#originAt = originsIn(text);
+      if (!kind) symbols.#text = { text, offsetOf: offsetsIn(text), originAt: originsIn(text) };
       symbols.#map = yield* loadLinkedMap(text, url);
     } catch (error) {
       // Packages often link to maps that they do not ship, and their frames are folded anyway.
@@ -47,9 +49,13 @@ export class ScriptSymbols {
     return symbols;
   }
 
+  calledName({ line = 0, column = 1 }: Frame): string | undefined {
+    return this.#text && calledName(this.#text.text, this.#text.offsetOf(line, column));
+  }
+
   *resolve(frame: Frame): Loading<void> {
     const { line = 0, column = 1 } = frame;
-    if (this.#originAt) frame.origin = this.#originAt(line, column);
+    if (this.#text) frame.origin = this.#text.originAt(this.#text.offsetOf(line, column));
     const mapping = this.#map && mappingAt(this.#map, line - 1, column - 1);
     if (!this.#map || !mapping) return;
     const source = this.#sources.get(mapping.source) ?? (yield* loadSource(this.#map, mapping.source));
@@ -86,7 +92,7 @@ function* loadSource(map: TraceMap, index: number): Loading<Source> {
 
 function namesIn(text: string, file: string): Source['nameAt'] {
   if (text.length > MAX_SCANNED_LENGTH) return (_line, _column, engineName) => engineName;
-  const spans: FunctionSpan[] = functionSpans(text, !/\.[cm]?ts(\?|$)/.test(file));
+  const spans = functionSpans(text, !/\.[cm]?ts(\?|$)/.test(file));
   const offsetOf = offsetsIn(text);
   return (line, column, engineName) => {
     const offset = offsetOf(line, column);

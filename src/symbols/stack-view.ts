@@ -3,12 +3,12 @@ import {
   type FrameId,
   type ModuleId,
   NO_STACK,
-  type Realm,
   type SourceLocation,
   type StackId,
 } from '../trace/trace.ts';
-import { type FrameKind, isGlueFunction, kindOfNative, kindOfPath } from './frame-kinds.ts';
-import { ScriptKinds } from './script-kinds.ts';
+import type { FrameKind } from './frame-kinds.ts';
+import { shortenName } from './shorten-name.ts';
+import { type StackTables, Survey } from './survey.ts';
 
 /** A frame as the user reads it. `function` is never empty. */
 export interface ShownFrame extends Omit<SourceLocation, 'origin'> {
@@ -22,9 +22,6 @@ export interface ShownFrame extends Omit<SourceLocation, 'origin'> {
   module?: ModuleId;
 }
 
-/** The tables of a realm that its stacks need. The others add evidence. */
-export type StackTables = Pick<Realm, 'frames' | 'stacks' | 'modules'> & Partial<Realm>;
-
 /** The innermost frame of the lowest rank is the title. */
 const TITLE_RANK: Record<FrameKind, number> = {
   app: 0,
@@ -36,165 +33,120 @@ const TITLE_RANK: Record<FrameKind, number> = {
   tracer: 6,
 };
 
-/** What all the stacks together say, and what was derived from that. */
-interface Survey {
-  /** The table that it was made from, and the number of rows that it covers. */
-  source: Frame[];
-  size: number;
-  scripts: ScriptKinds;
-  libraryModules: Set<ModuleId | undefined>;
-  allocatorEntries: Set<FrameId>;
-  byFrame: ShownFrame[][];
-  byStack: Map<StackId, ShownFrame[]>;
-  titles: Map<StackId, ShownFrame | undefined>;
-}
-
 /** Shows the stacks of one realm. It follows the realm as it grows and as its frames are resolved. */
 export class StackView {
   readonly #realm: StackTables;
-  #survey?: Survey;
+  readonly #byFrame = new Map<FrameId, ShownFrame[]>();
+  readonly #byStack = new Map<StackId, ShownFrame[]>();
+  readonly #titles = new Map<StackId, ShownFrame | undefined>();
+  #survey: Survey;
+  #revised = false;
 
   constructor(realm: StackTables) {
     this.#realm = realm;
+    this.#survey = new Survey(realm);
+  }
+
+  /** Whether new evidence or new names have overturned any answer that this view could have given. */
+  get revised(): boolean {
+    this.#catchUp();
+    return this.#revised;
   }
 
   /** Innermost first, with inlined calls expanded. */
   frames(stack: StackId): ShownFrame[] {
-    const { byStack } = this.#currentSurvey();
-    let frames = byStack.get(stack);
+    this.#catchUp();
+    let frames = this.#byStack.get(stack);
     if (!frames) {
       frames = [];
       const { frame, parent } = this.#realm.stacks;
-      for (let id = stack; id !== NO_STACK; id = parent[id]) frames.push(...this.framesAt(frame[id]));
+      for (let id = stack; id !== NO_STACK; id = parent[id]) frames.push(...this.#shownAt(frame[id]));
       const best = this.#bestFrame(stack);
       if (best) frames[frames.indexOf(best)] = this.title(stack) ?? best;
-      byStack.set(stack, frames);
+      this.#byStack.set(stack, frames);
     }
     return frames;
   }
 
   /** The first frame that the user would recognise. Undefined only for the empty stack. */
   title(stack: StackId): ShownFrame | undefined {
-    const { titles } = this.#currentSurvey();
-    if (!titles.has(stack)) {
+    this.#catchUp();
+    if (!this.#titles.has(stack)) {
       const best = this.#bestFrame(stack);
-      titles.set(stack, best?.folded ? { ...best, folded: false } : best);
+      this.#titles.set(stack, best?.folded ? { ...best, folded: false } : best);
     }
-    return titles.get(stack);
+    return this.#titles.get(stack);
   }
 
   /** One engine frame: its inlined calls, innermost first, then the function itself. */
   framesAt(id: FrameId): ShownFrame[] {
-    const survey = this.#currentSurvey();
-    survey.byFrame[id] ??= this.#show(id, survey);
-    return survey.byFrame[id];
+    this.#catchUp();
+    return this.#shownAt(id);
+  }
+
+  #catchUp(): void {
+    if (this.#survey.extend()) return;
+    this.#survey = new Survey(this.#realm);
+    this.#revised = true;
+    for (const cache of [this.#byFrame, this.#byStack, this.#titles]) cache.clear();
   }
 
   #bestFrame(stack: StackId): ShownFrame | undefined {
     const { frame, parent } = this.#realm.stacks;
     let best: ShownFrame | undefined;
-    for (let id = stack; id !== NO_STACK && best?.kind !== 'app'; id = parent[id]) {
-      for (const shown of this.framesAt(frame[id])) {
-        if (!best || TITLE_RANK[shown.kind] < TITLE_RANK[best.kind]) best = shown;
+    let bestRank = Number.POSITIVE_INFINITY;
+    for (let id = stack; id !== NO_STACK && bestRank > TITLE_RANK.app; id = parent[id]) {
+      for (const shown of this.#shownAt(frame[id])) {
+        const rank = TITLE_RANK[shown.kind];
+        if (rank >= bestRank) continue;
+        best = shown;
+        bestRank = rank;
       }
     }
     return best;
   }
 
-  #show(id: FrameId, survey: Survey): ShownFrame[] {
+  #shownAt(id: FrameId): ShownFrame[] {
+    const known = this.#byFrame.get(id);
+    if (known) return known;
     const frame = this.#realm.frames[id];
     // The file of an unresolved Wasm frame is the module, which its name already says.
     const locations = frame.resolved?.length ? frame.resolved : [frame.wasm ? { function: frame.function } : frame];
-    return locations.map((location: SourceLocation, index) => {
-      const kind = frame.wasm ? this.#wasmKind(id, location, survey) : scriptKind(frame, location, survey.scripts);
+    const shown = locations.map((location: SourceLocation, index): ShownFrame => {
+      const kind = this.#survey.kindOf(id, location);
       const { file, line, column } = location;
+      const inlined = index < locations.length - 1;
+      const name = this.#nameOf(frame, location);
       return {
-        function: this.#nameOf(frame, location),
+        function: name,
         file,
         line,
         column,
         kind,
         folded: kind !== 'app',
-        inlined: index < locations.length - 1,
+        inlined,
         frame: id,
         module: frame.wasm?.module,
       };
     });
+    this.#byFrame.set(id, shown);
+    return shown;
   }
 
   #nameOf({ wasm, resolved }: Frame, { function: name }: SourceLocation): string {
     if (!wasm) return name && name !== 'Object.<anonymous>' ? name : '(anonymous)';
     // Minifiers rename exports to a letter or two, which says less than the index.
-    if (name.length > 2 || (name && resolved)) return name;
+    if (name.length > 2 || (name && resolved)) return shortenName(name);
     return `${this.#realm.modules[wasm.module ?? -1]?.name ?? 'wasm'}!func[${wasm.functionIndex}]`;
-  }
-
-  #wasmKind(id: FrameId, location: SourceLocation, survey: Survey): FrameKind {
-    if (survey.allocatorEntries.has(id)) return 'allocator';
-    const known = kindOfNative(location);
-    if (known) return known;
-    const { wasm, resolved } = this.#realm.frames[id];
-    // An export's name is no debug name: it only repeats what the caller asked for.
-    const hasDebugName =
-      resolved?.length || (location.function && this.#realm.modules[wasm?.module ?? -1]?.hasDebugData);
-    if (!hasDebugName) return 'wasm';
-    return survey.libraryModules.has(wasm?.module) ? 'library' : 'app';
-  }
-
-  #currentSurvey(): Survey {
-    const realm = this.#realm;
-    const size = realm.frames.length + realm.stacks.frame.length + realm.modules.length + (realm.sites?.length ?? 0);
-    if (this.#survey?.size !== size || this.#survey.source !== realm.frames) {
-      const scripts = new ScriptKinds(realm);
-      this.#survey = {
-        source: realm.frames,
-        size,
-        scripts,
-        libraryModules: findLibraryModules(realm, scripts),
-        allocatorEntries: findAllocatorEntries(realm),
-        byFrame: new Array(realm.frames.length),
-        byStack: new Map(),
-        titles: new Map(),
-      };
-    }
-    return this.#survey;
   }
 }
 
 const views = new WeakMap<Frame[], StackView>();
 
-/** A view that all who show this realm share. It is a new one whenever names have changed. */
+/** A view that all who show this realm share. It is a new one whenever an earlier answer may have changed. */
 export function stackViewOf(realm: StackTables): StackView {
-  const view = views.get(realm.frames) ?? new StackView(realm);
+  const known = views.get(realm.frames);
+  const view = known && !known.revised ? known : new StackView(realm);
   views.set(realm.frames, view);
   return view;
-}
-
-function scriptKind(frame: Frame, location: SourceLocation, scripts: ScriptKinds): FrameKind {
-  const kind = scripts.kindOf(frame);
-  return kind === 'library' && isGlueFunction(location.function) ? 'glue' : kind;
-}
-
-/** Modules that came in a package, or that the app reaches only through one. Their names mean little to the user. */
-function findLibraryModules({ frames, stacks, modules }: StackTables, scripts: ScriptKinds): Set<ModuleId | undefined> {
-  const kinds = frames.map((frame) => (frame.wasm ? 'wasm' : scripts.kindOf(frame)));
-  const reachedBy = { app: new Set<ModuleId | undefined>(), library: new Set<ModuleId | undefined>() };
-  const nearestAuthor: ('app' | 'library' | undefined)[] = [];
-  stacks.frame.forEach((id, stack) => {
-    const kind = kinds[id];
-    const inherited = stacks.parent[stack] === NO_STACK ? undefined : nearestAuthor[stacks.parent[stack]];
-    nearestAuthor.push(kind === 'app' || kind === 'library' ? kind : inherited);
-    if (kind === 'wasm' && inherited) reachedBy[inherited].add(frames[id].wasm?.module);
-  });
-  const found = new Set([...reachedBy.library].filter((module) => !reachedBy.app.has(module)));
-  modules.forEach(({ url }, id) => {
-    if (url && kindOfPath(url) === 'library') found.add(id);
-  });
-  return found;
-}
-
-/** Where we wrapped the allocator, a site's innermost frame is its entry, whatever that is called. */
-function findAllocatorEntries({ sites = [], heaps = [], stacks }: StackTables): Set<FrameId> {
-  const wrapped = sites.filter(({ heap, stack }) => stack !== NO_STACK && heaps[heap]?.source === 'module');
-  return new Set(wrapped.map(({ stack }) => stacks.frame[stack]));
 }

@@ -11,9 +11,11 @@ import { mappingAt, parseSourceMap } from './source-map.ts';
 import { parseSymbolMap, symbolMapMismatch } from './symbol-map.ts';
 
 export interface SymbolFile {
+  /** A build without debug data, which only serves to check a map against. */
+  isBare?: boolean;
   /** What it adds to what is `known` about a module, or why it is not that module's. */
   forModule(use: ModuleUse, known: ModuleSymbols): ModuleSymbols | string;
-  /** Its source map, if that belongs to the script with these frames. */
+  /** Its source map, if it is named after this script. Throws if it is, but does not fit these frames. */
   forScript?(file: string, frames: Frame[]): TraceMap | undefined;
 }
 
@@ -30,10 +32,9 @@ export function openSymbolFile(name: string, bytes: Uint8Array): SymbolFile {
 function openBuild(bytes: Uint8Array): SymbolFile {
   const file = { bytes, sections: readSections(bytes) };
   const symbols = embeddedSymbols(file);
-  if (!symbols.names && !symbols.dwarf)
-    throw new Error(symbols.problem ? 'its DWARF is broken' : 'it has no debug names and no DWARF');
   const build = hasCode(file) ? readModule(bytes) : undefined;
   return {
+    isBare: !symbols.names && !symbols.dwarf,
     forModule(use, { binary }) {
       if (binary && buildIdsDiffer(binary, file)) return 'their build ids differ';
       if (!build)
@@ -48,10 +49,9 @@ function openBuild(bytes: Uint8Array): SymbolFile {
 function openSourceMap(name: string, sourceMap: TraceMap): SymbolFile {
   const targets = [fileName(name).replace(/\.(map|json)$/, ''), fileName(String(sourceMap.file ?? ''))];
   return {
-    forModule({ calls }, { binary }) {
-      const isMapped = (offset: number): boolean => mappingAt(sourceMap, 0, offset)?.generatedColumn === offset;
-      const fits = binary ? mapFitsBinary(sourceMap, binary) : holdsForMost(calls, ({ offset }) => isMapped(offset));
-      return fits ? { sourceMap } : 'its mappings do not fit the code that ran';
+    forModule(_, { binary }) {
+      if (!binary) return 'nothing ties it to the code that ran; for a Wasm map, supply the .wasm file first';
+      return mapFitsBinary(sourceMap, binary) ? { sourceMap } : 'its mappings do not fit the code that ran';
     },
     forScript(file, frames) {
       // A map has a mapping at nearly every call, unless it has only one a line.
@@ -59,11 +59,9 @@ function openSourceMap(name: string, sourceMap: TraceMap): SymbolFile {
         const start = mappingAt(sourceMap, line - 1, column - 1)?.generatedColumn;
         return start === column - 1 || (start === 0 && line > 1);
       };
-      return targets.includes(fileName(file)) && holdsForMost(frames, isMapped) ? sourceMap : undefined;
+      if (!targets.includes(fileName(file))) return undefined;
+      if (frames.filter(isMapped).length > frames.length / 2) return sourceMap;
+      throw new Error(`its mappings do not fit the ${fileName(file)} that ran`);
     },
   };
-}
-
-function holdsForMost<Item>(items: Item[], test: (item: Item) => boolean): boolean {
-  return items.filter(test).length > items.length / 2;
 }

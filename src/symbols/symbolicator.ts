@@ -1,11 +1,12 @@
 import type { Frame, Module, ModuleId } from '../trace/trace.ts';
+import { nameMinifiedCallees } from './called-names.ts';
 import { fileName, stemOf } from './format-frame.ts';
 import { loadModuleSymbols } from './load-module-symbols.ts';
 import { type AsyncLoader, type Loader, type Loading, messageOf, runAsync, runSync } from './loader.ts';
 import { locateWasmFrame, type ModuleSymbols, symbolNote } from './module-symbols.ts';
 import { moduleUse } from './module-use.ts';
 import { ScriptSymbols } from './script-symbols.ts';
-import type { StackTables } from './stack-view.ts';
+import type { StackTables } from './survey.ts';
 import { openSymbolFile, type SymbolFile } from './symbol-file.ts';
 
 /** A tab makes a new realm with every reload, and each can hold large files. */
@@ -50,6 +51,7 @@ export class Symbolicator {
     try {
       const file = openSymbolFile(name, bytes);
       const target = this.#supplyToScript(realms, file) ?? this.#supplyToModule(realms, file, name);
+      if (file.isBare) return `${fileName(name)} matches ${target}, but has no debug data. Supply its map next.`;
       return `Applied ${fileName(name)} to ${target}.`;
     } catch (error) {
       throw new Error(`Cannot use ${fileName(name)}: ${messageOf(error)}.`, { cause: error });
@@ -73,6 +75,9 @@ export class Symbolicator {
         yield* script.resolve(frame);
       }
     }
+    const fresh = new Set(pending);
+    const calledName = (caller: Frame): string | undefined => files.scripts.get(caller.file ?? '')?.calledName(caller);
+    if (fresh.size > 0) nameMinifiedCallees(realm, (frame) => fresh.has(frame), calledName);
     const changed = pending.some((frame) => frame.resolved || frame.origin);
     if (changed) realm.frames = [...realm.frames];
     return this.#writeNotes(realm, files) || changed;

@@ -77,7 +77,7 @@ export class LineTable {
 function joinPath(folder: string | undefined, path: string | undefined): string | undefined {
   if (!path || path === '.') return folder;
   if (!folder || folder === '.' || /^([/\\]|\w+:[/\\])/.test(path)) return path.replace(/^\.\//, '');
-  return `${folder.replace(/\/$/, '')}/${path.replace(/^\.\//, '')}`;
+  return `${folder.replace(/^\.\/|\/$/g, '')}/${path.replace(/^\.\//, '')}`;
 }
 
 function readHeader(reader: DwarfReader, version: number): Header {
