@@ -19,9 +19,9 @@ function timePaint({ timeStamp }) {
     port2.postMessage(0);
   });
 }
-let keyDown;
-addEventListener('keydown', (event) => (keyDown = event), true);
-addEventListener('input', () => timePaint(keyDown));
+const keys = [];
+addEventListener('keydown', (event) => keys.push(event));
+addEventListener('input', (event) => event.isTrusted && timePaint(keys.at(-1)));
 addEventListener('click', (event) => event.isTrusted && timePaint(event));
 
 /** Resolves once the panel has the whole state. Batches keep arriving after that. */

@@ -26,7 +26,7 @@ export function needsSecondAxis({ peakBytes, memoryBytes }: MemorySeries): boole
   return peak > 0 && largest(memoryBytes) > 3 * peak;
 }
 
-export function memoryConfig(series: MemorySeries, duration: number, scene: () => Scene): ChartConfiguration<'line'> {
+export function memoryConfig(scene: () => Scene): ChartConfiguration<'line'> {
   const { series, duration, palette } = scene();
   const secondAxis = needsSecondAxis(series);
   const line = (label: string, values: number[], colour: string): ChartDataset<'line'> => ({

@@ -73,9 +73,9 @@ export function MemoryPane(): VNode {
         <span class="hint clipped">Drag to select a time range</span>
       </div>
       <div class="chart">
+        {/* biome-ignore lint/a11y/noInteractiveElementToNoninteractiveRole: an application takes keys */}
         <canvas
           ref={canvas}
-          // biome-ignore lint/a11y/noInteractiveElementToNoninteractiveRole: an application takes keys
           role="application"
           tabIndex={0}
           aria-label={`Memory chart of ${formatDuration(duration)}. Left and Right move the start of a time range, with Shift its end. Escape clears it.`}

@@ -2,7 +2,7 @@ import axe from 'axe-core';
 import { describe, expect, test } from 'vitest';
 import { press } from '../support/browser.ts';
 import { clickRow, readText, readTitles, readTotals, showTab } from './driver.ts';
-import { act, callsOf, DOCKS, shop, usePanel } from './use-panel.ts';
+import { act, callsOf, DOCKS, setLive, shop, usePanel } from './use-panel.ts';
 
 const { chrome, open } = usePanel();
 
@@ -53,7 +53,7 @@ test.each([
     expect.soft(faults, state).toEqual([]);
   };
 
-  await page.evaluate(() => void (tab.live.status.value = { state: 'off' }));
+  await setLive(page, 'status', { state: 'off' });
   await press(page, 'Settings');
   await check('welcome, with settings');
   await press(page, 'Settings');

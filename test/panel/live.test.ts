@@ -1,10 +1,9 @@
 import { describe, expect, test } from 'vitest';
 import { downloadFrom, press } from '../support/browser.ts';
 import { choose, clickRow, readRows, readText, readTitles, readTotals, showTab } from './driver.ts';
-import { act, callsOf, eventually, shop, usePanel } from './use-panel.ts';
+import { act, callsOf, eventually, setLive, shop, usePanel } from './use-panel.ts';
 
 const { chrome, open } = usePanel();
-const setLive = (page, name, value) => page.evaluate((key, next) => void (tab.live[key].value = next), name, value);
 const liveCount = async (page) => (await readTotals(page)).liveCount;
 
 describe('with nothing to show', () => {
@@ -33,7 +32,9 @@ describe('with nothing to show', () => {
 
   test('a control that fails shows why', async () => {
     const page = await open();
-    await page.evaluate(() => void (tab.live.stop = () => Promise.reject(new Error('The tab is gone.'))));
+    await page.evaluate(() => {
+      tab.live.stop = () => Promise.reject(new Error('The tab is gone.'));
+    });
     await press(page, 'Stop tracing');
     expect(await readText(page, '[role=alert]')).toBe('The tab is gone.');
   });

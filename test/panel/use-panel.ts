@@ -18,6 +18,10 @@ export async function act(page: Page, script, ...args): Promise<void> {
   await page.evaluate(`(${script})(tab.apps[0] ?? tab.addApp(), ...${JSON.stringify(args)}); tab.flush()`);
 }
 
+export async function setLive(page: Page, name: string, value): Promise<void> {
+  await page.evaluate(`tab.live.${name}.value = ${JSON.stringify(value)}`);
+}
+
 /** What the panel has asked of the live tab. */
 export const callsOf = (page: Page) => page.evaluate(() => tab.calls);
 
