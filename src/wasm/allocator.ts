@@ -47,7 +47,7 @@ export type Probe = {
     }
   | { kind: 'free'; address: Operand }
   /** An attempt to resize in place. It failed if control gets to `move`, and worked if it gets to an exit first. */
-  | { kind: 'resize'; address: Operand; size: Operand; move: number; exits: number[] }
+  | { kind: 'resize'; address: Operand; size: Operand; move?: number; exits: number[] }
 );
 
 export interface Allocator {

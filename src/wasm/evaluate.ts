@@ -38,6 +38,11 @@ export function evaluate(module: WasmModule, functionIndex: number): Flow {
   return { functionIndex, steps, returned: new Evaluator(module, functionIndex, steps).run() };
 }
 
+/** A function's steps, without the calls that only raise an error. */
+export function returningSteps({ steps }: Flow): Step[] {
+  return steps.filter((_, i) => steps[i + 1]?.op !== Op.unreachable);
+}
+
 class Evaluator {
   private readonly module: WasmModule;
   private readonly code: InstructionReader;

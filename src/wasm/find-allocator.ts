@@ -1,39 +1,77 @@
 import type { FoundBy } from '../trace/trace.ts';
-import type { AllocatorConfig, Entry, Recognition } from './allocator.ts';
+import type { Allocator, AllocatorConfig, Entry, Recognition } from './allocator.ts';
+import { findAssemblyScript } from './allocators/assemblyscript.ts';
 import { findByConfiguration, isConfigured } from './allocators/by-configuration.ts';
-import { entriesByName, makerOf, type NamedFunction } from './allocators/by-name.ts';
-import { findByStructure } from './allocators/by-structure.ts';
-import { External } from './opcodes.ts';
+import { findByName, type Named } from './allocators/by-name.ts';
+import { findByStructure, type Structure } from './allocators/by-structure.ts';
+import { bypassOf, producersOf, withForwardees } from './allocators/complete-entries.ts';
+import { containsMimalloc } from './allocators/mimalloc.ts';
+import { STRIPPED_MIMALLOC, whyIncomplete, whyNoneFound, whyUntraceable } from './allocators/reasons.ts';
+import { UnreadableError } from './byte-reader.ts';
 import type { WasmModule } from './read-module.ts';
-import { readNames } from './read-names.ts';
+import { reachedFrom } from './survey-function.ts';
 
 /** Looks, in order, at what the user configured, debug names, export names and structure. */
 export function findAllocator(module: WasmModule, config?: AllocatorConfig): Recognition {
-  if (module.memories.length === 0) return { reason: 'It has no linear memory.' };
-  if (module.memories[0].is64) return { reason: 'It has a 64-bit memory, which cannot be traced.' };
-  if (config && isConfigured(config)) return findByConfiguration(module, config);
-  const debugNames = [...readNames(module).functions];
-  const exportNames = module.exports.flatMap(({ kind, index, name }): NamedFunction[] =>
-    kind === External.function ? [[index, name]] : [],
-  );
-  const isUsable = (entries: Entry[]): boolean =>
-    entries.some(({ kind }) => kind === 'alloc') && entries.some(({ kind }) => kind === 'free');
-  const named = entriesByName(module, [...debugNames, ...exportNames]);
-  const foundBy: FoundBy = !isUsable(named)
-    ? 'structure'
-    : isUsable(entriesByName(module, debugNames))
-      ? 'debug-names'
-      : 'export-names';
-  const structures = findByStructure(module);
-  if (structures.some(({ unseen }) => unseen !== undefined))
-    return { reason: 'Part of its allocator cannot be followed.' };
-  const entries = [...(isUsable(named) ? named : [])];
-  for (const entry of structures.flatMap((structure) => structure.entries)) {
-    if (!entries.some(({ functionIndex }) => functionIndex === entry.functionIndex)) entries.push(entry);
+  const configured = config && isConfigured(config) && module.memories[0]?.is64 === false;
+  if (configured) return findByConfiguration(module, config);
+  const reason = whyUntraceable(module);
+  if (reason) return { reason };
+  try {
+    return recognise(module);
+  } catch (error) {
+    if (!(error instanceof UnreadableError)) throw error;
+    return { reason: `Its allocator's code cannot be read: ${error.message}.` };
   }
-  const probes = structures
-    .flatMap((structure) => structure.probes)
-    .filter((probe) => !entries.some(({ functionIndex }) => functionIndex === probe.functionIndex));
-  if (entries.length + probes.length === 0) return { reason: 'No known allocator was found.' };
-  return { allocator: { name: makerOf(debugNames) ?? structures[0]?.name ?? 'malloc', foundBy, entries, probes } };
+}
+
+function recognise(module: WasmModule): Recognition {
+  const structures = findByStructure(module);
+  const assemblyScript = structures.length === 0 && findAssemblyScript(module);
+  if (assemblyScript) return { allocator: assemblyScript };
+  const named = findByName(module, structures.length === 0);
+  if (structures.length === 0) return named ? byNamesAlone(module, named) : { reason: whyNoneFound(module) };
+  const relation = named && relationOf(module, named.entries, structures);
+  if (named && relation === 'above') return byNamesAlone(module, named);
+  if (structures.some(({ name }) => name === 'emmalloc') && containsMimalloc(module))
+    return { reason: STRIPPED_MIMALLOC };
+  const broken = structures.find(({ unseen }) => unseen !== undefined);
+  if (broken?.unseen === undefined) return { allocator: merge(structures, relation === 'shifted' ? undefined : named) };
+  if (named?.foundBy === 'debug-names') return byNamesAlone(module, named);
+  return { reason: whyIncomplete(module, broken.name, broken.unseen) };
+}
+
+function byNamesAlone(module: WasmModule, named: Named): Recognition {
+  const { name = named.fallbackName, foundBy } = named;
+  const entries = withForwardees(module, named.entries);
+  const bypass = bypassOf(module, entries, foundBy === 'debug-names');
+  return bypass === undefined
+    ? { allocator: { name, foundBy, entries } }
+    : { reason: whyIncomplete(module, name, bypass) };
+}
+
+/**
+ * Named functions usually hand out the blocks of the allocator found by structure, or have nothing to do with it: both
+ * are traced. But they may put a header in front of its blocks (`shifted`), or cut its blocks up (`above`).
+ */
+function relationOf(module: WasmModule, entries: Entry[], structures: Structure[]): 'shifted' | 'above' | undefined {
+  const own = structures.flatMap((found) => [found.mallocIndex, ...found.entries.map((entry) => entry.functionIndex)]);
+  const malloc = entries.find((entry) => entry.kind === 'alloc' && entry.out === undefined && !entry.zeroed);
+  if (!malloc || own.includes(malloc.functionIndex)) return undefined;
+  const offsets = [...producersOf(module, malloc.functionIndex)].flatMap(([index, add]) =>
+    own.includes(index) ? add : [],
+  );
+  if (offsets.length > 0) return offsets.includes(0) ? undefined : 'shifted';
+  return [...reachedFrom(module, [malloc.functionIndex])].some((index) => own.includes(index)) ? 'above' : undefined;
+}
+
+/** Names come first, since they say more: calloc zeroes, and Rust states layouts. */
+function merge(structures: Structure[], named: Named | undefined): Allocator {
+  const entries = [...(named?.entries ?? [])];
+  const isNew = ({ functionIndex }: { functionIndex: number }): boolean =>
+    !entries.some((entry) => entry.functionIndex === functionIndex);
+  entries.push(...structures.flatMap((structure) => structure.entries).filter(isNew));
+  const probes = structures.flatMap((structure) => structure.probes).filter(isNew);
+  const foundBy: FoundBy = named?.foundBy ?? 'structure';
+  return { name: named?.name ?? structures[0].name, foundBy, entries, probes };
 }

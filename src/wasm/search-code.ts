@@ -1,7 +1,7 @@
 // Decoding a large module takes too long, so searches look at raw bytes first and decode only the functions that hit.
 import { Op } from './opcodes.ts';
 import type { WasmModule } from './read-module.ts';
-import { hasInstruction } from './survey-function.ts';
+import { hasInstruction, isDirectCall } from './survey-function.ts';
 
 /** The functions whose bytes hold one of `numbers` in LEB128, padded or not, at a place that `accept` agrees to. */
 export function searchNumbers(
@@ -31,16 +31,16 @@ export function searchNumbers(
 }
 
 export function callersOf(module: WasmModule, callees: number[]): number[] {
-  const isCall = (op: number): boolean => op === Op.call || op === Op.returnCall;
   if (callees.length === 0) return [];
-  return searchNumbers(module, callees, isCall).filter((index) =>
-    hasInstruction(module, index, (op, callee) => isCall(op) && callees.includes(callee)),
+  return searchNumbers(module, callees, isDirectCall).filter((index) =>
+    hasInstruction(module, index, (op, callee) => isDirectCall(op) && callees.includes(callee)),
   );
 }
 
-/** The functions that have `address` as a constant or as the offset of a memory access. */
-export function usersOf(module: WasmModule, address: number): number[] {
-  return searchNumbers(module, [address], () => true).filter((index) =>
-    hasInstruction(module, index, (op, immediate) => immediate === address && op >= Op.i32Load && op <= Op.i32Const),
-  );
+/** The functions that have one of `addresses` as a constant or as the offset of a memory access. */
+export function usersOf(module: WasmModule, addresses: number[]): number[] {
+  const isUse = (op: number, immediate: number): boolean =>
+    op >= Op.i32Load && op <= Op.i32Const && addresses.includes(immediate);
+  if (addresses.length === 0) return [];
+  return searchNumbers(module, addresses, () => true).filter((index) => hasInstruction(module, index, isUse));
 }

@@ -1,10 +1,11 @@
 // Facts about one function that plain decoding gives.
-import { Op } from './opcodes.ts';
+import { UnreadableError } from './byte-reader.ts';
+import { External, Op } from './opcodes.ts';
 import { instructionsOf, type WasmModule } from './read-module.ts';
 
 /** Engines refuse a function with more locals. */
 const MAX_LOCALS = 50_000;
-const MAX_FORMULA_BYTES = 64;
+const MAX_SHORT_BYTES = 64;
 const ASYNCIFY_REWINDING = 2;
 
 export function opensBlock(op: number): boolean {
@@ -24,33 +25,60 @@ export function isDefined(module: WasmModule, functionIndex: number): boolean {
   return functionIndex >= module.importedFunctionCount && functionIndex < module.functionTypes.length;
 }
 
-/** Whether any instruction of a function passes `test`. */
+/** Whether any instruction of a function passes `test`, as far as it can be decoded. */
 export function hasInstruction(
   module: WasmModule,
   functionIndex: number,
   test: (op: number, immediate: number) => boolean,
 ): boolean {
-  for (const code = instructionsOf(module, functionIndex); !code.done; ) {
-    if (test(code.next(), code.immediate)) return true;
+  try {
+    for (const code = instructionsOf(module, functionIndex); !code.done; ) {
+      if (test(code.next(), code.immediate)) return true;
+    }
+  } catch (error) {
+    if (!(error instanceof UnreadableError)) throw error;
   }
   return false;
 }
 
-export function calleesOf(module: WasmModule, functionIndex: number): Set<number> {
-  const callees = new Set<number>();
-  for (const code = instructionsOf(module, functionIndex); !code.done; ) {
-    if (code.next() === Op.call || code.opcode === Op.returnCall) callees.add(code.immediate);
-  }
-  return callees;
+export function isDirectCall(op: number): boolean {
+  return op === Op.call || op === Op.returnCall;
 }
 
-/** A few instructions with no branch and no call. */
-export function isFormula(module: WasmModule, functionIndex: number): boolean {
+/** The functions of this module that a function calls directly. */
+export function calleesOf(module: WasmModule, functionIndex: number): number[] {
+  const callees = new Set<number>();
+  hasInstruction(module, functionIndex, (op, callee) => {
+    if (isDirectCall(op) && isDefined(module, callee)) callees.add(callee);
+    return false;
+  });
+  return [...callees];
+}
+
+/** These functions, and all that they call directly, at any depth. */
+export function reachedFrom(module: WasmModule, roots: number[]): Set<number> {
+  const reached = new Set(roots);
+  for (const index of reached) for (const callee of calleesOf(module, index)) reached.add(callee);
+  return reached;
+}
+
+export function isCalledFromOutside(module: WasmModule, functionIndex: number): boolean {
   return (
-    isDefined(module, functionIndex) &&
-    byteLengthOf(module, functionIndex) <= MAX_FORMULA_BYTES &&
-    !hasInstruction(module, functionIndex, (op) => op < Op.drop && op !== Op.end && op !== Op.return)
+    module.exports.some(({ kind, index }) => kind === External.function && index === functionIndex) ||
+    module.referencedFunctions.has(functionIndex) ||
+    module.start === functionIndex
   );
+}
+
+/** It has only a few instructions. */
+export function isShort(module: WasmModule, functionIndex: number): boolean {
+  return isDefined(module, functionIndex) && byteLengthOf(module, functionIndex) <= MAX_SHORT_BYTES;
+}
+
+/** It is short, and has no branch and no call. */
+export function isFormula(module: WasmModule, functionIndex: number): boolean {
+  const isControl = (op: number): boolean => op < Op.drop && op !== Op.end && op !== Op.return;
+  return isShort(module, functionIndex) && !hasInstruction(module, functionIndex, isControl);
 }
 
 /** The locals that each loop assigns, by the loop's offset, and how many locals are in use. */

@@ -1,10 +1,23 @@
+import type { FoundBy } from '../../trace/trace.ts';
 import type { Entry, Role } from '../allocator.ts';
+import { External } from '../opcodes.ts';
 import type { WasmModule } from '../read-module.ts';
+import { readNames } from '../read-names.ts';
 import { isDefined } from '../survey-function.ts';
+import { mimallocPrototypeOf } from './mimalloc.ts';
 import { entryWith, PROTOTYPES, type Prototype, prototype } from './roles.ts';
 import { misstatesLayouts } from './rust-layouts.ts';
+import { entriesBehindGlue } from './wasm-bindgen.ts';
 
-export type NamedFunction = [index: number, name: string];
+type NamedFunction = [index: number, name: string];
+
+export interface Named {
+  /** Where the names give it away. */
+  name?: string;
+  fallbackName: string;
+  foundBy: FoundBy;
+  entries: Entry[];
+}
 
 const C_NAME =
   /^(?:_|dl|mi_|emmalloc_|emscripten_builtin_|__libc_)?(malloc|free|calloc|realloc|memalign|aligned_alloc|posix_memalign)$/;
@@ -13,18 +26,10 @@ const RUST_NAME = /(?:^|::|\d_)__(?:rust|rdl|rg)_(alloc|alloc_zeroed|dealloc|rea
 
 /** Entry points beyond C's and Rust's. */
 const OTHER_NAMES: [RegExp, Prototype][] = [
-  [/^(mi_(malloc_small|new|new_nothrow)|(mi_|dl)?p?valloc)$/, PROTOTYPES.malloc],
-  [/^mi_zalloc(_small)?$/, prototype('alloc', ['size'], true)],
-  [/^mi_(mallocn|new_n)$/, prototype('alloc', ['count', 'size'])],
-  [/^mi_(malloc|new|zalloc)_aligned(_nothrow)?$/, PROTOTYPES.rust_alloc],
-  [/^mi_calloc_aligned$/, prototype('alloc', ['count', 'size', 'align'], true)],
-  [/^(mi_(reallocf|rezalloc|expand)|(dl)?realloc_in_place)$/, PROTOTYPES.realloc],
-  [/^mi_re(z?)alloc_aligned$/, prototype('realloc', ['address', 'size', 'align'])],
+  [/^((dl)?p?valloc|(~lib\/rt\/\w+\/)?__alloc)$/, PROTOTYPES.malloc],
+  [/^(~lib\/rt\/\w+\/)?__free$/, PROTOTYPES.free],
+  [/^((dl)?realloc_in_place|(~lib\/rt\/\w+\/)?__realloc)$/, PROTOTYPES.realloc],
   [/^(emmalloc_)?aligned_realloc$/, prototype('realloc', ['address', 'align', 'size'])],
-  [/^mi_cfree$/, PROTOTYPES.free],
-  // mimalloc defines C++'s operators itself, and they do not call malloc.
-  [/^(_Zn[wa]m|operator new(\[\])?\(unsigned long\))$/, PROTOTYPES.malloc],
-  [/^(_Zn[wa]mSt11align_val_t|operator new(\[\])?\(unsigned long, std::align_val_t\))$/, PROTOTYPES.rust_alloc],
 ];
 
 /** The first that matches any function names the allocator. */
@@ -35,15 +40,33 @@ const MAKERS: [RegExp, string][] = [
   [/lol_alloc/, 'lol_alloc'],
   [/^_?mi_(malloc|free)/, 'mimalloc'],
   [/^emmalloc_/, 'emmalloc'],
+  [/^~lib\/rt\//, 'AssemblyScript'],
   [/dlmalloc/, 'dlmalloc'],
 ];
 
-export function makerOf(functions: NamedFunction[]): string | undefined {
-  return MAKERS.find(([pattern]) => functions.some(([, name]) => pattern.test(name)))?.[1];
+/** The entries that names point to, if they can both allocate and free. `followGlue` also tries wasm-bindgen's exports. */
+export function findByName(module: WasmModule, followGlue: boolean): Named | undefined {
+  const debugNames = [...readNames(module).functions];
+  const exportNames = module.exports.flatMap(({ kind, index, name }): NamedFunction[] =>
+    kind === External.function ? [[index, name]] : [],
+  );
+  const names = [...debugNames, ...exportNames];
+  const isUsable = (entries: Entry[]): boolean =>
+    entries.some(({ kind }) => kind === 'alloc') && entries.some(({ kind }) => kind === 'free');
+  let entries = entriesByName(module, names);
+  const debugNamed = new Set(debugNames.map(([index]) => index));
+  const foundBy = isUsable(entries.filter((entry) => debugNamed.has(entry.functionIndex)))
+    ? 'debug-names'
+    : 'export-names';
+  if (!isUsable(entries) && followGlue) entries = entriesBehindGlue(module);
+  if (!isUsable(entries)) return undefined;
+  const isRust = misstatesLayouts(module) || names.some(([, name]) => name.endsWith('_alloc') && RUST_NAME.test(name));
+  const name = MAKERS.find(([pattern]) => names.some(([, name]) => pattern.test(name)))?.[1];
+  return { name, fallbackName: isRust ? 'Rust global allocator' : 'malloc', foundBy, entries };
 }
 
 /** The functions that have an entry point's name and signature. */
-export function entriesByName(module: WasmModule, functions: NamedFunction[]): Entry[] {
+function entriesByName(module: WasmModule, functions: NamedFunction[]): Entry[] {
   const isMimalloc = functions.some(([, name]) => name.startsWith('mi_'));
   const entries = new Map<number, Entry>();
   for (const [index, name] of functions) {
@@ -55,11 +78,12 @@ export function entriesByName(module: WasmModule, functions: NamedFunction[]): E
 }
 
 function prototypeOf(name: string, isMimalloc: boolean): Prototype | undefined {
-  if (!/alloc|free|align|^mi_|^_Zn|^operator new/.test(name)) return undefined;
+  const mimalloc = isMimalloc && mimallocPrototypeOf(name);
+  if (mimalloc) return mimalloc;
+  if (!/alloc|free|align/.test(name)) return undefined;
   const rust = RUST_NAME.exec(name)?.[1];
   const role = rust ? `rust_${rust}` : C_NAME.exec(name)?.[1];
-  if (role) return PROTOTYPES[role as Role];
-  return /^(_Zn|operator)/.test(name) && !isMimalloc ? undefined : OTHER_NAMES.find(([is]) => is.test(name))?.[1];
+  return role ? PROTOTYPES[role as Role] : OTHER_NAMES.find(([pattern]) => pattern.test(name))?.[1];
 }
 
 function withoutLayout(entry: Entry): Entry {

@@ -1,9 +1,9 @@
 import type { Entry, Probe } from '../allocator.ts';
 import { evaluate, type Flow } from '../evaluate.ts';
 import { External, Op } from '../opcodes.ts';
-import type { WasmModule } from '../read-module.ts';
+import { signatureOf, type WasmModule } from '../read-module.ts';
 import { callersOf, searchNumbers, usersOf } from '../search-code.ts';
-import { byteLengthOf, calleesOf, hasInstruction, isDefined } from '../survey-function.ts';
+import { byteLengthOf, calleesOf, hasInstruction, isCalledFromOutside } from '../survey-function.ts';
 import { Pseudo, type Value } from '../values.ts';
 import { dlmalloc } from './dlmalloc.ts';
 import { emmalloc } from './emmalloc.ts';
@@ -21,6 +21,8 @@ const RARE_EXPORT =
 
 export interface Structure {
   name: string;
+  /** The function that holds malloc's code. */
+  mallocIndex: number;
   entries: Entry[];
   probes: Probe[];
   /** A function that changes the heap in a way that we cannot follow. */
@@ -52,26 +54,30 @@ export function findByStructure(module: WasmModule): Structure[] {
  * then its callers must hold one. If that leads outside the module, something changes the heap unseen.
  */
 function followHeap(module: WasmModule, family: Family, mallocFlow: Flow, malloc: Malloc): Structure {
-  const structure: Structure = { name: family.name, entries: [], probes: [] };
   const { functionIndex: mallocIndex } = mallocFlow;
-  const ownHelpers = [...calleesOf(module, mallocIndex)].filter((index) => isDefined(module, index));
+  const structure: Structure = { name: family.name, mallocIndex, entries: [], probes: [] };
+  const ownHelpers = calleesOf(module, mallocIndex);
   const writers = writersOf(module, mallocFlow, malloc.bitmap, ownHelpers);
   const found = new Map<Flow, Operation[]>([[mallocFlow, [malloc.operation]]]);
   const mallocEntry = entryOf(module, mallocFlow, [malloc.operation], []);
   const seen = new Set([mallocIndex]);
   const frees = new Set<number>();
   if (!mallocEntry) found.get(mallocFlow)?.push(...family.freesIn(mallocFlow));
-  for (let flows = writers; flows.length > 0; ) {
+  // What emmalloc's malloc calls is shared only with its constructor, and part of it looks like free.
+  const isOwn = ({ functionIndex }: Flow): boolean =>
+    family === emmalloc &&
+    ownHelpers.includes(functionIndex) &&
+    signatureOf(module, functionIndex)?.results.length === 1;
+  for (let flows = writers.filter((flow) => !isOwn(flow)); flows.length > 0; ) {
     const helpers: number[] = [];
     for (const flow of flows) if (family.freesIn(flow).length > 0) frees.add(flow.functionIndex);
     for (const flow of flows) {
       const { functionIndex } = flow;
       seen.add(functionIndex);
-      // What emmalloc's malloc calls is shared only with its constructor, and part of it looks like free.
-      if (family === emmalloc && mallocEntry && ownHelpers.includes(functionIndex)) continue;
       const operations = operationsIn(module, flow, { family, malloc: mallocEntry, frees });
       if (operations.length > 0) found.set(flow, operations);
-      else if (!isCalledFromOutside(module, functionIndex)) helpers.push(functionIndex);
+      else if (!isCalledFromOutside(module, functionIndex) || isRareExport(module, functionIndex))
+        helpers.push(functionIndex);
       else return { ...structure, unseen: functionIndex };
     }
     flows = callersOf(module, helpers).flatMap((index) => (seen.has(index) ? [] : evaluate(module, index)));
@@ -97,7 +103,7 @@ function writersOf(module: WasmModule, mallocFlow: Flow, bitmap: Value, mallocCa
   // In position-independent code the address is an offset from a global.
   const isBitmap = ({ step, offset }: Value): boolean =>
     offset === bitmap.offset && step?.op === bitmap.step?.op && step?.immediate === bitmap.step?.immediate;
-  return usersOf(module, bitmap.offset)
+  return usersOf(module, [bitmap.offset])
     .filter((index) => index !== mallocFlow.functionIndex)
     .map((index) => evaluate(module, index))
     .filter(({ steps }) =>
@@ -105,10 +111,10 @@ function writersOf(module: WasmModule, mallocFlow: Flow, bitmap: Value, mallocCa
     );
 }
 
-function isCalledFromOutside({ exports, referencedFunctions, start }: WasmModule, functionIndex: number): boolean {
-  const names = exports.filter(({ kind, index }) => kind === External.function && index === functionIndex);
-  if (names.some(({ name }) => RARE_EXPORT.test(name))) return false;
-  return names.length > 0 || referencedFunctions.has(functionIndex) || start === functionIndex;
+function isRareExport({ exports }: WasmModule, functionIndex: number): boolean {
+  return exports.some(
+    ({ kind, index, name }) => kind === External.function && index === functionIndex && RARE_EXPORT.test(name),
+  );
 }
 
 function isReadable(probe: Probe): boolean {

@@ -146,12 +146,15 @@ function memalignAt(flow: Flow, call: Step, request: Value): Operation | undefin
 /** Undoes `((size + 4 + 7) & -8) + align + 12`. Where a compiler folded the rounding away, gives the usable size. */
 function unpadded(request: Value, align: Value): Value {
   const ofAlign = sourcesOf(align);
-  for (const step of sourcesOf(request)) {
+  const steps = sourcesOf(request).filter((step) => !ofAlign.includes(step));
+  for (const step of steps) {
     const rounded = masked(step, -8, -16);
     const padding = HEAD - step.operands[1]?.offset - 1;
-    if (rounded && !ofAlign.includes(step) && rounded.offset >= padding) return plus(rounded, -padding);
-    // A size that is a multiple of 8 needs no rounding, but is still compared with the smallest request.
-    if (isComparison(step) && !ofAlign.includes(step) && isConstant(step.operands[1], 10, 11)) return step.operands[0];
+    const padded = rounded && choicesOf(rounded).find((choice) => choice.step && choice.offset >= padding);
+    if (padded) return plus(padded, -padding);
   }
+  // A size that is a multiple of 8 needs no rounding, but is still compared with the smallest request.
+  const smallest = steps.find((step) => isComparison(step) && isConstant(step.operands[1], 10, 11));
+  if (smallest) return smallest.operands[0];
   return align.step ? request : plus(request, -align.offset - MIN_CHUNK_SIZE);
 }

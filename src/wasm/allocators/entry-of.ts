@@ -1,8 +1,8 @@
 import type { Entry, EntryShape, Probe } from '../allocator.ts';
-import { evaluate, type Flow } from '../evaluate.ts';
+import { evaluate, type Flow, returningSteps } from '../evaluate.ts';
 import { Op } from '../opcodes.ts';
 import { signatureOf, type WasmModule } from '../read-module.ts';
-import { calleesOf, isDefined } from '../survey-function.ts';
+import { calleesOf, isDefined, reachedFrom } from '../survey-function.ts';
 import { choicesOf, isCall, Pseudo, paramOf, plus, type Step, same, sourcesOf, type Value } from '../values.ts';
 import { type Operation, resultOf } from './family.ts';
 
@@ -59,13 +59,13 @@ function shapeOf(module: WasmModule, flow: Flow, operations: Operation[]): Entry
   return resizes && address !== undefined ? { kind: 'realloc', address, size, align } : undefined;
 }
 
-/** Compilers use the result of memcpy and memset, which is their first argument. */
-function returnedBy(module: WasmModule, { returned }: Flow): Value[] {
+/** Compilers use the result of memcpy and memset, which is their first argument. In Rust they forward once more. */
+export function returnedBy(module: WasmModule, { returned }: Flow, depth = 2): Value[] {
   return (returned ? choicesOf(returned) : []).flatMap((value) => {
     const { step, offset } = value;
     if (!step || !isCall(step) || step.operands.length !== 3 || !isDefined(module, step.immediate)) return value;
-    const passed = evaluate(module, step.immediate).returned;
-    return passed && paramOf(passed) === 0 ? choicesOf(plus(step.operands[0], offset)) : value;
+    const passed = depth > 0 ? returnedBy(module, evaluate(module, step.immediate), depth - 1) : [];
+    return passed.length === 1 && paramOf(passed[0]) === 0 ? choicesOf(plus(step.operands[0], offset)) : value;
   });
 }
 
@@ -92,16 +92,16 @@ function dependsOnMore({ steps }: Flow, free: Step, address: Value): boolean {
 }
 
 /** Whether a call that returns can lead to an entry, other than by being one. */
-function mayAllocateElsewhere(module: WasmModule, { steps }: Flow, entries: Entry[]): boolean {
+function mayAllocateElsewhere(module: WasmModule, flow: Flow, entries: Entry[]): boolean {
   const isEntry = (index: number): boolean => entries.some(({ functionIndex }) => functionIndex === index);
-  const returning = steps.filter((_, i) => steps[i + 1]?.op !== Op.unreachable);
+  const returning = returningSteps(flow);
   // The allocator's lock is the same in all of its entries.
-  const shared = entries.flatMap(({ functionIndex }) => [...calleesOf(module, functionIndex)]);
+  const shared = entries.flatMap(({ functionIndex }) => calleesOf(module, functionIndex));
   const callees = returning.filter(isCall).map(({ immediate }) => immediate);
-  const reached = new Set(callees.filter((index) => !isEntry(index) && !shared.includes(index)));
-  for (const index of reached) {
-    if (isEntry(index) || !isDefined(module, index)) return true;
-    for (const callee of calleesOf(module, index)) if (isDefined(module, callee)) reached.add(callee);
-  }
-  return returning.some(({ op }) => op === Op.callIndirect);
+  const others = callees.filter((index) => !isEntry(index) && !shared.includes(index));
+  return (
+    returning.some(({ op }) => op === Op.callIndirect) ||
+    !others.every((index) => isDefined(module, index)) ||
+    [...reachedFrom(module, others)].some(isEntry)
+  );
 }

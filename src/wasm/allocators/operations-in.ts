@@ -2,7 +2,7 @@ import type { Entry, Probe } from '../allocator.ts';
 import type { Flow } from '../evaluate.ts';
 import { Op } from '../opcodes.ts';
 import type { WasmModule } from '../read-module.ts';
-import { exitsBefore } from '../survey-function.ts';
+import { calleesOf, exitsBefore, isShort } from '../survey-function.ts';
 import { isCall, plus, type Step, same, sourcesOf, type Value } from '../values.ts';
 import { allocProbe, type Family, type Operation, operandOf, resultOf } from './family.ts';
 
@@ -19,8 +19,10 @@ export function operationsIn(module: WasmModule, flow: Flow, { family, malloc, f
   const operations = family.freesIn(flow);
   if (malloc?.kind !== 'alloc') return operations;
   const calls = flow.steps.filter(isCall);
+  const isFree = (index: number): boolean =>
+    frees.has(index) || (isShort(module, index) && calleesOf(module, index).some((callee) => frees.has(callee)));
   const freed = [
-    ...calls.flatMap(({ immediate, operands }) => (frees.has(immediate) ? operands : [])),
+    ...calls.flatMap(({ immediate, operands }) => (isFree(immediate) ? operands : [])),
     ...operations.flatMap((operation) => (operation.kind === 'free' ? operation.address : [])),
   ];
   for (const call of calls.filter(({ immediate }) => immediate === malloc.functionIndex)) {

@@ -8,10 +8,10 @@ export interface Prototype {
   shape: EntryShape;
 }
 
-type Param = 'address' | 'size' | 'oldSize' | 'count' | 'align' | 'out';
+export type Param = 'unused' | 'address' | 'size' | 'oldSize' | 'count' | 'align' | 'out';
 
-export function prototype(kind: EntryShape['kind'], params: Param[], zeroed?: true): Prototype {
-  const positions = Object.fromEntries(params.map((param, position) => [param, position]));
+export function prototype(kind: EntryShape['kind'], params: Param[], zeroed = false): Prototype {
+  const positions = Object.fromEntries(params.flatMap((param, i) => (param === 'unused' ? [] : [[param, i]])));
   return { params, shape: { kind, ...positions, ...(zeroed && { zeroed }) } as EntryShape };
 }
 

@@ -5,6 +5,8 @@ import type { FunctionEdit } from './function-edit.ts';
 import { type CallHook, UNKNOWN_ALIGN, UNKNOWN_SIZE } from './hooks.ts';
 import type { ModuleEdit } from './module-edit.ts';
 
+type Insertion = [at: number, code: Code];
+
 /** Makes functions report the operations that were inlined into them. Nothing inserted changes the stack. */
 export function insertProbes(edit: ModuleEdit, probes: Probe[], callHook: CallHook): void {
   // A tap and a report can stand at the same position, and then the tap must come first.
@@ -15,7 +17,7 @@ export function insertProbes(edit: ModuleEdit, probes: Probe[], callHook: CallHo
   for (const { body, insertions } of reports) for (const [at, code] of insertions) body.insert(at, code);
 }
 
-function reportsOf(probe: Probe, body: FunctionEdit, callHook: CallHook): [at: number, code: Code][] {
+function reportsOf(probe: Probe, body: FunctionEdit, callHook: CallHook): Insertion[] {
   const [noSize, noAlign] = [i32Const(UNKNOWN_SIZE), i32Const(UNKNOWN_ALIGN)];
   if (probe.kind === 'free') {
     return [[probe.at, callHook(body, 'freeing', { address: tap(body, probe.address), size: noSize, align: noAlign })]];
@@ -41,8 +43,8 @@ function reportsOf(probe: Probe, body: FunctionEdit, callHook: CallHook): [at: n
   ];
   return [
     [probe.at, [tap(body, probe.address), localSet(pending)]],
-    [probe.move, settle],
-    ...probe.exits.map((at): [number, Code] => [at, reportInPlace()]),
+    ...(probe.move === undefined ? [] : [[probe.move, settle] as Insertion]),
+    ...probe.exits.map((at): Insertion => [at, reportInPlace()]),
   ];
 }
 

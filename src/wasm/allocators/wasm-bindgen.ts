@@ -1,0 +1,54 @@
+// Any Rust allocator, such as wee_alloc or talc, in a stripped module made with wasm-bindgen.
+//
+// The glue's exports are no entries: Rust code bypasses them, and they fake empty blocks. But they lead to Rust's own
+// entry points. Newer versions number these exports, so they are told apart by what they call.
+
+import type { Entry } from '../allocator.ts';
+import { evaluate, type Flow, returningSteps } from '../evaluate.ts';
+import { External, Op } from '../opcodes.ts';
+import { signatureOf, type WasmModule } from '../read-module.ts';
+import { hasInstruction, isDefined, reachedFrom } from '../survey-function.ts';
+import { isCall, paramOf } from '../values.ts';
+import { returnedBy } from './entry-of.ts';
+
+const GLUE_EXPORT = /^__wbindgen_(malloc|realloc|free|export_?\d*)$/;
+const MAX_GLUE_STEPS = 60;
+
+export function entriesBehindGlue(module: WasmModule): Entry[] {
+  return module.exports
+    .filter(({ kind, name, index }) => kind === External.function && GLUE_EXPORT.test(name) && isDefined(module, index))
+    .map(({ index }) => evaluate(module, index))
+    .flatMap((flow) => (flow.steps.length <= MAX_GLUE_STEPS && entryBehind(module, flow)) || []);
+}
+
+function entryBehind(module: WasmModule, flow: Flow): Entry | undefined {
+  const { params = [], results = [] } = signatureOf(module, flow.functionIndex) ?? {};
+  const calls = returningSteps(flow).filter((step) => isCall(step) && isDefined(module, step.immediate));
+  const call =
+    results.length > 0 ? calls.find((step) => returnedBy(module, flow).some((v) => v.step === step)) : calls[0];
+  if (!call) return undefined;
+  const functionIndex = call.immediate;
+  const positionOf = (param: number): number => call.operands.findIndex((operand) => paramOf(operand) === param);
+  const address = positionOf(0);
+  if (results.length === 0) {
+    // free(block, size, align?) skips an empty block, which tells it from the exports that call closures.
+    const isFree =
+      calls.length === 1 &&
+      address >= 0 &&
+      flow.steps.some(({ op, operands }) =>
+        op === Op.i32Eqz || op === Op.if || op === Op.brIf ? paramOf(operands[0]) === 1 : false,
+      );
+    return isFree ? { kind: 'free', functionIndex, address } : undefined;
+  }
+  const grows = (index: number): boolean => hasInstruction(module, index, (op) => op === Op.memoryGrow);
+  if (![...reachedFrom(module, [functionIndex])].some(grows)) return undefined;
+  // realloc(block, oldSize, size, align?)
+  if (params.length > 2) {
+    return address >= 0 && positionOf(2) >= 0
+      ? { kind: 'realloc', functionIndex, address, size: positionOf(2) }
+      : undefined;
+  }
+  // malloc(size, align?). The size may have gone through a Layout in memory, and is then first, as Rust declares it.
+  const size = address >= 0 ? address : call.operands.length <= 2 && call.operands[0]?.step ? 0 : undefined;
+  return size === undefined ? undefined : { kind: 'alloc', functionIndex, size };
+}
