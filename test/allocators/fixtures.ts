@@ -1,0 +1,41 @@
+import { readdirSync, readFileSync } from 'node:fs';
+import { installTracer } from '../../src/tracer/install.ts';
+import type { AllocatorConfig } from '../../src/wasm/allocator.ts';
+import { findAllocator } from '../../src/wasm/find-allocator.ts';
+import { External } from '../../src/wasm/opcodes.ts';
+import { readModule } from '../../src/wasm/read-module.ts';
+
+const BUILT = new URL('../fixtures/allocators/built/', import.meta.url);
+
+export const FIXTURES = readdirSync(BUILT).map((file) => file.replace('.wasm', ''));
+
+export const bytesOf = (name: string) => new Uint8Array(readFileSync(new URL(`${name}.wasm`, BUILT)));
+
+export const recognise = (bytes: Uint8Array, config?: AllocatorConfig) => findAllocator(readModule(bytes), config);
+
+/** Starts a module under the tracer, with just enough of Emscripten's and WASI's JavaScript. */
+export function start(bytes: Uint8Array<ArrayBuffer>) {
+  const { ledger } = installTracer();
+  const { imports, memories } = readModule(bytes);
+  const global = (value: number, mutable = true) => new WebAssembly.Global({ value: 'i32', mutable }, value);
+  const importsMemory = imports.some(({ kind }) => kind === External.memory);
+  let memory = importsMemory && new WebAssembly.Memory({ initial: 256, maximum: 256, shared: memories[0].shared });
+  const host = {
+    memory,
+    __memory_base: global(1024, false),
+    __stack_pointer: global(0x20000),
+    __heap_base: global(0x20000),
+    emscripten_memcpy_big: (to, from, length) => new Uint8Array(memory.buffer).copyWithin(to, from, from + length),
+  };
+  const importObject = {};
+  for (const { module, name } of imports) {
+    importObject[module] = { ...importObject[module], [name]: host[name] ?? (() => 0) };
+  }
+  const earlierViolations = ledger.violations.rows.length;
+  const { exports } = new WebAssembly.Instance(new WebAssembly.Module(bytes), importObject);
+  memory ||= exports.memory;
+  (exports._initialize ?? exports.__wasm_call_ctors)?.();
+  const heap = installTracer().memories.find(memory);
+  const violations = () => ledger.violations.rows.slice(earlierViolations).map(({ kind }) => kind);
+  return { exports, memory, heap, violations };
+}
