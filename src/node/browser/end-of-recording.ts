@@ -1,5 +1,5 @@
 import { setTimeout as delay } from 'node:timers/promises';
-import type { HTTPRequest, Page } from 'puppeteer-core';
+import type { Page } from 'puppeteer-core';
 import type { Milliseconds } from '../../trace/trace.ts';
 
 export interface EndOptions {
@@ -30,7 +30,6 @@ export async function endOfRecording(
 ): Promise<Ending> {
   const over = new AbortController();
   const { signal } = over;
-  const requests = watchRequests(page);
   const limit = duration ?? (until ? UNTIL_LIMIT : QUIET_LIMIT);
   const seconds = `${limit / 1000} s`;
   let loaded = false;
@@ -44,7 +43,7 @@ export async function endOfRecording(
       return { reason: 'the --until expression was true' };
     }
     if (duration) return new Promise(() => {});
-    await quiet(eventCount, requests, signal);
+    await quiet(page, eventCount, signal);
     return { reason: `the heap and the network were quiet for ${QUIET / 1000} s` };
   }
 
@@ -83,22 +82,21 @@ export async function endOfRecording(
 }
 
 /** Waits for a span with no allocation, free or request. An unused heap is not quiet: its module may be compiling. */
-async function quiet(eventCount: () => Promise<number>, requests: () => number, signal: AbortSignal): Promise<void> {
+async function quiet(page: Page, eventCount: () => Promise<number>, signal: AbortSignal): Promise<void> {
   let lastCount = 0;
-  let busyAt = performance.now();
-  do {
+  // Counted in turns of the page's event loop, so that a long task does not pass for rest.
+  for (let quietTurns = 0; quietTurns < QUIET / INTERVAL; ) {
     await delay(INTERVAL, undefined, { signal });
+    const answered = await page.evaluate(() => true).catch(() => false);
     const count = await eventCount();
-    if (count === 0 || count !== lastCount || requests() > 0) busyAt = performance.now();
+    quietTurns = answered && count > 0 && count === lastCount && (await isNetworkIdle(page)) ? quietTurns + 1 : 0;
     lastCount = count;
-  } while (performance.now() - busyAt < QUIET);
+  }
 }
 
-/** Returns a function that counts the page's requests in flight. */
-function watchRequests(page: Page): () => number {
-  const inFlight = new Set<HTTPRequest>();
-  page.on('request', (request) => void inFlight.add(request));
-  page.on('requestfinished', (request) => void inFlight.delete(request));
-  page.on('requestfailed', (request) => void inFlight.delete(request));
-  return () => inFlight.size;
+function isNetworkIdle(page: Page): Promise<boolean> {
+  return page.waitForNetworkIdle({ idleTime: 0, timeout: INTERVAL }).then(
+    () => true,
+    () => false,
+  );
 }

@@ -1,0 +1,9 @@
+// Usage: npm run zip     Builds both extensions and packs them for their stores, in out/.
+import { build, installPackages, runSteps } from './setup/steps.mjs';
+
+await runSteps(async () => {
+  installPackages();
+  build('chrome', 'firefox');
+  const { zipExtension } = await import('./zip-extension.mjs');
+  for (const browser of ['chrome', 'firefox']) console.log(zipExtension(browser, 'out'));
+});

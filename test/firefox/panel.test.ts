@@ -1,0 +1,95 @@
+import { readdir, readFile } from 'node:fs/promises';
+import { join } from 'node:path';
+import { afterAll, beforeAll, expect, test } from 'vitest';
+import { readTrace } from '../../src/trace/read-trace.ts';
+import { ROOT, type Server, serve } from '../support/serve.ts';
+import { type Firefox, launchFirefox } from './firefox.ts';
+
+// The tests are the steps of one visit to the demo, in order.
+let firefox: Firefox;
+let server: Server;
+
+beforeAll(async () => {
+  server = await serve();
+  firefox = await launchFirefox(join(ROOT, 'dist/firefox'));
+  await firefox.goto(`${server.origin}/demo/`);
+  await firefox.openPanel();
+});
+
+afterAll(() => Promise.all([firefox?.close(), server.close()]));
+
+const eventually = (read) => expect.poll(read, { timeout: 120_000, interval: 250 });
+
+function clickButton(name) {
+  const button = [...document.querySelectorAll<HTMLElement>('button, [role=tab]')].find(({ ariaLabel, textContent }) =>
+    (ariaLabel ?? textContent).trim().startsWith(name),
+  );
+  button?.click();
+  return Boolean(button);
+}
+
+const pressInPage = (name) => eventually(() => firefox.inPage(clickButton, name)).toBe(true);
+const pressInPanel = (name) => eventually(() => firefox.inPanel(clickButton, name)).toBe(true);
+const pageStatus = () => firefox.inPage(() => document.querySelector('[role=status]').textContent);
+
+/** The live blocks of the rows with this title. */
+function liveBlocks(title) {
+  return firefox.inPanel((wanted) => {
+    const rows = [...document.querySelectorAll('[role=rowgroup] [role=row]')];
+    return rows
+      .filter((row) => row.querySelector('.name').textContent === wanted)
+      .reduce((sum, row) => sum + Number(row.querySelector('[data-column=liveCount]').getAttribute('data-value')), 0);
+  }, title);
+}
+
+test('nothing is traced until "Start tracing" reloads the page', async () => {
+  await eventually(pageStatus).toMatch('not traced');
+  await pressInPanel('Start tracing');
+  await eventually(pageStatus).toBe('Ready, and traced.');
+});
+
+test('a leak in sql.js grows under the function that made it', async () => {
+  await pressInPanel('Allocations');
+  await pressInPage('Leak');
+  // By dlmalloc's own chunk headers: 10 blocks a statement, of which SQLite's pool serves the first 77.
+  await eventually(() => liveBlocks('findProduct')).toBe(923);
+  await pressInPage('Leak');
+  await eventually(() => liveBlocks('findProduct')).toBe(1923);
+});
+
+test('a leak reported through the hooks shows with its exact count', async () => {
+  await pressInPage('Leak in Rust');
+  await eventually(() => liveBlocks('hooks::cache_entry')).toBe(10);
+});
+
+test('a toolbox opened again shows the same state', async () => {
+  await firefox.closeToolbox();
+  await firefox.openPanel();
+  await pressInPanel('Allocations');
+  await eventually(() => liveBlocks('hooks::cache_entry')).toBe(10);
+});
+
+test('a double free shows its three stacks', async () => {
+  await pressInPage('Double free');
+  await pressInPanel('Invalid frees');
+  await eventually(() => firefox.inPanel(() => document.querySelector('main').textContent)).toMatch('double-free');
+  await firefox.inPanel(() => document.querySelector<HTMLElement>('[role=row][aria-expanded=false] .name')?.click());
+  await eventually(() => firefox.inPanel(() => document.querySelector('main').textContent)).toMatch(
+    /^(?=.*open_session)(?=.*close_session)(?=.*expire_session)/s,
+  );
+});
+
+test('"Export" saves the trace', async () => {
+  await pressInPanel('Export');
+  const exported = async () => {
+    const [name] = await readdir(firefox.downloads);
+    return readTrace(await readFile(join(firefox.downloads, name))).realms;
+  };
+  await eventually(exported).toMatchObject([
+    {
+      modules: [{ traced: true }, { traced: true }],
+      sites: expect.arrayContaining([expect.objectContaining({ label: 'thumbnails', liveBytes: 40_960 })]),
+      violations: [{ kind: 'double-free', count: 1 }],
+    },
+  ]);
+});

@@ -1,0 +1,108 @@
+import { existsSync } from 'node:fs';
+import { afterAll, beforeAll, describe, expect, test } from 'vitest';
+import { liveCounts, workspace } from '../cli/workspace.ts';
+import { type Server, serve } from '../support/serve.ts';
+
+const LOAD_RUST = `import { loadHooks } from '/test/fixtures/hooks/glue.js'; const rust = await loadHooks();`;
+const withRust = (script) => `<script type="module">${LOAD_RUST} ${script}</script>`;
+
+let server: Server;
+beforeAll(async () => {
+  const routes = {
+    '/sql': `<script src="/node_modules/sql.js/dist/sql-wasm.js"></script><script type="module">
+      const db = new (await initSqlJs({ locateFile: (file) => '/node_modules/sql.js/dist/' + file })).Database();
+      function lookUp() { db.prepare('select 1 + 1').step(); }
+      alert('Nobody will answer this.');
+      for (let i = 0; i < 300; i++) lookUp();
+    </script>`,
+    '/faulty': withRust('rust.leak(3, 100); rust.double_free(); window.app = { done: true };'),
+    '/endless': withRust(`rust.leak(3, 100); await fetch('/started'); setInterval(() => rust.healthy_work(1, 8), 20);`),
+    '/everywhere': withRust(`rust.leak(1, 100);
+      let waiting = 2;
+      const arrived = () => { window.done = --waiting === 0; };
+      new Worker('/worker.js', { type: 'module' }).onmessage = window.onmessage = arrived;
+      document.documentElement.append(Object.assign(document.createElement('iframe'), { src: location.hash.slice(1) }));`),
+    '/worker.js': `${LOAD_RUST} rust.leak(2, 100); postMessage('');`,
+    '/frame': withRust(`rust.leak(4, 100); parent.postMessage('', '*');`),
+  };
+  server = await serve(routes);
+  routes['/moved'] = {
+    status: 302,
+    body: '',
+    headers: { location: `${server.origin.replace('127.0.0.1', 'localhost')}/faulty` },
+  };
+});
+afterAll(() => server.close());
+
+describe('open --headless', () => {
+  test('records a real leak until the page is quiet, and names its function', async () => {
+    const { cli } = workspace();
+    const { code, stderr } = await cli('open', `${server.origin}/sql`, '--headless', '--out', 'sql.json');
+
+    expect(stderr).toMatch(/Recording ended because the heap and the network were quiet.*lookUp/s);
+    expect(code).toBe(0);
+    const { liveCount } = JSON.parse((await cli('report', 'sql.json', '--json', '--filter', 'lookUp')).stdout);
+    expect(liveCount).toBeGreaterThan(1400);
+  });
+
+  test('follows a redirect to another site, ends on --until, and exits with 3 on --fail-on', async () => {
+    const { cli, trace } = workspace();
+    const address = `${server.origin.replace('http://', '')}/moved`;
+    const { code } = await cli('open', address, '--headless', '--until', 'app.done', '--fail-on', 'violations');
+
+    expect(code).toBe(3);
+    expect(trace().realms).toMatchObject([{ totals: { liveBytes: 300 }, violations: [{ kind: 'double-free' }] }]);
+  });
+
+  test("records workers and another site's frames", async () => {
+    const { cli, trace } = workspace();
+    const frame = `${server.origin.replace('127.0.0.1', 'localhost')}/frame`;
+    await cli('open', `${server.origin}/everywhere#${frame}`, '--headless', '--until', 'window.done');
+
+    const byKind = Object.fromEntries(trace().realms.map(({ kind, totals }) => [kind, totals.liveCount]));
+    expect(byKind).toEqual({ page: 1, worker: 2, frame: 4 });
+  });
+
+  test('fails when --until never holds, and still writes the trace', async () => {
+    const { cli, path } = workspace();
+    const { code, stderr } = await cli('open', `${server.origin}/faulty`, '--headless', '--until=no', '--duration=1');
+
+    expect(stderr).toContain('the --until expression was not true within 1 s');
+    expect(code).toBe(2);
+    expect(existsSync(path('wasm-memory-trace.json'))).toBe(true);
+  });
+
+  test('Ctrl-C ends the recording and saves it', async () => {
+    const { start, trace } = workspace();
+    const command = start(['open', `${server.origin}/endless`, '--headless', '--duration', '600', '--stacks', 'off']);
+    await expect.poll(() => server.requests, { timeout: 120_000 }).toContain('/started');
+    command.pressCtrlC();
+
+    expect(await command.ended).toMatchObject({ code: 0, stderr: expect.stringContaining('it was interrupted') });
+    expect(liveCounts(trace())).toEqual([3]);
+    expect(trace().realms[0].stackMode).toBe('off');
+  });
+
+  test('a page that is not there is an error, and an earlier trace survives', async () => {
+    const { cli, read } = workspace({ 'trace.json': 'earlier' });
+    const { code, stderr } = await cli('open', `${server.origin}/missing`, '--headless', '--out', 'trace.json');
+
+    expect(stderr).toContain('/missing answered with status 404');
+    expect(code).toBe(2);
+    expect(String(read('trace.json'))).toBe('earlier');
+  });
+});
+
+test.each([
+  [['--headless'], '--headless needs the address'],
+  [['./index.html'], 'Give an http or https address'],
+  [['javascript:alert(1)'], 'Give an http or https address'],
+  [['localhost:1', '--out', 'trace.json'], '--out needs --headless'],
+  [['localhost:1', '--headless', '--duration', 'soon'], 'Give a number of seconds'],
+  [['localhost:1', '--headless', '--until', 'done ==='], 'not a JavaScript expression'],
+  [['localhost:1', '--headless', '--out', 'no/folder.json'], 'Cannot write no/folder.json'],
+  [['localhost:1', '--headless'], 'CHROME_PATH is set to /no/chrome'],
+])('open %j says: %s', async (args, message) => {
+  const { ended } = workspace().start(['open', ...args], { env: { CHROME_PATH: '/no/chrome' } });
+  expect(await ended).toMatchObject({ code: 2, stderr: expect.stringContaining(message) });
+});
