@@ -32,7 +32,7 @@ export function findGrowth<Site>(spans: Span<Site>[], rounds: number): Growth<Si
     else bySite.set(span.site, [span]);
   }
   const pilesUp = blocksPileUp(spans, rounds, third) && hasLastingCause(spans, [...bySite.values()], rounds, third);
-  if (!pilesUp && !blocksSwell(spans, rounds, third)) return undefined;
+  if (!pilesUp && !startsLate(spans, rounds) && !blocksSwell(spans, rounds, third)) return undefined;
 
   const sites = [...bySite]
     .map(([site, group]) => ({ site, ...rateOf(group, rounds - third, rounds) }))
@@ -65,6 +65,12 @@ function hasLastingCause(spans: Span<unknown>[], bySite: Span<unknown>[][], roun
   };
   // A leak may also come from a new site each round, such as under a label for each request.
   return bySite.some(keepsPace) || mostlyRises(stepsOf(levels(spans, rounds, () => 1)).slice(-third));
+}
+
+/** A pool that runs dry shortly before the end leaves too few rounds to compare thirds. */
+function startsLate(spans: Span<unknown>[], rounds: number): boolean {
+  const steps = stepsOf(levels(spans, rounds, () => 1));
+  return steps.every((step) => step >= 0) && steps.slice(-3).every((step) => step > 0);
 }
 
 /** The same blocks hold ever more. A scratch buffer that keeps its largest size grows too, but in few rounds. */

@@ -3,7 +3,8 @@
 import { printable } from '../analysis/format.ts';
 import { symbolicate } from '../node/symbolicate.ts';
 import { formatFrame } from '../symbols/format-frame.ts';
-import { type ShownFrame, type StackTables, StackView } from '../symbols/stack-view.ts';
+import { type ShownFrame, StackView } from '../symbols/stack-view.ts';
+import type { StackTables } from '../symbols/survey.ts';
 import type { Realm, StackId } from '../trace/trace.ts';
 import { sharedTracer } from '../tracer/tracer.ts';
 import { applyRuntimeMaps } from './runtime-maps.ts';

@@ -1,3 +1,5 @@
+/// <reference lib="esnext.disposable" preserve="true" />
+
 import type { AuditOptions } from './audit-record.ts';
 
 export type Free = (ptr: number, len: number) => unknown;

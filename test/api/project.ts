@@ -1,0 +1,42 @@
+import { execFile } from 'node:child_process';
+import { cpSync, mkdirSync, mkdtempSync, readdirSync, realpathSync, rmSync, symlinkSync, writeFileSync } from 'node:fs';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
+import { onTestFinished } from 'vitest';
+import { ROOT } from '../support/serve.ts';
+
+/** A user's project for one test, outside the checkout: these files, the built library and our dev dependencies. */
+export function makeProject(files: Record<string, string | Uint8Array>) {
+  const folder = realpathSync(mkdtempSync(join(tmpdir(), 'project-')));
+  onTestFinished(() => rmSync(folder, { recursive: true }));
+  const modules = join(folder, 'node_modules');
+  mkdirSync(modules);
+  for (const name of readdirSync(join(ROOT, 'node_modules'))) {
+    if (name === '.bin' || !name.startsWith('.')) symlinkSync(join(ROOT, 'node_modules', name), join(modules, name));
+  }
+  for (const part of ['package.json', 'dist/lib', 'dist/types']) {
+    cpSync(join(ROOT, part), join(modules, 'wasm-memory', part), { recursive: true });
+  }
+  for (const [name, content] of Object.entries({ 'package.json': '{}', ...files })) {
+    writeFileSync(join(folder, name), content);
+  }
+
+  /** Runs `node` or one of the installed commands. */
+  const run = (command: string, ...args: string[]) =>
+    new Promise<{ code: unknown; stdout: string; output: string }>((resolve) => {
+      const file = command === 'node' ? process.execPath : join(modules, '.bin', command);
+      const env = { PATH: process.env.PATH, NO_COLOR: '1' };
+      execFile(file, args, { cwd: folder, env }, (error, stdout, stderr) =>
+        resolve({ code: error ? (error.code ?? error.signal) : 0, stdout, output: stdout + stderr }),
+      );
+    });
+
+  /** Runs a command that must succeed, and returns all that it prints. */
+  const succeed = async (command: string, ...args: string[]) => {
+    const result = await run(command, ...args);
+    if (result.code !== 0) throw new Error(`${command} ${args.join(' ')} failed:\n${result.output}`);
+    return result;
+  };
+  const json = async (command: string, ...args: string[]) => JSON.parse((await succeed(command, ...args)).stdout);
+  return { folder, run, succeed, json };
+}
