@@ -19,7 +19,7 @@ const scenarios = {
   },
   spike() {
     decodeImage();
-    return 'Allocated and freed 4 MiB.';
+    return 'Allocated and freed 1 MiB.';
   },
   healthy() {
     showPage();

@@ -43,7 +43,7 @@ export function layOutPage() {
 }
 
 export function decodeImage() {
-  rust.spike(64, 65_536);
+  rust.spike(16, 65_536);
 }
 
 export function signOut() {

@@ -1,10 +1,11 @@
 import { mkdir, writeFile } from 'node:fs/promises';
-import { dirname } from 'node:path';
+import { dirname, join } from 'node:path';
 import type { Browser, Frame, Page } from 'puppeteer-core';
 import { launchChrome } from '../src/node/browser/launch-chrome.ts';
 import { openRecorder } from '../src/node/browser/recorder.ts';
 import { quitting, showPage } from '../src/node/browser/show-page.ts';
-import { serve } from '../test/support/serve.ts';
+import { PATIENCE } from '../src/node/browser/until.ts';
+import { ROOT, serve } from '../test/support/serve.ts';
 
 /** Opens a window on the demo, which is already leaking, and settles when the user quits the browser. */
 export function showDemo(): Promise<void> {
@@ -37,7 +38,8 @@ async function withDemo(
   { headless }: { headless: boolean },
   use: (browser: Browser, url: string) => Promise<void>,
 ): Promise<void> {
-  const browser = await launchChrome({ extension: 'dist/chrome', headless, args: ['--window-size=1500,860'] });
+  const args = [`--window-size=1500,${headless ? 680 : 900}`];
+  const browser = await launchChrome({ extension: join(ROOT, 'dist/chrome'), headless, args });
   const server = await serve();
   try {
     await use(browser, `${server.origin}/demo/#browse`);
@@ -63,7 +65,7 @@ async function pictureOf(devtools: Page, panel: Frame): Promise<Uint8Array> {
 
 /** Presses each button, with pauses in which the page's slow leak draws a slope on the chart. */
 async function play(page: Page): Promise<void> {
-  await page.waitForSelector('fieldset:enabled');
+  await page.waitForSelector('fieldset:enabled', { timeout: PATIENCE });
   await page.evaluate(async () => {
     for (const control of document.querySelectorAll<HTMLElement>('button, #browse')) {
       await new Promise((resolve) => setTimeout(resolve, 1200));

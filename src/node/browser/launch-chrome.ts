@@ -2,6 +2,7 @@ import { resolve } from 'node:path';
 import { type Browser, type LaunchOptions, launch } from 'puppeteer-core';
 import { CHROME } from './browser-kinds.ts';
 import { ensureBrowser, isRoot } from './ensure-browser.ts';
+import { PATIENCE } from './until.ts';
 
 export interface ChromeOptions extends Pick<LaunchOptions, 'args' | 'handleSIGINT' | 'handleSIGTERM'> {
   /** The folder of an unpacked extension. */
@@ -28,7 +29,7 @@ export async function launchChrome(options: ChromeOptions = {}): Promise<Browser
     pipe: true,
     enableExtensions: true,
     defaultViewport: null,
-    timeout: 120_000,
+    timeout: PATIENCE,
     args: [
       ...QUIET,
       '--window-size=1440,1000',

@@ -1,5 +1,5 @@
 import type { Frame, Page } from 'puppeteer-core';
-import { until } from './until.ts';
+import { PATIENCE, until } from './until.ts';
 
 export interface OpenPanel {
   /** The DevTools window. Closing it closes the panel. */
@@ -13,6 +13,7 @@ declare const InspectorFrontendAPI: { showPanel(id: string): void };
 /** Opens DevTools on the page and selects the "Wasm Memory" tab. The browser must have the extension. */
 export async function openPanel(page: Page): Promise<OpenPanel> {
   const devtools = await page.openDevTools();
+  devtools.setDefaultTimeout(PATIENCE);
   const panel = await until('the Wasm Memory tab', async () => {
     if (devtools.isClosed()) throw new Error('DevTools was closed before the Wasm Memory tab appeared.');
     // The extension's hidden DevTools page comes first. It creates the tab, which loads when first shown.
@@ -23,6 +24,6 @@ export async function openPanel(page: Page): Promise<OpenPanel> {
     }
     return tab;
   });
-  await panel.waitForSelector('button', { timeout: 120_000 });
+  await panel.waitForSelector('button');
   return { devtools, panel };
 }

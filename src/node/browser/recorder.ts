@@ -1,5 +1,6 @@
 import type { Browser } from 'puppeteer-core';
 import type { Settings } from '../../tracer/settings.ts';
+import { PATIENCE } from './until.ts';
 
 /** The extension's own scripting interface, which docs/browser-ci.md describes. */
 interface RecorderApi {
@@ -19,8 +20,10 @@ declare const wasmMemory: RecorderApi;
 export async function openRecorder(browser: Browser): Promise<Recorder> {
   const worker = await browser.waitForTarget(
     (target) => target.type() === 'service_worker' && target.url().startsWith('chrome-extension://'),
+    { timeout: PATIENCE },
   );
   const tab = await browser.newPage({ background: true });
+  tab.setDefaultTimeout(PATIENCE);
   await tab.goto(new URL('/panel/live/recorder.html', worker.url()).href);
   await tab.waitForFunction(() => 'wasmMemory' in globalThis, { polling: 50 });
   return {
