@@ -73,7 +73,7 @@ export class HeapLedger {
     const block = ledger.observers.length > 0 ? ledger.blockOf(row) : undefined;
     this.remove(row, stack, ledger.beginEvent());
     if (!block) return;
-    for (const observer of ledger.observers) observer.freed?.(block, stack, ledger.circumstances.inFinalizer);
+    for (const observer of ledger.observers) observer.freed?.(block, stack, ledger.isFinalizing(row));
   }
 
   /** Call before the realloc runs, since a bad one may trap. Returns the block, for `finishRealloc`. */

@@ -35,7 +35,6 @@ export interface Circumstances {
   stack(): StackId;
   /** Differs from one call into Wasm to the next. 0 when unknown. */
   call: number;
-  inFinalizer: boolean;
 }
 
 /** Times are whole microseconds. */
@@ -65,6 +64,7 @@ export class Ledger {
   memoryBytes: Bytes = 0;
   private readonly pointListeners = new Set<() => void>();
   private tick = 0;
+  private finalizerStart: Milliseconds = -1;
   private peakBytes: Bytes = 0;
   private peakNumber = 0;
 
@@ -121,7 +121,8 @@ export class Ledger {
 
   freeBlock(heap: Tally, row: Row, stack: StackId, time: Milliseconds, isTemporary: boolean): void {
     const { blocks } = this;
-    const [size, site] = [blocks.size[row], this.sites.rows[blocks.site[row]]];
+    const size = blocks.size[row];
+    const site = this.sites.rows[blocks.site[row]];
     this.freeLog.add(blocks.address[row], size, blocks.alignOf(row), site.id, stack);
     blocks.remove(row);
     if (!this.isCounted(row)) return;
@@ -130,7 +131,7 @@ export class Ledger {
     const weight = this.touchSite(site, size);
     site.freed(size, weight, time - blocks.time[row]);
     if (isTemporary) site.temporaryCount += weight;
-    if (this.circumstances.inFinalizer) {
+    if (this.isFinalizing(row)) {
       site.finalizedCount += weight;
       site.finalizedBytes += size * weight;
     }
@@ -161,6 +162,22 @@ export class Ledger {
 
   isCounted(row: Row): boolean {
     return this.blocks.time[row] > this.clearedAt;
+  }
+
+  /** Runs a FinalizationRegistry callback. */
+  finalize(callback: () => void): void {
+    this.finalizerStart = this.now();
+    this.tick++;
+    try {
+      callback();
+    } finally {
+      this.finalizerStart = -1;
+    }
+  }
+
+  /** Scratch that a finalizer both allocates and frees was not forgotten by anyone. */
+  isFinalizing(row: Row): boolean {
+    return this.blocks.time[row] <= this.finalizerStart;
   }
 
   blockOf(row: Row): Block {

@@ -7,7 +7,6 @@ import type { Tracer } from './tracer.ts';
 /** The circumstances of events that are happening in this thread, now. */
 export class LiveCircumstances implements Circumstances {
   call = 0;
-  inFinalizer = false;
   private readonly tracer: Tracer;
   /** Bound early, so that fake timers in a test do not reach it. */
   private readonly clock = performance.now.bind(performance);

@@ -40,17 +40,10 @@ function watchGrowth(tracer: Tracer): void {
 }
 
 /** A block that only a finalizer frees is a forgotten `.free()`, which the collector hides. */
-function watchFinalizers({ circumstances }: Tracer): void {
+function watchFinalizers({ ledger }: Tracer): void {
   patchConstructor(globalThis, 'FinalizationRegistry', ([cleanUp], construct) => {
     if (typeof cleanUp !== 'function') return construct(cleanUp);
-    return construct((held: unknown) => {
-      circumstances.inFinalizer = true;
-      try {
-        cleanUp(held);
-      } finally {
-        circumstances.inFinalizer = false;
-      }
-    });
+    return construct((held: unknown) => ledger.finalize(() => cleanUp(held)));
   });
 }
 

@@ -9,7 +9,6 @@ export function rig(stackMode: StackMode = 'exact') {
     label: () => world.label,
     stack: () => NO_STACK,
     call: 0,
-    inFinalizer: false,
   };
   const ledger = new Ledger({ id: 'test', kind: 'process', name: 'test', startedAt: 0, stackMode }, circumstances);
   const at = (name: string) => ledger.stacks.stackId([ledger.stacks.frameId({ function: name })]);

@@ -11,6 +11,7 @@ const tracer = installTracer();
 const { ledger } = tracer;
 const load = (bytes, imports?) => new WebAssembly.Instance(new WebAssembly.Module(bytes), imports).exports;
 const lastModule = () => ledger.modules.rows.at(-1);
+const afterCollecting = (read) => expect.poll(() => gc() ?? read(), { timeout: 30_000 });
 beforeEach(() => ledger.clear());
 
 test('a module compiled once and instantiated twice has two heaps', () => {
@@ -116,16 +117,17 @@ test('growing a memory from JavaScript records who did', () => {
 test('an instance that the app drops is collected, and its blocks with it', async () => {
   load(withAllocator()).malloc(100);
   const heap = ledger.heaps.rows.at(-1);
-  await expect.poll(() => (gc(), heap.facts.collectedAt), { timeout: 30_000 }).toBeDefined();
+  await afterCollecting(() => heap.facts.collectedAt).toBeDefined();
   expect(ledger.totals.counters()).toMatchObject({ liveBytes: 0, freeCount: 0 });
 });
 
-test('a block that a finalizer frees is flagged', async () => {
+test('a block that a finalizer frees is flagged, but not its own scratch', async () => {
   const { malloc, free } = load(withAllocator());
-  const registry = new FinalizationRegistry(free);
+  const registry = new FinalizationRegistry((block) => [free(malloc(5)), free(block)]);
   registry.register({}, malloc(11));
-  await expect.poll(() => (gc(), registry && ledger.totals.freeCount), { timeout: 30_000 }).toBe(1);
-  expect(tracer.realm().sites).toContainEqual(expect.objectContaining({ finalizedCount: 1, finalizedBytes: 11 }));
+  await afterCollecting(() => registry && ledger.totals.freeCount).toBe(2);
+  const flagged = tracer.realm().sites.filter((site) => site.finalizedCount > 0);
+  expect(flagged).toMatchObject([{ finalizedCount: 1, finalizedBytes: 11 }]);
 });
 
 test('a stack pointer that does not come back is noticed', () => {

@@ -15,7 +15,7 @@ const load = (bytes, imports?) => new WebAssembly.Instance(new WebAssembly.Modul
 
 /** Compares every event's stack with a freshly taken one. Returns the share of events that the cache answered. */
 async function expectTrueStacks(work: () => unknown): Promise<number> {
-  const taken = vi.spyOn(tracer.stacks, 'frames');
+  const taken = vi.spyOn(tracer.stacks, 'capture');
   const wrong: string[][][] = [];
   let events = 0;
   const compare = (stack: number) => {

@@ -49,8 +49,7 @@ export function moduleHooks(
   }
 
   function connected(missedEvents: number): void {
-    // Taking one stack teaches the tracer the engine's name for this module.
-    if (mode !== 'off') stacks.frames(connected, module);
+    if (mode !== 'off') stacks.learnUrl(connected, module);
     if (!missedEvents) return;
     outlet.sink.loseEvents();
     ledger.note(`${ledger.modules.rows[module.id].name} allocated while it started, before it could be traced.`);

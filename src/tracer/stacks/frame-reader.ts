@@ -22,16 +22,12 @@ export class FrameReader {
     this.guessModule = guessModule;
   }
 
-  /** `innermost` is the module whose code the first Wasm frame is known to run. */
-  read(stack: RawStack, innermost?: KnownModule): FrameId[] {
-    if (innermost) this.learnUrl(stack, innermost);
-    const ids: FrameId[] = [];
-    for (const frame of stack) ids.push(isParsed(frame) ? this.intern(frame) : this.readCallSite(frame));
-    return ids;
+  read(frame: RawStack[number]): FrameId {
+    return isParsed(frame) ? this.intern(frame) : this.readCallSite(frame);
   }
 
-  /** An engine names a module by an address of its own making, which we can only observe. */
-  private learnUrl(stack: RawStack, module: KnownModule): void {
+  /** Engines make up a module's address, so we learn it from a stack whose first Wasm frame is known to be that module's. */
+  learnUrl(stack: RawStack, module: KnownModule): void {
     const top = stack[0];
     if (top && !isParsed(top) && this.moduleByUrl.get(top.getScriptNameOrSourceURL() ?? '') === module) return;
     for (const frame of stack) {

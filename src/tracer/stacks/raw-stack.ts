@@ -4,7 +4,7 @@ import { type ParsedFrame, parseStack } from '../../symbols/parse-stack.ts';
 export type Callee = (...args: never[]) => unknown;
 
 /** V8's unformatted frames where we can have them, else frames parsed from text. */
-export type RawStack = NodeJS.CallSite[] | ParsedFrame[];
+export type RawStack = (NodeJS.CallSite | ParsedFrame)[];
 
 /** Deep enough to reach the JavaScript caller under any Wasm stack that fits in memory. */
 const DEEPEST = 100_000;
@@ -18,7 +18,8 @@ export function isParsed(frame: RawStack[number]): frame is ParsedFrame {
 /** Borrows `Error.stackTraceLimit` and `Error.prepareStackTrace`, and puts back what the app had there. */
 export function takeRawStack(above: Callee, limit = DEEPEST): RawStack {
   const { stackTraceLimit, prepareStackTrace } = Error;
-  const [hadLimit, hadPrepare] = ['stackTraceLimit' in Error, 'prepareStackTrace' in Error];
+  const hadLimit = 'stackTraceLimit' in Error;
+  const hadPrepare = 'prepareStackTrace' in Error;
   const holder: { stack?: string | NodeJS.CallSite[] } = 'captureStackTrace' in Error ? {} : new TypeError();
   // Reflect fails quietly where the app has frozen Error.
   Reflect.set(Error, 'stackTraceLimit', limit);

@@ -30,15 +30,25 @@ export class StackCache {
       const known = this.stacks.get(pathLow, pathHigh, this.bases[slot]);
       if (known !== ABSENT) return known;
     }
-    const frames = this.taker.frames(above, this.module, depth);
-    const stack = this.taker.stackOf(frames);
-    // Too few frames of our own means that the path passed through foreign code, which the hash knows nothing of.
-    if (call !== 0 && this.taker.depthIn(frames, this.module) >= depth) {
-      if (this.calls[slot] !== call) this.bases[slot] = this.taker.stackOf(frames.slice(depth));
-      this.calls[slot] = call;
+    return this.take(above, pathLow, pathHigh, call, depth);
+  }
+
+  private take(above: Callee, pathLow: number, pathHigh: number, call: number, depth: number): StackId {
+    const { taker, module } = this;
+    if (call === 0) return taker.take(above, module);
+    const capture = taker.capture(above, module, depth);
+    const base = taker.stackOf(capture.outer);
+    let stack = this.stacks.get(pathLow, pathHigh, base);
+    if (stack === ABSENT) {
+      const frames = taker.framesOf(capture, module);
+      stack = taker.stackOf(frames);
+      // Too few frames of our own means that the path passed through foreign code, which the hash knows nothing of.
+      if (taker.depthIn(frames, module) < depth) return stack;
       if (this.stacks.size >= MOST_CONTEXTS) this.stacks = new TripleMap();
-      this.stacks.set(pathLow, pathHigh, this.bases[slot], stack);
+      this.stacks.set(pathLow, pathHigh, base, stack);
     }
+    this.calls[call & (OPEN_CALLS - 1)] = call;
+    this.bases[call & (OPEN_CALLS - 1)] = base;
     return stack;
   }
 }

@@ -3,10 +3,17 @@ import { samplePeriod } from '../../trace/sampling.ts';
 import type { Bytes, FrameId, StackId } from '../../trace/trace.ts';
 import type { KnownModule } from '../modules/known-module.ts';
 import { FrameReader } from './frame-reader.ts';
-import { type Callee, takeRawStack } from './raw-stack.ts';
+import { type Callee, type RawStack, takeRawStack } from './raw-stack.ts';
 import { shortenStack } from './shorten-stack.ts';
 
+/** A stack ends after this many JavaScript frames in a row. */
 const MOST_CALLERS = 64;
+
+interface Capture {
+  raw: RawStack;
+  depth: number;
+  outer: FrameId[];
+}
 
 /** Takes real stacks. Each costs microseconds, which is why `StackCache` and sampling exist. */
 export class StackTaker {
@@ -22,21 +29,35 @@ export class StackTaker {
 
   /** With `module`, the stack starts at the innermost Wasm frame, which is known to be that module's. */
   take(above: Callee, module?: KnownModule): StackId {
-    return this.stackOf(this.frames(above, module));
+    return this.stackOf(this.framesOf(this.capture(above, module, 0), module));
   }
 
-  /** Innermost first, down to the end or to the first `MOST_CALLERS` JavaScript frames in a row. */
-  frames(above: Callee, module?: KnownModule, depth = 0): FrameId[] {
+  /** Reads only the frames beyond the innermost `depth`, which a cache may know already. */
+  capture(above: Callee, module: KnownModule | undefined, depth: number): Capture {
     // The cost follows the limit, so a deep JavaScript stack must not be walked whole.
-    for (let limit = depth + 2 * MOST_CALLERS; ; limit *= 8) {
-      const frames = this.reader.read(takeRawStack(above, limit), module);
-      const start = module ? Math.max(frames.findIndex(this.isWasm), 0) : 0;
-      let end = start;
-      for (let callers = 0; end < frames.length && callers < MOST_CALLERS; end++) {
-        callers = this.isWasm(frames[end]) ? 0 : callers + 1;
+    for (let limit = depth + MOST_CALLERS; ; limit *= 4) {
+      const raw = takeRawStack(above, limit);
+      if (module) this.reader.learnUrl(raw, module);
+      const outer: FrameId[] = [];
+      let callers = 0;
+      for (let i = depth; i < raw.length && callers < MOST_CALLERS; i++) {
+        const frame = this.reader.read(raw[i]);
+        outer.push(frame);
+        callers = this.isWasm(frame) ? 0 : callers + 1;
       }
-      if (end < frames.length || frames.length !== limit) return frames.slice(start, end);
+      if (callers === MOST_CALLERS || raw.length !== limit) return { raw, depth, outer };
     }
+  }
+
+  /** Innermost first. */
+  framesOf({ raw, depth, outer }: Capture, module?: KnownModule): FrameId[] {
+    const frames = [...raw.slice(0, depth).map((frame) => this.reader.read(frame)), ...outer];
+    return module ? frames.slice(Math.max(frames.findIndex(this.isWasm), 0)) : frames;
+  }
+
+  /** Call it from a hook of the module's, so that its frames are recognised wherever they stand in later stacks. */
+  learnUrl(hook: Callee, module: KnownModule): void {
+    this.reader.learnUrl(takeRawStack(hook, 1), module);
   }
 
   stackOf(frames: FrameId[]): StackId {

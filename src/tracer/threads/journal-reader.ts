@@ -15,7 +15,6 @@ interface Thread {
 /** Replays a journal into a heap, in the realm that owns it. While it does, it answers for each event's circumstances. */
 export class JournalReader implements Circumstances {
   readonly call = 0;
-  readonly inFinalizer = false;
   private readonly ledger: Ledger;
   private readonly heap: HeapLedger;
   private readonly journal: Journal;

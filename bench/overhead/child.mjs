@@ -1,0 +1,84 @@
+// One measurement in a fresh process: node child.mjs JSON. Prints its result as JSON.
+import { readFileSync } from 'node:fs';
+import { createRequire } from 'node:module';
+import { resolve } from 'node:path';
+import { pathToFileURL } from 'node:url';
+import { feedPeer, PEER_SCRIPT } from './peer.mjs';
+import { bestPass, WORKLOADS } from './workloads.mjs';
+
+const { job, variant, cpu, ...given } = JSON.parse(process.argv[2]);
+const { installTracer, instrument } = await import(pathToFileURL('out/bench/tracer.mjs').href);
+const require = createRequire(import.meta.url);
+const clock = cpu ? () => (process.cpuUsage().user + process.cpuUsage().system) / 1000 : () => performance.now();
+
+const load = {
+  bytes: (path) => readFileSync(path),
+  automerge: () => import('@automerge/automerge'),
+  sql: () => require('sql.js')(),
+  async parser() {
+    const { Language, Parser } = require('web-tree-sitter');
+    await Parser.init();
+    return new Parser().setLanguage(
+      await Language.load('node_modules/tree-sitter-javascript/tree-sitter-javascript.wasm'),
+    );
+  },
+};
+
+function trace() {
+  if (variant === 'untraced') return undefined;
+  const tracer = installTracer({ stacks: variant === 'peer' ? 'off' : variant });
+  if (variant === 'peer') feedPeer(tracer, readFileSync(PEER_SCRIPT, 'utf8'));
+  return tracer;
+}
+
+async function timeTraced(prepare) {
+  const tracer = trace();
+  const time = await bestPass(await prepare(), clock);
+  if (tracer && variant !== 'peer' && tracer.ledger.totals.allocCount === 0) throw new Error('Nothing was traced.');
+  return time;
+}
+
+/** What JavaScript holds, which leaves out linear memory. */
+function heldBytes() {
+  for (let i = 0; i < 3; i++) globalThis.gc();
+  const { heapUsed, arrayBuffers } = process.memoryUsage();
+  return heapUsed + arrayBuffers;
+}
+
+const loadLoop = async () =>
+  (await WebAssembly.instantiate(load.bytes('bench/overhead/built/loop.wasm'))).instance.exports;
+
+const JOBS = {
+  workload: () => timeTraced(() => WORKLOADS[given.workload](load)),
+  emscripten: () =>
+    timeTraced(async () => {
+      const app = await require(resolve(given.script))();
+      return () => app._trees(10, 10);
+    }),
+  rewrite() {
+    const bytes = load.bytes(given.file);
+    const start = clock();
+    const { length } = instrument(bytes, { stacks: variant });
+    return { time: clock() - start, growth: length / bytes.length };
+  },
+  async liveBlocks() {
+    const tracer = trace();
+    const { keep } = await loadLoop();
+    const before = heldBytes();
+    keep(given.count);
+    return (heldBytes() - before) / tracer.ledger.totals.liveCount;
+  },
+  async shortLived() {
+    const before = heldBytes();
+    trace();
+    const { pairs } = await loadLoop();
+    let done = 0;
+    return given.counts.map((count) => {
+      for (; done < count; done += 1e6) pairs(1e6);
+      return heldBytes() - before;
+    });
+  },
+};
+
+console.log(JSON.stringify(await JOBS[job]()));
+process.exit();

@@ -1,0 +1,29 @@
+// Usage: npm run bench [-- PART…] [--only TEXT] [--cpu]     With no part, runs them all. See docs/overhead.md.
+import { execFileSync } from 'node:child_process';
+import { cpus } from 'node:os';
+import { fileURLToPath } from 'node:url';
+import { parseArgs } from 'node:util';
+
+const here = (path) => fileURLToPath(new URL(path, import.meta.url));
+const PARTS = {
+  node: async (options) => (await import('./overhead/in-node.mjs')).compareInNode(options),
+  chrome: async (options) => (await import('./overhead/in-chrome.mjs')).compareInChrome(options),
+  emscripten: async (options) => (await import('./overhead/emscripten-tools.mjs')).compareWithEmscripten(options),
+  rewrite: async (options) => (await import('./overhead/costs.mjs')).measureRewriting(options),
+  memory: async () => (await import('./overhead/costs.mjs')).measureMemory(),
+  panel: () => execFileSync(process.execPath, [here('panel/run.mjs')], { stdio: 'inherit' }),
+};
+
+const { values, positionals } = parseArgs({
+  allowPositionals: true,
+  options: { only: { type: 'string', default: '' }, cpu: { type: 'boolean', default: false } },
+});
+const unknown = positionals.find((part) => !Object.hasOwn(PARTS, part));
+if (unknown) {
+  console.error(`There is no part "${unknown}". The parts are ${Object.keys(PARTS).join(', ')}.`);
+  process.exit(2);
+}
+
+process.chdir(here('..'));
+console.log(`Node ${process.version}, ${cpus().length} × ${cpus()[0].model}`);
+for (const part of positionals.length > 0 ? positionals : Object.keys(PARTS)) await PARTS[part](values);
