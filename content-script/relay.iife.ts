@@ -3,7 +3,8 @@
 import browser from 'webextension-polyfill';
 import { type FromRelay, portName, RECONNECT, type ToRelay } from '../src/background/ports.ts';
 import { SendWindow } from '../src/background/send-window.ts';
-import { MAX_REPORT_LENGTH } from '../src/trace/messages.ts';
+import { type Command, MAX_REPORT_LENGTH, type Report } from '../src/trace/messages.ts';
+import { FileServer, fetchBytes } from '../src/tracer/connection/file-server.ts';
 import { followSettings } from './follow-settings.ts';
 import { NO_WORKER, offerLine, type PageLine } from './page-line.ts';
 
@@ -23,6 +24,16 @@ function relay(line: PageLine, tracesWorkers: boolean): void {
   const documentId = crypto.getRandomValues(new Uint32Array(4)).join('-');
   let open: { port: browser.Runtime.Port; window: SendWindow<FromRelay> } | undefined;
 
+  // The page sees nothing of a request from this world. As its content security policy does not apply either,
+  // only its own origin is read from here.
+  const files = new FileServer(async (file) =>
+    'url' in file ? fetchBytes(fetch, file.url, 'same-origin') : undefined,
+  );
+
+  function answer(chunk: Report): void {
+    forward(NO_WORKER, JSON.stringify(chunk));
+  }
+
   function connect(): void {
     // An extension that was removed or updated leaves its old content scripts without a runtime.
     if (open || !browser.runtime?.id) return;
@@ -32,6 +43,7 @@ function relay(line: PageLine, tracesWorkers: boolean): void {
     port.onMessage.addListener((data) => {
       const message = data as ToRelay;
       if (message.type === 'receipt') window.release(message.cost);
+      else if (isOwnRead(message.command)) files.read(message.command.request, message.command.file).then(answer);
       else line.toShim(message);
     });
     port.onDisconnect.addListener(() => {
@@ -48,12 +60,14 @@ function relay(line: PageLine, tracesWorkers: boolean): void {
     line.toShim({ type: 'command', worker: NO_WORKER, command: { type: 'unwatch' } });
   }
 
-  line.onToRelay((worker, report) => {
+  function forward(worker: string, report: string): void {
     if (worker.length > MAX_WORKER_ID_LENGTH) return;
     if (worker !== NO_WORKER) connect();
     if (report.length > MAX_REPORT_LENGTH) open?.window.drop();
     else open?.window.send({ type: 'report', worker, report }, report.length);
-  });
+  }
+
+  line.onToRelay(forward);
 
   browser.runtime.onMessage.addListener(async (message: unknown) => {
     if (message === RECONNECT) connect();
@@ -67,4 +81,8 @@ function relay(line: PageLine, tracesWorkers: boolean): void {
     connect();
   });
   connect();
+}
+
+function isOwnRead(command: Command): command is Extract<Command, { type: 'read' }> {
+  return command.type === 'read' && 'url' in command.file && new URL(command.file.url).origin === origin;
 }

@@ -5,9 +5,16 @@ import { streamFromWorker } from '../src/tracer/connection/connect-worker.ts';
 import { installTracer } from '../src/tracer/install.ts';
 import type { Settings } from '../src/tracer/settings.ts';
 
-/** The argument of the function that the debugger wraps this file in. */
+// The arguments of the function that the debugger wraps this file in.
 declare const workerSettings: Settings;
+declare const workerAddress: string;
 
-const send: (report: string) => void = Reflect.get(globalThis, WORKER_BINDING);
-const receive = streamFromWorker(installTracer(workerSettings), { send });
-Reflect.defineProperty(globalThis, Symbol.for(WORKER_ENTRY), { value: receive });
+// The worker's scope is only half set up: reading its real `location` now crashes the whole tab.
+Reflect.defineProperty(globalThis, 'location', { value: new URL(workerAddress), configurable: true });
+try {
+  const send: (report: string) => void = Reflect.get(globalThis, WORKER_BINDING);
+  const receive = streamFromWorker(installTracer(workerSettings), { send });
+  Reflect.defineProperty(globalThis, Symbol.for(WORKER_ENTRY), { value: receive });
+} finally {
+  Reflect.deleteProperty(globalThis, 'location');
+}

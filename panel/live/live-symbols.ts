@@ -54,7 +54,7 @@ export class LiveSymbols {
 
   /** A worker may be busy or gone, so a document of its site reads for it. No other site does. */
   private async read(feed: RealmFeed, url: string): Reading {
-    if (!READABLE.test(url)) return undefined;
+    if (!READABLE.test(url) || !URL.canParse(url)) return undefined;
     const loaded = await this.readLoaded?.(url);
     if (loaded) return loaded;
     const { site, role } = feed.link;

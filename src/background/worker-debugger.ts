@@ -103,12 +103,13 @@ export class WorkerDebugger {
 
   private async prepare(session: Session, target: AttachedTarget, site: SiteKey | undefined): Promise<void> {
     await this.api.sendCommand(session, 'Target.setAutoAttach', AUTO_ATTACH);
-    const settings = target.targetInfo.type === 'worker' && (await this.host.settingsFor(site));
+    const { type, url } = target.targetInfo;
+    const settings = type === 'worker' && (await this.host.settingsFor(site));
     if (!settings) return;
     this.shim ??= fetch(`/${builtScript('worker-shim')}`).then((response) => response.text());
     // A worker that is already running has the shim from an earlier session, or it is too late for one.
     const action = target.waitingForDebugger
-      ? `(function (workerSettings) {${await this.shim}\n})(${JSON.stringify(settings)})`
+      ? `(function (workerSettings, workerAddress) {${await this.shim}\n})(...${JSON.stringify([settings, url])})`
       : commandExpression({ type: 'watch' });
     await this.api.sendCommand(session, 'Runtime.addBinding', { name: WORKER_BINDING });
     const source = `//# sourceURL=${chrome.runtime.getURL(builtScript('worker-shim'))}`;

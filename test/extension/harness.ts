@@ -4,11 +4,12 @@ import { openPanel } from '../../src/node/browser/open-panel.ts';
 import { readTrace } from '../../src/trace/read-trace.ts';
 import type { Trace } from '../../src/trace/trace.ts';
 import type { Settings } from '../../src/tracer/settings.ts';
+import { readText, readTotals } from '../panel/driver.ts';
 import { downloadFrom, press } from '../support/browser.ts';
 import { type Routes, type Server, serve } from '../support/serve.ts';
 import { BLOCK_SIZE } from './counted-app.ts';
 
-export const PATIENT = { timeout: 90_000, interval: 100 };
+export const PATIENT = { timeout: Number(process.env.PAT ?? 90_000), interval: 100 };
 
 export interface Counts {
   allocCount: number;
@@ -64,13 +65,8 @@ export async function inspect(browser: Browser, url: string, settings?: Partial<
 }
 
 export async function pressAndReload({ page, panel }: Pick<Inspected, 'page' | 'panel'>, name: string): Promise<void> {
+  await page.bringToFront();
   await Promise.all([page.waitForNavigation({ timeout: PATIENT.timeout }), press(panel, name)]);
-}
-
-export function totalsOf(panel: Frame): Promise<Record<string, number>> {
-  return panel.$$eval('[data-total]', (figures) =>
-    Object.fromEntries(figures.map(({ dataset }) => [dataset.total, Number(dataset.value)])),
-  );
 }
 
 export function countersOf(realm: { evaluate(script: string): Promise<unknown> }): Promise<Counts> {
@@ -83,7 +79,7 @@ export async function expectTotals(panel: Frame, ...apps: Counts[]): Promise<voi
   const freeCount = apps.reduce((sum, app) => sum + app.freeCount, 0);
   const liveCount = allocCount - freeCount;
   await expect
-    .poll(() => totalsOf(panel), PATIENT)
+    .poll(() => readTotals(panel), PATIENT)
     .toMatchObject({ allocCount, freeCount, liveCount, liveBytes: liveCount * BLOCK_SIZE });
 }
 
@@ -91,12 +87,8 @@ export function leaked(count: number): Counts {
   return { allocCount: count, freeCount: 0 };
 }
 
-export function textOf(panel: Frame): Promise<string> {
-  return panel.evaluate(() => document.body.textContent ?? '');
-}
-
 export async function expectText(panel: Frame, text: string): Promise<void> {
-  await expect.poll(() => textOf(panel), PATIENT).toContain(text);
+  await expect.poll(() => readText(panel), PATIENT).toContain(text);
 }
 
 export async function exported(browser: Browser, panel: Frame): Promise<Trace> {
@@ -105,6 +97,8 @@ export async function exported(browser: Browser, panel: Frame): Promise<Trace> {
 
 export async function inBackground<Result>(browser: Browser, script: string): Promise<Result> {
   const session = await (await backgroundTarget(browser)).createCDPSession();
+  // Puppeteer has every new service worker wait for it, and does not release one that restarts.
+  await session.send('Runtime.runIfWaitingForDebugger');
   const { result } = await session.send('Runtime.evaluate', {
     expression: script,
     awaitPromise: true,
@@ -124,7 +118,7 @@ export async function killBackground(browser: Browser): Promise<void> {
       await session.send('Target.closeTarget', { targetId });
   }
   await session.detach();
-  await expect.poll(() => inBackground(browser, 'globalThis.doomed === true'), PATIENT).toBe(false);
+  await expect.poll(() => inBackground(browser, '!globalThis.doomed && chrome.runtime.onConnect.hasListeners()'), PATIENT).toBe(true);
 }
 
 function backgroundTarget(browser: Browser) {

@@ -1,5 +1,6 @@
 import { expect, test } from 'vitest';
 import { openPanel } from '../../src/node/browser/open-panel.ts';
+import { readText, readTotals } from '../panel/driver.ts';
 import { CHROME_EXTENSION, press, useChrome } from '../support/browser.ts';
 import { countedPage } from './counted-app.ts';
 import {
@@ -13,19 +14,17 @@ import {
   newTab,
   PATIENT,
   site,
-  textOf,
-  totalsOf,
 } from './harness.ts';
 
 // A small heap, so that a page can run out of it quickly.
-const chrome = useChrome({ extension: CHROME_EXTENSION, args: ['--js-flags=--max-old-space-size=300'] });
+const chrome = useChrome({ extension: CHROME_EXTENSION, args: ['--js-flags=--max-old-space-size=200'] });
 
 const DRIP = '<script>const drip = setInterval(() => { leak(3); churn(5); }, 5);</script>';
 
 test('the background is stopped in the middle of the stream', async () => {
   const { origin } = await site({ '/': countedPage(10, DRIP) });
   const { page, panel } = await inspect(chrome(), origin);
-  await expect.poll(async () => (await totalsOf(panel)).liveCount, PATIENT).toBeGreaterThan(10);
+  await expect.poll(async () => (await readTotals(panel)).liveCount, PATIENT).toBeGreaterThan(10);
 
   await killBackground(chrome());
   await page.evaluate('clearInterval(drip); leak(7)');
@@ -116,18 +115,22 @@ test('two tabs of one site are kept apart, and so is Clear', async () => {
 
 test('a page that runs out of memory leaves its trace behind, with what it did in its last task', async () => {
   const { origin } = await site({ '/': countedPage(10) });
-  const { page, panel } = await inspect(chrome(), origin);
+  const { page, panel, devtools } = await inspect(chrome(), origin);
   await expectTotals(panel, leaked(10));
 
   const crash = new Promise((resolve) => page.once('error', resolve));
   await page.evaluate(`setTimeout(() => {
     leak(1000);
     for (const end = performance.now() + 1500; performance.now() < end; ) churn(100);
-    for (const hoard = []; ; ) hoard.push(new Array(1e6).fill(0.5));
+    // A gigabyte at once: DevTools would pause a page that nears its limit step by step.
+    for (const hoard = []; ; ) hoard.push('€'.repeat(5e8).toUpperCase());
   })`);
   await crash;
 
   await expectText(panel, 'The page crashed');
+  await devtools.screenshot({path:'/tmp/ext1/s.png'});
+  // DevTools covers itself with a notice of its own.
+  await devtools.locator('::-p-aria([role="dialog"]) ::-p-aria([name="Close"])').click();
   const [realm] = (await exported(chrome(), panel)).realms;
   // The last report may have left between the two halves of a round of churn.
   expect([1010, 1011]).toContain(realm.totals.liveCount);
@@ -151,5 +154,5 @@ test('a panel that is slower than the page gets the exact state without a flood'
 
   await expectTotals(panel, await countersOf(page));
   await expect.poll(async () => (await exported(chrome(), panel)).realms[0].blocks.size.length, PATIENT).toBe(100_010);
-  expect(await textOf(panel)).not.toContain('dropped');
+  expect(await readText(panel)).not.toContain('dropped');
 });

@@ -1,6 +1,7 @@
 import { readFileSync } from 'node:fs';
 import { expect, test } from 'vitest';
 import { openPanel } from '../../src/node/browser/open-panel.ts';
+import { readText } from '../panel/driver.ts';
 import { CHROME_EXTENSION, useChrome } from '../support/browser.ts';
 import { countedApp, countedPage } from './counted-app.ts';
 import {
@@ -14,7 +15,6 @@ import {
   pressAndReload,
   remember,
   site,
-  textOf,
 } from './harness.ts';
 
 const chrome = useChrome({ extension: CHROME_EXTENSION });
@@ -126,7 +126,7 @@ test("frames of the page's site are traced, and those of another site once the u
   await pressAndReload(tab, 'Trace this site too');
 
   await expectTotals(tab.panel, leaked(54_321));
-  await expect.poll(() => textOf(tab.panel), PATIENT).not.toContain('not traced');
+  await expect.poll(() => readText(tab.panel), PATIENT).not.toContain('not traced');
   const { realms } = await exported(chrome(), tab.panel);
   expect(realms.map(({ kind }) => kind).sort()).toEqual(['frame', 'frame', 'frame', 'page', 'worker']);
 

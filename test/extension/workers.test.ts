@@ -1,5 +1,6 @@
 import { expect, test } from 'vitest';
 import { openPanel } from '../../src/node/browser/open-panel.ts';
+import { readText, readTotals } from '../panel/driver.ts';
 import { CHROME_EXTENSION, useChrome } from '../support/browser.ts';
 import { countedApp, countedPage } from './counted-app.ts';
 import {
@@ -16,8 +17,6 @@ import {
   PATIENT,
   pressAndReload,
   site,
-  textOf,
-  totalsOf,
 } from './harness.ts';
 
 const chrome = useChrome({ extension: CHROME_EXTENSION });
@@ -79,7 +78,7 @@ test('"Trace workers" reaches classic, module, blob and nested workers under a s
   const { realms } = await exported(chrome(), tab.panel);
   expect(realms.map(({ kind }) => kind).sort()).toEqual(['page', 'worker', 'worker', 'worker', 'worker']);
   expect(realms.find(({ name }) => name === `${origin}/nested.js`)?.totals.liveCount).toBe(300);
-  await expect.poll(() => textOf(tab.panel), PATIENT).not.toContain('not traced');
+  await expect.poll(() => readText(tab.panel), PATIENT).not.toContain('not traced');
   expect(await tab.page.evaluate('violations')).toBe(0);
   expect(await isDebugged(origin)).toBe(true);
 
@@ -100,14 +99,14 @@ test('a worker that never returns to its event loop still reports, also to a pan
     { 'cross-origin-opener-policy': 'same-origin', 'cross-origin-embedder-policy': 'require-corp' },
   );
   const { page, panel, devtools } = await inspect(chrome(), origin, { workers: true });
-  await expect.poll(async () => (await totalsOf(panel)).liveCount, PATIENT).toBeOneOf([777, 778]);
+  await expect.poll(async () => (await readTotals(panel)).liveCount, PATIENT).toBeOneOf([777, 778]);
 
   await devtools.close();
   const late = await openPanel(page);
 
-  await expect.poll(async () => (await totalsOf(late.panel)).liveCount, PATIENT).toBeOneOf([777, 778]);
-  const { freeCount } = await totalsOf(late.panel);
-  await expect.poll(async () => (await totalsOf(late.panel)).freeCount, PATIENT).toBeGreaterThan(freeCount);
+  await expect.poll(async () => (await readTotals(late.panel)).liveCount, PATIENT).toBeOneOf([777, 778]);
+  const { freeCount } = await readTotals(late.panel);
+  await expect.poll(async () => (await readTotals(late.panel)).freeCount, PATIENT).toBeGreaterThan(freeCount);
 });
 
 test('a worker that ends keeps its data, even if no panel is open then', async () => {
@@ -190,7 +189,7 @@ test('importing register connects dedicated, nested, shared and service workers,
   const { page, panel } = await inspect(chrome(), origin);
 
   await expectTotals(panel, leaked(4321));
-  await expect.poll(() => textOf(panel), PATIENT).toContain('1 worker is not traced: plain.js');
+  await expect.poll(() => readText(panel), PATIENT).toContain('1 worker is not traced: plain.js');
   const { realms } = await exported(chrome(), panel);
   expect(realms.map(({ kind }) => kind).sort()).toEqual([
     'page',

@@ -3,8 +3,9 @@ import { type Child, type Command, MAX_CHILDREN, type RealmFile, type Report } f
 import type { Milliseconds } from '../../trace/trace.ts';
 import type { Tracer } from '../tracer.ts';
 import { BatchSender } from './batch-sender.ts';
-import { FileServer } from './file-server.ts';
+import { FileServer, fetchBytes } from './file-server.ts';
 import { noticeChildren, type Start } from './notice-children.ts';
+import { repeat } from './repeat.ts';
 
 const TURN_INTERVAL: Milliseconds = 200;
 const CONNECTED = Symbol.for('wasm-memory.connected');
@@ -31,8 +32,8 @@ export function isConnected(tracer: Tracer): boolean {
 /** The realm's end of the line to the panel. Until it is watched it sends nothing and runs no timer. */
 export function connect(tracer: Tracer, transport: Transport): Connection {
   Reflect.defineProperty(tracer, CONNECTED, { value: true });
-  // Taken now, because apps replace them: with fake timers, with request logging, with change detection.
-  const { setInterval, clearInterval, fetch } = globalThis;
+  // Taken now, because apps replace them.
+  const { fetch } = globalThis;
   const { stringify } = JSON;
   const now = performance.now.bind(performance);
 
@@ -43,16 +44,14 @@ export function connect(tracer: Tracer, transport: Transport): Connection {
   }
 
   async function open(file: RealmFile): Promise<Uint8Array | undefined> {
-    if ('module' in file) return tracer.debugBytes(file.module);
-    const response = await fetch(file.url, { cache: 'force-cache' });
-    return response.ok ? new Uint8Array(await response.arrayBuffer()) : undefined;
+    return 'module' in file ? tracer.debugBytes(file.module) : fetchBytes(fetch, file.url, 'cors');
   }
 
   const sender = new BatchSender(new Batcher(tracer.ledger), (batch) => report({ type: 'batch', batch }), now);
   const files = new FileServer(open);
   const children = new Map<string, Child>();
   let childrenChanged = false;
-  let timer: ReturnType<typeof setInterval> | undefined;
+  let stopTurns: (() => void) | undefined;
 
   function turn(): void {
     tracer.poll();
@@ -82,14 +81,14 @@ export function connect(tracer: Tracer, transport: Transport): Connection {
   function receive(command: Command): void {
     switch (command.type) {
       case 'watch':
-        timer ??= setInterval(turn, TURN_INTERVAL);
+        stopTurns ??= repeat(turn, TURN_INTERVAL);
         childrenChanged = children.size > 0;
         tracer.poll();
         sender.watch();
         break;
       case 'unwatch':
-        clearInterval(timer);
-        timer = undefined;
+        stopTurns?.();
+        stopTurns = undefined;
         sender.unwatch();
         break;
       case 'ack':
@@ -117,7 +116,7 @@ export function connect(tracer: Tracer, transport: Transport): Connection {
   }
 
   function leave(): void {
-    if (timer === undefined) return;
+    if (!stopTurns) return;
     flush();
     report({ type: 'leaving' });
   }

@@ -21,6 +21,12 @@ export class FileServer {
   }
 }
 
+/** Prefers the cached copy, which is the one that is running. */
+export async function fetchBytes(get: typeof fetch, url: string, mode: RequestMode): Promise<Uint8Array | undefined> {
+  const response = await get(url, { mode, cache: 'force-cache' });
+  return response.ok ? new Uint8Array(await response.arrayBuffer()) : undefined;
+}
+
 function toBase64(bytes: Uint8Array): string {
   let binary = '';
   for (let start = 0; start < bytes.length; start += ARGUMENTS_AT_ONCE) {
