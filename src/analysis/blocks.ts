@@ -10,13 +10,20 @@ export interface BlockRow {
   age: Milliseconds;
 }
 
-/** Calls `visit` with the row in `realm.blocks` of each live block that the selection keeps. */
-export function forEachBlock({ realm, hasSite, keepsBlock }: RealmSelection, visit: (row: number) => void): void {
+/** The rows in `realm.blocks` of the live blocks that the selection keeps. */
+export function keptRows({
+  realm,
+  hasSite,
+  keepsBlock,
+}: Pick<RealmSelection, 'realm' | 'hasSite' | 'keepsBlock'>): Uint32Array {
   const { site, size, time } = realm.blocks;
+  const rows = new Uint32Array(site.length);
+  let count = 0;
   for (let row = 0; row < site.length; row++) {
     if (site[row] === NO_SITE || hasSite[site[row]] !== 1) continue;
-    if (!keepsBlock || keepsBlock(size[row], time[row])) visit(row);
+    if (!keepsBlock || keepsBlock(size[row], time[row])) rows[count++] = row;
   }
+  return rows.subarray(0, count);
 }
 
 /** The largest live blocks of some of a selection's sites; of equal ones, the oldest. */
@@ -46,11 +53,11 @@ function largestRows(part: RealmSelection, limit: number): number[] {
   const compare = (a: number, b: number): number => size[b] - size[a] || time[a] - time[b] || address[a] - address[b];
   let rows: number[] = [];
   let lastWinner: number | undefined;
-  forEachBlock(part, (row) => {
-    if (lastWinner !== undefined && compare(row, lastWinner) > 0) return;
-    if (rows.push(row) < 2 * limit) return;
+  for (const row of keptRows(part)) {
+    if (lastWinner !== undefined && compare(row, lastWinner) > 0) continue;
+    if (rows.push(row) < 2 * limit) continue;
     rows = rows.sort(compare).slice(0, limit);
     lastWinner = rows.at(-1);
-  });
+  }
   return rows.sort(compare).slice(0, limit);
 }

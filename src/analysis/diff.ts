@@ -46,20 +46,20 @@ function lastingFrame({ function: name, file = '' }: ShownFrame): string[] {
 }
 
 const LASTING_KEYS: Record<Grouping, SiteKeys> = {
-  stack: siteKeys(({ stack, label }, realm) => {
+  stack: siteKeys('stack', ({ stack, label }, realm) => {
     const frames = framesOf(realm, stack).filter(({ kind }) => kind !== 'runtime');
     return [label, frames.map(lastingFrame)];
   }),
-  title: siteKeys(({ stack, label }, realm) => {
+  title: siteKeys('title', ({ stack, label }, realm) => {
     const { location } = titleOf(realm, stack);
     return [label, location && lastingFrame(location)];
   }),
-  label: siteKeys(({ label }) => [label]),
+  label: siteKeys('label', ({ label }) => [label]),
 };
 
 export function diffTraces(before: Selection, after: Selection, by: Grouping = 'title'): Diff {
   const [earlier, later] = [before, after].map(
-    (selection) => new Map(groupSites(selection, by, LASTING_KEYS[by]).map((group) => [group.key, group])),
+    (selection) => new Map(groupSites(selection, LASTING_KEYS[by]).map((group) => [group.key, group])),
   );
   const rows = Array.from(new Map([...earlier, ...later]), ([key, group]): DiffRow => {
     const { title, location, label } = group;

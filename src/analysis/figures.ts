@@ -13,22 +13,20 @@ export const MEASURES: Record<Measure, { title: string; unit: 'bytes' | 'blocks'
   temporaryCount: { title: 'Temporary', unit: 'blocks' },
 };
 
-export function noFigures(): Figures {
-  return {
-    liveBytes: 0,
-    liveCount: 0,
-    bytesAtPeak: 0,
-    countAtPeak: 0,
-    totalBytes: 0,
-    allocCount: 0,
-    freeCount: 0,
-    temporaryCount: 0,
-    finalizedCount: 0,
-    finalizedBytes: 0,
-  };
+/** The base of rows that there are tens of thousands of: loops over keys, or spreading, would be ten times slower. */
+export class FigureSum implements Figures {
+  liveBytes = 0;
+  liveCount = 0;
+  bytesAtPeak = 0;
+  countAtPeak = 0;
+  totalBytes = 0;
+  allocCount = 0;
+  freeCount = 0;
+  temporaryCount = 0;
+  finalizedCount = 0;
+  finalizedBytes = 0;
 }
 
-/** Spelled out because it runs for every site on every keystroke, and a loop over the keys is ten times slower. */
 export function addFigures(sum: Figures, more: Figures): void {
   sum.liveBytes += more.liveBytes;
   sum.liveCount += more.liveCount;
@@ -40,20 +38,4 @@ export function addFigures(sum: Figures, more: Figures): void {
   sum.temporaryCount += more.temporaryCount;
   sum.finalizedCount += more.finalizedCount;
   sum.finalizedBytes += more.finalizedBytes;
-}
-
-/** Copies the figures of `source` into `fields`. */
-export function withFigures<Fields extends object>(fields: Fields, source: Figures): Fields & Figures {
-  const row = fields as Fields & Figures;
-  row.liveBytes = source.liveBytes;
-  row.liveCount = source.liveCount;
-  row.bytesAtPeak = source.bytesAtPeak;
-  row.countAtPeak = source.countAtPeak;
-  row.totalBytes = source.totalBytes;
-  row.allocCount = source.allocCount;
-  row.freeCount = source.freeCount;
-  row.temporaryCount = source.temporaryCount;
-  row.finalizedCount = source.finalizedCount;
-  row.finalizedBytes = source.finalizedBytes;
-  return row;
 }

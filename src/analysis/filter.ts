@@ -14,7 +14,7 @@ export interface TextTerm {
   /** `text` is any function name, file or label. */
   field: 'text' | 'label' | 'module';
   excluded: boolean;
-  matches(text: string): boolean;
+  matches(lowerCaseText: string): boolean;
   /** Whether files are to be matched as `file:line:column`. */
   hasLine: boolean;
 }
@@ -100,7 +100,7 @@ function textTerm({ minus, key, quoted, regex, word }: Parts): TextTerm | Hint {
 
 function textMatcher(wanted: string): TextTerm['matches'] {
   const lowerCase = wanted.toLowerCase();
-  return (text) => text.toLowerCase().includes(lowerCase);
+  return (text) => text.includes(lowerCase);
 }
 
 /** The engine's own expressions backtrack: `/(a+)+$/` could freeze DevTools, and nothing can interrupt them. */

@@ -1,5 +1,6 @@
+import type { ShownFrame } from '../symbols/stack-view.ts';
 import type { Realm, Site } from '../trace/trace.ts';
-import { addFigures, type Figures, withFigures } from './figures.ts';
+import { addFigures, FigureSum } from './figures.ts';
 import type { SelectedSite, Selection } from './select.ts';
 import { stackCache } from './stack-cache.ts';
 import { type Titled, titleOf } from './titles.ts';
@@ -9,60 +10,87 @@ export type Grouping = 'stack' | 'title' | 'label';
 
 export const NO_LABEL_TITLE = '(no label)';
 
-export interface Group extends Figures, Titled {
+export class Group extends FigureSum implements Titled {
   /** Stays the same while a live trace grows. */
   key: string;
+  title: string;
+  location?: ShownFrame;
   label?: string;
   /** The first holds the most live bytes. */
   sites: SelectedSite[];
+
+  constructor({ key, title, location, label }: Omit<Heading, 'index'>, sites: SelectedSite[]) {
+    super();
+    this.key = key;
+    this.title = title;
+    this.location = location;
+    this.label = label;
+    this.sites = sites;
+    for (const row of sites) addFigures(this, row);
+  }
 }
 
-/** Says which sites belong together. A site's stack and label never change, so its key is made once. */
-export type SiteKeys = (realm: Realm) => (row: SelectedSite) => string;
+/** What the sites of one group in one realm have in common. */
+interface Heading extends Titled {
+  index: number;
+  key: string;
+  label?: string;
+}
 
-export function siteKeys(keyOf: (site: Site, realm: Realm) => unknown[]): SiteKeys {
+/** Says which sites belong together. A site's stack and label never change, so each is asked about once. */
+export type SiteKeys = (realm: Realm) => (row: SelectedSite) => Heading;
+
+export function siteKeys(by: Grouping, keyOf: (site: Site, realm: Realm) => unknown[]): SiteKeys {
   return stackCache((_, realm) => {
-    const keys = new Map<number, string>();
+    const byKey = new Map<string, Heading>();
+    const bySite: (Heading | undefined)[] = [];
+    const headingOf = (site: Site): Heading => {
+      const { label } = site;
+      const key = JSON.stringify(keyOf(site, realm));
+      const { title, location }: Titled =
+        by === 'label' ? { title: label ?? NO_LABEL_TITLE } : titleOf(realm, site.stack);
+      const heading = byKey.get(key) ?? { index: byKey.size, key, title, location, label };
+      byKey.set(key, heading);
+      return heading;
+    };
     return ({ id, site }) => {
-      let key = keys.get(id);
-      if (key === undefined) {
-        key = JSON.stringify(keyOf(site, realm));
-        keys.set(id, key);
-      }
-      return key;
+      while (bySite.length <= id) bySite.push(undefined);
+      bySite[id] ??= headingOf(site);
+      return bySite[id];
     };
   });
 }
 
 const KEYS: Record<Grouping, SiteKeys> = {
-  stack: siteKeys((site, realm) => [realm.id, site.stack, site.label]),
-  title: siteKeys((site, realm) => {
+  stack: siteKeys('stack', (site, realm) => [realm.id, site.stack, site.label]),
+  title: siteKeys('title', (site, realm) => {
     const { title, location } = titleOf(realm, site.stack);
     return [title, location?.file, location?.line, location?.column, site.label];
   }),
-  label: siteKeys((site) => [site.label]),
+  label: siteKeys('label', (site) => [site.label]),
 };
 
-/** In the order of first allocation. `keys` replaces the grouping's own idea of which sites belong together. */
-export function groupSites(selection: Pick<Selection, 'realms'>, by: Grouping, keys: SiteKeys = KEYS[by]): Group[] {
-  const groups = new Map<string, Group>();
-  for (const { realm, sites } of selection.realms) {
-    const keyOf = keys(realm);
+/** In the order of first allocation. */
+export function groupSites({ realms }: Pick<Selection, 'realms'>, by: Grouping | SiteKeys): Group[] {
+  const groups: Group[] = [];
+  // Looking a key up is the slow part, and only another realm can have the same one.
+  const byKey = realms.length > 1 ? new Map<string, Group>() : undefined;
+  for (const { realm, sites } of realms) {
+    const headingOf = (typeof by === 'string' ? KEYS[by] : by)(realm);
+    const byIndex = new Array<Group | undefined>(realm.sites.length);
     for (const row of sites) {
-      const key = keyOf(row);
-      const group = groups.get(key);
-      if (group) addSite(group, row);
-      else
-        groups.set(key, withFigures({ key, title: '', location: undefined, label: row.site.label, sites: [row] }, row));
+      const heading = headingOf(row);
+      const known = byIndex[heading.index] ?? byKey?.get(heading.key);
+      const group = known ?? new Group(heading, [row]);
+      byIndex[heading.index] = group;
+      if (known) addSite(known, row);
+      else {
+        groups.push(group);
+        byKey?.set(group.key, group);
+      }
     }
   }
-  for (const group of groups.values()) {
-    const [{ realm, site }] = group.sites;
-    const titled = by === 'label' ? { title: group.label ?? NO_LABEL_TITLE } : titleOf(realm, site.stack);
-    group.title = titled.title;
-    group.location = (titled as Titled).location;
-  }
-  return [...groups.values()];
+  return groups;
 }
 
 function addSite(group: Group, row: SelectedSite): void {

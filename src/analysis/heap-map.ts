@@ -1,6 +1,7 @@
-import { type Address, type Bytes, type Heap, type HeapId, NO_SITE, type Realm } from '../trace/trace.ts';
-import { forEachBlock } from './blocks.ts';
+import type { Bytes, Heap, HeapId, Realm } from '../trace/trace.ts';
+import { keptRows } from './blocks.ts';
 import { formatBytes } from './format.ts';
+import { cover, type HeapLayout, heapLayout } from './heap-layout.ts';
 import type { RealmSelection, Selection } from './select.ts';
 
 export interface HeapRow {
@@ -10,30 +11,16 @@ export interface HeapRow {
   name: string;
 }
 
-export interface Gap {
-  address: Address;
-  size: Bytes;
-}
-
-/** Linear memory, cut into equal cells. What lies below the first block is mostly static data and the stack. */
-export interface HeapMap {
-  memoryBytes: Bytes;
-  cellBytes: Bytes;
-  /** Bytes of each cell that live blocks cover. */
-  used: Float64Array;
-  /** The same for the blocks that the selection keeps. */
+export interface HeapMap extends HeapLayout {
+  /** As `used`, for the blocks that the selection keeps. */
   selected: Float64Array;
-  firstAddress: Address;
   usedBytes: Bytes;
   /** From the first block to the end of memory, in no block. The allocator's own headers are among them. */
   freeBytes: Bytes;
-  /** Absent if there is none of at least 1/65,536 of the memory. */
-  largestGap?: Gap;
   shape: 'empty' | 'full' | 'roomy' | 'past-peak' | 'fragmented';
   verdict: string;
 }
 
-const GAP_CELLS = 65_536;
 /** About what an allocator adds to a block in header and padding. */
 const BLOCK_OVERHEAD: Bytes = 16;
 
@@ -58,87 +45,16 @@ export function listHeaps(selection: { realms: Pick<RealmSelection, 'realm' | 'h
 }
 
 export function heapMap(selection: Selection, { realm, id, heap }: HeapRow, cellCount: number): HeapMap {
-  const { address, size, site } = realm.blocks;
-  const isOwn = Uint8Array.from(realm.sites, (row) => Number(row.heap === id));
-  const forEachOwn = (visit: (start: Address, end: Address) => void): void => {
-    for (let row = 0; row < site.length; row++) {
-      if (site[row] !== NO_SITE && isOwn[site[row]] === 1) visit(address[row], address[row] + size[row]);
-    }
-  };
-
-  let [firstAddress, memoryBytes] = [Number.POSITIVE_INFINITY, heap.memoryBytes];
-  forEachOwn((start, end) => {
-    if (start < firstAddress) firstAddress = start;
-    if (end > memoryBytes) memoryBytes = end;
-  });
-  firstAddress = Math.min(firstAddress, memoryBytes);
-
-  const cellBytes = Math.max(1, Math.ceil(memoryBytes / cellCount));
-  const [used, selected] = [new Float64Array(cellCount), new Float64Array(cellCount)];
-  const gaps = new GapFinder(memoryBytes);
-  forEachOwn((start, end) => {
-    cover(used, cellBytes, start, end);
-    gaps.add(start, end);
-  });
+  const layout = heapLayout(realm, id, cellCount);
   const part = selection.realms.find((candidate) => candidate.realm === realm);
-  if (!selection.narrowed) selected.set(used);
-  else if (part) {
-    forEachBlock(part, (row) => {
-      if (isOwn[site[row]] === 1) cover(selected, cellBytes, address[row], address[row] + size[row]);
-    });
+  const selected = selection.narrowed ? new Float64Array(cellCount) : layout.used;
+  if (part && selection.narrowed) {
+    const hasSite = part.hasSite.map((isKept, site) => (realm.sites[site].heap === id ? isKept : 0));
+    cover(selected, layout.cellBytes, realm.blocks, keptRows({ ...part, hasSite }));
   }
-
-  const usedBytes = heap.liveBytes;
-  const freeBytes = Math.max(0, memoryBytes - firstAddress - usedBytes);
-  const map = {
-    memoryBytes,
-    cellBytes,
-    used,
-    selected,
-    firstAddress,
-    usedBytes,
-    freeBytes,
-    largestGap: gaps.largest(),
-  };
-  return { ...map, ...judgeShape(heap, freeBytes, map.largestGap?.size ?? 0) };
-}
-
-function cover(cells: Float64Array, cellBytes: Bytes, start: Address, end: Address): void {
-  for (let cell = Math.floor(start / cellBytes), from = start; from < end; cell++) {
-    const to = Math.min(end, (cell + 1) * cellBytes);
-    cells[cell] += to - from;
-    from = to;
-  }
-}
-
-/** Needs no sorting: a gap at least as wide as a cell lies between blocks that start in different cells. */
-class GapFinder {
-  private readonly starts = new Float64Array(GAP_CELLS + 1).fill(Number.POSITIVE_INFINITY);
-  private readonly ends = new Float64Array(GAP_CELLS + 1);
-  private readonly cellBytes: Bytes;
-
-  constructor(private readonly memoryBytes: Bytes) {
-    this.cellBytes = Math.max(1, Math.ceil(memoryBytes / GAP_CELLS));
-  }
-
-  add(start: Address, end: Address): void {
-    const cell = Math.floor(start / this.cellBytes);
-    if (start < this.starts[cell]) this.starts[cell] = start;
-    if (end > this.ends[cell]) this.ends[cell] = end;
-  }
-
-  largest(): Gap | undefined {
-    this.add(this.memoryBytes, this.memoryBytes);
-    let largest: Gap | undefined;
-    let reached: Address | undefined;
-    this.starts.forEach((start, cell) => {
-      if (start === Number.POSITIVE_INFINITY) return;
-      const size = start - (reached ?? start);
-      if (size >= this.cellBytes && size > (largest?.size ?? 0)) largest = { address: start - size, size };
-      reached = Math.max(reached ?? 0, this.ends[cell]);
-    });
-    return largest;
-  }
+  const freeBytes = Math.max(0, layout.memoryBytes - layout.firstAddress - heap.liveBytes);
+  const shape = judgeShape(heap, freeBytes, layout.largestGap?.size ?? 0);
+  return { ...layout, selected, usedBytes: heap.liveBytes, freeBytes, ...shape };
 }
 
 function judgeShape(heap: Heap, freeBytes: Bytes, gapBytes: Bytes): Pick<HeapMap, 'shape' | 'verdict'> {

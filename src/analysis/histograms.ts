@@ -7,7 +7,7 @@ import {
 } from '../trace/buckets.ts';
 import { blockWeight } from '../trace/sampling.ts';
 import type { Realm } from '../trace/trace.ts';
-import { forEachBlock } from './blocks.ts';
+import { keptRows } from './blocks.ts';
 import { formatDuration } from './format.ts';
 import type { RealmSelection, Selection } from './select.ts';
 
@@ -26,10 +26,8 @@ export function lifespanHistogram(selection: Selection): Bar[] {
       : `≥ ${formatDuration(LIFESPAN_BOUNDS[bucket - 1])}`,
   );
   for (const part of selection.realms) {
-    const { realm } = part;
-    const { time } = realm.blocks;
-    forEachBlock(part, (row) => {
-      bars[lifespanBucket(realm.time - time[row])].live += weightOf(realm, row);
+    liveByAge(part).forEach((count, bucket) => {
+      bars[bucket].live += count;
     });
     if (!showsFreed(selection)) continue;
     for (const { site } of part.sites) {
@@ -48,7 +46,7 @@ export function sizeHistogram(selection: Selection): Bar[] {
   for (const part of selection.realms) {
     const live = liveBySize(part);
     // Sites count allocations by size. Those that are not live, whatever the query says of them, were freed.
-    const everyLive = part.keepsBlock ? liveBySize({ ...part, keepsBlock: undefined }) : live;
+    const everyLive = part.keepsBlock && showsFreed(selection) ? liveBySize({ ...part, keepsBlock: undefined }) : live;
     const allocated = new Float64Array(SIZE_BUCKET_COUNT);
     for (const { site } of part.sites) {
       for (let bucket = 0; bucket < site.sizes.length; bucket++) allocated[bucket] += site.sizes[bucket];
@@ -72,12 +70,24 @@ function keepsSizeBucket({ keepsBlock }: RealmSelection, bucket: number): boolea
   return !keepsBlock || keepsBlock(Math.floor(2 ** (bucket - 1)) + 1, 0) || keepsBlock(2 ** bucket, 0);
 }
 
+function liveByAge(part: RealmSelection): Float64Array {
+  const { realm } = part;
+  const { time } = realm.blocks;
+  const counts = new Float64Array(LIFESPAN_BUCKET_COUNT);
+  const rows = keptRows(part);
+  for (let index = 0; index < rows.length; index++) {
+    counts[lifespanBucket(realm.time - time[rows[index]])] += weightOf(realm, rows[index]);
+  }
+  return counts;
+}
+
 function liveBySize(part: RealmSelection): Float64Array {
+  const { realm } = part;
+  const { size } = realm.blocks;
   const counts = new Float64Array(SIZE_BUCKET_COUNT);
-  const { size } = part.realm.blocks;
-  forEachBlock(part, (row) => {
-    counts[sizeBucket(size[row])] += weightOf(part.realm, row);
-  });
+  const rows = keptRows(part);
+  for (let index = 0; index < rows.length; index++)
+    counts[sizeBucket(size[rows[index]])] += weightOf(realm, rows[index]);
   return counts;
 }
 

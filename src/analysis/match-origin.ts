@@ -1,5 +1,6 @@
-import type { ShownFrame, StackView } from '../symbols/stack-view.ts';
-import { type HeapId, type ModuleId, NO_STACK, type Realm, type StackId } from '../trace/trace.ts';
+import { formatLocation } from '../symbols/format-frame.ts';
+import type { StackView } from '../symbols/stack-view.ts';
+import { type FrameId, type HeapId, type ModuleId, NO_STACK, type Realm, type StackId } from '../trace/trace.ts';
 import type { TextTerm } from './filter.ts';
 import { stackCache } from './stack-cache.ts';
 
@@ -13,29 +14,65 @@ export interface Origin {
   disposeStack?: StackId;
 }
 
+/** The distinct function names and files of a realm's frames, in lower case, and which frame has which. */
+class FrameTexts {
+  readonly texts: string[] = [];
+  /** Pairs of a frame and an index into `texts`. */
+  readonly uses: { frame: FrameId[]; text: number[] } = { frame: [], text: [] };
+  private readonly indices = new Map<string, number>();
+  private frameCount = 0;
+
+  constructor(private readonly view: StackView) {}
+
+  catchUp(frameCount: number): void {
+    for (; this.frameCount < frameCount; this.frameCount++) {
+      for (const { kind, function: name, file } of this.view.framesAt(this.frameCount)) {
+        if (kind === 'tracer') continue;
+        this.use(name);
+        if (file !== undefined) this.use(file);
+      }
+    }
+  }
+
+  private use(text: string): void {
+    const index = this.indices.get(text) ?? this.texts.push(text.toLowerCase()) - 1;
+    this.indices.set(text, index);
+    this.uses.frame.push(this.frameCount);
+    this.uses.text.push(index);
+  }
+}
+
 /** One term's answers for one realm. Each name, frame and stack is tested once, however many sites share it. */
 class TermMatcher {
-  private readonly texts = new Map<string, boolean>();
-  private readonly frames: boolean[] = [];
-  private readonly stacks: boolean[] = [];
+  private readonly otherTexts = new Map<string, boolean>();
+  private texts = new Uint8Array(0);
+  private frames = new Uint8Array(0);
+  private stacks = new Uint8Array(0);
+  private useCount = 0;
 
   constructor(
     private readonly term: TextTerm,
     private readonly realm: Realm,
-    private readonly view: StackView,
   ) {}
 
   /** Takes in the frames and stacks that arrived since the last call. */
-  catchUp(): void {
-    if (this.term.field === 'label') return;
-    const { frames, stacks } = this;
-    for (let id = frames.length; id < this.realm.frames.length; id++) {
-      frames.push(this.view.framesAt(id).some((frame) => this.matchesFrame(frame)));
+  catchUp(view: StackView, frameTexts: FrameTexts): void {
+    const { term, realm } = this;
+    if (term.field === 'label') return;
+    this.frames = extended(this.frames, realm.frames.length, (id) =>
+      term.field === 'module'
+        ? this.matchesModule(realm.frames[id].wasm?.module)
+        : term.hasLine && view.framesAt(id).some((frame) => term.matches(formatLocation(frame).toLowerCase())),
+    );
+    if (term.field === 'text') this.matchFrameTexts(frameTexts);
+
+    const { frame, parent } = realm.stacks;
+    const [frames, stacks] = [this.frames, new Uint8Array(frame.length)];
+    stacks.set(this.stacks);
+    for (let id = this.stacks.length; id < frame.length; id++) {
+      stacks[id] = frames[frame[id]] | (parent[id] === NO_STACK ? 0 : stacks[parent[id]]);
     }
-    const { frame, parent } = this.realm.stacks;
-    for (let id = stacks.length; id < frame.length; id++) {
-      stacks.push(frames[frame[id]] || this.matchesStack(parent[id]));
-    }
+    this.stacks = stacks;
   }
 
   accepts(origin: Origin): boolean {
@@ -56,15 +93,17 @@ class TermMatcher {
   }
 
   private matchesStack(stack: StackId = NO_STACK): boolean {
-    return stack !== NO_STACK && this.stacks[stack];
+    return stack !== NO_STACK && this.stacks[stack] === 1;
   }
 
-  private matchesFrame(frame: ShownFrame): boolean {
-    if (frame.kind === 'tracer') return false;
-    if (this.term.field === 'module') return this.matchesModule(frame.module);
-    if (this.matchesText(frame.function) || this.matchesText(frame.file)) return true;
-    if (!this.term.hasLine || frame.line === undefined) return false;
-    return this.term.matches(`${frame.file}:${frame.line}:${frame.column ?? ''}`);
+  private matchFrameTexts(frameTexts: FrameTexts): void {
+    frameTexts.catchUp(this.frames.length);
+    const { texts, uses } = frameTexts;
+    this.texts = extended(this.texts, texts.length, (index) => this.term.matches(texts[index]));
+    for (let use = this.useCount; use < uses.frame.length; use++) {
+      this.frames[uses.frame[use]] |= this.texts[uses.text[use]];
+    }
+    this.useCount = uses.frame.length;
   }
 
   private matchesModule(id: ModuleId | undefined): boolean {
@@ -75,21 +114,29 @@ class TermMatcher {
 
   private matchesText(text: string | undefined): boolean {
     if (text === undefined) return false;
-    let matches = this.texts.get(text);
+    let matches = this.otherTexts.get(text);
     if (matches === undefined) {
-      matches = this.term.matches(text);
-      this.texts.set(text, matches);
+      matches = this.term.matches(text.toLowerCase());
+      this.otherTexts.set(text, matches);
     }
     return matches;
   }
 }
 
+function extended(answers: Uint8Array, length: number, answer: (index: number) => boolean): Uint8Array<ArrayBuffer> {
+  const longer = new Uint8Array(length);
+  longer.set(answers);
+  for (let index = answers.length; index < length; index++) longer[index] = answer(index) ? 1 : 0;
+  return longer;
+}
+
 const matchersOf = stackCache((view, realm) => {
+  const frameTexts = new FrameTexts(view);
   const matchers = new WeakMap<TextTerm, TermMatcher>();
   return (term: TextTerm): TermMatcher => {
-    const matcher = matchers.get(term) ?? new TermMatcher(term, realm, view);
+    const matcher = matchers.get(term) ?? new TermMatcher(term, realm);
     matchers.set(term, matcher);
-    matcher.catchUp();
+    matcher.catchUp(view, frameTexts);
     return matcher;
   };
 });

@@ -1,59 +1,62 @@
-import type { Bytes, Realm } from '../trace/trace.ts';
+import type { Realm, TimelinePoint } from '../trace/trace.ts';
 import type { SelectedSite } from './select.ts';
+import { Staircase } from './staircase.ts';
 
-/** From this point of the timeline until now, some sites never held less than `bytes`. */
-export interface Step {
-  point: number;
-  bytes: Bytes;
-  /** No less than they held at any instant before the next step. */
-  peakBytes: Bytes;
+const histories = new WeakMap<Realm, { points: TimelinePoint[]; bySite: Staircase[] }>();
+
+/** Returns a function that gives what some of the realm's sites have kept between them. */
+export function siteRetention(realm: Realm): (sites: SelectedSite[]) => Staircase {
+  const bySite = staircasesOf(realm);
+  const sum = adder(realm.timeline.length);
+  return (sites) => (sites.length === 1 ? bySite[sites[0].id] : sum(sites.map(({ id }) => bySite[id])));
 }
 
-/**
- * What each set of sites has kept for good, as a rising staircase that starts when the set first allocated.
- * Work in progress never shows in it, because whatever was given back takes its steps with it.
- */
-export function retention(realm: Realm, sets: SelectedSite[][]): Step[][] {
-  const setOfSite = new Int32Array(realm.sites.length).fill(-1);
-  sets.forEach((sites, set) => {
-    for (const { id } of sites) setOfSite[id] = set;
-  });
-  const staircases = sets.map((): Step[] => []);
-  const siteBytes = new Float64Array(realm.sites.length);
-  const setBytes = new Float64Array(sets.length);
-  const setPeak = new Float64Array(sets.length);
-  const changedAt = new Int32Array(sets.length).fill(-1);
-
-  realm.timeline.forEach(({ sites: { id, liveBytes, peakBytes } }, point) => {
-    const changed: number[] = [];
-    for (let row = 0; row < id.length; row++) {
-      const site = id[row];
-      const set = setOfSite[site];
-      if (set < 0) continue;
-      if (changedAt[set] !== point) {
-        changedAt[set] = point;
-        setPeak[set] = setBytes[set];
-        changed.push(set);
-      }
-      setPeak[set] += peakBytes[row] - siteBytes[site];
-      setBytes[set] += liveBytes[row] - siteBytes[site];
-      siteBytes[site] = liveBytes[row];
-    }
-    for (const set of changed) addReading(staircases[set], point, setBytes[set], setPeak[set]);
-  });
-  return staircases;
+/** The same for all the realm's blocks together. It is exact in every stack mode. */
+export function realmRetention({ timeline }: Realm): Staircase {
+  const steps = new Staircase();
+  for (const [index, point] of timeline.entries()) steps.add(index, point.liveBytes, point.peakBytes);
+  return steps;
 }
 
-function addReading(steps: Step[], point: number, bytes: Bytes, peakBytes: Bytes): void {
-  if (steps.length === 0 || steps[steps.length - 1].bytes < bytes) {
-    steps.push({ point, bytes, peakBytes });
-    return;
+/** Reads only the points that a live realm has gained, unless its timeline has been thinned. */
+function staircasesOf(realm: Realm): Staircase[] {
+  const { timeline } = realm;
+  const known = histories.get(realm);
+  const isExtended = known?.points.every((point, index) => point === timeline[index]);
+  const { points, bySite } = known && isExtended ? known : { points: [], bySite: [] as Staircase[] };
+  while (bySite.length < realm.sites.length) bySite.push(new Staircase());
+  for (let point = points.length; point < timeline.length; point++) {
+    const { id, liveBytes, peakBytes } = timeline[point].sites;
+    for (let row = 0; row < id.length; row++) bySite[id[row]].add(point, liveBytes[row], peakBytes[row]);
   }
-  // The steps that reached this high become one, which starts where the first of them did.
-  let last = steps.length - 1;
-  let peak = Math.max(peakBytes, steps[last].peakBytes);
-  while (last > 0 && steps[last - 1].bytes >= bytes) peak = Math.max(peak, steps[--last].peakBytes);
-  steps.length = last + 1;
-  steps[last].bytes = bytes;
-  steps[last].peakBytes = peak;
+  histories.set(realm, { points: timeline.slice(), bySite });
+  return bySite;
+}
+
+/** Adds staircases up by noting, for each point, how much they rise there. The notes are shared between sums. */
+function adder(pointCount: number): (parts: Staircase[]) => Staircase {
+  const hasStep = new Uint8Array(pointCount);
+  const bytesRise = new Float64Array(pointCount);
+  const peakRise = new Float64Array(pointCount);
+  return (parts) => {
+    const points: number[] = [];
+    for (const part of parts) {
+      for (let step = 0; step < part.length; step++) {
+        const point = part.point(step);
+        if (hasStep[point] === 0) points.push(point);
+        hasStep[point] = 1;
+        bytesRise[point] += part.bytes(step) - (step > 0 ? part.bytes(step - 1) : 0);
+        peakRise[point] += part.peakBytes(step) - (step > 0 ? part.peakBytes(step - 1) : 0);
+      }
+    }
+    const sum = new Staircase();
+    let [bytes, peakBytes] = [0, 0];
+    for (const point of Int32Array.from(points).sort()) {
+      bytes += bytesRise[point];
+      peakBytes += peakRise[point];
+      sum.add(point, bytes, peakBytes);
+      hasStep[point] = bytesRise[point] = peakRise[point] = 0;
+    }
+    return sum;
+  };
 }

@@ -8,7 +8,7 @@ import {
   type Site,
   type SiteId,
 } from '../trace/trace.ts';
-import { addFigures, type Figures, noFigures, withFigures } from './figures.ts';
+import { addFigures, FigureSum, type Figures } from './figures.ts';
 import type { Filter, NumberTerm, TextTerm } from './filter.ts';
 import { type Origin, originTest } from './match-origin.ts';
 import type { TimeRange } from './time.ts';
@@ -24,10 +24,15 @@ export interface Query {
 }
 
 /** A site that the query keeps. Its live figures count only the blocks that the query keeps. */
-export interface SelectedSite extends Figures {
-  realm: Realm;
-  id: SiteId;
-  site: Site;
+export class SelectedSite extends FigureSum {
+  constructor(
+    readonly realm: Realm,
+    readonly id: SiteId,
+    readonly site: Site,
+  ) {
+    super();
+    addFigures(this, site);
+  }
 }
 
 export interface RealmSelection {
@@ -59,7 +64,7 @@ export function selectRealm(realm: Realm, offset: Milliseconds, { filter, heap, 
   realm.sites.forEach((site, id) => {
     if ((heap !== undefined && site.heap !== heap) || site.allocCount + site.liveCount === 0) return;
     siteCount++;
-    if (matchesText(site)) sites.push(withFigures({ realm, id, site }, site));
+    if (matchesText(site)) sites.push(new SelectedSite(realm, id, site));
   });
   if (keepsBlock) {
     countKeptBlocks(realm, sites, keepsBlock);
@@ -68,7 +73,7 @@ export function selectRealm(realm: Realm, offset: Milliseconds, { filter, heap, 
   }
 
   const hasSite = new Uint8Array(realm.sites.length);
-  const totals = noFigures();
+  const totals = new FigureSum();
   for (const row of sites) {
     hasSite[row.id] = 1;
     addFigures(totals, row);

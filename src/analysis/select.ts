@@ -1,5 +1,5 @@
 import type { Bytes, Trace } from '../trace/trace.ts';
-import { addFigures, type Figures, noFigures } from './figures.ts';
+import { addFigures, FigureSum, type Figures } from './figures.ts';
 import { type Query, type RealmSelection, type SelectedSite, selectRealm } from './select-realm.ts';
 import { buildSeries, type MemorySeries } from './series.ts';
 import { traceStart } from './time.ts';
@@ -32,7 +32,7 @@ export function select(trace: Trace, query: Query = {}): Selection {
     .map((realm) => selectRealm(realm, realm.startedAt - start, query));
 
   const series = buildSeries(realms);
-  const totals = { ...noFigures(), peakBytes: series.peakBytes.reduce((most, bytes) => Math.max(most, bytes), 0) };
+  const totals = { ...new FigureSum(), peakBytes: series.peakBytes.reduce((most, bytes) => Math.max(most, bytes), 0) };
   for (const part of realms) addFigures(totals, part.totals);
 
   const estimated = realms.some(({ realm }) => realm.stackMode === 'sampled');
@@ -45,7 +45,7 @@ export function select(trace: Trace, query: Query = {}): Selection {
     trace,
     query,
     realms,
-    sites: realms.flatMap((part) => part.sites),
+    sites: realms.reduce((sites: SelectedSite[], part) => sites.concat(part.sites), []),
     totals,
     series,
     narrowed: query.range !== undefined || (query.filter?.terms.length ?? 0) > 0,

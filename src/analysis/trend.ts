@@ -1,8 +1,8 @@
 // Tells a leak from a cache and from set-up. All three grow; only a leak is still growing when the app last worked.
 
-import type { Milliseconds, Realm } from '../trace/trace.ts';
-import type { Step } from './retention.ts';
-import type { SelectedSite } from './select.ts';
+import { type Milliseconds, NO_STACK, type Realm, type Site, type StackId } from '../trace/trace.ts';
+import type { Staircase } from './staircase.ts';
+import { titleOf } from './titles.ts';
 
 export type Trend = 'growing' | 'levelled-off' | 'set-up';
 
@@ -16,6 +16,7 @@ const MIN_PACED_TIME: Milliseconds = 1000;
 const MAX_SLOWDOWN = 4;
 /** With fewer points than this a staircase has no shape. */
 const MIN_POINTS = 2 * MIN_STEPS;
+const RECENT_STEPS = 15;
 
 /** Readings of two clocks, one for each point of the timeline. Neither runs on while the app is idle. */
 export interface Clocks {
@@ -35,77 +36,95 @@ export function clocksOf({ timeline }: Realm): Clocks {
   };
 }
 
-export function trendOf(sites: SelectedSite[], steps: Step[], clocks: Clocks): Trend {
-  const rounds = roundsOf(sites);
-  const end = clocks.events.length - 1;
-  const start = steps[0]?.point ?? end;
-  const isPaced = clocks.time[end] - clocks.time[start] >= MIN_PACED_TIME;
-
+/** `steps` is what these sites have kept. */
+export function trendOf(realm: Realm, sites: Site[], steps: Staircase, { events, time }: Clocks): Trend {
   if (sites.some(isLeftToFinalizer)) return 'growing';
-  if (rounds < MIN_ROUNDS) {
+  const end = events.length - 1;
+  const start = steps.length > 0 ? steps.point(0) : end;
+  const isPaced = time[end] - time[start] >= MIN_PACED_TIME;
+
+  if (!isRepeated(realm, sites)) {
     // One call is set-up however much it allocates, unless it goes on and on, as a program's `main` does.
-    return isPaced && isRising(steps, clocks.time) && isRising(steps, clocks.events) ? 'growing' : 'set-up';
+    return isPaced && isRising(steps, time) && isRising(steps, events) ? 'growing' : 'set-up';
   }
   if (end - start < MIN_POINTS && sites.some(keepsFromEveryCall)) return 'growing';
+  if (steps.length <= MIN_STEPS) return 'levelled-off';
+  // With no stacks, set-up and the work after it share one site, and only the very end tells them apart.
+  if (sites.every((site) => site.stack === NO_STACK) && isOverdue(steps, events)) return 'levelled-off';
+  if (isPaced && isRising(steps, time)) return 'growing';
 
-  if (isPaced && isRising(steps, clocks.time)) return 'growing';
   // Heavy set-up outweighs the light work after it in events, but not in time.
-  const lastStep = steps.at(-1)?.point ?? end;
-  const hasStopped = end - lastStep >= MIN_ROUNDS && clocks.time[lastStep] < timeAt(2 / 3, clocks.time, start);
-  if (!hasStopped && (isRising(steps, clocks.events) || isDoubling(steps, clocks.events))) return 'growing';
-  return 'levelled-off';
+  const last = steps.length - 1;
+  const hasStopped = end - steps.point(last) >= MIN_ROUNDS && steps.stepAt(2 / 3, time) === last;
+  return !hasStopped && (isRising(steps, events) || isDoubling(steps, events)) ? 'growing' : 'levelled-off';
 }
 
-/** How often the work behind these sites was repeated. Where calls were not counted, any allocation may be one. */
-export function roundsOf(sites: SelectedSite[]): number {
-  const calls = sites.reduce((most, { site }) => Math.max(most, site.callCount || site.allocCount), 0);
-  return calls >= MIN_ROUNDS ? calls : Math.max(calls, new Set(sites.map(({ site }) => site.heap)).size);
+/** Where calls were not counted, any allocation may be one. */
+export function callsOf(site: Site): number {
+  return site.callCount || site.allocCount;
+}
+
+/** A line that is reached once from each of many callers, or on each of many heaps, is repeated too. */
+function isRepeated(realm: Realm, sites: Site[]): boolean {
+  if (sites.some((site) => callsOf(site) >= MIN_ROUNDS)) return true;
+  const callsByCaller = new Map<string, number>();
+  let calls = 0;
+  for (const site of sites.length > 1 ? sites : []) {
+    const caller = `${site.heap} ${stackOfTitle(realm, site.stack)}`;
+    const counted = callsByCaller.get(caller) ?? 0;
+    callsByCaller.set(caller, Math.max(counted, callsOf(site)));
+    calls += Math.max(0, callsOf(site) - counted);
+  }
+  return calls >= MIN_ROUNDS;
+}
+
+function stackOfTitle(realm: Realm, stack: StackId): StackId {
+  const title = titleOf(realm, stack).location?.frame;
+  let id = stack;
+  while (id !== NO_STACK && realm.stacks.frame[id] !== title) id = realm.stacks.parent[id];
+  return id;
 }
 
 /** The collector hides this leak from the timeline, but its owner forgets it all the same, call after call. */
-function isLeftToFinalizer({ site }: SelectedSite): boolean {
+function isLeftToFinalizer(site: Site): boolean {
   const forgotten = site.finalizedCount + site.liveCount;
-  return (
-    site.finalizedCount >= MIN_ROUNDS &&
-    (site.callCount || site.allocCount) >= MIN_ROUNDS &&
-    forgotten >= site.callCount / 2
-  );
+  return site.finalizedCount >= MIN_ROUNDS && callsOf(site) >= MIN_ROUNDS && forgotten >= site.callCount / 2;
 }
 
-function keepsFromEveryCall({ site }: SelectedSite): boolean {
+function keepsFromEveryCall(site: Site): boolean {
   return site.callCount >= MIN_ROUNDS && site.liveCount >= Math.max(MIN_ROUNDS, site.callCount / 2);
 }
 
-function timeAt(fraction: number, clock: number[], start: number): number {
-  return clock[start] + fraction * (clock[clock.length - 1] - clock[start]);
-}
-
-/** The index of the step that held at this fraction of the way from the first step until now. */
-export function stepAt(fraction: number, steps: Step[], clock: number[]): number {
-  const reading = timeAt(fraction, clock, steps[0].point);
-  return Math.max(
-    0,
-    steps.findLastIndex((step) => clock[step.point] <= reading),
-  );
-}
-
 /** The first third is left out of the comparison: lazy set-up often shares a line with the leak. */
-function isRising(steps: Step[], clock: number[]): boolean {
+function isRising(steps: Staircase, clock: number[]): boolean {
   if (steps.length <= MIN_STEPS) return false;
-  const [early, late, last] = [stepAt(1 / 3, steps, clock), stepAt(2 / 3, steps, clock), steps.length - 1];
-  const middleGrowth = steps[late].bytes - steps[early].bytes;
-  const lateGrowth = steps[last].bytes - steps[late].bytes;
+  const early = steps.stepAt(1 / 3, clock);
+  const late = steps.stepAt(2 / 3, clock);
+  const last = steps.length - 1;
+  const middleGrowth = steps.bytes(late) - steps.bytes(early);
+  const lateGrowth = steps.bytes(last) - steps.bytes(late);
   if (last - early < MIN_STEPS || lateGrowth === 0 || lateGrowth * MAX_SLOWDOWN < middleGrowth) return false;
   // A buffer that fills and empties also ends on a rise, but to no new height and with no steps that lasted.
-  const isNewHigh = steps.every((step, index) => index > late || step.peakBytes < steps[last].bytes);
-  return isNewHigh || Math.min(early, late - early, last - late) >= MIN_STEPS;
+  return steps.peakBytes(late) < steps.bytes(last) || Math.min(early, late - early, last - late) >= MIN_STEPS;
 }
 
 /** A vector that is only pushed to grows in ever larger and rarer steps, and the next one is not yet overdue. */
-function isDoubling(steps: Step[], clock: number[]): boolean {
-  if (steps.length < MIN_ROUNDS) return false;
-  const [a, b, c] = steps.slice(-3);
-  const [gap, lastGap] = [clock[b.point] - clock[a.point], clock[c.point] - clock[b.point]];
-  const isGeometric = b.bytes >= 1.4 * a.bytes && c.bytes >= 1.4 * b.bytes && lastGap > gap;
-  return isGeometric && clock[clock.length - 1] - clock[c.point] <= 2 * lastGap;
+function isDoubling(steps: Staircase, clock: number[]): boolean {
+  const last = steps.length - 1;
+  const isLeap = (step: number): boolean => steps.bytes(step) >= 1.4 * steps.bytes(step - 1);
+  const slowsDown = waitFor(last, steps, clock) > waitFor(last - 1, steps, clock);
+  return steps.length >= MIN_ROUNDS && isLeap(last) && isLeap(last - 1) && slowsDown && !isOverdue(steps, clock);
+}
+
+/** Whether the next step has taken twice as long as any of the recent ones did. */
+function isOverdue(steps: Staircase, clock: number[]): boolean {
+  let longestWait = 0;
+  for (let step = Math.max(1, steps.length - RECENT_STEPS); step < steps.length; step++) {
+    longestWait = Math.max(longestWait, waitFor(step, steps, clock));
+  }
+  return clock[clock.length - 1] - clock[steps.point(steps.length - 1)] > 2 * longestWait;
+}
+
+function waitFor(step: number, steps: Staircase, clock: number[]): number {
+  return clock[steps.point(step)] - clock[steps.point(step - 1)];
 }

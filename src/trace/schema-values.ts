@@ -36,14 +36,20 @@ export function number(range: NumberRange): Checked<number> {
 }
 
 /** A list of numbers. One loop checks a million of them many times faster than a schema for each. */
-export function column(range: NumberRange): Checked<number[]> {
-  const firstMistake = (values: unknown[]): number => values.findIndex((value) => !isWithin(value, range));
+export function column(range: NumberRange, maxItems?: number): Checked<number[]> {
+  const mistakeIn = (values: unknown): string | undefined => {
+    if (!Array.isArray(values)) return 'should be a list';
+    if (values.length > (maxItems ?? values.length)) return `should have at most ${maxItems} items`;
+    for (let index = 0; index < values.length; index++) {
+      if (!isWithin(values[index], range)) return `should have ${describeRange(range)} at [${index}]`;
+    }
+    return undefined;
+  };
   const schema = v.custom<number[]>(
-    (values) => Array.isArray(values) && firstMistake(values) < 0,
-    ({ input }) =>
-      Array.isArray(input) ? `should have ${describeRange(range)} at [${firstMistake(input)}]` : 'should be a list',
+    (values) => !mistakeIn(values),
+    ({ input }) => mistakeIn(input) ?? '',
   );
-  return { ...schema, jsonSchema: { type: 'array', items: range } };
+  return { ...schema, jsonSchema: { type: 'array', items: range, maxItems } };
 }
 
 /** Columns with one value for each row. */

@@ -21,10 +21,6 @@ const stack = number(ID_OR_NONE);
 const time = number(TIME);
 const amounts = column(AMOUNT);
 
-function buckets(count: number): v.GenericSchema<number[]> {
-  return v.pipe(v.array(amount), v.maxLength(count, `should have at most ${count} buckets`));
-}
-
 export const RealmInfoSchema = v.object({
   id: text,
   kind: v.picklist(REALM_KINDS),
@@ -93,8 +89,8 @@ export const SiteSchema = v.object({
   temporaryCount: amount,
   finalizedCount: amount,
   finalizedBytes: amount,
-  lifespans: buckets(LIFESPAN_BUCKET_COUNT),
-  sizes: buckets(SIZE_BUCKET_COUNT),
+  lifespans: column(AMOUNT, LIFESPAN_BUCKET_COUNT),
+  sizes: column(AMOUNT, SIZE_BUCKET_COUNT),
 });
 
 export const BLOCK_COLUMNS = { address: column(UINT32), size: column(UINT32), site: column(ID), time: column(TIME) };

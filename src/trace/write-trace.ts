@@ -1,75 +1,91 @@
 import { type Blocks, NO_SITE, type Realm, TRACE_FORMAT, TRACE_VERSION, type Trace } from './trace.ts';
 
 /** Items of a list per chunk, each a few milliseconds of work. One point can hold a row for every site. */
-const CHUNK_NUMBERS = 50_000;
-const CHUNK_ROWS = 2000;
-const CHUNK_POINTS = 1;
+const NUMBERS_PER_CHUNK = 50_000;
+const ROWS_PER_CHUNK = 2000;
+const POINTS_PER_CHUNK = 1;
 
 /** A trace over these very realms: live ones go on changing inside it. */
 export function traceOf(realms: Realm[]): Trace {
   return { format: TRACE_FORMAT, version: TRACE_VERSION, realms };
 }
 
-/**
- * The trace as a file holds it, ready for `JSON.stringify`. Later batches do not change it:
- * a live view replaces rows and never edits them, so copying the lists is enough.
- */
-export function plainTrace(trace: Trace): Trace {
-  return traceOf(
-    trace.realms.map((realm) => ({
-      ...withCopiedLists(realm),
-      stacks: withCopiedLists(realm.stacks),
-      blocks: withoutHoles(realm.blocks),
-    })),
-  );
+/** The trace as it is now, whatever batches follow. A live view replaces rows, so copying the lists is enough. */
+export function copyTrace({ realms }: Trace): Trace {
+  const copy = <Fields extends object>(fields: Fields): Fields =>
+    Object.fromEntries(
+      Object.entries(fields).map(([name, value]) => [
+        name,
+        typeof value === 'object' ? (value.slice?.() ?? copy(value)) : value,
+      ]),
+    ) as Fields;
+  return traceOf(realms.map(copy));
 }
 
 export function serializeTrace(trace: Trace): string {
-  return JSON.stringify(plainTrace(trace));
+  return Array.from(serializeTraceChunks(trace)).join('');
 }
 
 /** The same text in pieces, for a writer that must not block or hold it all. The trace is taken as it is now. */
 export function serializeTraceChunks(trace: Trace): Iterable<string> {
-  return objectChunks(plainTrace(trace));
+  const { realms, ...header } = copyTrace(trace);
+  return (function* () {
+    yield `${JSON.stringify(header).slice(0, -1)},"realms":[`;
+    for (const [index, realm] of realms.entries()) {
+      if (index > 0) yield ',';
+      yield* objectChunks(realm, fieldChunks);
+    }
+    yield ']}';
+  })();
 }
 
-function withCopiedLists<Fields extends object>(fields: Fields): Fields {
-  const entries = Object.entries(fields).map(([name, value]) => [name, Array.isArray(value) ? value.slice() : value]);
-  return Object.fromEntries(entries);
+function* fieldChunks(value: unknown, name: string): Generator<string> {
+  if (name === 'blocks') {
+    const { site } = value as Blocks;
+    yield* objectChunks(value as Blocks, (column) => columnChunks(column as ArrayLike<number>, site));
+  } else if (name === 'stacks') {
+    yield* objectChunks(value as object, (column) => columnChunks(column as number[]));
+  } else if (Array.isArray(value)) {
+    const step = name === 'timeline' ? POINTS_PER_CHUNK : ROWS_PER_CHUNK;
+    yield* listChunks(value.length, step, (start, end) => value.slice(start, end));
+  } else yield JSON.stringify(value);
 }
 
-function withoutHoles({ address, size, site, time }: Blocks): Blocks {
-  const compact = (column: ArrayLike<number>): number[] => {
-    const values = new Array<number>(site.length);
-    let count = 0;
-    for (let row = 0; row < site.length; row++) if (site[row] !== NO_SITE) values[count++] = column[row];
-    values.length = count;
+/** With `sites`, the rows that hold no block are left out. */
+function columnChunks(column: ArrayLike<number>, sites?: Blocks['site']): Generator<string> {
+  return listChunks(column.length, NUMBERS_PER_CHUNK, (start, end) => {
+    const values: number[] = [];
+    for (let row = start; row < end; row++) if (sites?.[row] !== NO_SITE) values.push(column[row]);
     return values;
-  };
-  return { address: compact(address), size: compact(size), site: compact(site), time: compact(time) };
+  });
 }
 
-/** Recurses only as deep as the format nests: trace, realm, table. */
-function* objectChunks(fields: object): Generator<string> {
-  let separator = '{';
-  for (const [name, value] of Object.entries(fields)) {
-    yield `${separator}${JSON.stringify(name)}:`;
-    separator = ',';
-    if (Array.isArray(value)) yield* listChunks(name, value);
-    else if (typeof value === 'object') yield* objectChunks(value);
-    else yield JSON.stringify(value);
+function* objectChunks(
+  fields: object,
+  chunksOf: (value: unknown, name: string) => Iterable<string>,
+): Generator<string> {
+  for (const [index, [name, value]] of Object.entries(fields).entries()) {
+    yield `${index === 0 ? '{' : ','}${JSON.stringify(name)}:`;
+    yield* chunksOf(value, name);
   }
   yield '}';
 }
 
-function* listChunks(name: string, items: object[]): Generator<string> {
-  const rowsPerChunk = name === 'timeline' ? CHUNK_POINTS : CHUNK_ROWS;
-  const step = name === 'realms' ? 1 : typeof items[0] === 'number' ? CHUNK_NUMBERS : rowsPerChunk;
+function* listChunks(
+  length: number,
+  step: number,
+  slice: (start: number, end: number) => unknown[],
+): Generator<string> {
+  let separator = '';
   yield '[';
-  for (let start = 0; start < items.length; start += step) {
-    if (start > 0) yield ',';
-    if (name === 'realms') yield* objectChunks(items[start]);
-    else yield JSON.stringify(items.slice(start, start + step)).slice(1, -1);
+  for (let start = 0; start < length; start += step) {
+    const items = slice(start, Math.min(start + step, length));
+    if (items.length === 0) continue;
+    yield separator + JSON.stringify(items).slice(1, -1);
+    separator = ',';
   }
   yield ']';
 }
+
+/** @deprecated */
+export const plainTrace = (trace: Trace): Trace => JSON.parse(serializeTrace(trace));

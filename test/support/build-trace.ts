@@ -31,16 +31,16 @@ export function buildLedger(table: string, { stackMode = 'exact' }: Partial<Real
   const state = { time: 0, label: undefined };
   const ledger = new Ledger(
     { id: 'realm', kind: 'page', name: 'https://app.test/', startedAt: 1_700_000_000_000, stackMode },
-    { now: () => state.time, label: () => state.label, stack: () => NO_STACK, call: 0, inFinalizer: false },
+    { now: () => state.time, label: () => state.label, stack: () => NO_STACK, call: 0 },
   );
   const actions = table
     .split('\n')
     .map((line) => line.split('|').map((cell) => cell.trim()))
     .filter(([time]) => time !== '')
     .flatMap(rowReader(ledger));
-  for (const { time, label, inFinalizer = false, run } of actions.sort((a, b) => a.time - b.time)) {
+  for (const { time, label, run } of actions.sort((a, b) => a.time - b.time)) {
     Object.assign(state, { time, label });
-    Object.assign(ledger.circumstances, { call: ledger.circumstances.call + 1, inFinalizer });
+    ledger.circumstances.call++;
     run();
   }
   return ledger;
@@ -113,7 +113,7 @@ function rowReader(ledger: Ledger) {
     const freedAt = options.lives === undefined ? options.freed : time + Number(options.lives);
     if (freedAt === undefined) return [allocation];
     const run = forEach((address) => heap.free(address, -1, 0, NO_STACK));
-    return [allocation, { time: Number(freedAt), inFinalizer: 'finalized' in options, run }];
+    return [allocation, { time: Number(freedAt), run: 'finalized' in options ? () => ledger.finalize(run) : run }];
   }
 
   return ([times, path, what = '', optionText = '']) => {

@@ -1,0 +1,53 @@
+import type { Bytes } from '../trace/trace.ts';
+
+/** A step is its point, its bytes and its peak, side by side: a million steps must not be a million objects. */
+const STRIDE = 3;
+
+/**
+ * What some sites have kept for good, from the point of the timeline at which they first allocated.
+ * It only rises: whatever was given back takes its steps with it, so work in progress never shows.
+ */
+export class Staircase {
+  length = 0;
+  private readonly values: number[] = [];
+
+  point(step: number): number {
+    return this.values[STRIDE * step];
+  }
+
+  /** The least that was live from this step until now. */
+  bytes(step: number): Bytes {
+    return this.values[STRIDE * step + 1];
+  }
+
+  /** No less than was live at any instant before the next step. */
+  peakBytes(step: number): Bytes {
+    return this.values[STRIDE * step + 2];
+  }
+
+  /** Takes the timeline's points in order. */
+  add(point: number, bytes: Bytes, peakBytes: Bytes): void {
+    const { values, length } = this;
+    const peak = length > 0 ? Math.max(peakBytes, this.peakBytes(length - 1)) : peakBytes;
+    // The steps that reached this high become one, which starts where the first of them did.
+    let step = length;
+    while (step > 0 && this.bytes(step - 1) >= bytes) step--;
+    if (step === length) values[STRIDE * step] = point;
+    values[STRIDE * step + 1] = bytes;
+    values[STRIDE * step + 2] = peak;
+    this.length = step + 1;
+  }
+
+  /** The step that held at this fraction of the way from the first step until now. `clock` has a reading a point. */
+  stepAt(fraction: number, clock: number[]): number {
+    const first = clock[this.point(0)];
+    const reading = first + fraction * (clock[clock.length - 1] - first);
+    let low = 0;
+    for (let high = this.length - 1; low < high; ) {
+      const middle = (low + high + 1) >> 1;
+      if (clock[this.point(middle)] <= reading) low = middle;
+      else high = middle - 1;
+    }
+    return low;
+  }
+}

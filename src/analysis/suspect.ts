@@ -1,0 +1,59 @@
+import type { Bytes } from '../trace/trace.ts';
+import type { Figures } from './figures.ts';
+import { Group } from './groups.ts';
+import type { SelectedSite } from './select.ts';
+import type { Staircase } from './staircase.ts';
+import { type Clocks, type Trend, trendOf } from './trend.ts';
+
+const SPARKLINE_LENGTH = 24;
+
+export function holdsOrLeftBlocks({ liveCount, finalizedCount }: Figures): boolean {
+  return liveCount + finalizedCount > 0;
+}
+
+/** One line of the user's code in one realm, and how what it holds has changed. */
+export class Suspect extends Group {
+  readonly trend: Trend;
+  /** What it has gained for good since its first point, with what only finalizers freed. */
+  readonly grownBytes: Bytes;
+  /** While it grew. */
+  readonly bytesPerSecond: number;
+  readonly #steps: Staircase;
+  readonly #clocks: Clocks;
+
+  constructor(group: Group, retentionOf: (sites: SelectedSite[]) => Staircase, clocks: Clocks) {
+    super(group, group.sites);
+    const { realm } = group.sites[0];
+    // A site that holds nothing now would only add the noise of its work in progress.
+    const holders = this.sites.length === 1 ? this.sites : this.sites.filter(holdsOrLeftBlocks);
+    const steps = retentionOf(holders);
+    this.key = realm.id + group.key;
+    this.trend = trendOf(
+      realm,
+      holders.map((row) => row.site),
+      steps,
+      clocks,
+    );
+    this.#steps = steps;
+    this.#clocks = clocks;
+    this.grownBytes = this.finalizedBytes;
+    this.bytesPerSecond = 0;
+    if (steps.length === 0) return;
+
+    // Growth that fits in one span can only be timed from the point before it.
+    const last = steps.length - 1;
+    const from = last > 0 ? steps.point(0) : steps.point(0) - 1;
+    const to = this.finalizedBytes > 0 ? realm.timeline.length - 1 : steps.point(last);
+    const duration = realm.timeline[to].time - (from < 0 ? 0 : realm.timeline[from].time);
+    this.grownBytes += steps.bytes(last) - (last > 0 ? steps.bytes(0) : 0);
+    if (duration > 0) this.bytesPerSecond = (1000 * this.grownBytes) / duration;
+  }
+
+  /** What it has kept for good, from just before its first allocation until now, with idle time left out. */
+  get sparkline(): Bytes[] {
+    const steps = this.#steps;
+    return Array.from({ length: steps.length > 0 ? SPARKLINE_LENGTH : 0 }, (_, index) =>
+      index === 0 ? 0 : steps.bytes(steps.stepAt((index - 1) / (SPARKLINE_LENGTH - 2), this.#clocks.time)),
+    );
+  }
+}
