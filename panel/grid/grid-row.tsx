@@ -41,13 +41,17 @@ export function GridRow<Item>({ id, line, index, columns, selected, onClick }: G
         <span class="name" title={row.title}>
           {row.title}
         </span>
+        {row.location && <SourceLink location={row.location} tabIndex={-1} />}
         {row.label !== undefined && (
           <span class="chip" title={`Label: ${row.label}`}>
             {row.label}
           </span>
         )}
-        {row.warning && <span class="chip warning">{row.warning}</span>}
-        {row.location && <SourceLink location={row.location} tabIndex={-1} />}
+        {row.warning && (
+          <span class="chip warning" title={row.warning}>
+            {row.warning}
+          </span>
+        )}
         {detail && (
           <span class="detail" title={detail}>
             {detail}

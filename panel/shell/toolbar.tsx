@@ -6,7 +6,7 @@ import type { LiveControls } from '../source.ts';
 import { useStore } from '../state/context.ts';
 import { openTrace, saveProfile, saveTrace } from '../state/file-actions.ts';
 import { Checkbox, IconButton, Popover } from '../widgets/controls.tsx';
-import { chooseFile } from '../widgets/files.ts';
+import { FileChooser } from '../widgets/file-chooser.tsx';
 import { Icon } from '../widgets/icon.tsx';
 import { FilterBox } from './filter-box.tsx';
 import { RangePicker } from './range-picker.tsx';
@@ -32,12 +32,16 @@ export function Toolbar(): VNode {
         <RangePicker />
       </div>
       <div class="group files">
-        <IconButton
-          icon="import"
-          label="Import"
-          hint="Open a saved trace, or drop one on the panel"
-          onClick={() => chooseFile((file) => openTrace(store, file))}
-        />
+        <FileChooser onFile={(file) => openTrace(store, file)}>
+          {(choose) => (
+            <IconButton
+              icon="import"
+              label="Import"
+              hint="Open a saved trace, or drop one on the panel"
+              onClick={choose}
+            />
+          )}
+        </FileChooser>
         <IconButton
           icon="export"
           label="Export"

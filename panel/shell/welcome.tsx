@@ -3,7 +3,7 @@ import type { Trace } from '../../src/trace/trace.ts';
 import { useStore } from '../state/context.ts';
 import { openTrace } from '../state/file-actions.ts';
 import { Button } from '../widgets/controls.tsx';
-import { chooseFile } from '../widgets/files.ts';
+import { FileChooser } from '../widgets/file-chooser.tsx';
 import { EmptyState } from '../widgets/messages.tsx';
 
 export function hasContent({ realms }: Trace): boolean {
@@ -15,9 +15,13 @@ export function Welcome(): VNode {
   const store = useStore();
   const { live } = store;
   const open = (
-    <Button look={live ? 'outlined' : 'primary'} onClick={() => chooseFile((file) => openTrace(store, file))}>
-      Open a trace…
-    </Button>
+    <FileChooser onFile={(file) => openTrace(store, file)}>
+      {(choose) => (
+        <Button look={live ? 'outlined' : 'primary'} onClick={choose}>
+          Open a trace…
+        </Button>
+      )}
+    </FileChooser>
   );
   if (!live) {
     return store.opened.value || store.trace.value.realms.length > 0 ? (

@@ -4,7 +4,7 @@ import { readTrace } from '../../src/trace/read-trace.ts';
 import type { Trace } from '../../src/trace/trace.ts';
 import { serializeTraceChunks } from '../../src/trace/write-trace.ts';
 import { fileSource } from '../file-source.ts';
-import { download } from '../widgets/files.ts';
+import { download } from '../widgets/download.ts';
 import type { Store } from './store.ts';
 
 const PROFILE_ENDINGS: Record<ExportFormat, string> = {

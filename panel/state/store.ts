@@ -1,4 +1,4 @@
-import { batch, computed, effect, type ReadonlySignal, type Signal, signal, untracked } from '@preact/signals';
+import { batch, computed, type ReadonlySignal, type Signal, signal } from '@preact/signals';
 import type { TreeDirection } from '../../src/analysis/call-tree.ts';
 import type { Measure } from '../../src/analysis/figures.ts';
 import { parseFilter } from '../../src/analysis/filter.ts';
@@ -7,7 +7,7 @@ import { type Query, select } from '../../src/analysis/select.ts';
 import type { TimeRange } from '../../src/analysis/time.ts';
 import { selectViolations } from '../../src/analysis/violations.ts';
 import type { SourceLocation, Trace } from '../../src/trace/trace.ts';
-import { plainTrace } from '../../src/trace/write-trace.ts';
+import { copyTrace, traceOf } from '../../src/trace/write-trace.ts';
 import type { LiveControls, Source } from '../source.ts';
 import { Activity } from './activity.ts';
 import { Pacer } from './pacer.ts';
@@ -57,13 +57,16 @@ export class Store {
   );
   readonly violations = computed(() => selectViolations(this.selection.value));
 
+  #namesChanged = false;
+
   constructor(mounted: Source, theme: ReadonlySignal<Theme>) {
     this.theme = theme;
     this.source = computed(() => this.opened.value ?? mounted);
     this.trace = signal(mounted.trace.peek());
     mounted.trace.subscribe(() => this.pacer.request());
-    effect(() => {
-      if (this.source.value.symbolsVersion.value > 0) untracked(() => this.#rename());
+    computed(() => this.source.value.symbolsVersion.value).subscribe(() => {
+      this.#namesChanged = true;
+      this.pacer.request();
     });
   }
 
@@ -87,7 +90,7 @@ export class Store {
     batch(() => {
       this.paused.value = paused;
       const trace = this.source.value.trace.value;
-      this.#setTrace(paused ? plainTrace(trace) : trace);
+      this.#setTrace(paused ? copyTrace(trace) : trace);
     });
   }
 
@@ -105,11 +108,13 @@ export class Store {
   }
 
   #refresh(): void {
-    this.#setTrace(this.latest());
-  }
-
-  #rename(): void {
-    this.trace.value = { ...this.trace.value };
+    let trace = this.latest();
+    if (this.#namesChanged) {
+      // Names are cached by realm, and nothing tells a paused copy that the frames it shares have changed.
+      trace = traceOf(this.paused.value ? trace.realms.map((realm) => ({ ...realm })) : trace.realms);
+      this.#namesChanged = false;
+    }
+    this.#setTrace(trace);
   }
 
   #setTrace(trace: Trace): void {

@@ -5,15 +5,17 @@ import { formatBytes, formatChange, formatCount, formatDuration } from '../../sr
 import { select } from '../../src/analysis/select.ts';
 import { traceDuration } from '../../src/analysis/time.ts';
 import type { Trace } from '../../src/trace/trace.ts';
-import { plainTrace } from '../../src/trace/write-trace.ts';
+import { copyTrace } from '../../src/trace/write-trace.ts';
 import { type Column, numberColumn, type Row } from '../grid/rows.ts';
 import { TreeGrid } from '../grid/tree-grid.tsx';
 import { useStore } from '../state/context.ts';
 import { openBaseline } from '../state/file-actions.ts';
 import { Button, IconButton } from '../widgets/controls.tsx';
-import { chooseFile } from '../widgets/files.ts';
+import { FileChooser } from '../widgets/file-chooser.tsx';
 import { EmptyState, Notice } from '../widgets/messages.tsx';
+import { groupHeading } from './group-rows.ts';
 import { GROUPING_TITLES } from './pickers.tsx';
+import { stackRows } from './stack-rows.ts';
 
 const bytesChange = (change: number): string => formatChange(change, formatBytes);
 const countChange = (change: number): string => formatChange(change, formatCount);
@@ -31,7 +33,7 @@ export function CompareView(): VNode {
   const baseline = store.baseline.value;
   if (baseline) return <Comparison {...baseline} />;
   const keep = (): void => {
-    const trace = plainTrace(store.latest());
+    const trace = copyTrace(store.latest());
     const name = store.live ? `the state at ${formatDuration(traceDuration(trace))}` : store.source.value.name.value;
     store.baseline.value = { name, trace };
   };
@@ -40,9 +42,13 @@ export function CompareView(): VNode {
       title="Compare with an earlier trace"
       actions={
         <>
-          <Button look="primary" onClick={() => chooseFile((file) => openBaseline(store, file))}>
-            Choose the earlier trace…
-          </Button>
+          <FileChooser onFile={(file) => openBaseline(store, file)}>
+            {(choose) => (
+              <Button look="primary" onClick={choose}>
+                Choose the earlier trace…
+              </Button>
+            )}
+          </FileChooser>
           <Button onClick={keep}>Keep this one as the earlier</Button>
         </>
       }
@@ -89,6 +95,6 @@ function Comparison({ name, trace }: { name: string; trace: Trace }): VNode {
 }
 
 function diffRow(row: DiffRow): Row<DiffRow> {
-  const { key, title, location, label } = row;
-  return { key, title, location, label: label === title ? undefined : label, item: row };
+  const [{ realm, site }] = row.group.sites;
+  return { ...groupHeading(row.group), item: row, children: () => stackRows(realm, site.stack) };
 }

@@ -28,9 +28,7 @@ export function figureColumn(
   return numberColumn(figure, title, (figures) => figures[figure], text, { hint, ...options });
 }
 
-/** A row that opens to its frames and its blocks. */
-export function groupRow<Item extends Group>(selection: Selection, group: Item, measure: Measure): Row<Item> {
-  const { key, title, location, label, sites, finalizedCount } = group;
+export function groupHeading<Item>({ key, title, location, label, sites, finalizedCount }: Group): Row<Item> {
   return {
     key,
     title,
@@ -38,9 +36,15 @@ export function groupRow<Item extends Group>(selection: Selection, group: Item, 
     label: label === title ? undefined : label,
     warning: finalizedCount > 0 ? `${formatCount(finalizedCount)} freed by a finalizer` : undefined,
     detail: () => (location ? calleeOf(sites[0].realm, sites[0].site.stack) : undefined),
-    item: group,
-    children: () => contentRows(selection, sites, measure),
   };
+}
+
+/** A row that opens to its frames and its blocks. */
+export function groupRow<Item extends Group>(selection: Selection, group: Item, measure: Measure): Row<Item> {
+  const row = groupHeading<Item>(group);
+  row.item = group;
+  row.children = () => contentRows(selection, group.sites, measure);
+  return row;
 }
 
 function contentRows(selection: Selection, sites: SelectedSite[], measure: Measure): Row[] {

@@ -6,7 +6,7 @@ import { realmTitle } from '../shell/scope-picker.tsx';
 import { useStore } from '../state/context.ts';
 import { supplySymbols } from '../state/file-actions.ts';
 import { Button } from '../widgets/controls.tsx';
-import { chooseFile } from '../widgets/files.ts';
+import { FileChooser } from '../widgets/file-chooser.tsx';
 import { Icon } from '../widgets/icon.tsx';
 import { EmptyState } from '../widgets/messages.tsx';
 import { AllocatorForm } from './allocator-form.tsx';
@@ -49,7 +49,9 @@ export function ModulesView(): VNode {
         {rows.length > limit && (
           <Button onClick={() => setLimit(limit + PAGE_LENGTH)}>Show more of {formatCount(rows.length)}</Button>
         )}
-        <Button onClick={() => chooseFile((file) => supplySymbols(store, file))}>Add symbols…</Button>
+        <FileChooser onFile={(file) => supplySymbols(store, file)}>
+          {(choose) => <Button onClick={choose}>Add symbols…</Button>}
+        </FileChooser>
         <span class="quiet">An unstripped build, a source map or a symbol map gives frames their names and lines.</span>
       </p>
     </div>

@@ -1,6 +1,6 @@
 import type { VNode } from 'preact';
 import { useMemo } from 'preact/hooks';
-import { callOuts } from '../../src/analysis/call-outs.ts';
+import { type CallOut, callOuts } from '../../src/analysis/call-outs.ts';
 import { formatCount, formatRate } from '../../src/analysis/format.ts';
 import type { Selection } from '../../src/analysis/select.ts';
 import { classifyGrowth, type Suspect, verdict } from '../../src/analysis/suspects.ts';
@@ -74,7 +74,7 @@ function OtherFindings({ selection }: { selection: Selection }): VNode {
           {link('violations', 'Show the stacks')}
         </Notice>
       )}
-      {callOuts(selection).map(({ message }) => (
+      {withOneFinalizer(callOuts(selection)).map(({ message }) => (
         <Notice key={message} tone="warning">
           {message}
         </Notice>
@@ -87,6 +87,11 @@ function OtherFindings({ selection }: { selection: Selection }): VNode {
       )}
     </>
   );
+}
+
+/** The rows need the room more, and they flag every finalizer themselves. */
+function withOneFinalizer(all: CallOut[]): CallOut[] {
+  return all.filter(({ kind }, index) => kind !== 'finalized' || all[index - 1]?.kind !== kind);
 }
 
 function isSuspect({ trend }: Suspect): boolean {

@@ -118,6 +118,10 @@ export function Popover({ label, face, disabled, children }: PopoverProps): VNod
         ref={box}
         id={id}
         class="popover"
+        role="dialog"
+        aria-label={label}
+        // biome-ignore lint/a11y/noNoninteractiveTabindex: it may scroll, so the keyboard must reach it
+        tabIndex={0}
         popover="auto"
         onClickCapture={(event) => (event.target as Element).closest('button') && box.current?.hidePopover()}
       >

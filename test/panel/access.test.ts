@@ -1,4 +1,4 @@
-import axe from 'axe-core';
+import axeCore from 'axe-core';
 import { describe, expect, test } from 'vitest';
 import { press } from '../support/browser.ts';
 import { clickRow, readText, readTitles, readTotals, showTab } from './driver.ts';
@@ -40,7 +40,7 @@ test.each([
   const page = await open(undefined, DOCKS[dock]);
   await page.emulateMediaFeatures([{ name: 'prefers-color-scheme', value: theme }]);
   await page.waitForSelector(`[data-theme=${theme}]`);
-  await page.evaluate(axe.source);
+  await page.evaluate(axeCore.source);
   const check = async (state) => {
     const faults = await page.evaluate(async () => {
       const { violations } = await axe.run({ resultTypes: ['violations'] });

@@ -94,12 +94,8 @@ test('compares the live tab with an earlier state of itself', async () => {
 });
 
 test('the viewer opens the trace that its server has, and a symbol map names its frames', async () => {
-  const trace = buildTrace('10 | main > parse > malloc | 64');
-  const [realm] = trace.realms;
-  realm.frames[realm.frames.findIndex((frame) => frame.function === 'parse')] = {
-    function: '',
-    wasm: { module: 0, functionIndex: 1, offset: 50 },
-  };
+  const trace = buildTrace('10 | main > func[0] > func[1] > malloc | 64');
+  trace.realms[0].frames.find((frame) => frame.function === 'malloc').wasm.functionIndex = 2;
   const headers = { 'content-disposition': "inline; filename*=UTF-8''caf%C3%A9.json" };
   const server = await serve({
     ...(await buildPage('panel/viewer/main.ts')),
@@ -112,6 +108,6 @@ test('the viewer opens the trace that its server has, and a symbol map names its
   expect(await page.title()).toBe('café.json – Wasm Memory');
   await page.click('::-p-aria(All frames)');
   expect((await readTitles(page)).join()).toContain('func[1]');
-  await dropFile(page, 'app.symbols', '0:malloc\n1:parse_row\n');
+  await dropFile(page, 'app.symbols', '0:parse\n1:parse_row\n2:malloc\n');
   await eventually(() => readTitles(page)).toContain('parse_row');
 });

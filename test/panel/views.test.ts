@@ -41,8 +41,7 @@ describe('suspects', () => {
       for (let count = 0; count < 6; count++) app.load();
       app.heap.facts.stackPointer = { first: 65_536, last: 60_000, drops: 20 };
       const blocks = app.allocate('main > forget', 100, { count: 3 });
-      app.circumstances.inFinalizer = true;
-      app.free('cleanUp', blocks);
+      app.ledger.finalize(() => app.free('cleanUp', blocks));
     });
     expect(await readText(page, '.findings')).toMatch(/6 instances of db\.wasm.*stack pointer.*finalizer.*forget/);
     expect((await readRows(page))[0].text).toContain('3 freed by a finalizer');

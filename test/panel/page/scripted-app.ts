@@ -9,7 +9,7 @@ export class ScriptedApp {
   label = undefined;
   nextAddress = 1024;
   lines = new Map();
-  circumstances = { now: () => this.time, label: () => this.label, stack: () => NO_STACK, call: 0, inFinalizer: false };
+  circumstances = { now: () => this.time, label: () => this.label, stack: () => NO_STACK, call: 0 };
 
   constructor({ id = 'page', kind = 'page', name = 'https://shop.test/', stackMode = 'exact' } = {}) {
     this.ledger = new Ledger({ id, kind, name, startedAt: 1_700_000_000_000, stackMode }, this.circumstances);
