@@ -3,7 +3,6 @@
 import type { Loader } from '../symbols/loader.ts';
 import type { StackTables } from '../symbols/survey.ts';
 import { Symbolicator } from '../symbols/symbolicator.ts';
-import type { Trace } from '../trace/trace.ts';
 
 const MAX_FILE_BYTES = 2 ** 30;
 
@@ -13,14 +12,6 @@ const symbolicator = new Symbolicator();
 /** Resolves a realm's frames from local files. Where there is no file system, from `moduleBytes` alone. */
 export function symbolicate(realm: StackTables, moduleBytes?: Loader['moduleBytes']): void {
   symbolicator.resolveSync(realm, { read: readLocalFile, moduleBytes });
-}
-
-/** Applies the user's files to a trace and returns a sentence for each. Throws if one does not fit. */
-export function supplySymbols(trace: Trace, paths: string[]): string[] {
-  const { readFileSync } = process.getBuiltinModule('node:fs');
-  // A map is checked against its module, so modules go first.
-  const ordered = paths.toSorted((a, b) => Number(b.endsWith('.wasm')) - Number(a.endsWith('.wasm')));
-  return ordered.map((name) => symbolicator.supply(trace.realms, { name, bytes: readFileSync(name) }));
 }
 
 function readLocalFile(address: string): Uint8Array | undefined {

@@ -23,7 +23,7 @@ const SCRIPT_PATHS: Rules = [
       /(^|\/)(chunk-)?vendors?[.~-][^/]*js$|\.min\.[cm]?js$/,
       /^https?:\/\/([^/]*\.)?(unpkg\.com|jsdelivr\.net|cdnjs\.cloudflare\.com|esm\.(sh|run)|skypack\.dev|jspm\.(io|dev))\//,
       // Other hosts of packages name them the same way: /name@1.2.3/.
-      /^https?:.*\w@\d+\.\d+\.\d+[^/]*\//,
+      /^https?:.*\w@\d+\.\d+\.\d[\w.-]{0,40}\//,
     ),
   ],
 ];

@@ -5,6 +5,8 @@ import { customSection, type Span, type WasmModule } from '../wasm/read-module.t
 import { readNames } from '../wasm/read-names.ts';
 import { demangle } from './demangle/demangle.ts';
 import { Dwarf } from './dwarf/dwarf.ts';
+import { isLiveAddress } from './dwarf/ranges.ts';
+import { kindOfNative } from './frame-kinds.ts';
 import { messageOf } from './loader.ts';
 import { mappingAt } from './source-map.ts';
 
@@ -70,7 +72,10 @@ function locateLines(symbols: ModuleSymbols, functionIndex: number, offset: numb
   const mapping = sourceMap && mappingAt(sourceMap, 0, offset);
   // A function without mappings must not get the last line of the one before it.
   if (!mapping || mapping.generatedColumn < body.start) return undefined;
-  return [{ function: '', file: mapping.file, line: mapping.line, column: mapping.column }];
+  const location = { function: '', file: mapping.file, line: mapping.line, column: mapping.column };
+  // A map knows nothing of inlining. A line in the standard library's headers must not pass for the app's function.
+  const isInlined = kindOfNative(location) === 'runtime' && !/\.(c|cc|cpp|S)$/.test(mapping.file);
+  return isInlined ? [{ ...location, function: '(inlined)' }, { function: '' }] : [location];
 }
 
 function locateInDwarf(symbols: ModuleSymbols, body: Span, offset: number): SourceLocation[] | undefined {
@@ -78,13 +83,13 @@ function locateInDwarf(symbols: ModuleSymbols, body: Span, offset: number): Sour
   if (!code) return undefined;
   try {
     const answer = symbols.dwarf?.lookUp(offset - code.start);
-    const described = answer?.function;
-    if (!described) return answer?.locations;
-    const fits = described.start + code.start >= body.start - MAX_SIZE_FIELD && described.end + code.start <= body.end;
-    if (fits) return answer.locations;
-    symbols.problem = 'Its DWARF describes other code, as after a tool that rewrites a module without updating it.';
-    // Whatever else it says could fit by chance.
-    symbols.dwarf = undefined;
+    if (!answer?.function) return symbols.problem ? undefined : answer?.locations;
+    const { start, end } = answer.function;
+    const lead = body.start - code.start - start;
+    // Binaryen can lose track of where a function ends, and then leaves a dead address there.
+    const hasEnd = isLiveAddress(end);
+    if (lead >= 0 && lead <= MAX_SIZE_FIELD && (!hasEnd || end + code.start <= body.end)) return answer.locations;
+    if (hasEnd) symbols.problem = 'Some of its DWARF describes other code, and was left out.';
   } catch (error) {
     symbols.problem = unreadableDwarf(error);
   }

@@ -1,7 +1,31 @@
 import { AnyMap, type TraceMap, traceSegment } from '@jridgewell/trace-mapping';
+import * as v from 'valibot';
 
 /** Flattening an index map takes memory for every line before a section, even where there is no mapping. */
 const MAX_SECTION_LINE = 5_000_000;
+
+const index = v.pipe(v.number(), v.integer(), v.minValue(0));
+const texts = v.array(v.nullable(v.string()));
+/** Tools disagree about the optional fields, and a map serves without them. */
+const lenient = <Value>(schema: v.GenericSchema<Value>): v.GenericSchema<Value | undefined> =>
+  v.fallback(v.optional(schema), undefined);
+
+const PlainMapSchema = v.object({
+  version: v.literal(3),
+  mappings: v.string(),
+  sources: texts,
+  names: v.fallback(v.array(v.string()), []),
+  file: lenient(v.string()),
+  sourceRoot: lenient(v.string()),
+  sourcesContent: lenient(texts),
+  ignoreList: lenient(v.array(index)),
+  x_google_ignoreList: lenient(v.array(index)),
+});
+const OffsetSchema = v.object({ line: v.pipe(index, v.maxValue(MAX_SECTION_LINE)), column: index });
+const SourceMapSchema = v.union([
+  PlainMapSchema,
+  v.object({ version: v.literal(3), sections: v.array(v.object({ offset: OffsetSchema, map: PlainMapSchema })) }),
+]);
 
 /** Lines and columns start at 1, except for `generatedColumn`. */
 export interface Mapping {
@@ -18,26 +42,9 @@ export function parseSourceMap(bytes: Uint8Array, url?: string): TraceMap {
   // Servers may put this line before JSON, to keep it from running as a script.
   const text = new TextDecoder().decode(bytes).replace(/^\)\]\}'.*/, '');
   if (!/^\s*\{/.test(text)) throw new Error('it is not JSON');
-  const json = JSON.parse(text);
-  if (!(Array.isArray(json.sections) ? json.sections.every(isSection) : isPlainMap(json))) {
-    throw new Error('it is JSON, but no source map');
-  }
-  return new AnyMap(json, url);
-}
-
-interface UncheckedMap {
-  mappings?: unknown;
-  sources?: unknown;
-}
-
-function isPlainMap(map?: UncheckedMap): boolean {
-  return typeof map?.mappings === 'string' && Array.isArray(map.sources);
-}
-
-function isSection(section?: { offset?: { line?: unknown; column?: unknown }; map?: UncheckedMap }): boolean {
-  const { line, column } = section?.offset ?? {};
-  const isFlat = isPlainMap(section?.map) && !('sections' in Object(section?.map));
-  return isFlat && Number.isInteger(line) && Number(line) <= MAX_SECTION_LINE && Number.isInteger(column);
+  const result = v.safeParse(SourceMapSchema, JSON.parse(text), { abortEarly: true });
+  if (!result.success) throw new Error('it is JSON, but no source map');
+  return new AnyMap(result.output, url);
 }
 
 /** The last mapping at or before a generated position on its line. Both numbers start at 0. */

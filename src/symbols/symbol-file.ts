@@ -47,7 +47,7 @@ function openBuild(bytes: Uint8Array): SymbolFile {
 }
 
 function openSourceMap(name: string, sourceMap: TraceMap): SymbolFile {
-  const targets = [fileName(name).replace(/\.(map|json)$/, ''), fileName(String(sourceMap.file ?? ''))];
+  const targets = [fileName(name).replace(/\.(map|json)$/, ''), fileName(sourceMap.file ?? '')];
   return {
     forModule(_, { binary }) {
       if (!binary) return 'nothing ties it to the code that ran; for a Wasm map, supply the .wasm file first';

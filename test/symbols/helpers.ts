@@ -10,7 +10,7 @@ import { StackView } from '../../src/symbols/stack-view.ts';
 import type { Realm } from '../../src/trace/trace.ts';
 import { ROOT } from '../support/serve.ts';
 
-export const BUILT = join(ROOT, 'test/fixtures/symbols/built');
+const BUILT = join(ROOT, 'test/fixtures/symbols/built');
 
 export const fixture = (name: string) => new Uint8Array(readFileSync(join(BUILT, name)));
 export const supplied = (name: string) => ({ name, bytes: fixture(name) });

@@ -2,14 +2,14 @@
 import { writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { describe, expect, test } from 'vitest';
-import { supplySymbols } from '../../src/node/symbolicate.ts';
+
 import { StackView } from '../../src/symbols/stack-view.ts';
 import { Symbolicator } from '../../src/symbols/symbolicator.ts';
 import { readTrace } from '../../src/trace/read-trace.ts';
 import { serializeTrace, traceOf } from '../../src/trace/write-trace.ts';
+import { Section } from '../../src/wasm/opcodes.ts';
 import { customSection, readModule } from '../../src/wasm/read-module.ts';
 import {
-  BUILT,
   bytesOf,
   fixture,
   folderWith,
@@ -55,10 +55,10 @@ describe('debug data that a module carries or links to', () => {
     expect(titlesOf(resolvedRealm(sceneApp('scene-dwarf', 'scene-dwarf.wasm.debug.wasm')))).toEqual(SCENE_TITLES);
   });
 
-  test('a Wasm source map gives lines', () => {
+  test("a Wasm source map gives lines, and keeps the app's function where the line is in an inlined header", () => {
     const titles = titlesOf(resolvedRealm(sceneApp('scene-map', 'scene-map.wasm.map')));
 
-    expect(titles).toContain('draw (scene.cpp:21)');
+    expect(titles).toEqual(['draw (scene.cpp:21)', 'scene::Layer<scene::Point>::add(scene::Point const&)']);
   });
 
   test('a symbol map beside the glue gives names', () => {
@@ -114,6 +114,17 @@ describe('missing or broken debug data', () => {
 
     expect(titlesOf(realm)).toEqual(['add_note']);
     expect(realm.modules[0].symbolNote).toMatch(/DWARF could not be read/);
+  });
+
+  test('a function whose end was lost, as Binaryen can leave one, keeps its lines', () => {
+    const module = readModule(fixture('notes-dwarf4.wasm'));
+    const [, , addNote] = module.bodies;
+    const start = addNote.start - module.sections.find(({ id }) => id === Section.code).start;
+    const bounds = (length: number) => new Uint8Array(Uint32Array.of(start, length).buffer);
+    const at = Buffer.from(module.bytes).indexOf(bounds(addNote.end - addNote.start));
+    module.bytes.set(bounds(2 ** 32 - start), at);
+
+    expect(titlesOf(resolvedRealm(notesApp(module.bytes)))).toEqual(NOTES_TITLES);
   });
 
   test('the DWARF file of another program gives no lines', () => {
@@ -174,7 +185,8 @@ describe('files supplied for a saved trace', () => {
 
   test('a Wasm source map applies once its module is there to check it against', () => {
     const realm = saved(resolvedRealm(sceneApp('scene-map')));
-    supplySymbols(traceOf([realm]), [join(BUILT, 'scene-map.wasm.map'), join(BUILT, 'scene-map.wasm')]);
+    const symbolicator = new Symbolicator();
+    for (const name of ['scene-map.wasm', 'scene-map.wasm.map']) symbolicator.supply([realm], supplied(name));
 
     expect(titlesOf(realm)).toContain('draw (scene.cpp:21)');
   });

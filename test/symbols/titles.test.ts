@@ -1,6 +1,6 @@
 // Real packages, wherever an app may keep them: the title of what leaks is the app's own function.
 import { cpSync, readFileSync, renameSync } from 'node:fs';
-import { basename, join } from 'node:path';
+import { join } from 'node:path';
 import { build } from 'vite';
 import { describe, expect, test } from 'vitest';
 import { StackView } from '../../src/symbols/stack-view.ts';
@@ -133,7 +133,7 @@ describe('sql.js bundled with a TypeScript app', () => {
     const realm = resolvedRealm(script, WASM);
     expect(realm.notes).toContain('The source map of bundle.cjs was not used: bundle.cjs.map could not be read.');
 
-    new Symbolicator().supply([realm], { name: `${basename(script)}.map`, bytes: readFileSync(`${script}.kept`) });
+    new Symbolicator().supply([realm], { name: 'bundle.cjs.map', bytes: readFileSync(`${script}.kept`) });
     expect(titlesOf(realm)).toContain('Users.lookUp (app.ts:7)');
   });
 
