@@ -14,7 +14,8 @@ export async function buildLibrary(outDir) {
     input: { 'dispose-production': 'src/api/dispose-production.ts' },
     output: [output('es'), output('cjs')],
   });
-  await bundle(outDir, { input: { 'register.iife': 'src/api/register.ts' }, output: output('iife') });
+  // The only minified file: no bundler of the user's comes between it and the page.
+  await bundle(outDir, { input: { 'register.iife': 'src/api/register.ts' }, output: output('iife'), minify: true });
 }
 
 export async function buildCommand(outDir) {
@@ -39,7 +40,7 @@ function output(format) {
   };
 }
 
-function bundle(outDir, { licenses, ...rolldownOptions }) {
+function bundle(outDir, { licenses, minify = false, ...rolldownOptions }) {
   return build({
     configFile: false,
     root: fromRoot('.'),
@@ -52,10 +53,10 @@ function bundle(outDir, { licenses, ...rolldownOptions }) {
       outDir,
       emptyOutDir: false,
       target: 'es2022',
-      // Our functions' names show in users' stack traces.
-      minify: false,
+      minify,
       license: licenses ? { fileName: 'third-party-licenses.md' } : false,
-      rolldownOptions,
+      // Otherwise an entry with no exports of its own may gain some, for other chunks to import.
+      rolldownOptions: { ...rolldownOptions, preserveEntrySignatures: 'strict' },
     },
   });
 }

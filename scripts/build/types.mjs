@@ -6,7 +6,7 @@ import { fromRoot } from './folders.mjs';
 
 const RELATIVE_IMPORT = /(["'])(\.[^"']*)\.ts\1/g;
 
-/** Writes each declaration file that an entry leads to twice: for ESM and for CommonJS. */
+/** Writes the declarations that the entries lead to, as CommonJS. ESM re-exports them, so both see the same types. */
 export function buildTypes(outDir) {
   const emitted = join(outDir, 'emitted');
   emitDeclarations(emitted);
@@ -15,9 +15,9 @@ export function buildTypes(outDir) {
     const text = readFileSync(join(emitted, `${name}.d.ts`), 'utf8');
     for (const [, , path] of text.matchAll(RELATIVE_IMPORT)) names.add(join(dirname(name), path));
     mkdirSync(dirname(join(outDir, name)), { recursive: true });
-    writeFileSync(join(outDir, `${name}.d.ts`), text.replace(RELATIVE_IMPORT, '$1$2.js$1'));
     writeFileSync(join(outDir, `${name}.d.cts`), text.replace(RELATIVE_IMPORT, '$1$2.cjs$1'));
   }
+  for (const name of TYPED_ENTRIES) writeFileSync(join(outDir, `api/${name}.d.ts`), `export * from './${name}.cjs';\n`);
   rmSync(emitted, { recursive: true });
 }
 

@@ -1,10 +1,14 @@
 import { accessSync, constants, readFileSync, statSync } from 'node:fs';
 import { dirname } from 'node:path';
-import { supplySymbols } from '../node/symbolicate.ts';
 import { type Chunks, writeFileAtomic } from '../node/write-file.ts';
+import { Symbolicator } from '../symbols/symbolicator.ts';
 import { readTrace } from '../trace/read-trace.ts';
 import type { Trace } from '../trace/trace.ts';
 import { describeError, printMessage } from './output.ts';
+
+export function readInput(path: string): Uint8Array {
+  return load(path, (bytes) => bytes);
+}
 
 /** Hands the file's bytes to `parse`. Either one's error names the file. */
 export function load<Content>(path: string, parse: (bytes: Uint8Array) => Content): Content {
@@ -13,9 +17,9 @@ export function load<Content>(path: string, parse: (bytes: Uint8Array) => Conten
 
 export async function loadTrace(path: string, symbolFiles: string[] = []): Promise<Trace> {
   const trace = load(path, readTrace);
+  const symbolicator = new Symbolicator();
   for (const file of symbolFiles) {
-    const [outcome] = explained(`Cannot use ${file}`, () => supplySymbols(trace, [file]));
-    await printMessage(outcome);
+    await printMessage(symbolicator.supply(trace.realms, { name: file, bytes: readInput(file) }));
   }
   return trace;
 }

@@ -3,7 +3,7 @@ import type { Command } from 'commander';
 import type { StackMode } from '../trace/trace.ts';
 import type { AllocatorConfig } from '../wasm/allocator.ts';
 import { instrument } from '../wasm/rewrite/instrument.ts';
-import { checkOutput, explained, load, save } from './files.ts';
+import { checkOutput, explained, readInput, save } from './files.ts';
 import { allocatorOption, configFor, examples, stacksOption } from './options.ts';
 import { printMessage } from './output.ts';
 
@@ -38,7 +38,7 @@ export function addInstrumentCommand(program: Command): void {
 async function instrumentFile(file: string, { out, stacks, allocator }: InstrumentOptions): Promise<void> {
   checkOutput(out, file);
   const options = { stacks, allocator: configFor(file, allocator), name: basename(file) };
-  const bytes = load(file, (content) => content);
+  const bytes = readInput(file);
   save(out, [explained(`Cannot instrument ${file}`, () => instrument(bytes, options))]);
   await printMessage(`Saved ${out}.`);
 }

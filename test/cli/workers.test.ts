@@ -1,5 +1,6 @@
+import { join } from 'node:path';
 import { expect, test } from 'vitest';
-import { liveCounts, workspace } from './workspace.ts';
+import { COMMAND, liveCounts, ROOT, workspace } from './workspace.ts';
 
 const LOAD = `
   const { heap, leak } = require('./heap.cjs');
@@ -40,7 +41,7 @@ test.each([
   expect(code).toBe(0);
   expect(trace.realms).toMatchObject([
     { kind: 'process', totals: { liveCount: 1 } },
-    { kind: 'worker', totals: { liveCount: 7 } },
+    { kind: 'worker', name: expect.stringMatching(/worker/), totals: { liveCount: 7 } },
   ]);
 });
 
@@ -75,4 +76,19 @@ test('Ctrl-C saves every thread, however busy', async () => {
   run.pressCtrlC();
   await run.ended;
   expect(liveCounts(space.trace())).toEqual([1, 7]);
+});
+
+test('pthreads on one memory are one heap, which agrees with a walk over its chunks', async () => {
+  const space = workspace({
+    'app.cjs': `
+      require(${JSON.stringify(join(ROOT, 'test/cases/heap-walk.cjs'))});
+      require(${JSON.stringify(join(ROOT, 'test/fixtures/tracer/built/threads.js'))})().then((app) => {
+        app._swap_with_threads(5000);
+        process.exit();
+      });`,
+  });
+  const { stdout } = await space.node('--no-experimental-fetch', COMMAND, 'run', 'app.cjs');
+  const { realms } = space.trace();
+  expect(realms.flatMap(({ violations, notes }) => [...violations, ...notes])).toEqual([]);
+  expect(liveCounts(space.trace()).filter(Boolean)).toEqual([JSON.parse(stdout).liveBlocks]);
 });

@@ -38,12 +38,14 @@ exports.leak = function leak(count) {
   for (let i = 0; i < count; i++) exports.heap.malloc(16);
 };`;
 
+export const HEAP_FILES = { 'heap.wasm': heapModule(), 'heap.cjs': HEAP_SCRIPT };
+
 /** A temporary folder with the given files, heap.wasm and heap.cjs, in which the command runs. */
 export function workspace(files = {}) {
   const folder = realpathSync(mkdtempSync(join(tmpdir(), 'wasm-memory-test-')));
   onTestFinished(() => rmSync(folder, { recursive: true, force: true }));
   const path = (name) => join(folder, name);
-  for (const [name, content] of Object.entries({ 'heap.wasm': heapModule(), 'heap.cjs': HEAP_SCRIPT, ...files })) {
+  for (const [name, content] of Object.entries({ ...HEAP_FILES, ...files })) {
     writeFileSync(path(name), content);
   }
   return {

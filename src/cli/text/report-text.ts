@@ -11,28 +11,32 @@ import { headings, paragraph, sections, shorten, siteName, type TableRow, table 
 import { moduleLines } from './module-text.ts';
 import type { Style, Tone } from './style.ts';
 
-/** How many entries of each list fit on one screen together. */
-const ONE_SCREEN = { sites: 8, sitesBesideViolations: 3, violations: 2, modules: 3, notes: 3 };
+/** A terminal of 24 lines, less those that `run` prints around the report. */
+const SCREEN_LINES = 20;
+const MOST_SITES = 10;
 const CALLERS_SHOWN = 2;
 /** Not `g.Bb`, `(anonymous)` or `app.wasm!func[12]`. */
 const READABLE_NAME = /\w{3}$/;
 
 const TREND_TEXT: Record<Trend, string> = { growing: 'growing', 'levelled-off': 'levelled off', 'set-up': 'set-up' };
 
-/** The report for people. `top` lengthens every list to that many entries. */
+/** The report for people, on one screen. With `top`, each list has that many entries and each site its callers. */
 export function reportText(selection: Selection, style: Style, top?: number): string[] {
   const violations = selectViolations(selection);
-  const siteLimit = violations.length > 0 ? ONE_SCREEN.sitesBesideViolations : ONE_SCREEN.sites;
-  return sections(
-    paragraph(verdict(selection), style, findSuspects(selection).length > 0 ? 'red' : 'bold'),
-    violationLines(violations, style, top ?? ONE_SCREEN.violations),
-    siteLines(classifyGrowth(selection), style, top ?? siteLimit),
-    [
-      ...totalLines(selection, style),
-      ...moduleLines(selection, style, top ?? ONE_SCREEN.modules),
-      ...noteLines(selection, style, top ?? ONE_SCREEN.notes),
-    ],
-  );
+  const notes = [...callOuts(selection).map(({ message }) => message), ...selection.notes];
+  const suspectCount = findSuspects(selection).length;
+  const layOut = (siteLimit: number, limit: number): string[] =>
+    sections(
+      paragraph(verdict(selection), style, suspectCount > 0 ? 'red' : 'bold'),
+      violationLines(violations, style, limit),
+      siteLines(classifyGrowth(selection), style, siteLimit, top ?? Math.min(suspectCount, 1)),
+      [...totalLines(selection, style), ...moduleLines(selection, style, limit), ...noteLines(notes, style, limit)],
+    );
+  if (top) return layOut(top, top);
+  for (let siteLimit = MOST_SITES; ; siteLimit--) {
+    const lines = layOut(siteLimit, Math.ceil(siteLimit / 2));
+    if (lines.length <= SCREEN_LINES || siteLimit === 1) return lines;
+  }
 }
 
 function violationLines(rows: ViolationRow[], style: Style, limit: number): string[] {
@@ -52,13 +56,13 @@ function violationLines(rows: ViolationRow[], style: Style, limit: number): stri
   return hidden > 0 ? [...lines, style.paint(`… and ${plural(hidden, 'more violation')}`, 'red')] : lines;
 }
 
-function siteLines(sites: Suspect[], style: Style, limit: number): string[] {
+function siteLines(sites: Suspect[], style: Style, limit: number, withPaths: number): string[] {
   if (sites.length === 0) return [];
   const rows = sites.slice(0, limit).flatMap((site, rank): TableRow[] => {
     const tone: Tone | undefined = site.trend === 'growing' ? 'red' : undefined;
     const cells = [...figures([site]), { text: TREND_TEXT[site.trend], tone, left: true }];
     const row = { cells, rest: siteName(site, style) };
-    return tone && rank === 0 ? [row, ...pathRows(site, style)] : [row];
+    return rank < withPaths ? [row, ...pathRows(site, style)] : [row];
   });
   const hidden = sites.slice(limit);
   if (hidden.length > 0) {
@@ -72,7 +76,7 @@ function figures(sites: Suspect[]): TableRow['cells'] {
   return [{ text: formatBytes(sum('liveBytes')) }, { text: formatCount(sum('liveCount')) }];
 }
 
-/** Around the guilty line: the function that it called, which says what to free, and the user's own callers. */
+/** Around the site's line: the function that it called, which says what to free, and the user's own callers. */
 function pathRows({ sites: [{ realm, site }], location }: Suspect, style: Style): TableRow[] {
   const frames = framesOf(realm, site.stack);
   const at = frames.indexOf(location as ShownFrame);
@@ -91,8 +95,7 @@ function totalLines({ totals, peakIsBound }: Selection, style: Style): string[] 
   return paragraph(`Live: ${live}. Peak: ${peak}. Allocated in all: ${allocated}.`, style);
 }
 
-function noteLines(selection: Selection, style: Style, limit: number): string[] {
-  const notes = [...callOuts(selection).map(({ message }) => message), ...selection.notes];
+function noteLines(notes: string[], style: Style, limit: number): string[] {
   const lines = notes.slice(0, limit).flatMap((note) => paragraph(note, style, 'yellow'));
   const hidden = notes.length - limit;
   return hidden > 0 ? [...lines, style.paint(`… and ${plural(hidden, 'more note')}`, 'yellow')] : lines;

@@ -9,6 +9,9 @@ import { moduleFile, realmFile, type SavedRealm } from './session.ts';
 
 /** Makes one trace of what the script's threads saved, the main thread first. */
 export function collectTrace(folder: string): Trace {
+  if (!existsSync(join(folder, realmFile(0)))) {
+    throw new Error(`There is no trace: the script did not start, or it could not write to ${folder}.`);
+  }
   const realms = readdirSync(folder)
     .filter((name) => name === realmFile(Number.parseInt(name, 10)))
     .map((name) => Number.parseInt(name, 10))

@@ -28,7 +28,7 @@ function takeSession(): Inherited | undefined {
   const text = process.env[SESSION_VARIABLE];
   if (!text) return undefined;
   delete process.env[SESSION_VARIABLE];
-  const taken = { session: JSON.parse(text), buffer: SharedState.create().buffer };
+  const taken = { session: JSON.parse(text), buffer: new SharedState().buffer };
   threads.setEnvironmentData(SESSION_VARIABLE, taken);
   return taken;
 }
@@ -36,7 +36,6 @@ function takeSession(): Inherited | undefined {
 function traceThread(session: Session, state: SharedState): void {
   const tracer = installTracer({ ...session.settings, workers: true });
   tracer.ledger.info.kind = threads.isMainThread ? 'process' : 'worker';
-  tracer.ledger.info.name = threads.isMainThread ? process.argv[1] : `worker ${threads.threadId}`;
   const saver = new RealmSaver(tracer, session.folder);
   saver.startCheckpoints();
 
@@ -58,7 +57,7 @@ function traceThread(session: Session, state: SharedState): void {
   Object.defineProperty(globalThis, Symbol.for(SAVE_GLOBAL), {
     value: function save(): boolean {
       if (!waiting && interruptedTracer(save)) return false;
-      saver.saveFinal();
+      state.whileSaving(() => saver.saveFinal());
       return true;
     },
   });
@@ -79,8 +78,8 @@ function startWatchdog(state: SharedState, saveAll: () => void): void {
   const watchdog = new threads.Worker(join(__dirname, 'watchdog.cjs'), options);
   wrapMethod(process, 'emit', (proceed, [, subject]) => subject !== watchdog && proceed());
   guardSignals(state, watchdog, saveAll);
-  // The script can do without it: requests time out, and the command passes signals on directly.
-  watchdog.on('error', () => {});
+  // The script can do without it. The command then passes signals on directly.
+  watchdog.on('error', () => state.close());
   watchdog.unref();
 }
 

@@ -1,13 +1,14 @@
 import { renameSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { serialize } from 'node:v8';
-import { threadId } from 'node:worker_threads';
+import { isMainThread, threadId } from 'node:worker_threads';
 import type { Tracer } from '../../tracer/tracer.ts';
 import { moduleFile, realmFile, type SavedRealm } from './session.ts';
 
 const CHECKPOINT_INTERVAL = 500;
 /** Checkpoints of a large heap are spaced out, so that they take at most this share of the script's time. */
 const CHECKPOINT_SHARE = 0.02;
+const LAST_MOMENTS = 10_000;
 
 // Taken before the script can replace them with a fake clock or a mock file system.
 const now = performance.now.bind(performance);
@@ -30,12 +31,17 @@ export class RealmSaver {
     const checkpoint = (): void => {
       if (now() >= this.#checkpointDue && this.#eventCount() !== this.#savedEventCount) this.#save(false);
     };
+    // From here on, a main thread that has no file is one that could not write.
+    if (isMainThread) this.#save(false);
+    this.#checkpointDue = 0;
     this.tracer.ledger.onPoint(checkpoint);
     setInterval(checkpoint, CHECKPOINT_INTERVAL).unref();
   }
 
   saveFinal(): void {
     this.#save(true);
+    // A checkpoint in the thread's last moments would make its end look like a crash.
+    this.#checkpointDue = Math.max(this.#checkpointDue, now() + LAST_MOMENTS);
   }
 
   #eventCount(): number {
@@ -49,6 +55,8 @@ export class RealmSaver {
     const start = now();
     try {
       const saved: SavedRealm = { realm: this.tracer.realm(), final };
+      // Node names a worker's script only after the preload has run.
+      saved.realm.name ||= process.argv[1] ?? '';
       for (const moduleId of saved.realm.modules.keys()) this.#saveDebugBytes(moduleId);
       this.#write(realmFile(threadId), serialize(saved));
     } catch {

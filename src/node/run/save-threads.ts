@@ -2,7 +2,11 @@ import { Session } from 'node:inspector/promises';
 import { setTimeout as delay } from 'node:timers/promises';
 import { threadId as watchdogId } from 'node:worker_threads';
 import { SAVE_GLOBAL } from './session.ts';
-import { SAVE_TIMEOUT } from './shared-state.ts';
+import { LONGEST_SAVE, type SharedState } from './shared-state.ts';
+
+/** A thread that is blocked in a native call, such as a synchronous read, never answers. */
+const ANSWER_TIME = 3000;
+const PATIENCE_STEP = 100;
 
 const SAVE_CALL = { expression: `globalThis[Symbol.for('${SAVE_GLOBAL}')]?.()`, silent: true };
 
@@ -14,22 +18,39 @@ interface Evaluation {
  * Has the given thread and all younger ones save their realms; the main thread is 0. The inspector interrupts
  * running JavaScript and Wasm, and in this form it opens no port and prints nothing.
  */
-export async function saveThreads(firstThreadId: number): Promise<void> {
+export async function saveThreads(state: SharedState, firstThreadId: number): Promise<void> {
   const session = new Session();
+  // Node's types do not know that `post` resolves to the method's result.
+  const evaluateInMain = (): Promise<Evaluation> => session.post('Runtime.evaluate', SAVE_CALL) as Promise<never>;
   session.connectToMainThread();
   try {
+    const saves = watchWorkers(session, firstThreadId);
+    // The main thread passes on all messages. It announces every running worker before it answers this.
+    const announced = session.post('NodeWorker.enable', { waitForDebuggerOnStart: false });
+    if (!(await withPatience(state, announced))) return;
     // Workers go first: the main thread keeps the heaps that it shares with them.
-    await Promise.race([saveWorkers(session, firstThreadId), delay(SAVE_TIMEOUT)]);
-    if (firstThreadId > 0) return;
-    // Node's types do not know that `post` resolves to the method's result.
-    const evaluateInMain = (): Promise<Evaluation> => session.post('Runtime.evaluate', SAVE_CALL) as Promise<never>;
-    await Promise.race([untilSaved(evaluateInMain), delay(SAVE_TIMEOUT)]);
+    await withPatience(state, Promise.all(saves));
+    if (firstThreadId === 0) await withPatience(state, untilSaved(evaluateInMain));
   } finally {
     session.disconnect();
   }
 }
 
-async function saveWorkers(session: Session, firstThreadId: number): Promise<void> {
+/** Whether the work finished. Saving a large heap takes long, so only the time in which no thread saves counts. */
+async function withPatience(state: SharedState, work: Promise<unknown>): Promise<boolean> {
+  const finished = work.then(
+    () => true,
+    () => true,
+  );
+  for (let waited = 0, idle = 0; waited < LONGEST_SAVE && idle < ANSWER_TIME; waited += PATIENCE_STEP) {
+    if (await Promise.race([finished, delay(PATIENCE_STEP, false)])) return true;
+    if (!state.isSaving) idle += PATIENCE_STEP;
+  }
+  return false;
+}
+
+/** Starts a save in each worker that the session announces, and adds it to the list that it returns. */
+function watchWorkers(session: Session, firstThreadId: number): Promise<void>[] {
   const saves: Promise<void>[] = [];
   const waiting = new Map<string, (evaluation: Evaluation) => void>();
   const ended = new Set<string>();
@@ -55,9 +76,7 @@ async function saveWorkers(session: Session, firstThreadId: number): Promise<voi
     ended.add(sessionId);
     waiting.get(sessionId)?.({});
   });
-  // Every running worker is announced before this is answered.
-  await session.post('NodeWorker.enable', { waitForDebuggerOnStart: false });
-  await Promise.all(saves);
+  return saves;
 }
 
 async function untilSaved(evaluate: () => Promise<Evaluation>): Promise<void> {

@@ -12,7 +12,7 @@ const STUCK_AFTER = 1000;
 const state = new SharedState(workerData);
 let unansweredSince: number | undefined;
 
-state.serveRequests(saveThreads);
+state.serveRequests((firstThreadId) => saveThreads(state, firstThreadId));
 parentPort?.on('message', () => {
   unansweredSince = undefined;
 });
@@ -31,7 +31,7 @@ async function onCommandSignal(signal: EndSignal): Promise<void> {
     parentPort?.postMessage(signal);
     return;
   }
-  await saveThreads(0);
+  await saveThreads(state, 0);
   killScript();
 }
 
