@@ -1,7 +1,16 @@
-import type { Address, Bytes, SiteId, StackId } from '../trace/trace.ts';
+import type { Address, Bytes, HeapId, SiteId, StackId } from '../trace/trace.ts';
 
 /** How far back a second free is recognised as a double free. An older one is an `unallocated-free`. */
 export const REMEMBERED_FREES = 2 ** 18;
+
+const MOST_LATE_STACKS = 32;
+
+interface LateStack {
+  heap: HeapId;
+  /** How many frees had been logged, this one included. */
+  count: number;
+  read(): StackId;
+}
 
 export interface PastFree {
   size: Bytes;
@@ -17,12 +26,12 @@ export class FreeLog {
   private readonly align = new Uint32Array(REMEMBERED_FREES);
   private readonly site = new Int32Array(REMEMBERED_FREES);
   private readonly stack = new Int32Array(REMEMBERED_FREES);
-  /** Counts down, so that searching forwards from here meets the newest first. */
-  private newest = 0;
+  private readonly lateStacks = new Map<Address, LateStack>();
+  private isReadingQueued = false;
+  private count = 0;
 
   add(address: Address, size: Bytes, align: number, site: SiteId, stack: StackId): void {
-    const at = (this.newest - 1) & (REMEMBERED_FREES - 1);
-    this.newest = at;
+    const at = positionOf(++this.count);
     this.address[at] = address;
     this.size[at] = size;
     this.align[at] = align;
@@ -30,8 +39,25 @@ export class FreeLog {
     this.stack[at] = stack;
   }
 
+  /** Gives the newest free a stack that is read only if its address is not handed out again first, as most are. */
+  addLateStack(heap: HeapId, address: Address, read: () => StackId): void {
+    if (this.lateStacks.size >= MOST_LATE_STACKS || this.lateStacks.has(address)) this.readLateStacks();
+    this.lateStacks.set(address, { heap, count: this.count, read });
+    if (this.isReadingQueued) return;
+    this.isReadingQueued = true;
+    void Promise.resolve().then(() => {
+      this.isReadingQueued = false;
+      this.readLateStacks();
+    });
+  }
+
+  reused(heap: HeapId, address: Address): void {
+    if (this.lateStacks.size > 0 && this.lateStacks.get(address)?.heap === heap) this.lateStacks.delete(address);
+  }
+
   findLatest(address: Address, accepts: (site: SiteId) => boolean): PastFree | undefined {
-    for (const from of [this.newest, 0]) {
+    this.readLateStacks();
+    for (const from of [positionOf(this.count), 0]) {
       for (let at = this.address.indexOf(address, from); at >= 0; at = this.address.indexOf(address, at + 1)) {
         if (accepts(this.site[at]))
           return { size: this.size[at], align: this.align[at], site: this.site[at], stack: this.stack[at] };
@@ -39,4 +65,16 @@ export class FreeLog {
     }
     return undefined;
   }
+
+  private readLateStacks(): void {
+    for (const { count, read } of this.lateStacks.values()) {
+      if (this.count - count < REMEMBERED_FREES) this.stack[positionOf(count)] = read();
+    }
+    this.lateStacks.clear();
+  }
+}
+
+/** The ring fills backwards, so that searching forwards meets the newest first. */
+function positionOf(count: number): number {
+  return -count & (REMEMBERED_FREES - 1);
 }

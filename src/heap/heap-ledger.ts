@@ -31,6 +31,8 @@ export class HeapLedger {
   readonly facts: HeapFacts;
   readonly tally: Tally;
   memoryBytes: Bytes = 0;
+  /** See `loseEvents`. */
+  isComplete = true;
   /** Blocks inside a realloc on another thread, whose bytes may already have been handed out again. */
   readonly moving = new Set<Row>();
   private readonly ledger: Ledger;
@@ -38,7 +40,6 @@ export class HeapLedger {
   private readonly plainSites = new Map<StackId, SiteId>();
   private readonly labelledSites = new Map<string, Map<StackId, SiteId>>();
   private newestRow = NO_ROW;
-  private isComplete = true;
 
   constructor(ledger: Ledger, id: HeapId, facts: HeapFacts) {
     this.ledger = ledger;
@@ -62,9 +63,10 @@ export class HeapLedger {
     return row;
   }
 
-  free(address: Address, size: Bytes, align: number, stack: StackId): void {
+  free(address: Address, size: Bytes, align: number, stack: StackId): boolean {
     const row = address === 0 ? NO_ROW : this.checkFree(address, size, align, stack);
     if (row !== NO_ROW) this.freeRow(row, stack);
+    return row !== NO_ROW;
   }
 
   /** Frees a block that is known to be live. */

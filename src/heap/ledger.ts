@@ -107,6 +107,7 @@ export class Ledger {
 
   addBlock(heap: Tally, site: SiteLedger, address: Address, size: Bytes, align: number, time: Milliseconds): Row {
     const row = this.blocks.add(address, size, align, site.id, time);
+    this.freeLog.reused(heap.id, address);
     this.timeline.eventCount++;
     this.timeline.touchHeap(heap, time);
     site.allocated(size, this.touchSite(site, size), this.circumstances.call);

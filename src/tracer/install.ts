@@ -47,11 +47,12 @@ function watchFinalizers({ ledger }: Tracer): void {
   });
 }
 
+/** Not `wasmMemory`: Emscripten's glue has a global variable of that name. */
 function defineConsoleGlobal(tracer: Tracer): void {
-  if ('wasmMemory' in globalThis) return;
+  if ('WasmMemory' in globalThis) return;
   const value = {
     withLabel: <Result>(name: string, work: () => Result): Result => tracer.withLabel(name, work),
     mark: (name: string): void => tracer.ledger.mark(String(name)),
   };
-  Object.defineProperty(globalThis, 'wasmMemory', { value, configurable: true, writable: true });
+  Object.defineProperty(globalThis, 'WasmMemory', { value, configurable: true, writable: true });
 }

@@ -33,6 +33,20 @@ test('a realloc that calls malloc and free counts once, also after a trap inside
   expect(ledger.violations.rows).toEqual([]);
 });
 
+test.each([0, 100])('a double free from JavaScript has three stacks, %d other frees later', async (others) => {
+  const { malloc, free } = load(withAllocator());
+  const callers = { open: () => malloc(8), close: (block) => free(block), expire: (block) => free(block) };
+  const [first, second] = [callers.open(), callers.open()];
+  callers.close(first);
+  await Promise.resolve();
+  callers.close(second);
+  for (let i = 0; i < others; i++) free(malloc(8));
+  for (const block of [first, second]) callers.expire(block);
+  const callerOf = (stack) => ledger.stacks.framesOf(stack)[1].function;
+  const stacks = ledger.violations.rows.map((row) => [row.allocStack, row.freeStack, row.stack].map(callerOf));
+  expect(stacks).toEqual(Array(2).fill(['open', 'close', 'expire']));
+});
+
 test('a free that traps is recorded first', () => {
   expect(() => load(withAllocator()).free(13)).toThrow(WebAssembly.RuntimeError);
   expect(ledger.violations.rows).toMatchObject([{ kind: 'unallocated-free', address: 13 }]);
@@ -147,7 +161,7 @@ test('a stack pointer that does not come back is noticed', () => {
 
 test('labels nest, survive a throw, and follow await without spreading to other work', async () => {
   const { malloc } = load(withAllocator());
-  const labelled = globalThis.wasmMemory.withLabel('outer', async () => {
+  const labelled = globalThis.WasmMemory.withLabel('outer', async () => {
     expect(() => tracer.withLabel('inner', () => [malloc(1), malloc(13)])).toThrow();
     await Promise.resolve();
     malloc(2);

@@ -21,7 +21,7 @@ test.each([
 });
 
 test('a block may be freed by another thread, but only once', async () => {
-  const work = `const block = wasmMemory.withLabel('handed over', () => app._malloc(999));
+  const work = `const block = WasmMemory.withLabel('handed over', () => app._malloc(999));
     const guard = app._malloc(8);
     app._free_in_thread(block);
     (function freeAgain() { app._free(block); })()`;

@@ -99,6 +99,8 @@ export class Compiler {
   lookUp(module: unknown, origin: Origin): Compiled | undefined {
     const seen = this.compiled.get(module as WebAssembly.Module);
     if (seen) return seen;
+    // Checked first, so that "pause on caught exceptions" does not stop here on every load.
+    if (ArrayBuffer.isView(module) || module instanceof ArrayBuffer) return undefined;
     let manifest: ArrayBuffer | undefined;
     try {
       [manifest] = this.native.customSections(module as WebAssembly.Module, OWN_NAME);

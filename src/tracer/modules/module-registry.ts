@@ -50,7 +50,10 @@ export class ModuleRegistry {
       const rewritten = customSection(module, OWN_NAME) ? module : this.rewrite(known, module, fingerprint);
       const manifest = rewritten && customSection(rewritten, OWN_NAME);
       if (!manifest || !this.adopt(known, manifest.rest())) return { known };
-      return { known, replacement: { bytes: rewritten.bytes.slice(), twin: withoutStart(rewritten) } };
+      return {
+        known,
+        replacement: { bytes: rewritten.bytes as Uint8Array<ArrayBuffer>, twin: withoutStart(rewritten) },
+      };
     } catch (error) {
       this.giveUp(known, error);
       return { known };

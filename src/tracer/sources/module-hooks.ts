@@ -14,7 +14,8 @@ const PAGE_SIZE: Bytes = 65_536;
 /** Takes a module's events: a `HeapLedger`, or the journal of a heap that threads share. */
 export interface HeapSink {
   allocate(address: Address, size: Bytes, align: number, stack: StackId, zeroed: boolean): void;
-  free(address: Address, size: Bytes, align: number, stack: StackId): void;
+  /** True if it is known to have freed a live block. */
+  free(address: Address, size: Bytes, align: number, stack: StackId): boolean;
   beginRealloc(address: Address, oldSize: Bytes, align: number, stack: StackId): Row;
   finishRealloc(row: Row, address: Address, size: Bytes, align: number, stack: StackId): void;
   resize(memoryBytes: Bytes, stack: StackId): void;
@@ -38,10 +39,10 @@ export function moduleHooks(
   let moving = NO_ROW;
   let movingContent: BlockContent | undefined;
 
-  function enter(hook: Callee, low: number, high: number, call: number, depth: number): StackId {
+  function enter(hook: Callee, low: number, high: number, call: number, depth: number, isLate = false): StackId {
     circumstances.enter(hook, module, call);
     hooksRouter.lastHeap = heap;
-    return mode === 'exact' ? cache.get(hook, low, high, call, depth) : NO_STACK;
+    return mode === 'exact' && !isLate ? cache.get(hook, low, high, call, depth) : NO_STACK;
   }
 
   function sample(stack: StackId, size: Bytes): StackId {
@@ -75,7 +76,11 @@ export function moduleHooks(
     low: number, high: number, call: number, depth: number): void {
     if (address === 0) return;
     try {
-      outlet.sink.free(address >>> 0, statedSize(size), alignment(align), enter(freeing, low, high, call, depth));
+      // At depth 1 JavaScript called free itself, so the stack would serve this one event, and only after a second free.
+      const isLate = depth === 1 && mode === 'exact' && outlet.sink === heap && ledger.observers.length === 0;
+      const stack = enter(freeing, low, high, call, depth, isLate);
+      const wasLive = outlet.sink.free(address >>> 0, statedSize(size), alignment(align), stack);
+      if (isLate && wasLive) ledger.freeLog.addLateStack(heap.id, address >>> 0, stacks.takeLater(freeing, module));
       hooksRouter.lastFreed = address;
     } catch (error) {
       tracer.lostEvent(outlet.sink, error);

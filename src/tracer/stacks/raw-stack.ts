@@ -6,6 +6,11 @@ export type Callee = (...args: never[]) => unknown;
 /** V8's unformatted frames where we can have them, else frames parsed from text. */
 export type RawStack = (NodeJS.CallSite | ParsedFrame)[];
 
+/** V8 builds `stack` when it is first read. */
+export interface HeldStack {
+  stack?: string | NodeJS.CallSite[];
+}
+
 /** Deep enough to reach the JavaScript caller under any Wasm stack that fits in memory. */
 const DEEPEST = 100_000;
 
@@ -15,22 +20,35 @@ export function isParsed(frame: RawStack[number]): frame is ParsedFrame {
   return 'function' in frame;
 }
 
-/** Borrows `Error.stackTraceLimit` and `Error.prepareStackTrace`, and puts back what the app had there. */
 export function takeRawStack(above: Callee, limit = DEEPEST): RawStack {
-  const { stackTraceLimit, prepareStackTrace } = Error;
-  const hadLimit = 'stackTraceLimit' in Error;
-  const hadPrepare = 'prepareStackTrace' in Error;
-  const holder: { stack?: string | NodeJS.CallSite[] } = 'captureStackTrace' in Error ? {} : new TypeError();
+  return readStack(holdStack(above, limit));
+}
+
+/** The cheaper half of taking a stack. The result keeps the stack's functions and receivers alive until it is dropped. */
+export function holdStack(above: Callee, limit: number): HeldStack {
+  const existed = 'stackTraceLimit' in Error;
+  const { stackTraceLimit } = Error;
   // Reflect fails quietly where the app has frozen Error.
   Reflect.set(Error, 'stackTraceLimit', limit);
+  try {
+    const held: HeldStack = {};
+    if (!('captureStackTrace' in Error)) return new TypeError();
+    Error.captureStackTrace(held, above);
+    return held;
+  } finally {
+    restore('stackTraceLimit', existed, stackTraceLimit);
+  }
+}
+
+export function readStack(held: HeldStack): RawStack {
+  const existed = 'prepareStackTrace' in Error;
+  const { prepareStackTrace } = Error;
   Reflect.set(Error, 'prepareStackTrace', keepCallSites);
   try {
-    Error.captureStackTrace?.(holder, above);
-    const { stack = '' } = holder;
+    const { stack = '' } = held;
     return typeof stack === 'string' ? parseStack(stack) : stack;
   } finally {
-    restore('stackTraceLimit', hadLimit, stackTraceLimit);
-    restore('prepareStackTrace', hadPrepare, prepareStackTrace);
+    restore('prepareStackTrace', existed, prepareStackTrace);
   }
 }
 
@@ -44,6 +62,7 @@ export function describe(frame: RawStack[number]): ParsedFrame {
   return file && line && column ? { ...described, file, line, column } : described;
 }
 
+/** Puts back what the app had on `Error`, which may be nothing. */
 function restore(key: string, existed: boolean, value: unknown): void {
   if (existed) Reflect.set(Error, key, value);
   else Reflect.deleteProperty(Error, key);

@@ -3,7 +3,7 @@ import { samplePeriod } from '../../trace/sampling.ts';
 import type { Bytes, FrameId, StackId } from '../../trace/trace.ts';
 import type { KnownModule } from '../modules/known-module.ts';
 import { FrameReader } from './frame-reader.ts';
-import { type Callee, type RawStack, takeRawStack } from './raw-stack.ts';
+import { type Callee, holdStack, type RawStack, readStack, takeRawStack } from './raw-stack.ts';
 import { shortenStack } from './shorten-stack.ts';
 
 /** A stack ends after this many JavaScript frames in a row. */
@@ -30,6 +30,13 @@ export class StackTaker {
   /** With `module`, the stack starts at the innermost Wasm frame, which is known to be that module's. */
   take(above: Callee, module?: KnownModule): StackId {
     return this.stackOf(this.framesOf(this.capture(above, module, 0), module));
+  }
+
+  /** For a stack that will probably never be needed. It must be read or dropped before the current job ends. */
+  takeLater(above: Callee, module: KnownModule): () => StackId {
+    const held = holdStack(above, 1 + MOST_CALLERS);
+    return () =>
+      this.stackOf(this.framesOf({ raw: readStack(held), depth: Number.POSITIVE_INFINITY, outer: [] }, module));
   }
 
   /** Reads only the frames beyond the innermost `depth`, which a cache may know already. */

@@ -26,8 +26,9 @@ export class JournalWriter implements HeapSink {
     this.write(zeroed ? Kind.allocateZeroed : Kind.allocate, address, size, align, stack);
   }
 
-  free(address: Address, size: Bytes, align: number, stack: StackId): void {
+  free(address: Address, size: Bytes, align: number, stack: StackId): boolean {
     this.write(Kind.free, address, size, align, stack);
+    return false;
   }
 
   beginRealloc(address: Address, oldSize: Bytes, align: number, stack: StackId): Row {

@@ -10,7 +10,7 @@ export class ByteWriter {
   position = 0;
   private bytes: Uint8Array<ArrayBuffer>;
 
-  constructor(capacity = 256) {
+  constructor(capacity = 48) {
     this.bytes = new Uint8Array(capacity);
   }
 
@@ -48,9 +48,9 @@ export class ByteWriter {
     return this.write([id, unsigned(bytes.length), bytes]);
   }
 
-  /** A copy that fills its buffer, so that `.buffer` is safe to use. */
+  /** A view, not a copy: its buffer is longer. */
   finish(): Uint8Array<ArrayBuffer> {
-    return this.bytes.slice(0, this.position);
+    return this.bytes.subarray(0, this.position);
   }
 
   private reserve(length: number): void {

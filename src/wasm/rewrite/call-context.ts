@@ -16,6 +16,7 @@ import {
   localGet,
   localSet,
   localTee,
+  signed,
 } from './assembler.ts';
 import { ByteWriter } from './byte-writer.ts';
 import { type CallGraph, type CallSite, isDirect } from './call-graph.ts';
@@ -36,11 +37,6 @@ const MULTIPLIER = 0x1e3779b97f4a7d;
 const ROTATION = 29;
 const HIGH_HALF = 2 ** 32;
 
-interface Locals {
-  path: number;
-  origin: number;
-}
-
 /**
  * Instruments `roots`, the functions that call hooks, and every function that can reach one. Call it before any other
  * edit, so that each prologue comes first. `isBypassed` names calls that will not go to an instrumented function.
@@ -54,7 +50,6 @@ export function trackCallContext(
   const { module } = edit;
   const { tracked, nodeOf } = findTracked(edit, graph, roots);
   const [path, origin, lastOrigin] = [edit.addGlobal(Type.i64), edit.addGlobal(Type.i64), edit.addGlobal(Type.i64)];
-  const flat = (...code: Code[]): Code => new ByteWriter().write(code).finish();
   const clearOrigin = flat(i64Const(0), globalSet(origin));
   const beginCallIfNone = flat(
     [globalGet(origin), Op.i64Eqz],
@@ -68,44 +63,58 @@ export function trackCallContext(
   const [setPath, setOrigin] = [globalSet(path), globalSet(origin)];
   const exported = module.exports.filter(({ kind }) => kind === External.function).map(({ index }) => index);
   const callableFromOutside = new Set([...module.referencedFunctions, ...exported, module.start]);
-  const localsOf = new Map<FunctionEdit, Locals>();
+  /** A function keeps its path in this local, and its origin in the next. */
+  const firstLocalOf = new Map<FunctionEdit, number>();
   let siteNumber = 0;
-  const nextPath = (locals: Locals): Code => [localGet(locals.path), i64Const(++siteNumber), Op.i64Add];
+  const enter = memoized((first) => [deeperOrigin, localSet(first + 1), mixedPath, localSet(first), clearOrigin]);
+  // What stands before and after a call site's number. They are shared, because there can be 200,000 call sites.
+  const readPath = memoized((first) => [localGet(first), Op.i64Const]);
+  const handOver = memoized((first) => [Op.i64Add, setPath, localGet(first + 1), setOrigin]);
+  const slotBits = memoized((slot) => [localTee(slot), localGet(slot), Op.i64ExtendI32U, i64Const(32), Op.i64Shl]);
 
   for (const index of tracked) {
     if (index >= module.functionTypes.length) continue;
     const body = edit.edit(index);
-    const locals = { path: body.addLocal(Type.i64), origin: body.addLocal(Type.i64) };
-    localsOf.set(body, locals);
-    body.insert(body.start, [
-      callableFromOutside.has(index) ? beginCallIfNone : [],
-      [deeperOrigin, localSet(locals.origin), mixedPath, localSet(locals.path), clearOrigin],
-    ]);
-    const ownOrigin = localGet(locals.origin);
+    const first = body.addLocal(Type.i64);
+    body.addLocal(Type.i64);
+    firstLocalOf.set(body, first);
+    body.insert(body.start, callableFromOutside.has(index) ? [beginCallIfNone, enter(first)] : enter(first));
     let slot: number | undefined;
     for (const site of graph.callsOf(index)) {
       if (!tracked.has(nodeOf(site) ?? -1) || isBypassed(index, site)) continue;
-      if (isDirect(site)) {
-        // A tail call replaces the caller's frame, so it goes no deeper.
-        const adjustDepth = site.opcode === Op.returnCall ? [i64Const(1), Op.i64Sub] : [];
-        body.insert(site.start, [nextPath(locals), setPath, ownOrigin, adjustDepth, setOrigin]);
-      } else {
+      const number = signed(++siteNumber);
+      if (isDirect(site)) body.insert(site.start, [readPath(first), number, handOver(first)]);
+      else {
         // The table may hold a function that is not ours and leaves the globals set. Mixing in the slot keeps such a
         // path apart from any that is ours; the tracer then sees that the depth is wrong, and does not cache it.
         slot ??= body.addLocal(Type.i32);
-        const slotBits = [localTee(slot), localGet(slot), Op.i64ExtendI32U, i64Const(32), Op.i64Shl];
-        body.insert(site.start, [slotBits, nextPath(locals), Op.i64Add, setPath, ownOrigin, setOrigin]);
+        body.insert(site.start, [slotBits(slot), readPath(first), number, Op.i64Add, handOver(first)]);
         body.insert(site.end, clearOrigin);
       }
+      // A tail call replaces the caller's frame, so it goes no deeper.
+      if (site.opcode === Op.returnCall)
+        body.insert(site.start, [globalGet(origin), i64Const(1), Op.i64Sub, setOrigin]);
     }
   }
 
   return (body) => {
-    const locals = localsOf.get(body);
-    if (!locals) return noContext();
+    const first = firstLocalOf.get(body);
+    if (first === undefined) return noContext();
     const [low, high] = [[Op.i32WrapI64], [i64Const(32), Op.i64ShrU, Op.i32WrapI64]];
-    const here = nextPath(locals);
-    return [here, low, here, high, localGet(locals.origin), high, localGet(locals.origin), low];
+    const here = [readPath(first), signed(++siteNumber), Op.i64Add];
+    return [here, low, here, high, localGet(first + 1), high, localGet(first + 1), low];
+  };
+}
+
+function flat(...code: Code[]): Code {
+  return new ByteWriter().write(code).finish();
+}
+
+function memoized(assemble: (local: number) => Code): (local: number) => Code {
+  const made: Code[] = [];
+  return (local) => {
+    made[local] ??= flat(assemble(local));
+    return made[local];
   };
 }
 

@@ -43,5 +43,6 @@ export function instrument(
   if (!WebAssembly.validate(rewritten) && WebAssembly.validate(bytes)) {
     throw new Error('This module cannot be traced. It is not valid after rewriting.');
   }
-  return rewritten;
+  // Callers may use `.buffer`.
+  return rewritten.slice();
 }

@@ -1,0 +1,61 @@
+import { readFileSync } from 'node:fs';
+import { build } from 'esbuild';
+import { runnerImport } from 'vite';
+import { bundleTracer, OUT } from './bundle.mjs';
+import { COLUMNS, header, row, timeVariants, VARIANTS } from './variants.mjs';
+import { WORKLOADS } from './workloads.mjs';
+
+const source = async (path) => (await runnerImport(`./${path}`)).module;
+const PAGE =
+  '<script src="/node_modules/sql.js/dist/sql-wasm.js"></script><script type="module" src="/page.js"></script>';
+
+/** The built extension traces the page, with DevTools open on our tab for every variant. */
+export async function compareInChrome({ only }) {
+  const { launchChrome } = await source('src/node/browser/launch-chrome.ts');
+  const { openPanel } = await source('src/node/browser/open-panel.ts');
+  const { openRecorder } = await source('src/node/browser/recorder.ts');
+  const { serve } = await source('test/support/serve.ts');
+  const routes = await pageFiles();
+  const browser = await launchChrome({ extension: 'dist/chrome' });
+  // Tracing is per site, so each variant gets a port of its own.
+  const servers = Object.fromEntries(await Promise.all(VARIANTS.map(async (name) => [name, await serve(routes)])));
+  try {
+    const recorder = await openRecorder(browser);
+    for (const stacks of ['off', 'sampled', 'exact']) await recorder.startTracing(servers[stacks].origin, { stacks });
+    await recorder.close();
+    console.log(header(await browser.version(), COLUMNS));
+    for (const workload of Object.keys(WORKLOADS).filter((name) => name.includes(only))) {
+      const times = await timeVariants(VARIANTS, async (variant) => {
+        const page = await browser.newPage();
+        await page.goto(servers[variant].origin);
+        await openPanel(page);
+        const time = await page.evaluate((...args) => globalThis.timeWorkload(...args), workload, variant);
+        await page.close();
+        return time;
+      });
+      console.log(row(workload, times));
+    }
+  } finally {
+    await browser.close();
+    for (const server of Object.values(servers)) await server.close();
+  }
+}
+
+async function pageFiles() {
+  await bundleTracer();
+  const { outputFiles } = await build({
+    entryPoints: ['bench/overhead/page.mjs'],
+    bundle: true,
+    format: 'esm',
+    write: false,
+    external: ['/tracer.mjs', 'fs/promises', 'module'],
+    alias: { '@automerge/automerge': './node_modules/@automerge/automerge/dist/cjs/fullfat_base64.cjs' },
+    logLevel: 'error',
+  });
+  return {
+    '/': PAGE,
+    '/page.js': outputFiles[0].contents,
+    '/tracer.mjs': readFileSync(`${OUT}/tracer.mjs`),
+    '/bench/overhead/built/loop.wasm': readFileSync('bench/overhead/built/loop.wasm'),
+  };
+}

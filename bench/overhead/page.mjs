@@ -1,0 +1,29 @@
+// The page's side of the comparison in Chrome.
+import { Language, Parser } from 'web-tree-sitter';
+import { feedPeer, PEER_SCRIPT } from './peer.mjs';
+import { bestPass, WORKLOADS } from './workloads.mjs';
+
+const load = {
+  bytes: async (path) => (await fetch(`/${path}`)).arrayBuffer(),
+  automerge: async () => (await import('@automerge/automerge')).default,
+  sql: () => globalThis.initSqlJs({ locateFile: (name) => `/node_modules/sql.js/dist/${name}` }),
+  async parser() {
+    await Parser.init({ locateFile: (name) => `/node_modules/web-tree-sitter/${name}` });
+    return new Parser().setLanguage(
+      await Language.load('/node_modules/tree-sitter-javascript/tree-sitter-javascript.wasm'),
+    );
+  },
+};
+
+globalThis.timeWorkload = async (workload, variant) => {
+  if (variant === 'peer') {
+    const { installTracer } = await import('/tracer.mjs');
+    feedPeer(installTracer({ stacks: 'off' }), await (await fetch(`/${PEER_SCRIPT}`)).text());
+  }
+  const time = await bestPass(await WORKLOADS[workload](load), () => performance.now());
+  const ledger = globalThis[Symbol.for('wasm-memory.tracer')]?.ledger;
+  const traced = ledger?.totals.allocCount ? ledger.info.stackMode : undefined;
+  if (!['untraced', 'peer'].includes(variant) && traced !== variant)
+    throw new Error(`The page was not traced in ${variant}.`);
+  return time;
+};
