@@ -23,9 +23,9 @@ export function nameMinifiedCallees(
   stacks.parent.forEach((parent, stack) => {
     if (parent === NO_STACK) return;
     const [callee, caller] = [frames[stacks.frame[stack]], frames[stacks.frame[parent]]];
-    const { file, line, column, wasm, resolved } = callee;
-    if (wasm || resolved || !file || !(isNew(callee) || isNew(caller)) || !MINIFIED_NAME.test(callee.function)) return;
-    const name = nameAt(caller);
+    const { file, line, column, wasm, resolved, origin } = callee;
+    if (wasm || resolved || !file || origin === 'app' || !(isNew(callee) || isNew(caller))) return;
+    const name = MINIFIED_NAME.test(callee.function) ? nameAt(caller) : undefined;
     if (name) callee.resolved = [{ function: name, file, line, column }];
   });
 }

@@ -20,7 +20,7 @@ const SCRIPT_PATHS: Rules = [
     'library',
     anyOf(
       /(^|\/)(node_modules|bower_components|jspm_packages|\.yarn|\.vite\/deps\w*|vendors?|third[_-]party)\//,
-      /(^|\/)(chunk-)?vendors?[.~-][^/]*js$|\.min\.[cm]?js$/,
+      /(^|\/)(chunk-)?vendors?[.~-][^/]*js$/,
       /^https?:\/\/([^/]*\.)?(unpkg\.com|jsdelivr\.net|cdnjs\.cloudflare\.com|esm\.(sh|run)|skypack\.dev|jspm\.(io|dev))\//,
       // Other hosts of packages name them the same way: /name@1.2.3/.
       /^https?:.*\w@\d+\.\d+\.\d[\w.-]{0,40}\//,
@@ -65,7 +65,10 @@ const NATIVE_PATHS: Rules = [
   ['glue', /\/include\/emscripten\/|\/wasm-bindgen[^/]*\/src\//],
   [
     'runtime',
-    /^\/rustc?\/|(^|\/)library\/(std|core|alloc)\/|(^|\/)(sysroot|wasi-sysroot|wasi-libc[^/]*|libc-(top|bottom)-half|system\/lib|include\/c\+\+)\/|^\/usr\/(include|lib|src\/rustc[^/]*)\/|^wasisdk:/,
+    anyOf(
+      /^\/rustc?\/|(^|\/)library\/(std|core|alloc)\/src\/|^\/usr\/(include|lib)\/|^wasisdk:/,
+      /(^|\/)((wasi-)?sysroot|wasi-libc[^/]*|libc-(top|bottom)-half|system\/lib|include\/c\+\+)\//,
+    ),
   ],
   [
     'library',
@@ -113,16 +116,16 @@ function qualifiedName(name: string): string {
   let outline = '';
   let depth = 0;
   for (const character of name.replaceAll('(anonymous namespace)', 'anonymous')) {
-    if (character === '(' && depth === 0)
-      return (
-        outline
-          .replace(/::operator.*/, '::')
-          .split(' ')
-          .at(-1) ?? ''
-      );
+    if (character === '(' && depth === 0) return cppName(outline);
     if (character === '<') depth++;
     else if (character === '>' && depth > 0) depth--;
     else if (depth === 0) outline += character;
   }
   return outline;
+}
+
+/** Only C++ prints parameters. There `core` and `alloc` are namespaces like any other. */
+function cppName(beforeParameters: string): string {
+  const name = beforeParameters.replace(/::operator.*/, '::');
+  return name.slice(name.lastIndexOf(' ') + 1).replace(/^(core|alloc)::/, '::$&');
 }

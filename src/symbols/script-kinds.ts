@@ -7,12 +7,15 @@ import { type FrameKind, isGlueFunction, kindOfPath } from './frame-kinds.ts';
 /** Nobody writes a call this far to the right. */
 const MINIFIED_COLUMN = 240;
 
+const MINIFIED_FILE = /\.min\.[cm]?js($|\?)/;
+
 interface Script {
   file: string;
   kindByPath?: FrameKind;
   minified: boolean;
   /** Its text was read, so the absence of glue is a fact. */
   read: boolean;
+  mapped: boolean;
   hasGlue: boolean;
   /** Its source map lists packages. */
   hasLibraries: boolean;
@@ -66,12 +69,20 @@ export class ScriptKinds {
     if (wasm || !file) return undefined;
     let script = this.#scripts.get(file);
     if (!script) {
-      const facts = { minified: false, read: false, hasGlue: false, hasLibraries: false, callsWasm: false };
+      const facts = {
+        minified: false,
+        read: false,
+        mapped: false,
+        hasGlue: false,
+        hasLibraries: false,
+        callsWasm: false,
+      };
       script = { file, kindByPath: this.#kindOfPath(file), callers: new Set(), ...facts };
       this.#scripts.set(file, script);
     }
     const source = frame.resolved?.[0] ?? frame;
     script.minified ||= column > MINIFIED_COLUMN;
+    script.mapped ||= source.file !== file;
     script.read ||= origin !== undefined;
     script.hasGlue ||= origin === 'glue' || source.origin === 'glue' || isGlueFunction(source.function);
     script.hasLibraries ||= source.origin === 'library' || this.#kindOfPath(source.file) === 'library';
@@ -84,9 +95,13 @@ export class ScriptKinds {
   }
 }
 
-/** A script is somebody else's only if the app calls it: one that nothing calls is the app, whatever it holds. */
+/** A library is something that the app calls. A script that nothing calls is the app, whatever it holds. */
 function judge(script: Script, modules: Module[]): Script['verdict'] {
-  const isCalledByApp = [...script.callers].some((caller) => !caller.kindByPath && !caller.hasGlue);
+  const couldBeApp = ({ file, kindByPath, hasGlue }: Script): boolean =>
+    !kindByPath && !hasGlue && !MINIFIED_FILE.test(file);
+  const isCalledByApp = [...script.callers].some(couldBeApp);
+  // An app's own bundle can have such a name too. It would bring its sources or its glue.
+  if (MINIFIED_FILE.test(script.file) && (isCalledByApp || !(script.mapped || script.hasGlue))) return 'library';
   if (!isCalledByApp || script.hasLibraries) return undefined;
   // Compilers name the glue after the module's file. A module that had no address was named after its loader instead.
   const namesake = modules.find(({ name }) => stemOf(name) === stemOf(script.file));

@@ -66,5 +66,5 @@ test('back-references cannot blow a short name up', () => {
 
   expect(demangle(`_Z1f1aIiE${doubling.join('')}`)).toBe('f(…)');
   expect(demangle('_RNvB_1a')).toBe('_RNvB_1a');
-  expect(demangle(`_Z1f${'P'.repeat(10_000)}i`)).toBe('f(…)');
+  expect(demangle(`_Z1f${'P'.repeat(4000)}i`)).toBe('f(…)');
 });

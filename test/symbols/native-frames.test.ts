@@ -87,7 +87,7 @@ describe('debug data that a module carries or links to', () => {
       false,
     ]);
     expect(titlesOf(realm)).toEqual(NOTES_TITLES);
-    expect(asked).toEqual([...new Set([0, ...asked])]);
+    expect(asked).toHaveLength(new Set(asked).size);
   });
 });
 

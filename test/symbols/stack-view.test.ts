@@ -64,6 +64,12 @@ describe('the title', () => {
     expect(titleOf(wasm(), js('a', 'lib.js', 9000), js('render', 'node_modules/ui/index.js'))).toBe('a');
   });
 
+  test("is in the app's source although its bundle is named like a library", () => {
+    const mapped = (name: string, file: string) => ({ ...js('a', 'app.min.js'), resolved: [{ function: name, file }] });
+
+    expect(titleOf(wasm(), mapped('decode', 'node_modules/codec/index.js'), mapped('load', 'src/app.ts'))).toBe('load');
+  });
+
   test('skips a whole script once one of its functions is known to be generated', () => {
     expect(titleOf(wasm(), js('passStringToWasm0', 'pkg.js'), js('decode', 'pkg.js'), MAIN)).toBe('main');
   });
@@ -85,10 +91,12 @@ describe('the title', () => {
     expect(titleOf(wasm(name, file), wasm('app::load'), MAIN)).toBe('app::load');
   });
 
-  test.each(['<app::Point as core::clone::Clone>::clone', 'std::string app::describe<int>(int)', 'free_list_push'])(
-    'in a named module is %s',
-    (name) => expect(titleOf(wasm('malloc'), wasm(name), MAIN)).toBe(name),
-  );
+  test.each([
+    '<app::Point as core::clone::Clone>::clone',
+    'std::string app::describe<int>(int)',
+    'core::Engine::load(int)',
+    'free_list_push',
+  ])('in a named module is %s', (name) => expect(titleOf(wasm('malloc'), wasm(name), MAIN)).toBe(name));
 
   test("is the JavaScript caller where the named module is a package's", () => {
     expect(titleOf(wasm('codec::decode'), js('decode', 'node_modules/codec/index.js'), MAIN)).toBe('main');

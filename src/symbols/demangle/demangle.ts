@@ -3,7 +3,7 @@ import { NotMangledError } from './mangled-text.ts';
 import { demangleRustLegacy, RUST_LEGACY_NAME, tidyRustName } from './rust-legacy.ts';
 import { demangleRustV0 } from './rust-v0.ts';
 
-const MAX_MANGLED_LENGTH = 1 << 14;
+const MAX_MANGLED_LENGTH = 1 << 12;
 
 /** A Rust or C++ name as its source spells it, without hashes. Any other name comes back as it is. */
 export function demangle(name: string): string {

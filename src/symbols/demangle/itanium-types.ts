@@ -14,7 +14,9 @@ export function plainType(text: string): CppType {
 }
 
 export function packOf(types: CppType[]): CppType {
-  return { ...plainType(printTypes(types)), pack: types };
+  // Flat and without empty members, so that a bound on its text is a bound on its size.
+  const pack = types.flatMap((type) => type.pack ?? type).filter(printType);
+  return { ...plainType(printTypes(pack)), pack };
 }
 
 export function printType({ left, right }: CppType): string {

@@ -1,13 +1,7 @@
 // C++ names, as in "External Names" of the Itanium C++ ABI. Methods are named after its productions.
 
-import {
-  BINARY_OPERATORS,
-  BUILTIN_TYPES,
-  LITERAL_SUFFIXES,
-  OPERATORS,
-  STANDARD_NAMES,
-  UNARY_OPERATORS,
-} from './itanium-tables.ts';
+import { type NameReader, readExpression } from './itanium-expressions.ts';
+import { BUILTIN_TYPES, OPERATORS, STANDARD_NAMES } from './itanium-tables.ts';
 import {
   type CppType,
   packOf,
@@ -35,7 +29,7 @@ export function demangleItanium(name: string): string {
   return new CppName(name.split('.', 1)[0], '_Z'.length).whole();
 }
 
-class CppName extends MangledText {
+class CppName extends MangledText implements NameReader {
   readonly #substitutions: CppType[] = [];
   #templateArguments: CppType[] = [];
   /** The name that a constructor or destructor here would take. */
@@ -54,12 +48,20 @@ class CppName extends MangledText {
     }
   }
 
+  /** A function that a name mentions. Its template arguments hold only inside it. */
+  innerFunction(): string {
+    const outerArguments = this.#templateArguments;
+    const text = this.#signature(this.#name(true));
+    this.#templateArguments = outerArguments;
+    return text;
+  }
+
   #signature({ text, qualifiers = '', hasReturnType }: Name): string {
     const isOver = (): boolean => this.done || this.peek() === 'E';
     if (isOver()) return text;
-    if (hasReturnType) this.#type();
+    if (hasReturnType) this.type();
     const parameters: CppType[] = [];
-    while (!isOver()) parameters.push(this.#type());
+    while (!isOver()) parameters.push(this.type());
     return this.bounded(text + printParameters(parameters) + qualifiers);
   }
 
@@ -74,7 +76,7 @@ class CppName extends MangledText {
       for (;;) {
         const isTemplate = this.peek() === 'I';
         const isSubstitution = this.peek() === 'S';
-        if (isTemplate) text = this.#withTemplateArguments(text, isFunction);
+        if (isTemplate) text = this.withTemplateArguments(text, isFunction);
         else if (isSubstitution || /^(T|D[tT])/.test(this.peek(2))) text = this.#scope();
         else {
           isSpecial = /^(C|D|cv)/.test(this.peek(2));
@@ -92,7 +94,7 @@ class CppName extends MangledText {
   /** The start of a name that was spelled elsewhere. */
   #scope(): string {
     const type =
-      this.peek() === 'S' ? this.#substitution() : this.peek() === 'T' ? this.#templateParameter() : this.#decltype();
+      this.peek() === 'S' ? this.#substitution() : this.peek() === 'T' ? this.templateParameter() : this.#decltype();
     const text = printType(type);
     this.#className = lastComponent(text);
     return text;
@@ -113,13 +115,13 @@ class CppName extends MangledText {
     this.accept('L');
     const name = this.#untaggedName();
     // ABI tags, which libc++ puts on nearly everything.
-    while (this.accept('B')) this.#sourceName();
+    while (this.accept('B')) this.sourceName();
     return name.startsWith('_GLOBAL__N') ? '(anonymous namespace)' : name;
   }
 
   #untaggedName(): string {
     if (/\d/.test(this.peek())) {
-      this.#className = this.#sourceName();
+      this.#className = this.sourceName();
       return this.#className;
     }
     const className = this.#className;
@@ -131,16 +133,16 @@ class CppName extends MangledText {
     }
     if (this.accept('Ut')) return `'unnamed${this.#ordinal()}'`;
     if (this.accept('Ul')) {
-      const parameters = this.list(() => this.#type());
+      const parameters = this.list(() => this.type());
       this.#className = `'lambda${this.#ordinal()}'`;
       return this.#className + printParameters(parameters);
     }
-    if (this.accept('cv')) return `operator ${printType(this.#type())}`;
-    if (this.accept('li')) return `operator"" ${this.#sourceName()}`;
+    if (this.accept('cv')) return `operator ${printType(this.type())}`;
+    if (this.accept('li')) return `operator"" ${this.sourceName()}`;
     return `operator${OPERATORS.get(this.take(2)) ?? this.fail()}`;
   }
 
-  #sourceName(): string {
+  sourceName(): string {
     return this.take(Number(this.match(/\d+/y)) || this.fail());
   }
 
@@ -159,7 +161,7 @@ class CppName extends MangledText {
     return this.accept('R') ? ' &' : this.accept('O') ? ' &&' : '';
   }
 
-  #withTemplateArguments(name: string, isFunction = false): string {
+  withTemplateArguments(name: string, isFunction = false): string {
     const className = this.#className;
     this.expect('I');
     const types = this.list(() => this.#templateArgument());
@@ -170,11 +172,11 @@ class CppName extends MangledText {
 
   #templateArgument(): CppType {
     if (this.accept('J')) return packOf(this.nested(() => this.list(() => this.#templateArgument())));
-    if (this.peek() === 'L') return plainType(this.#expression());
-    return this.accept('X') ? plainType(this.list(() => this.#expression()).join()) : this.#type();
+    if (this.peek() === 'L') return plainType(readExpression(this));
+    return this.accept('X') ? plainType(this.list(() => readExpression(this)).join()) : this.type();
   }
 
-  #templateParameter(): CppType {
+  templateParameter(): CppType {
     this.expect('T');
     const digits = this.#ordinal();
     // A generic lambda's parameters refer to arguments that come later.
@@ -188,7 +190,7 @@ class CppName extends MangledText {
     return this.#substitutions[digits ? Number.parseInt(digits, 36) + 1 : 0] ?? this.fail();
   }
 
-  #type(): CppType {
+  type(): CppType {
     const code = this.peek(this.peek() === 'D' ? 2 : 1);
     const builtin = BUILTIN_TYPES.get(code);
     if (builtin && this.accept(code)) return plainType(builtin);
@@ -196,7 +198,7 @@ class CppName extends MangledText {
     if (code === 'S' && this.peek(2) !== 'St') {
       type = this.#substitution();
       if (this.peek() !== 'I') return type;
-      type = plainType(this.nested(() => this.#withTemplateArguments(printType(type))));
+      type = plainType(this.nested(() => this.withTemplateArguments(printType(type))));
     } else type = this.nested(() => this.#compoundType());
     this.bounded(printType(type));
     this.#substitutions.push(type);
@@ -206,40 +208,40 @@ class CppName extends MangledText {
   #compoundType(): CppType {
     const qualifiers = this.#qualifiers();
     // A qualified function type counts as one substitution, not two.
-    if (qualifiers) return qualified(/^(F|Do)/.test(this.peek(2)) ? this.#functionType() : this.#type(), qualifiers);
+    if (qualifiers) return qualified(/^(F|Do)/.test(this.peek(2)) ? this.#functionType() : this.type(), qualifiers);
     const mark = POINTER_MARKS[this.peek()];
-    if (mark && this.take()) return pointerTo(this.#type(), mark);
+    if (mark && this.take()) return pointerTo(this.type(), mark);
     if (/^(F|Do)/.test(this.peek(2))) return this.#functionType();
     if (/^D[tT]/.test(this.peek(2))) return this.#decltype();
-    if (this.accept('Dp')) return plainType(printType(this.#type()));
+    if (this.accept('Dp')) return plainType(printType(this.type()));
     if (this.accept('Dv')) {
       const length = this.#ordinal();
-      return plainType(`${printType(this.#type())} vector[${length}]`);
+      return plainType(`${printType(this.type())} vector[${length}]`);
     }
     if (this.accept('M')) {
-      const owner = printType(this.#type());
-      return pointerTo(this.#type(), `${owner}::*`);
+      const owner = printType(this.type());
+      return pointerTo(this.type(), `${owner}::*`);
     }
     if (this.accept('A')) {
-      const length = /[\d_]/.test(this.peek()) ? this.match(/\d*/y) : this.#expression();
+      const length = /[\d_]/.test(this.peek()) ? this.match(/\d*/y) : readExpression(this);
       this.expect('_');
-      const { left, right } = this.#type();
+      const { left, right } = this.type();
       return { left, right: ` [${length}]${right.trimStart()}`, needsParentheses: true };
     }
     if (this.peek() !== 'T') return plainType(/[\dNZS]/.test(this.peek()) ? this.#name().text : this.fail());
-    const parameter = this.#templateParameter();
+    const parameter = this.templateParameter();
     if (this.peek() !== 'I') return parameter;
     this.#substitutions.push(parameter);
-    return plainType(this.#withTemplateArguments(printType(parameter)));
+    return plainType(this.withTemplateArguments(printType(parameter)));
   }
 
   #functionType(): CppType {
     const exceptions = this.accept('Do') ? ' noexcept' : '';
     this.expect('F');
     this.accept('Y');
-    const { left, right } = this.#type();
+    const { left, right } = this.type();
     const parameters: CppType[] = [];
-    while (!/^(E|[RO]E)/.test(this.peek(2))) parameters.push(this.#type());
+    while (!/^(E|[RO]E)/.test(this.peek(2))) parameters.push(this.type());
     const after = printParameters(parameters) + this.#referenceQualifier() + exceptions + right;
     this.expect('E');
     return { left: right ? left : `${left} `, right: after, needsParentheses: true };
@@ -247,57 +249,7 @@ class CppName extends MangledText {
 
   #decltype(): CppType {
     this.take(2);
-    return plainType(`decltype(${this.list(() => this.#expression()).join()})`);
-  }
-
-  /** The expressions that template arguments commonly hold. */
-  #expression(): string {
-    const operand = (): string => `(${this.#expression()})`;
-    const read = (): string => {
-      if (this.accept('L')) return this.#literal();
-      if (this.peek() === 'T') return printType(this.#templateParameter());
-      if (/\d/.test(this.peek())) return this.#simpleName();
-      if (this.accept('sr')) return this.#dependentName();
-      if (this.accept('sp')) return this.#expression();
-      if (this.accept('sZ')) return `sizeof...${operand()}`;
-      if (this.accept('st')) return `sizeof (${printType(this.#type())})`;
-      if (this.match(/fp[rVK]*\d*_/y)) return 'fp';
-      if (this.accept('cl')) return `${this.#expression()}(${this.list(() => this.#expression()).join(', ')})`;
-      const code = this.take(2);
-      if (UNARY_OPERATORS.has(code)) return UNARY_OPERATORS.get(code) + operand();
-      return BINARY_OPERATORS.has(code) ? `${operand()} ${BINARY_OPERATORS.get(code)} ${operand()}` : this.fail();
-    };
-    return this.bounded(this.nested(read));
-  }
-
-  #simpleName(): string {
-    const name = this.#sourceName();
-    return this.peek() === 'I' ? this.#withTemplateArguments(name) : name;
-  }
-
-  #dependentName(): string {
-    const hasLevels = this.accept('N') || /\d/.test(this.peek());
-    const start = /\d/.test(this.peek()) ? [] : [printType(this.#type())];
-    const levels = hasLevels ? this.list(() => this.#simpleName()) : [];
-    return [...start, ...levels, this.#simpleName()].join('::');
-  }
-
-  #literal(): string {
-    let text: string;
-    if (this.accept('_Z')) {
-      const outerArguments = this.#templateArguments;
-      text = this.#signature(this.#name(true));
-      this.#templateArguments = outerArguments;
-    } else {
-      const type = printType(this.#type());
-      const value = this.match(/n?[\da-f]*/y).replace('n', '-');
-      const suffix = LITERAL_SUFFIXES.get(type);
-      if (type === 'bool') text = String(value === '1');
-      else if (type === 'std::nullptr_t') text = 'nullptr';
-      else text = suffix === undefined ? `(${type})${value}` : value + suffix;
-    }
-    this.expect('E');
-    return text;
+    return plainType(`decltype(${this.list(() => readExpression(this)).join()})`);
   }
 }
 

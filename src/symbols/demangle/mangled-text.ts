@@ -4,6 +4,7 @@ export class NotMangledError extends Error {}
 /** Back-references let a short name stand for an enormous one. */
 const MAX_OUTPUT_LENGTH = 1 << 16;
 const MAX_STEPS = 50_000;
+const MAX_LIST_LENGTH = 256;
 const MAX_DEPTH = 200;
 
 /** A cursor over a mangled name, which also bounds the work done on it. */
@@ -55,7 +56,7 @@ export class MangledText {
   /** Items up to the "E" that closes a list in both schemes. */
   list<Item>(readItem: () => Item): Item[] {
     const items: Item[] = [];
-    while (!this.accept('E')) items.push(readItem());
+    while (!this.accept('E')) if (items.push(readItem()) > MAX_LIST_LENGTH) this.fail();
     return items;
   }
 
