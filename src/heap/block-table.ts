@@ -4,6 +4,9 @@ import { type Address, type Bytes, type Milliseconds, NO_SITE, type SiteId } fro
 export type Row = number;
 export const NO_ROW: Row = -1;
 
+/** For the size that a free states, when it states none. An unknown alignment is 0. */
+export const UNKNOWN_SIZE = -1;
+
 /** The live blocks of all of a realm's heaps, as columns: 25 bytes a row. A block keeps its row for life. */
 export class BlockTable {
   address = new Uint32Array(0);

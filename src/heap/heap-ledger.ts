@@ -5,40 +5,35 @@ import {
   type HeapId,
   type Milliseconds,
   NO_STACK,
-  type SiteId,
   type StackId,
   type ViolationKind,
 } from '../trace/trace.ts';
 import { AddressIndex } from './address-index.ts';
-import { NO_ROW, type Row } from './block-table.ts';
+import { NO_ROW, type Row, UNKNOWN_SIZE } from './block-table.ts';
+import { HeapChecks } from './heap-checks.ts';
 import type { Ledger } from './ledger.ts';
 import { clipped, LEDGER_LIMITS, limitNote } from './limits.ts';
 import type { Block } from './observer.ts';
-import type { SiteLedger } from './site-ledger.ts';
+import { SiteIndex } from './site-index.ts';
 import { Tally } from './tally.ts';
-
-/** For the size that a free states, when it states none. An unknown alignment is 0. */
-export const UNKNOWN_SIZE = -1;
 
 export type HeapFacts = Pick<Heap, 'source' | 'module' | 'shared' | 'createdAt' | 'collectedAt' | 'stackPointer'>;
 
 /** The block that a violation is about. */
-type Concerned = Pick<Block, 'address' | 'size' | 'align' | 'stack' | 'label'>;
+export type Concerned = Pick<Block, 'address' | 'size' | 'align' | 'stack' | 'label'>;
 
-/** One memory's blocks. Checks each event against them, then has the ledger count it. Addresses are unsigned. */
+/** One memory's blocks. Each event is checked against them, then booked. Addresses are unsigned. */
 export class HeapLedger {
   readonly id: HeapId;
   readonly facts: HeapFacts;
   readonly tally: Tally;
+  readonly checks: HeapChecks;
   memoryBytes: Bytes = 0;
   /** See `loseEvents`. */
   isComplete = true;
-  /** Blocks inside a realloc on another thread, whose bytes may already have been handed out again. */
-  readonly moving = new Set<Row>();
   private readonly ledger: Ledger;
   private index: AddressIndex;
-  private readonly plainSites = new Map<StackId, SiteId>();
-  private readonly labelledSites = new Map<string, Map<StackId, SiteId>>();
+  private sites: SiteIndex;
   private newestRow = NO_ROW;
 
   constructor(ledger: Ledger, id: HeapId, facts: HeapFacts) {
@@ -46,7 +41,9 @@ export class HeapLedger {
     this.id = id;
     this.facts = facts;
     this.tally = new Tally(id);
+    this.checks = new HeapChecks(ledger, this);
     this.index = new AddressIndex(ledger.blocks);
+    this.sites = new SiteIndex(ledger, id);
   }
 
   /** Address 0 is a failed allocation. */
@@ -110,33 +107,11 @@ export class HeapLedger {
     return row === NO_ROW ? this.blockAt(address) : this.ledger.blockOf(row);
   }
 
-  latestFreeOf(address: Address): { block: Concerned; stack: StackId } | undefined {
-    const sites = this.ledger.sites.rows;
-    const past = this.ledger.freeLog.findLatest(address, (site) => sites[site].heap === this.id);
-    if (!past) return undefined;
-    const { stack, label } = sites[past.site];
-    return { block: { address, size: past.size, align: past.align, stack, label }, stack: past.stack };
-  }
-
-  /** For a second source that knows the alignment of a block just counted. */
-  restateAlign(address: Address, align: number): void {
-    const block = this.blockAt(address);
-    if (!block || block.align === align) return;
-    this.ledger.blocks.setAlign(block.row, align);
-    if (isMisaligned(address, align)) this.violate('misaligned-alloc', address, block.size, align, block.stack);
-  }
-
-  /** For a second source that knows the layout that a free just counted has stated. */
-  checkPastFree(address: Address, size: Bytes, align: number): void {
-    const past = this.latestFreeOf(address);
-    const kind = past && layoutFault(size, align, past.block.size, past.block.align);
-    if (kind) this.violate(kind, address, size, align, past.stack, past.block);
-  }
-
   /** Moves the block at this address to a site with this label. Returns whether there is such a block. */
   relabel(address: Address, label: string): boolean {
     const row = this.index.find(address);
-    if (row !== NO_ROW) this.ledger.moveBlock(row, this.siteFor(this.ledger.blockOf(row).stack, label));
+    if (row !== NO_ROW)
+      this.ledger.accounts.move(this.tally, row, this.sites.get(this.ledger.blockOf(row).stack, label));
     return row !== NO_ROW;
   }
 
@@ -159,10 +134,9 @@ export class HeapLedger {
   /** The memory was garbage-collected, and its blocks with it. */
   collect(): void {
     this.facts.collectedAt = this.setMemoryBytes(0);
-    for (const row of this.index.rows()) this.ledger.dropBlock(this.tally, row);
+    for (const row of this.index.rows()) this.ledger.accounts.drop(this.tally, row);
     this.index = new AddressIndex(this.ledger.blocks);
-    this.plainSites.clear();
-    this.labelledSites.clear();
+    this.sites = new SiteIndex(this.ledger, this.id);
   }
 
   violate(
@@ -207,65 +181,35 @@ export class HeapLedger {
       this.loseEvents();
       return NO_ROW;
     }
-    if (isMisaligned(address, align)) this.violate('misaligned-alloc', address, size, align, stack);
-    // Buffers are views that the user names: they may overlap, or lie in different memories.
-    if (this.facts.source !== 'buffers') this.checkOverlap(address, size, align, stack);
-    const site = this.siteFor(stack, ledger.circumstances.label());
-    this.newestRow = ledger.addBlock(this.tally, site, address, size, align, time);
+    this.checks.checkNew(address, size, align, stack, this.findOverlap(address, size));
+    const site = this.sites.get(stack, ledger.circumstances.label());
+    this.newestRow = ledger.accounts.add(this.tally, site, address, size, align, time);
     this.index.add(this.newestRow);
     return this.newestRow;
   }
 
-  private checkOverlap(address: Address, size: Bytes, align: number, stack: StackId): void {
-    let other = this.index.findOverlap(address, size);
-    // Where frees can be missed, the block in the way was freed unseen.
-    for (; other !== NO_ROW && !this.isComplete; other = this.index.findOverlap(address, size)) {
-      this.moving.delete(other);
-      this.remove(other, NO_STACK, this.ledger.now());
-    }
-    if (other === NO_ROW || this.moving.has(other)) return;
-    this.violate('overlapping-alloc', address, size, align, stack, this.ledger.blockOf(other));
-  }
-
   private remove(row: Row, stack: StackId, time: Milliseconds): void {
     this.index.remove(row);
-    this.ledger.freeBlock(this.tally, row, stack, time, row === this.newestRow);
+    this.ledger.accounts.free(this.tally, row, stack, time, row === this.newestRow);
   }
 
-  /** Returns the block that this call frees, if any, and reports what is wrong with the call. */
+  /** Returns the block that this call frees, if any. */
   private checkFree(address: Address, size: Bytes, align: number, stack: StackId): Row {
     const row = this.index.find(address);
-    if (row === NO_ROW) {
-      this.reportUnknown(address, size, align, stack);
-      return row;
-    }
-    const { blocks } = this.ledger;
-    const kind = layoutFault(size, align, blocks.size[row], blocks.alignOf(row));
-    if (kind) this.violate(kind, address, size, align, stack, this.ledger.blockOf(row));
+    this.checks.checkFree(address, size, align, stack, row);
     return row;
   }
 
-  private reportUnknown(address: Address, size: Bytes, align: number, stack: StackId): void {
-    if (!this.isComplete) return;
-    const around = this.blockAround(address);
-    const first = around ? undefined : this.latestFreeOf(address);
-    if (first) this.violate('double-free', address, size, align, stack, first.block, first.stack);
-    else this.violate(around ? 'partial-free' : 'unallocated-free', address, size, align, stack, around);
-  }
-
-  private siteFor(stack: StackId, label: string | undefined): SiteLedger {
-    const { ledger } = this;
-    const sites = label === undefined ? this.plainSites : (this.labelledSites.get(label) ?? new Map<StackId, SiteId>());
-    const id = sites.get(stack);
-    if (id !== undefined) return ledger.sites.rows[id];
-    if (ledger.sites.rows.length >= LEDGER_LIMITS.sites && (stack !== NO_STACK || label !== undefined)) {
-      ledger.note(limitNote('sites', 'further ones are counted together, with no stack or label'));
-      return this.siteFor(NO_STACK, undefined);
+  private findOverlap(address: Address, size: Bytes): Row {
+    // Buffers are views that the user names: they may overlap, or lie in different memories.
+    if (this.facts.source === 'buffers') return NO_ROW;
+    for (;;) {
+      const other = this.index.findOverlap(address, size);
+      if (other === NO_ROW || this.isComplete) return other;
+      // Where frees can be missed, the block in the way was freed unseen.
+      this.checks.moving.delete(other);
+      this.remove(other, NO_STACK, this.ledger.now());
     }
-    const site = ledger.addSite(this.id, stack, label);
-    sites.set(stack, site.id);
-    if (label !== undefined) this.labelledSites.set(label, sites);
-    return site;
   }
 
   private setMemoryBytes(memoryBytes: Bytes): Milliseconds {
@@ -277,12 +221,4 @@ export class HeapLedger {
   }
 }
 
-function isMisaligned(address: Address, align: number): boolean {
-  return align > 1 && (address & (align - 1)) !== 0;
-}
-
-/** What is wrong with the layout that a free states, given the block's. */
-function layoutFault(size: Bytes, align: number, blockSize: Bytes, blockAlign: number): ViolationKind | undefined {
-  if (size !== UNKNOWN_SIZE && size !== blockSize) return size < blockSize ? 'partial-free' : 'layout-mismatch';
-  return align !== 0 && blockAlign !== 0 && align !== blockAlign ? 'layout-mismatch' : undefined;
-}
+export { UNKNOWN_SIZE };

@@ -1,11 +1,8 @@
-import { blockWeight } from '../trace/sampling.ts';
 import {
-  type Address,
   type Audit,
   type Bytes,
   type Growth,
   type Heap,
-  type HeapId,
   type Mark,
   type Milliseconds,
   type Module,
@@ -15,12 +12,13 @@ import {
   type StackId,
   type Violation,
 } from '../trace/trace.ts';
+import { Accounts } from './accounts.ts';
 import { BlockTable, type Row } from './block-table.ts';
 import { FreeLog } from './free-log.ts';
 import { HeapLedger } from './heap-ledger.ts';
 import { clipped, LEDGER_LIMITS, limitNote } from './limits.ts';
 import type { Block, Observer } from './observer.ts';
-import { SiteLedger } from './site-ledger.ts';
+import type { SiteLedger } from './site-ledger.ts';
 import { StackTable } from './stack-table.ts';
 import { Table } from './table.ts';
 import { Tally } from './tally.ts';
@@ -47,6 +45,7 @@ export class Ledger {
   readonly totals = new Tally(0);
   readonly stacks = new StackTable((text) => this.note(text));
   readonly blocks = new BlockTable();
+  readonly accounts = new Accounts(this);
   readonly freeLog = new FreeLog();
   readonly modules = new Table<Module>();
   readonly heaps = new Table<HeapLedger>();
@@ -65,8 +64,6 @@ export class Ledger {
   private readonly pointListeners = new Set<() => void>();
   private tick = 0;
   private finalizerStart: Milliseconds = -1;
-  private peakBytes: Bytes = 0;
-  private peakNumber = 0;
 
   constructor(info: RealmInfo, circumstances: Circumstances) {
     this.info = info;
@@ -85,12 +82,6 @@ export class Ledger {
     return heap;
   }
 
-  addSite(heap: HeapId, stack: StackId, label: string | undefined): SiteLedger {
-    const site = new SiteLedger(this.sites.rows.length, heap, stack, label === undefined ? label : clipped(label));
-    this.sites.add(site);
-    return site;
-  }
-
   /** The time of a new event. Ends the timeline's span first if it is due. */
   beginEvent(): Milliseconds {
     const previousTick = this.tick;
@@ -103,62 +94,6 @@ export class Ledger {
     this.tick = tick;
     for (const listener of this.pointListeners) listener();
     return this.tick / TICKS;
-  }
-
-  addBlock(heap: Tally, site: SiteLedger, address: Address, size: Bytes, align: number, time: Milliseconds): Row {
-    const row = this.blocks.add(address, size, align, site.id, time);
-    this.freeLog.reused(heap.id, address);
-    this.timeline.eventCount++;
-    this.timeline.touchHeap(heap, time);
-    site.allocated(size, this.touchSite(site, size), this.circumstances.call);
-    heap.allocated(size, 1);
-    this.totals.allocated(size, 1);
-    if (this.totals.liveBytes > this.peakBytes) {
-      this.peakBytes = this.totals.liveBytes;
-      this.peakNumber++;
-    }
-    return row;
-  }
-
-  freeBlock(heap: Tally, row: Row, stack: StackId, time: Milliseconds, isTemporary: boolean): void {
-    const { blocks } = this;
-    const size = blocks.size[row];
-    const site = this.sites.rows[blocks.site[row]];
-    this.freeLog.add(blocks.address[row], size, blocks.alignOf(row), site.id, stack);
-    blocks.remove(row);
-    if (!this.isCounted(row)) return;
-    this.timeline.eventCount++;
-    this.timeline.touchHeap(heap, time);
-    const weight = this.touchSite(site, size);
-    site.freed(size, weight, time - blocks.time[row]);
-    if (isTemporary) site.temporaryCount += weight;
-    if (this.isFinalizing(row)) {
-      site.finalizedCount += weight;
-      site.finalizedBytes += size * weight;
-    }
-    heap.freed(size, 1);
-    this.totals.freed(size, 1);
-  }
-
-  /** Drops a block whose memory was garbage-collected. */
-  dropBlock(heap: Tally, row: Row): void {
-    const [size, site] = [this.blocks.size[row], this.sites.rows[this.blocks.site[row]]];
-    for (const observer of this.observers) observer.vanished?.(this.blockOf(row));
-    this.blocks.remove(row);
-    if (!this.isCounted(row)) return;
-    const weight = this.touchSite(site, size);
-    site.tally.vanished(size * weight, weight);
-    heap.vanished(size, 1);
-    this.totals.vanished(size, 1);
-  }
-
-  moveBlock(row: Row, to: SiteLedger): void {
-    const [size, from] = [this.blocks.size[row], this.sites.rows[this.blocks.site[row]]];
-    this.blocks.setSite(row, to.id);
-    if (!this.isCounted(row)) return;
-    this.timeline.touchHeap(this.heaps.rows[to.heap].tally, this.now());
-    from.disowned(size, this.touchSite(from, size));
-    to.allocated(size, this.touchSite(to, size), this.circumstances.call);
   }
 
   isCounted(row: Row): boolean {
@@ -228,9 +163,7 @@ export class Ledger {
   settle(): void {
     this.now();
     this.endSpanAtTick();
-    for (const site of this.sites.rows) {
-      if (site.catchUpWithPeak(this.peakNumber)) this.sites.changed.add(site.id);
-    }
+    this.accounts.settle();
   }
 
   /** Starts counting afresh. Ids stay valid. */
@@ -238,24 +171,10 @@ export class Ledger {
     this.clearedAt = this.now();
     this.tick++;
     this.timeline = new TimelineRecorder();
-    this.totals.clear();
-    this.peakBytes = 0;
-    for (const { id, heap, stack, label } of this.sites.rows)
-      this.sites.rows[id] = new SiteLedger(id, heap, stack, label);
-    for (const { tally } of this.heaps.rows) {
-      tally.clear();
-      this.timeline.touchHeap(tally, this.clearedAt);
-    }
+    this.accounts.clear();
     this.growths.clear();
     this.marks.clear();
     if (!keepViolations) this.violations.clear();
-  }
-
-  /** Readies a site for a change, and returns the weight there of a block of this size. */
-  private touchSite(site: SiteLedger, size: Bytes): number {
-    site.catchUpWithPeak(this.peakNumber);
-    this.timeline.touchSite(site.tally);
-    return blockWeight(this.info.stackMode, site.stack, size);
   }
 
   /** Returns the instant at which it ended. Later events get a later time, however coarse the clock is. */

@@ -1,5 +1,5 @@
 import { describe, expect, test } from 'vitest';
-import { UNKNOWN_SIZE } from '../../src/heap/heap-ledger.ts';
+import { UNKNOWN_SIZE } from '../../src/heap/block-table.ts';
 import { LEDGER_LIMITS } from '../../src/heap/limits.ts';
 import { MAX_POINTS, MAX_ROWS, rowCount } from '../../src/heap/thin-timeline.ts';
 import { toRealm } from '../../src/heap/to-realm.ts';

@@ -1,14 +1,14 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { Batcher } from '../../src/heap/batcher.ts';
-import { UNKNOWN_SIZE } from '../../src/heap/heap-ledger.ts';
+import { UNKNOWN_SIZE } from '../../src/heap/block-table.ts';
 import { toRealm } from '../../src/heap/to-realm.ts';
 import { lifespanBucket } from '../../src/trace/buckets.ts';
 import { RealmMirror } from '../../src/trace/mirror.ts';
 import { readBatch } from '../../src/trace/read-batch.ts';
 import { readTrace } from '../../src/trace/read-trace.ts';
 import { NO_STACK } from '../../src/trace/trace.ts';
-import { plainTrace, traceOf } from '../../src/trace/write-trace.ts';
+import { serializeTrace, traceOf } from '../../src/trace/write-trace.ts';
 import { rig } from './ledger-rig.ts';
 
 const SITES = ['a', 'b', 'c'];
@@ -163,7 +163,7 @@ function deliver(batcher: Batcher, mirror: RealmMirror) {
 
 function expectMirrored(batcher: Batcher, mirror: RealmMirror, ledger: ReturnType<typeof rig>['ledger']) {
   deliver(batcher, mirror);
-  const [mirrored] = readTrace(plainTrace(traceOf([mirror.realm]))).realms;
+  const [mirrored] = readTrace(serializeTrace(traceOf([mirror.realm]))).realms;
   expect(JSON.stringify(sorted({ ...mirrored, time: 0 }))).toBe(
     JSON.stringify(sorted({ ...toRealm(ledger), time: 0 })),
   );

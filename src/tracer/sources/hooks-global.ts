@@ -58,7 +58,7 @@ function recorders(tracer: Tracer): Record<string, Hook> {
     return (size, align, pointer) => {
       const echoed = router.takeEcho('lastAllocated', pointer);
       const heap = echoed ?? router.heapForNew(pointer);
-      if (echoed) heap.restateAlign(pointer >>> 0, alignment(align));
+      if (echoed) heap.checks.restateAlign(pointer >>> 0, alignment(align));
       else heap.allocate(pointer >>> 0, size >>> 0, alignment(align), stackOf(size >>> 0), zeroed);
       const { memory } = router.caller;
       if (zeroed && memory && contentChecks.zeroed && !echoed) checkZeroed(heap, memory, pointer >>> 0, NO_STACK);
@@ -69,12 +69,12 @@ function recorders(tracer: Tracer): Record<string, Hook> {
     on_alloc_zeroed: allocated(true),
     on_dealloc(size, align, pointer) {
       const echoed = router.takeEcho('lastFreed', pointer);
-      if (echoed) echoed.checkPastFree(pointer >>> 0, size >>> 0, alignment(align));
+      if (echoed) echoed.checks.restateFree(pointer >>> 0, size >>> 0, alignment(align));
       else router.heapHolding(pointer >>> 0).free(pointer >>> 0, size >>> 0, alignment(align), stackOf());
     },
     on_realloc(oldPointer, newPointer, oldSize, newSize, align) {
       const echoed = router.takeEcho('lastAllocated', newPointer);
-      if (echoed) return echoed.restateAlign(newPointer >>> 0, alignment(align));
+      if (echoed) return echoed.checks.restateAlign(newPointer >>> 0, alignment(align));
       const heap = router.heapForNew(newPointer, router.heapHolding(oldPointer >>> 0));
       const stack = stackOf(newSize >>> 0);
       const row = heap.beginRealloc(oldPointer >>> 0, oldSize >>> 0, alignment(align), stack);

@@ -81,7 +81,7 @@ export class HooksRouter {
   heapHolding(address: Address): HeapLedger {
     const { heap } = this.caller;
     const rewritten = this.rewrittenHeap();
-    return rewritten && !heap?.blockAround(address) && !heap?.latestFreeOf(address) ? rewritten : this.ownHeap();
+    return rewritten && !heap?.blockAround(address) && !heap?.checks.latestFreeOf(address) ? rewritten : this.ownHeap();
   }
 
   ownHeap(): HeapLedger {

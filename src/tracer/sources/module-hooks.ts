@@ -1,5 +1,4 @@
-import { NO_ROW, type Row } from '../../heap/block-table.ts';
-import { UNKNOWN_SIZE } from '../../heap/heap-ledger.ts';
+import { NO_ROW, type Row, UNKNOWN_SIZE } from '../../heap/block-table.ts';
 import { type Address, type Bytes, NO_STACK, type StackId } from '../../trace/trace.ts';
 import type { HookName } from '../../wasm/rewrite/hooks.ts';
 import type { KnownModule } from '../modules/known-module.ts';

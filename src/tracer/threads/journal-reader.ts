@@ -1,5 +1,5 @@
-import { NO_ROW, type Row } from '../../heap/block-table.ts';
-import { type HeapLedger, UNKNOWN_SIZE } from '../../heap/heap-ledger.ts';
+import { NO_ROW, type Row, UNKNOWN_SIZE } from '../../heap/block-table.ts';
+import type { HeapLedger } from '../../heap/heap-ledger.ts';
 import type { Circumstances, Ledger } from '../../heap/ledger.ts';
 import { type Frame, type Milliseconds, NO_STACK, type StackId } from '../../trace/trace.ts';
 import { JOURNAL_RECORDS, type Journal, type Values } from './journal.ts';
@@ -101,10 +101,10 @@ export class JournalReader implements Circumstances {
     else if (kind === Kind.resize) heap.resize(size * 1024, stack);
     else if (kind === Kind.beginRealloc) {
       thread.moving = heap.beginRealloc(address, statedSize, align, stack);
-      heap.moving.add(thread.moving);
+      heap.checks.moving.add(thread.moving);
     } else if (kind === Kind.finishRealloc) {
       // Gone if it was dropped meanwhile, as a block that an untraced thread must have freed.
-      const row = heap.moving.delete(thread.moving) ? thread.moving : NO_ROW;
+      const row = heap.checks.moving.delete(thread.moving) ? thread.moving : NO_ROW;
       heap.finishRealloc(row, address, size, align, stack);
     } else heap.allocate(address, size, align, stack, kind === Kind.allocateZeroed);
   }
