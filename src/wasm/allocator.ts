@@ -56,6 +56,8 @@ export interface Allocator {
   foundBy: FoundBy;
   entries: Entry[];
   probes?: Probe[];
+  /** The file holds a heap that is already in use, as after Wizer, so some blocks are never seen being allocated. */
+  isSnapshot?: boolean;
 }
 
 /** Either the allocator, or a sentence that tells the user why there is none. */

@@ -26,16 +26,24 @@ interface Block {
   skipping?: Path;
 }
 
+interface Setting {
+  keepCalls: boolean;
+  /** The arguments and the position of the call, while a callee is evaluated in its place. */
+  args?: Value[];
+  callSite?: number;
+}
+
 const COMMUTATIVE: number[] = [Op.i32Add, Op.i32Mul, Op.i32And, Op.i32Or, Op.i32Xor, Op.i32Eq, Op.i32Ne];
 const ZERO: Value = { offset: 0 };
 
 /**
  * Evaluates a function symbolically in one pass. An instruction that it does not follow, such as SIMD, forgets the
- * stack: values become unknown, never wrong.
+ * stack: values become unknown, never wrong. A callee of a few instructions is evaluated in place of its call,
+ * unless `keepCalls` is set.
  */
-export function evaluate(module: WasmModule, functionIndex: number): Flow {
+export function evaluate(module: WasmModule, functionIndex: number, { keepCalls = false } = {}): Flow {
   const steps: Step[] = [];
-  return { functionIndex, steps, returned: new Evaluator(module, functionIndex, steps).run() };
+  return { functionIndex, steps, returned: new Evaluator(module, functionIndex, steps, { keepCalls }).run() };
 }
 
 /** A function's steps, without the calls that only raise an error. */
@@ -47,7 +55,7 @@ class Evaluator {
   private readonly module: WasmModule;
   private readonly code: InstructionReader;
   private readonly steps: Step[];
-  /** Where the call stands, while a callee is evaluated in its place. */
+  private readonly keepCalls: boolean;
   private readonly callSite?: number;
   private readonly loopAssignments: Map<number, Set<number>>;
   private readonly globals: Value[] = [];
@@ -58,10 +66,11 @@ class Evaluator {
   private locals: Path | undefined;
   private hasTryTable = false;
 
-  constructor(module: WasmModule, functionIndex: number, steps: Step[], args?: Value[], callSite?: number) {
+  constructor(module: WasmModule, functionIndex: number, steps: Step[], { keepCalls, args, callSite }: Setting) {
     const { params = [], results = [] } = signatureOf(module, functionIndex) ?? {};
     this.module = module;
     this.steps = steps;
+    this.keepCalls = keepCalls;
     this.callSite = callSite;
     this.code = instructionsOf(module, functionIndex);
     const { loops, localCount } = loopAssignmentsOf(module, functionIndex);
@@ -173,8 +182,8 @@ class Evaluator {
     const args = this.popMany(params.length);
     // Rust's dlmalloc long kept even `chunk + 8` in a function of its own.
     const result =
-      this.callSite === undefined && isFormula(this.module, callee)
-        ? new Evaluator(this.module, callee, this.steps, args, this.code.start).run()
+      !this.keepCalls && isFormula(this.module, callee)
+        ? new Evaluator(this.module, callee, this.steps, { keepCalls: true, args, callSite: this.code.start }).run()
         : this.step(Op.call, args, callee);
     if (results.length === 1) this.push(result);
     else if (results.length > 1) this.stack = [];

@@ -72,6 +72,7 @@ function merge(structures: Structure[], named: Named | undefined): Allocator {
     !entries.some((entry) => entry.functionIndex === functionIndex);
   entries.push(...structures.flatMap((structure) => structure.entries).filter(isNew));
   const probes = structures.flatMap((structure) => structure.probes).filter(isNew);
+  const isSnapshot = structures.some((structure) => structure.isSnapshot);
   const foundBy: FoundBy = named?.foundBy ?? 'structure';
-  return { name: named?.name ?? structures[0].name, foundBy, entries, probes };
+  return { name: named?.name ?? structures[0].name, foundBy, entries, probes, isSnapshot };
 }

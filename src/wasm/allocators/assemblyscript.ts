@@ -36,8 +36,11 @@ export function findAssemblyScript(module: WasmModule): Allocator | undefined {
   const sizeAt = ({ steps }: Flow, step: Step): Value | undefined =>
     steps
       .slice(0, steps.indexOf(step))
-      .findLast((other) => checksSize(other) || (isCall(other) && checkerIndices.includes(other.immediate)))
-      ?.operands[0];
+      .findLast(
+        (other) =>
+          checksSize(other) ||
+          (isCall(other) && checkerIndices.includes(other.immediate) && other.operands.length === 1),
+      )?.operands[0];
 
   const flows = [...checkers, ...flowsOf(callersOf(module, checkerIndices).filter((i) => !checkerIndices.includes(i)))];
   const taker = flows.find((flow) => removalIn(flow));

@@ -1,6 +1,7 @@
 import type { Entry, Probe } from '../allocator.ts';
 import { evaluate, type Flow } from '../evaluate.ts';
 import { External, Op } from '../opcodes.ts';
+import { initialBytes } from '../read-data.ts';
 import { signatureOf, type WasmModule } from '../read-module.ts';
 import { callersOf, searchNumbers, usersOf } from '../search-code.ts';
 import { byteLengthOf, calleesOf, hasInstruction, isCalledFromOutside } from '../survey-function.ts';
@@ -25,6 +26,7 @@ export interface Structure {
   mallocIndex: number;
   entries: Entry[];
   probes: Probe[];
+  isSnapshot: boolean;
   /** A function that changes the heap in a way that we cannot follow. */
   unseen?: number;
 }
@@ -55,7 +57,8 @@ export function findByStructure(module: WasmModule): Structure[] {
  */
 function followHeap(module: WasmModule, family: Family, mallocFlow: Flow, malloc: Malloc): Structure {
   const { functionIndex: mallocIndex } = mallocFlow;
-  const structure: Structure = { name: family.name, mallocIndex, entries: [], probes: [] };
+  const isSnapshot = !malloc.bitmap.step && initialBytes(module, malloc.bitmap.offset, family.blankBytes).some(Boolean);
+  const structure: Structure = { name: family.name, mallocIndex, entries: [], probes: [], isSnapshot };
   const ownHelpers = calleesOf(module, mallocIndex);
   const writers = writersOf(module, mallocFlow, malloc.bitmap, ownHelpers);
   const found = new Map<Flow, Operation[]>([[mallocFlow, [malloc.operation]]]);

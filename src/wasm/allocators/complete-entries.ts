@@ -24,7 +24,7 @@ export function withForwardees(module: WasmModule, entries: Entry[]): Entry[] {
 }
 
 function forwardeeOf(module: WasmModule, entry: Entry): Entry | undefined {
-  const flow = evaluate(module, entry.functionIndex);
+  const flow = evaluate(module, entry.functionIndex, { keepCalls: true });
   const [call, more] = flow.steps.filter(({ op }) => !FORWARDING.includes(op));
   if (!call || more || !isCall(call) || !isDefined(module, call.immediate)) return undefined;
   const resultCount = (index: number): number | undefined => signatureOf(module, index)?.results.length;
@@ -45,7 +45,7 @@ function forwardeeOf(module: WasmModule, entry: Entry): Entry | undefined {
 export function producersOf(module: WasmModule, functionIndex: number): Map<number, number> {
   const producers = new Map([[functionIndex, 0]]);
   for (const [index, added] of producers) {
-    for (const { step, offset } of returnedBy(module, evaluate(module, index))) {
+    for (const { step, offset } of returnedBy(module, evaluate(module, index, { keepCalls: true }))) {
       if (step && isCall(step) && isDefined(module, step.immediate) && !producers.has(step.immediate)) {
         producers.set(step.immediate, added + offset);
       }
@@ -58,7 +58,7 @@ export function producersOf(module: WasmModule, functionIndex: number): Map<numb
 export function bypassOf(module: WasmModule, entries: Entry[], hasDebugNames: boolean): number | undefined {
   const indices = entries.map(({ functionIndex }) => functionIndex);
   const frees = entries.flatMap((entry) =>
-    entry.kind === 'free' ? { entry, flow: evaluate(module, entry.functionIndex) } : [],
+    entry.kind === 'free' ? { entry, flow: evaluate(module, entry.functionIndex, { keepCalls: true }) } : [],
   );
   const inner = [
     ...entries.flatMap(({ kind, functionIndex }) =>
@@ -71,7 +71,8 @@ export function bypassOf(module: WasmModule, entries: Entry[], hasDebugNames: bo
   const lists = frees.flatMap(({ flow }) => updatedAddresses(flow));
   const listUpdaters = usersOf(module, lists).filter(
     (index) =>
-      !inside.has(index) && updatedAddresses(evaluate(module, index)).some((address) => lists.includes(address)),
+      !inside.has(index) &&
+      updatedAddresses(evaluate(module, index, { keepCalls: true })).some((address) => lists.includes(address)),
   );
   const seen = new Set([...indices, ...inner]);
   for (let next = [...listUpdaters, ...callersOf(module, inner)]; next.length > 0; next = callersOf(module, next)) {

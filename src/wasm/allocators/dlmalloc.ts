@@ -42,6 +42,8 @@ export const dlmalloc: Family = {
   limits: SMALL_LIMITS,
   // Compilers too old to clear a bit by rotation find a tree bin with this constant.
   isTelltale: (op, immediate) => op === Op.i32Rotl || (op === Op.i32Const && immediate === 0x7f000),
+  // The two bitmaps, and the sizes of the designated victim and the top chunk.
+  blankBytes: 16,
   headerSize: HEADER_SIZE,
   mallocIn,
   freesIn,

@@ -30,6 +30,7 @@ export const emmalloc: Family = {
   limits: SIZE_LIMITS,
   // It finds the first list that is not empty.
   isTelltale: (op) => op === Op.i64Ctz,
+  blankBytes: 8,
   headerSize: HEADER_SIZE,
   mallocIn,
   freesIn,

@@ -30,6 +30,8 @@ export interface Family {
   isTelltale(op: number, immediate: number): boolean;
   mallocIn(flow: Flow): Malloc | undefined;
   freesIn(flow: Flow): Operation[];
+  /** This many bytes from the bitmap on are zero until the first allocation. */
+  blankBytes: number;
   /** What lies between a block's address and the header that the allocator's inner functions are passed. */
   headerSize: number;
   /** Where realloc starts trying to resize `address` in place, if it does so in this function. */

@@ -17,7 +17,7 @@ const MAX_GLUE_STEPS = 60;
 export function entriesBehindGlue(module: WasmModule): Entry[] {
   return module.exports
     .filter(({ kind, name, index }) => kind === External.function && GLUE_EXPORT.test(name) && isDefined(module, index))
-    .map(({ index }) => evaluate(module, index))
+    .map(({ index }) => evaluate(module, index, { keepCalls: true }))
     .flatMap((flow) => (flow.steps.length <= MAX_GLUE_STEPS && entryBehind(module, flow)) || []);
 }
 

@@ -55,7 +55,7 @@ function paramsOf(hook: HookName): number[] {
  * Adds a table for the hooks and an export that fills it. An import would shift every function index, and would stop the
  * module from running where there is no tracer. Until the table is filled, hooks are skipped.
  */
-export function addHooks(edit: ModuleEdit, contextOf: ContextOf): CallHook {
+export function addHooks(edit: ModuleEdit, contextOf: ContextOf, isSnapshot = false): CallHook {
   const table = edit.addTable(HOOK_NAMES.length);
   const [isConnected, missedEvents] = [edit.addGlobal(Type.i32), edit.addGlobal(Type.i32)];
   const types = HOOK_NAMES.map((hook) => edit.addType(paramsOf(hook)));
@@ -69,7 +69,7 @@ export function addHooks(edit: ModuleEdit, contextOf: ContextOf): CallHook {
     [
       HOOK_NAMES.map((_, slot) => [i32Const(slot), localGet(slot), tableSet(table)]),
       [i32Const(1), globalSet(isConnected)],
-      [globalGet(missedEvents), noContext(), callSlot('connected')],
+      [isSnapshot ? i32Const(1) : globalGet(missedEvents), noContext(), callSlot('connected')],
     ],
   );
   edit.addExport(HiddenExport.connect, External.function, connect);

@@ -33,7 +33,8 @@ export function rewriteModule(
   const isBypassed = (caller: number, { start }: CallSite): boolean => wrapped.has(caller) || innerCalls.has(start);
   // Without a context the hooks take a real stack every time: slow, but it needs no decoding.
   const trackContext = (): ContextOf => trackCallContext(edit, graph, reporters, isBypassed);
-  const callHook = addHooks(edit, stacks === 'exact' ? unlessUnreadable(trackContext, noContext) : noContext);
+  const contextOf = stacks === 'exact' ? unlessUnreadable(trackContext, noContext) : noContext;
+  const callHook = addHooks(edit, contextOf, allocator.isSnapshot);
   wrapEntries(edit, graph, allocator, callHook);
   insertProbes(edit, probes, callHook);
   exposeStackPointer(edit);
