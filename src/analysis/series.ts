@@ -28,7 +28,8 @@ interface Track {
 export function buildSeries(realms: RealmSelection[]): MemorySeries {
   const tracks = realms.map(trackOf);
   const points = tracks.length === 1 ? tracks[0].points : addTracks(tracks);
-  const provenPeak = tracks.reduce((most, track) => Math.max(most, track.provenPeak), 0);
+  // What all realms hold now is the one sum that is sure to have been live at once.
+  const provenPeak = tracks.reduce((most, track) => Math.max(most, track.provenPeak), points.at(-1)?.liveBytes ?? 0);
   return {
     time: points.map((point) => point.time),
     liveBytes: points.map((point) => point.liveBytes),

@@ -3,11 +3,24 @@ import { Gunzip } from 'fflate';
 /** Deflate expands a thousandfold at most, so one step overshoots a limit by 16 MB at most. */
 const GUNZIP_STEP = 16 * 1024;
 
+const BAD_GZIP = 'The gzip data is cut short or damaged. Copy or export the trace again.';
+
+export interface DecodedText {
+  text: string;
+  /** Some bytes were no characters of the encoding, and were replaced. */
+  isGarbled: boolean;
+}
+
 /** The text of a file: gzipped or not, in UTF-8 or UTF-16, with or without a byte-order mark. */
-export function decodeText(file: Uint8Array, maxBytes: number): string {
+export function decodeText(file: Uint8Array, maxBytes: number): DecodedText {
   if (file.length > maxBytes) throw tooLarge(maxBytes);
   const bytes = file[0] === 0x1f && file[1] === 0x8b ? gunzip(file, maxBytes) : file;
-  return new TextDecoder(encodingOf(bytes)).decode(bytes);
+  const encoding = encodingOf(bytes);
+  try {
+    return { text: new TextDecoder(encoding, { fatal: true }).decode(bytes), isGarbled: false };
+  } catch {
+    return { text: new TextDecoder(encoding).decode(bytes), isGarbled: true };
+  }
 }
 
 /** JSON starts with an ASCII character, so without a mark the position of the zero byte tells. */
@@ -29,8 +42,10 @@ function gunzip(file: Uint8Array, maxBytes: number): Uint8Array {
       stream.push(file.subarray(start, start + GUNZIP_STEP), start + GUNZIP_STEP >= file.length);
     }
   } catch (cause) {
-    throw new Error('The gzip data is cut short or damaged. Copy or export the trace again.', { cause });
+    throw new Error(BAD_GZIP, { cause });
   }
+  // A file that ends within the header gives no error, and no data.
+  if (chunks.length === 0) throw new Error(BAD_GZIP);
   if (length > maxBytes) throw tooLarge(maxBytes);
 
   const bytes = new Uint8Array(length);

@@ -28,8 +28,10 @@ export function readTrace(input: unknown, maxBytes: number = MAX_TRACE_BYTES): T
   if (bytes && String.fromCharCode(...bytes.subarray(0, 4)) === '\0asm') {
     throw new Error(`${NOT_A_TRACE}: it is a WebAssembly module. \`wasm-memory inspect\` reads those.`);
   }
-  const content = bytes ? decodeText(bytes, maxBytes) : input;
+  const decoded = bytes && decodeText(bytes, maxBytes);
+  const content = decoded ? decoded.text : input;
   const current = migrate(identify(typeof content === 'string' ? parseJson(content) : content));
+  if (decoded?.isGarbled) throw new Error('The trace was saved in another encoding. Save it as UTF-8 or UTF-16.');
   try {
     const trace: Trace = parse(TraceSchema, current);
     checkRealms(trace);
@@ -47,8 +49,8 @@ function bytesOf(input: unknown): Uint8Array | undefined {
 }
 
 function parseJson(content: string): unknown {
-  // A byte-order mark counts as white space here.
-  const json = content.trim();
+  // `trim` also takes a byte-order mark. A file that is cut within a character ends in a replacement character.
+  const json = content.trim().replace(/\ufffd$/, '');
   if (json === '') throw new Error('The file is empty.');
   try {
     return JSON.parse(json);
@@ -62,9 +64,11 @@ function describeBadJson(json: string, engineMessage: string): string {
   const opening = `{"format":"${TRACE_FORMAT}"`;
   const startsLikeOurs = opening.startsWith(json.slice(0, 200).replace(/\s/g, '').slice(0, opening.length));
   if (!startsLikeOurs && !json.includes(`"${TRACE_FORMAT}"`)) return `${NOT_A_TRACE}: it is not valid JSON.`;
-  const position = Number(/position (\d+)/.exec(engineMessage)?.[1] ?? json.length);
-  if (position < json.length) return `The trace is damaged: it is not valid JSON at character ${position}.`;
-  return 'The trace is cut short or damaged: its JSON is incomplete. Copy or export it again.';
+  const position = Number(/position (\d+)/.exec(engineMessage)?.[1]);
+  if (position >= json.length || /end of|unterminated/i.test(engineMessage)) {
+    return 'The trace is cut short: its JSON ends too early. Copy or export it again.';
+  }
+  return `The trace is damaged: it is not valid JSON${position ? ` at character ${position}` : ''}.`;
 }
 
 function identify(value: unknown): UncheckedTrace {

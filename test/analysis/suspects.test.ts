@@ -1,0 +1,132 @@
+import { describe, expect, test } from 'vitest';
+import { parseFilter } from '../../src/analysis/filter.ts';
+import { select } from '../../src/analysis/select.ts';
+import { classifyGrowth, findSuspects, isTooShortToJudge, verdict } from '../../src/analysis/suspects.ts';
+import { buildTrace } from '../support/build-trace.ts';
+
+const trends = (table, overrides?) =>
+  Object.fromEntries(classifyGrowth(select(buildTrace(table, overrides))).map(({ title, trend }) => [title, trend]));
+const rows = (count, row) => Array.from({ length: count }, (_, index) => row(index)).join('\n');
+
+// The same work, paced by timers over 20 s and in a synchronous loop of 2 ms.
+describe.each([100, 0.01])('with a round every %d ms', (step) => {
+  const rounds = (from, to) => `${from * step}..${to * step} step ${step}`;
+  const work = `${rounds(1, 200)} | work | 32 x 10 | lives=${step / 2}`;
+
+  test('a small leak is told from a large cache and from set-up', () => {
+    expect(
+      trends(`${work}
+        0                 | setUp | 1000 x 500
+        ${rounds(1, 100)} | cache | 5000
+        ${rounds(1, 200)} | leak  | 8`),
+    ).toEqual({ leak: 'growing', cache: 'levelled-off', setUp: 'set-up' });
+  });
+
+  test('a leak is found on the line that also did the set-up', () => {
+    expect(trends(`${work} \n 0 | query > wasm:init | 1000 x 50 \n ${rounds(1, 200)} | query | 8`).query).toBe(
+      'growing',
+    );
+  });
+
+  test('a leak that starts late is found', () => {
+    expect(trends(`${work} \n 0 | late | 64 \n ${rounds(170, 200)} | late | 64`).late).toBe('growing');
+  });
+
+  test('a leak in one round of twenty is found', () => {
+    expect(trends(`${work} \n ${step}..${190 * step} step ${20 * step} | rare | 64`).rare).toBe('growing');
+  });
+
+  test('a cache that fills ever more slowly has levelled off', () => {
+    const misses = rows(100, (index) => `${-30 * step * Math.log(1 - index / 100.2)} | cache | 64`);
+    expect(trends(`${work} \n ${misses}`).cache).toBe('levelled-off');
+  });
+
+  test('a queue that keeps the latest entries has levelled off', () => {
+    const entries = rows(
+      200,
+      (index) => `${index * step} | queue | ${50 + ((index * 37) % 41)} | ${index < 170 ? `lives=${30 * step}` : ''}`,
+    );
+    expect(trends(`${work} \n ${entries}`).queue).toBe('levelled-off');
+  });
+
+  test('a buffer that fills and is emptied is no suspect while it fills again', () => {
+    const table = `${work} \n ${rounds(1, 100)} | batch | 64 | freed=${100.5 * step} \n ${rounds(101, 200)} | batch | 64`;
+    expect(trends(table).batch).toBe('levelled-off');
+  });
+
+  test('a vector that keeps doubling is a leak, until its next step is overdue', () => {
+    const vector = (steps) =>
+      rows(
+        steps,
+        (n) =>
+          `${2 ** n * step} | push | ${2 ** n * 8} | ${n < steps - 1 ? `freed=${(2 ** (n + 1) + 0.1) * step}` : ''}`,
+      );
+    expect(trends(`${work} \n ${vector(8)}`).push).toBe('growing');
+    expect(trends(`${work} \n ${vector(6)}`).push).toBe('levelled-off');
+  });
+
+  test('blocks that only finalizers free are a leak, unless that happened once', () => {
+    const table = `${work}
+      0                 | once   | 64 x 20 | lives=${step} finalized
+      ${rounds(1, 190)} | forgot | 64      | lives=${5 * step} finalized`;
+    expect(trends(table)).toEqual({ forgot: 'growing', once: 'set-up' });
+  });
+
+  test('a line that leaks once for each of many callers is a leak', () => {
+    expect(trends(`${work} \n ${rows(20, (n) => `${(n + 1) * 10 * step} | test${n} > open | 64`)}`).open).toBe(
+      'growing',
+    );
+  });
+});
+
+test('a leak is still one after the app has gone idle', () => {
+  expect(trends('0..2000 step 200 | leak | 64 \n 600000 | mark much later')).toEqual({ leak: 'growing' });
+});
+
+test('a long loop of set-up is no suspect once light work has followed it', () => {
+  const table = '0..50 step 0.02 | load | 64 x 4 \n 200..3000 step 200 | tick | 8 | lives=1';
+  expect(trends(table)).toEqual({ load: 'levelled-off' });
+});
+
+test('a short leak after heavy set-up is found, though it fits in one point', () => {
+  expect(trends('0 | setUp | 8 x 30000 \n 1..2 step 0.05 | leak | 64')).toEqual({ leak: 'growing', setUp: 'set-up' });
+});
+
+test('a leak too small to be sampled shows in the whole heap', () => {
+  const selection = select(buildTrace('0..5000 step 100 | - | 16', { stackMode: 'sampled' }));
+  expect(verdict(selection)).toBe(
+    'Likely leak: the heap keeps growing and holds 816 B in 51 blocks. Exact stacks would show where.',
+  );
+});
+
+describe('suspects', () => {
+  const trace = buildTrace('0..10000 step 200 | slow | 10 \n 0..10000 step 200 | fast | 1000');
+
+  test('are ranked by growth, each with its rate and a rising sparkline', () => {
+    const [fast, slow] = findSuspects(select(trace));
+    expect([fast.title, fast.grownBytes, slow.title]).toEqual(['fast', 50_000, 'slow']);
+    expect(fast.bytesPerSecond).toBeCloseTo(5000, 1);
+    expect(fast.sparkline).toEqual(fast.sparkline.toSorted((a, b) => a - b));
+    expect([fast.sparkline[0], fast.sparkline.at(-1)]).toEqual([0, 51_000]);
+  });
+
+  test('follow the filter', () => {
+    expect(findSuspects(select(trace, { filter: parseFilter('-fast') }))).toMatchObject([{ title: 'slow' }]);
+  });
+});
+
+test.each([
+  ['0..2000 step 200 | leak | 100', 'Likely leak: leak (app.js:1:1) keeps growing and holds 1.1 kB in 11 blocks.'],
+  [
+    '0..2000 step 200 | lost | 100 | lives=1 finalized',
+    'Likely leak: lost (app.js:1:1) left 1.1 kB for finalizers to free.',
+  ],
+  ['0 | setUp | 100 \n 1..9 | work | 8 | lives=1', expect.stringMatching(/^No suspect: .* 100 B in 1 block/)],
+  ['0 | work | 8 | lives=1', 'No suspect: no block is live.'],
+  ['0 | setUp | 100 x 1000', expect.stringMatching(/^Too early to tell/)],
+  ['', 'No allocation was seen.'],
+])('the verdict on %j', (table, sentence) => {
+  const selection = select(buildTrace(table));
+  expect(verdict(selection)).toEqual(sentence);
+  expect(isTooShortToJudge(selection)).toBe(verdict(selection).startsWith('Too early'));
+});
