@@ -1,4 +1,5 @@
 import { readdirSync, readFileSync } from 'node:fs';
+import createWabt from 'wabt';
 import { installTracer } from '../../src/tracer/install.ts';
 import type { AllocatorConfig } from '../../src/wasm/allocator.ts';
 import { findAllocator } from '../../src/wasm/find-allocator.ts';
@@ -10,6 +11,14 @@ const BUILT = new URL('../fixtures/allocators/built/', import.meta.url);
 export const FIXTURES = readdirSync(BUILT).map((file) => file.replace('.wasm', ''));
 
 export const bytesOf = (name: string) => new Uint8Array(readFileSync(new URL(`${name}.wasm`, BUILT)));
+
+const wabt = await createWabt();
+
+/** Keeps `$names` as debug names only where asked. */
+export function assemble(text: string, { names = false } = {}) {
+  const parsed = wabt.parseWat('test.wat', `(module ${text})`, { memory64: true, tail_call: true });
+  return Uint8Array.from(parsed.toBinary({ write_debug_names: names }).buffer);
+}
 
 export const recognise = (bytes: Uint8Array, config?: AllocatorConfig) => findAllocator(readModule(bytes), config);
 
@@ -25,7 +34,7 @@ export function start(bytes: Uint8Array<ArrayBuffer>) {
     __memory_base: global(1024, false),
     __stack_pointer: global(0x20000),
     __heap_base: global(0x20000),
-    emscripten_memcpy_big: (to, from, length) => new Uint8Array(memory.buffer).copyWithin(to, from, from + length),
+    emscripten_memcpy_big: (to, from, length) => void new Uint8Array(memory.buffer).copyWithin(to, from, from + length),
   };
   const importObject = {};
   for (const { module, name } of imports) {

@@ -28,9 +28,15 @@ function driverOf(name: string, exports) {
 }
 
 describe.each(FIXTURES)('%s', (name) => {
+  const allocatorName = /^assemblyscript/.test(name)
+    ? 'AssemblyScript'
+    : /emmalloc/.test(name)
+      ? 'emmalloc'
+      : 'dlmalloc';
+
   test('is recognised', () => {
     const { allocator } = recognise(bytesOf(name));
-    expect(allocator?.name).toBe(name.includes('emmalloc') ? 'emmalloc' : 'dlmalloc');
+    expect(allocator?.name).toBe(allocatorName);
     const exportsNames = /pic|threads|asyncify/.test(name) ? 'export-names' : 'structure';
     expect(allocator?.foundBy).toBe(name.endsWith('named') ? 'debug-names' : exportsNames);
   });
@@ -63,6 +69,6 @@ describe.each(FIXTURES)('%s', (name) => {
     expect(violations()).toEqual([]);
     expect(after.liveCount - before.liveCount).toBe(live.length);
     expect(after.liveBytes - before.liveBytes).toBe(live.reduce((sum, { size }) => sum + size, 0));
-    if (!name.includes('emmalloc')) expect(countLiveBlocks(memory) - before.walked).toBe(live.length);
+    if (allocatorName === 'dlmalloc') expect(countLiveBlocks(memory) - before.walked).toBe(live.length);
   });
 });
