@@ -53,13 +53,11 @@ export async function measure(browser, origin, size) {
   const folder = await mkdtemp(join(tmpdir(), 'wasm-memory-bench-'));
   await writeFile(join(folder, 'trace.json'), bytes);
   const [chooser] = await Promise.all([page.waitForFileChooser(), press(page, 'Import')]);
-  await take('longTasks');
   start = performance.now();
   await chooser.accept([join(folder, 'trace.json')]);
   await page.waitForSelector('button[aria-label="Close the file"]');
   await page.evaluate(() => new Promise((resolve) => requestAnimationFrame(() => setTimeout(resolve))));
   times.open = [performance.now() - start];
-  times['task, opening'] = await take('longTasks');
   if ((await readTotals(page)).liveCount < size.blockCount) throw new Error('The opened trace lacks blocks.');
 
   await rm(folder, { recursive: true });

@@ -4,7 +4,8 @@
 import type { VNode } from 'preact';
 import { Icon } from '../widgets/icon.tsx';
 import { SourceLink } from '../widgets/source-link.tsx';
-import type { Column, Line } from './rows.ts';
+import type { Line } from './outline.ts';
+import type { Column } from './rows.ts';
 
 export const ROW_HEIGHT = 20;
 const INDENT = 12;

@@ -1,10 +1,15 @@
-import type { Line } from './rows.ts';
+import type { Outline } from './outline.ts';
 
 export type Move = { to: number } | { open: boolean };
 
 /** What a key does in a tree, after the WAI-ARIA treegrid pattern. */
-export function navigate(key: string, lines: Line<unknown>[], index: number, pageLength: number): Move | undefined {
-  const line = lines[index];
+export function navigate(
+  key: string,
+  lines: Pick<Outline<{ key: string }>, 'at' | 'length'>,
+  index: number,
+  pageLength: number,
+): Move | undefined {
+  const line = lines.at(index);
   const to = (target: number): Move => ({ to: Math.max(0, Math.min(lines.length - 1, target)) });
   switch (key) {
     case 'ArrowDown':
@@ -23,9 +28,12 @@ export function navigate(key: string, lines: Line<unknown>[], index: number, pag
       return { open: !line.open };
     case 'ArrowRight':
       return line.open ? to(index + 1) : { open: true };
-    case 'ArrowLeft':
+    case 'ArrowLeft': {
       if (line.open || line.depth === 0) return { open: false };
-      return to(lines.findLastIndex((other, at) => at < index && other.depth < line.depth));
+      let parent = index;
+      while (lines.at(parent).depth >= line.depth) parent--;
+      return to(parent);
+    }
     default:
       return undefined;
   }

@@ -7,23 +7,24 @@ import { copyText } from '../widgets/copy-text.ts';
 import { useViewport } from '../widgets/use-viewport.ts';
 import { GridHeader } from './grid-header.tsx';
 import { GridRow, ROW_HEIGHT } from './grid-row.tsx';
+import { linesAsText } from './lines-as-text.ts';
 import { navigate } from './navigate.ts';
-import { type Column, type Line, layOutRows, linesAsText, type Row, type Sort, sortRows } from './rows.ts';
+import { type Content, type Line, Outline } from './outline.ts';
+import type { Column, Sort } from './rows.ts';
 
 const OVERSCAN = 4;
 const MIN_TITLE_WIDTH = 300;
 
-interface TreeGridProps<Item> {
+interface TreeGridProps<Item> extends Content<Item> {
   label: string;
   titleHeader: string;
-  columns: Column<Item>[];
-  rows: Row<Item>[];
   /** The column to sort by, largest first, until the user picks another. Without it rows keep their order. */
   sortBy?: string;
 }
 
 /** A sortable table whose rows open. Only the rows in view exist in the document. */
-export function TreeGrid<Item>({ label, titleHeader, columns, rows, sortBy }: TreeGridProps<Item>): VNode {
+export function TreeGrid<Item extends { key: string }>(props: TreeGridProps<Item>): VNode {
+  const { label, titleHeader, columns, items, sortBy } = props;
   const store = useStore();
   const id = useId();
   const { ref, width, height, scrollTop } = useViewport<HTMLDivElement>();
@@ -33,11 +34,11 @@ export function TreeGrid<Item>({ label, titleHeader, columns, rows, sortBy }: Tr
   const fallback = sortBy === undefined ? undefined : { column: sortBy, descending: true };
   const sort = chosen && chosen.insteadOf === sortBy ? chosen : fallback;
 
-  const lines = useMemo(
-    () => layOutRows(rows, toggled, (siblings) => sortRows(siblings, columns, sort)),
-    [rows, toggled, sort?.column, sort?.descending],
+  const lines = useMemo(() => new Outline(props, sort, toggled), [items, toggled, sort?.column, sort?.descending]);
+  const selected = useMemo(
+    () => (selectedPath === undefined ? -1 : lines.indexOf(selectedPath)),
+    [lines, selectedPath],
   );
-  const selected = useMemo(() => lines.findIndex((line) => line.path === selectedPath), [lines, selectedPath]);
   const shownColumns = columnsThatFit(columns, width);
   const pageLength = Math.max(1, Math.floor(height / ROW_HEIGHT) - 1);
 
@@ -47,22 +48,22 @@ export function TreeGrid<Item>({ label, titleHeader, columns, rows, sortBy }: Tr
     store.activity.announce(`Copied ${plural(copied.length, 'row')}.`);
   };
   const moveTo = (index: number): void => {
-    setSelectedPath(lines[index].path);
+    setSelectedPath(lines.at(index).path);
     const top = index * ROW_HEIGHT;
     ref.current?.scrollTo({ top: Math.min(top, Math.max(scrollTop, top + 2 * ROW_HEIGHT - height)) });
   };
   const onKeyDown = (event: KeyboardEvent): void => {
     if (event.target !== ref.current || lines.length === 0) return;
-    const line = lines[Math.max(0, selected)];
-    const move = navigate(event.key, lines, Math.max(0, selected), pageLength);
+    const index = Math.max(0, selected);
+    const line = lines.at(index);
+    const move = navigate(event.key, lines, index, pageLength);
     if (move && selected < 0) moveTo(0);
     else if (move && 'to' in move) moveTo(move.to);
     else if (move) setOpen(line, move.open);
     else if (event.key === 'Enter' && line.row.location?.file && store.reveal) store.reveal(line.row.location);
     else if (event.key === 'Enter') setOpen(line, !line.open);
-    else if (event.key === 'c' && (event.ctrlKey || event.metaKey)) {
-      copy(layOutRows([line.row], new Map([[line.row.key, true]]), (siblings) => siblings));
-    } else return;
+    else if (event.key === 'c' && (event.ctrlKey || event.metaKey)) copy(lines.branchAt(index));
+    else return;
     event.preventDefault();
   };
 
@@ -91,23 +92,26 @@ export function TreeGrid<Item>({ label, titleHeader, columns, rows, sortBy }: Tr
         columns={shownColumns}
         sort={sort}
         onSort={(next) => setChosen({ ...next, insteadOf: sortBy })}
-        onCopy={() => copy(lines)}
+        onCopy={() => copy(lines.all())}
       />
       <div role="rowgroup" class="rows" style={{ height: `${lines.length * ROW_HEIGHT}px` }}>
-        {shown.map((index) => (
-          <GridRow
-            key={lines[index].path}
-            id={`${id}-${index}`}
-            line={lines[index]}
-            index={index}
-            columns={shownColumns}
-            selected={index === selected}
-            onClick={() => {
-              setSelectedPath(lines[index].path);
-              setOpen(lines[index], !lines[index].open);
-            }}
-          />
-        ))}
+        {shown.map((index) => {
+          const line = lines.at(index);
+          return (
+            <GridRow
+              key={line.path}
+              id={`${id}-${index}`}
+              line={line}
+              index={index}
+              columns={shownColumns}
+              selected={index === selected}
+              onClick={() => {
+                setSelectedPath(line.path);
+                setOpen(line, !line.open);
+              }}
+            />
+          );
+        })}
       </div>
     </div>
   );

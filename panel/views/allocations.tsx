@@ -14,15 +14,14 @@ export function AllocationsView(): VNode {
   const selection = store.selection.value;
   const grouping = store.grouping.value;
   const measure = store.measure.value;
-  const rows = useMemo(
+  const groups = useMemo(
     () =>
       groupSites(selection, grouping)
         // A live block may have no bytes.
-        .filter((group) => group[measure === 'liveBytes' ? 'liveCount' : measure] > 0)
-        .map((group) => groupRow(selection, group, measure)),
+        .filter((group) => group[measure === 'liveBytes' ? 'liveCount' : measure] > 0),
     [selection, grouping, measure],
   );
-  if (rows.length === 0) return <NothingSelected />;
+  if (groups.length === 0) return <NothingSelected />;
 
   const columns = FIGURES.map((figure) =>
     figureColumn(figure, selection, figure === measure ? { barTotal: selection.totals[measure] } : { optional: true }),
@@ -32,7 +31,8 @@ export function AllocationsView(): VNode {
       label="Allocations"
       titleHeader={GROUPING_TITLES[grouping]}
       columns={columns}
-      rows={rows}
+      items={groups}
+      rowOf={(group) => groupRow(selection, group, measure)}
       sortBy={measure}
     />
   );

@@ -45,9 +45,9 @@ const COLUMNS: Column<AuditRow>[] = [
 
 export function AuditsView(): VNode {
   const selection = useStore().selection.value;
-  const rows = useMemo(() => selectAudits(selection).map(auditRow), [selection]);
+  const rows = useMemo(() => selectAudits(selection), [selection]);
   if (rows.length === 0) return <NoMatch />;
-  return <TreeGrid label="Audits" titleHeader="Created by" columns={COLUMNS} rows={rows} />;
+  return <TreeGrid label="Audits" titleHeader="Created by" columns={COLUMNS} items={rows} rowOf={auditRow} />;
 }
 
 function auditRow(row: AuditRow): Row<AuditRow> {

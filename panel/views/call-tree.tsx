@@ -1,5 +1,4 @@
 import type { VNode } from 'preact';
-import { useMemo } from 'preact/hooks';
 import type { TreeNode } from '../../src/analysis/call-tree.ts';
 import { numberColumn, type Row } from '../grid/rows.ts';
 import { TreeGrid } from '../grid/tree-grid.tsx';
@@ -10,7 +9,6 @@ import { useCallTree } from './use-call-tree.ts';
 export function CallTreeView(): VNode {
   const topDown = useStore().direction.value === 'top-down';
   const { root, format, share } = useCallTree();
-  const rows = useMemo(() => childRows(root, topDown ? root.total / 2 : Infinity), [root]);
   if (root.total === 0) return <NothingSelected />;
   const columns = [
     numberColumn<TreeNode>('total', 'Total', ({ total }) => total, format, {
@@ -23,17 +21,25 @@ export function CallTreeView(): VNode {
       optional: true,
     }),
   ];
-  return <TreeGrid label="Call tree" titleHeader="Function" columns={columns} rows={rows} sortBy="total" />;
-}
-
-/** The path that holds most of the total starts open. */
-function childRows(parent: TreeNode, openAbove: number): Row<TreeNode>[] {
-  return parent.children().map((node) => ({
+  // The path that holds most of the total.
+  const startsOpen = ({ total }: TreeNode): boolean => topDown && total > root.total / 2;
+  const rowOf = (node: TreeNode): Row<TreeNode> => ({
     key: node.key,
     title: node.name,
     location: node.location,
     item: node,
-    startsOpen: node.total > openAbove,
-    children: node.hasChildren ? () => childRows(node, openAbove) : undefined,
-  }));
+    startsOpen: startsOpen(node),
+    children: node.hasChildren ? () => node.children().map(rowOf) : undefined,
+  });
+  return (
+    <TreeGrid
+      label="Call tree"
+      titleHeader="Function"
+      columns={columns}
+      items={root.children()}
+      rowOf={rowOf}
+      startsOpen={startsOpen}
+      sortBy="total"
+    />
+  );
 }

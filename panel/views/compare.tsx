@@ -63,10 +63,10 @@ function Comparison({ name, trace }: { name: string; trace: Trace }): VNode {
   const [after, filter, grouping] = [store.trace.value, store.filter.value, store.grouping.value];
   // Realms, heaps and times of one trace mean nothing in another, so only the filter applies.
   const before = useMemo(() => select(trace, { filter }), [trace, filter]);
-  const { change, violations, rows } = useMemo(() => {
-    const diff = diffTraces(before, select(after, { filter }), grouping);
-    return { ...diff, rows: diff.rows.map(diffRow) };
-  }, [before, after, grouping]);
+  const { change, violations, rows } = useMemo(
+    () => diffTraces(before, select(after, { filter }), grouping),
+    [before, after, grouping],
+  );
   const close = (): void => {
     store.baseline.value = undefined;
   };
@@ -82,7 +82,8 @@ function Comparison({ name, trace }: { name: string; trace: Trace }): VNode {
           label="Comparison"
           titleHeader={GROUPING_TITLES[grouping]}
           columns={COLUMNS}
-          rows={rows}
+          items={rows}
+          rowOf={diffRow}
           sortBy="change"
         />
       ) : (
@@ -96,5 +97,5 @@ function Comparison({ name, trace }: { name: string; trace: Trace }): VNode {
 
 function diffRow(row: DiffRow): Row<DiffRow> {
   const [{ realm, site }] = row.group.sites;
-  return { ...groupHeading(row.group), item: row, children: () => stackRows(realm, site.stack) };
+  return { ...groupHeading(row.group), key: row.key, item: row, children: () => stackRows(realm, site.stack) };
 }

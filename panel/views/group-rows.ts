@@ -28,7 +28,7 @@ export function figureColumn(
   return numberColumn(figure, title, (figures) => figures[figure], text, { hint, ...options });
 }
 
-export function groupHeading<Item>({ key, title, location, label, sites, finalizedCount }: Group): Row<Item> {
+export function groupHeading({ key, title, location, label, sites, finalizedCount }: Group): Row {
   return {
     key,
     title,
@@ -41,10 +41,7 @@ export function groupHeading<Item>({ key, title, location, label, sites, finaliz
 
 /** A row that opens to its frames and its blocks. */
 export function groupRow<Item extends Group>(selection: Selection, group: Item, measure: Measure): Row<Item> {
-  const row = groupHeading<Item>(group);
-  row.item = group;
-  row.children = () => contentRows(selection, group.sites, measure);
-  return row;
+  return { ...groupHeading(group), item: group, children: () => contentRows(selection, group.sites, measure) };
 }
 
 function contentRows(selection: Selection, sites: SelectedSite[], measure: Measure): Row[] {

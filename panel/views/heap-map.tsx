@@ -78,9 +78,17 @@ function MapOfHeap({ selection, heaps }: { selection: Selection; heaps: HeapRow[
 }
 
 function Growths({ selection }: { selection: Selection }): VNode {
-  const rows = useMemo(() => selectGrowths(selection).map(growthRow), [selection]);
+  const rows = useMemo(() => selectGrowths(selection), [selection]);
   if (rows.length > 0) {
-    return <TreeGrid label="Growths" titleHeader="memory.grow under" columns={GROWTH_COLUMNS} rows={rows} />;
+    return (
+      <TreeGrid
+        label="Growths"
+        titleHeader="memory.grow under"
+        columns={GROWTH_COLUMNS}
+        items={rows}
+        rowOf={growthRow}
+      />
+    );
   }
   return (
     <EmptyState title={selection.narrowed ? 'No growth matches' : 'Linear memory has not grown'}>

@@ -1,12 +1,11 @@
 import type { VNode } from 'preact';
-import { useMemo } from 'preact/hooks';
 import { type CallOut, callOuts } from '../../src/analysis/call-outs.ts';
 import { formatCount, formatRate } from '../../src/analysis/format.ts';
 import type { Selection } from '../../src/analysis/select.ts';
 import { classifyGrowth, type Suspect, verdict } from '../../src/analysis/suspects.ts';
 import { countViolations } from '../../src/analysis/violations.ts';
 import { describeSparkline, Sparkline } from '../charts/sparkline.tsx';
-import type { Column } from '../grid/rows.ts';
+import type { Column, Row } from '../grid/rows.ts';
 import { TreeGrid } from '../grid/tree-grid.tsx';
 import { useStore } from '../state/context.ts';
 import type { TabId } from '../state/store.ts';
@@ -20,28 +19,22 @@ const TRENDS = { 'levelled-off': 'levelled off', 'set-up': 'set-up' };
 /** The first view: the verdict, what else is wrong, then every caller that holds memory, suspects first. */
 export function SuspectsView(): VNode {
   const selection = useStore().selection.value;
-  const { rows, suspects } = useMemo(() => {
-    const groups = classifyGrowth(selection);
-    return {
-      suspects: groups.filter(isSuspect),
-      rows: groups.map((group) => {
-        const row = groupRow(selection, group, 'liveBytes');
-        if (isSuspect(group)) row.tone = 'strong';
-        return row;
-      }),
-    };
-  }, [selection]);
+  const groups = classifyGrowth(selection);
+  const rowOf = (group: Suspect): Row<Suspect> => ({
+    ...groupRow(selection, group, 'liveBytes'),
+    tone: isSuspect(group) ? 'strong' : undefined,
+  });
   return (
     <>
       {/* biome-ignore lint/a11y/noNoninteractiveTabindex: it scrolls, so the keyboard must reach it */}
       <section class="findings" aria-label="Findings" tabIndex={0}>
         {selection.sites.length > 0 && (
-          <Notice tone={suspects.length > 0 ? 'error' : 'info'}>{verdict(selection, suspects)}</Notice>
+          <Notice tone={groups.some(isSuspect) ? 'error' : 'info'}>{verdict(selection)}</Notice>
         )}
         <OtherFindings selection={selection} />
       </section>
-      {rows.length > 0 ? (
-        <TreeGrid label="Suspects" titleHeader="Caller" columns={columnsFor(selection)} rows={rows} />
+      {groups.length > 0 ? (
+        <TreeGrid label="Suspects" titleHeader="Caller" columns={columnsFor(selection)} items={groups} rowOf={rowOf} />
       ) : (
         <NothingSelected />
       )}

@@ -1,5 +1,4 @@
 import type { VNode } from 'preact';
-import { useMemo } from 'preact/hooks';
 import { formatCount, formatDuration } from '../../src/analysis/format.ts';
 import { describeViolation, type ViolationRow } from '../../src/analysis/violations.ts';
 import { NO_STACK, type ViolationKind } from '../../src/trace/trace.ts';
@@ -32,9 +31,18 @@ const COLUMNS: Column<ViolationRow>[] = [
 export function ViolationsView(): VNode {
   const store = useStore();
   const violations = store.violations.value;
-  const rows = useMemo(() => violations.map((row) => violationRow(row, violations.length === 1)), [violations]);
-  if (rows.length > 0) {
-    return <TreeGrid label="Invalid frees" titleHeader="Caller" columns={COLUMNS} rows={rows} sortBy="count" />;
+  if (violations.length > 0) {
+    return (
+      <TreeGrid
+        label="Invalid frees"
+        titleHeader="Caller"
+        columns={COLUMNS}
+        items={violations}
+        rowOf={violationRow}
+        startsOpen={() => violations.length === 1}
+        sortBy="count"
+      />
+    );
   }
   const { realms } = store.trace.value;
   if (realms.some((realm) => realm.violations.length > 0)) return <NoMatch />;
@@ -47,7 +55,7 @@ export function ViolationsView(): VNode {
   );
 }
 
-function violationRow(row: ViolationRow, startsOpen: boolean): Row<ViolationRow> {
+function violationRow(row: ViolationRow): Row<ViolationRow> {
   const { key, title, location, realm, violation } = row;
   const { kind, label, stack, allocStack, freeStack } = violation;
   const [call, block = 'Allocation'] = HEADINGS[kind];
@@ -57,5 +65,5 @@ function violationRow(row: ViolationRow, startsOpen: boolean): Row<ViolationRow>
     ...(kind === 'double-free' ? [namedStackRow('First free', realm, freeStack)] : []),
     namedStackRow(call, realm, stack),
   ];
-  return { key, title, location, label, item: row, startsOpen, children };
+  return { key, title, location, label, item: row, children };
 }

@@ -1,5 +1,5 @@
 import { Batcher } from '../../../src/heap/batcher.ts';
-import { UNKNOWN_SIZE } from '../../../src/heap/heap-ledger.ts';
+import { UNKNOWN_SIZE } from '../../../src/heap/block-table.ts';
 import { Ledger } from '../../../src/heap/ledger.ts';
 import { NO_STACK } from '../../../src/trace/trace.ts';
 
