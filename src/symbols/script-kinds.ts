@@ -17,7 +17,7 @@ interface Script {
   read: boolean;
   mapped: boolean;
   hasGlue: boolean;
-  /** Its source map lists packages. */
+  /** It bundles packages, as apps do. */
   hasLibraries: boolean;
   callsWasm: boolean;
   callers: Set<Script>;
@@ -97,8 +97,8 @@ export class ScriptKinds {
 
 /** A library is something that the app calls. A script that nothing calls is the app, whatever it holds. */
 function judge(script: Script, modules: Module[]): Script['verdict'] {
-  const couldBeApp = ({ file, kindByPath, hasGlue }: Script): boolean =>
-    !kindByPath && !hasGlue && !MINIFIED_FILE.test(file);
+  const couldBeApp = ({ file, kindByPath, hasGlue, hasLibraries }: Script): boolean =>
+    !kindByPath && (hasLibraries || !(hasGlue || MINIFIED_FILE.test(file)));
   const isCalledByApp = [...script.callers].some(couldBeApp);
   // An app's own bundle can have such a name too. It would bring its sources or its glue.
   if (MINIFIED_FILE.test(script.file) && (isCalledByApp || !(script.mapped || script.hasGlue))) return 'library';

@@ -85,9 +85,9 @@ function* loadSource(map: TraceMap, index: number): Loading<Source> {
     const bytes = /^(file|https?):/.test(file) ? yield file : undefined;
     text = bytes && new TextDecoder().decode(bytes);
   }
-  const ignored = isIgnored(map, file) ? 'library' : undefined;
-  if (text === undefined) return { origin: ignored, nameAt: (_line, _column, engineName) => engineName };
-  return { origin: ignored ?? (glueEnd(text) ? 'glue' : 'app'), nameAt: namesIn(text, file) };
+  const packaged = isIgnored(map, file) || kindOfPath(file) === 'library' ? 'library' : undefined;
+  if (text === undefined) return { origin: packaged, nameAt: (_line, _column, engineName) => engineName };
+  return { origin: packaged ?? (glueEnd(text) ? 'glue' : 'app'), nameAt: namesIn(text, file) };
 }
 
 function namesIn(text: string, file: string): Source['nameAt'] {

@@ -70,6 +70,13 @@ describe('the title', () => {
     expect(titleOf(wasm(), mapped('decode', 'node_modules/codec/index.js'), mapped('load', 'src/app.ts'))).toBe('load');
   });
 
+  test("skips glue whose caller is a bundle that holds another package's glue", () => {
+    const bundled = (name: string, origin: Frame['origin']) => ({ ...js(name, 'bundle.js'), origin });
+    const callers = [bundled('load', 'app'), bundled('each', 'library'), bundled('run', 'glue')];
+
+    expect(titleOf(wasm(), js('passStringToWasm0', 'pkg.js'), js('decode', 'pkg.js'), ...callers)).toBe('load');
+  });
+
   test('skips a whole script once one of its functions is known to be generated', () => {
     expect(titleOf(wasm(), js('passStringToWasm0', 'pkg.js'), js('decode', 'pkg.js'), MAIN)).toBe('main');
   });

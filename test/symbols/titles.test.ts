@@ -71,12 +71,16 @@ describe.each(Object.entries(expected))('%s', (name, { caller }) => {
   });
 });
 
-test('a minified method is named as the app calls it', () => {
-  const realm = resolvedRealm(join(CASES, 'sqljs-statement.mjs'), 'leaky', `${ROUNDS}`);
+/** The functions that the titles call. */
+function calleesOf(realm: Realm): string[] {
   const view = new StackView(realm);
-  const callees = realm.sites.map(({ stack }) => view.frames(stack)[view.frames(stack).indexOf(view.title(stack)) - 1]);
+  return realm.sites.map(
+    ({ stack }) => view.frames(stack)[view.frames(stack).indexOf(view.title(stack)) - 1]?.function,
+  );
+}
 
-  expect(callees.map((frame) => frame?.function)).toContain('prepare');
+test('a minified method is named as the app calls it', () => {
+  expect(calleesOf(resolvedRealm(join(CASES, 'sqljs-statement.mjs'), 'leaky', `${ROUNDS}`))).toContain('prepare');
 });
 
 describe('sql.js bundled with a TypeScript app', () => {
@@ -111,8 +115,10 @@ describe('sql.js bundled with a TypeScript app', () => {
   test.each([true, 'inline'] as const)(
     'minified, with sourcemap: %s, shows its own names and lines',
     async (sourcemap) => {
-      const titles = titlesOf(resolvedRealm(await bundle({ minify: true, sourcemap }), WASM));
+      const realm = resolvedRealm(await bundle({ minify: true, sourcemap }), WASM);
+      const titles = titlesOf(realm);
 
+      expect(calleesOf(realm)).toEqual(expect.arrayContaining(['prepare', 'Database']));
       expect(titles.filter((title) => title.includes('app.ts'))).toEqual([
         'Users.lookUp (app.ts:7)',
         'main (app.ts:11)',
