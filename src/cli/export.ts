@@ -26,7 +26,7 @@ interface ExportOptions {
 export function addExportCommand(program: Command): void {
   program
     .command('export')
-    .summary('convert a trace for speedscope, pprof or a flame graph tool')
+    .summary('convert a trace for another tool')
     .description("Writes a trace's stacks in another tool's format.")
     .argument('<file>', 'a trace')
     .addOption(new Option('--format <format>', 'the format to write').choices(EXPORT_FORMATS).makeOptionMandatory())

@@ -38,7 +38,7 @@ const FUNCTIONS_SHOWN = 16;
 export function addInspectCommand(program: Command): void {
   program
     .command('inspect')
-    .summary("tell which allocator a module has, or why it can't be traced")
+    .summary('tell which allocator a module has')
     .description('Tells which allocator was found and how, or why none was. It does not run the module.')
     .argument('<module>', 'a .wasm file')
     .addOption(jsonOption())

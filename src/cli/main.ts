@@ -29,7 +29,7 @@ const program = new Command('wasm-memory')
   .addHelpText(
     'after',
     examples([
-      'wasm-memory run app.js                     trace a Node script and name what it leaks',
+      'wasm-memory run app.js                     name what a script leaks',
       'wasm-memory open http://localhost:5173     trace a page in DevTools',
       'wasm-memory view wasm-memory-trace.json    explore a trace',
       "wasm-memory run --help                     one command's options",

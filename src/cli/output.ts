@@ -3,11 +3,11 @@ import { printable } from '../analysis/format.ts';
 /** JSON escapes the C0 controls itself, but a terminal also obeys these. */
 const UNESCAPED_CONTROLS = /[\u007f-\u009f\u2028-\u202e\u2066-\u2069]/g;
 
-/** Resolves once the text has left, or the reader has: `| head` is no failure. */
+/** Resolves once the text has left. A reader that leaves, as `head` does, is no failure, and nor is a lost message. */
 export function print(stream: NodeJS.WriteStream, lines: string[]): Promise<void> {
   return new Promise((resolve, reject) => {
     stream.write(lines.map((line) => `${line}\n`).join(''), (error?: NodeJS.ErrnoException | null) => {
-      if (!error || error.code === 'EPIPE' || error.code === 'ERR_STREAM_DESTROYED') resolve();
+      if (!error || error.code === 'EPIPE' || stream === process.stderr) resolve();
       else reject(new Error(`Cannot print: ${describeError(error)}`));
     });
   });

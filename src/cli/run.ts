@@ -21,7 +21,7 @@ interface RunOptions {
 export function addRunCommand(program: Command): void {
   program
     .command('run')
-    .summary('run a Node script and trace its WebAssembly heaps')
+    .summary('run a Node script and trace it')
     .description(
       'Runs a Node script and its worker threads with the tracer, prints a summary on standard error and writes a ' +
         'trace, however the script ends. Options go before the script: what follows it is its own.',

@@ -3,7 +3,7 @@ import type { AddressInfo } from 'node:net';
 import { basename } from 'node:path';
 import { type Command, InvalidArgumentError } from 'commander';
 import { serveViewer } from '../node/serve-viewer.ts';
-import { serializeTrace } from '../trace/write-trace.ts';
+import { serializeTraceChunks } from '../trace/write-trace.ts';
 import { distPath } from './dist-path.ts';
 import { loadTrace } from './files.ts';
 import { examples, symbolsOption } from './options.ts';
@@ -18,7 +18,7 @@ interface ViewOptions {
 export function addViewCommand(program: Command): void {
   program
     .command('view')
-    .summary('show a saved trace in the panel, without the extension')
+    .summary('show a trace in the panel, in any browser')
     .description('Serves the panel and a saved trace on 127.0.0.1, until Ctrl-C.')
     .argument('<file>', 'a trace')
     .option('--port <number>', 'the port to listen on (default: any free one)', parsePort)
@@ -32,7 +32,8 @@ export function addViewCommand(program: Command): void {
 }
 
 async function view(file: string, { port = 0, open, symbols }: ViewOptions): Promise<void> {
-  const trace = { name: basename(file), text: serializeTrace(await loadTrace(file, symbols)) };
+  const chunks = serializeTraceChunks(await loadTrace(file, symbols));
+  const trace = { name: basename(file), bytes: Buffer.concat(Array.from(chunks, (chunk) => Buffer.from(chunk))) };
   const server = await serveViewer(distPath('viewer'), trace, port).catch((cause) => {
     throw new Error(`Cannot serve the viewer${port ? ` on port ${port}` : ''}: ${describeError(cause)}`, { cause });
   });

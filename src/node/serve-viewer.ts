@@ -31,7 +31,7 @@ const LOOPBACK_HOST = /^(127\.0\.0\.1|localhost)(:\d+)?$/i;
 /** Serves the viewer's files and one trace on loopback. Port 0 takes any that is free. */
 export async function serveViewer(
   folder: string,
-  trace: { name: string; text: string },
+  trace: { name: string; bytes: Uint8Array },
   port: number,
 ): Promise<Server> {
   // All replies are made now, so that no request's path ever reaches the file system.
@@ -42,7 +42,7 @@ export async function serveViewer(
       'Content-Type': 'application/json',
       'Content-Disposition': `inline; filename*=UTF-8''${encodeURIComponent(trace.name)}`,
     },
-    body: Buffer.from(trace.text),
+    body: trace.bytes,
   });
   const server = createServer((request, response) => {
     const { status, headers, body } = replyTo(request, replies);

@@ -35,7 +35,7 @@ test('a pass on work that was not repeated says how little it means', async () =
 });
 
 test.each([
-  ['loads no module', '', 'No WebAssembly module was loaded.'],
+  ['loads no module', '', 'No WebAssembly module was seen.'],
   ['has an unknown allocator', "require('./heap.cjs').heap.take(8)", 'is not traced.'],
 ])('a script that %s does not pass', async (_, source, reason) => {
   const space = workspace({ 'app.cjs': source, 'heap.wasm': heapModule('take', 'give') });

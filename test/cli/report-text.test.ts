@@ -5,7 +5,8 @@ import { select } from '../../src/analysis/select.ts';
 import { diffText } from '../../src/cli/text/diff-text.ts';
 import { reportText } from '../../src/cli/text/report-text.ts';
 import { styleFor } from '../../src/cli/text/style.ts';
-import { buildTrace } from '../support/build-trace.ts';
+import { traceOf } from '../../src/trace/write-trace.ts';
+import { buildRealm, buildTrace } from '../support/build-trace.ts';
 
 const PLAIN = styleFor({ columns: 100 }, {});
 const ESCAPE = '\x1b';
@@ -43,6 +44,14 @@ describe('a crowded trace', () => {
     expect(text).not.toContain('… and');
     expect(text.match(/growing +leak/g)).toHaveLength(40);
   });
+});
+
+test('workers that run the same line are told apart', () => {
+  const realms = ['process', 'worker', 'worker'].map((kind, id) =>
+    buildRealm('1 | main > load | 8', { kind, id: `${id}` }),
+  );
+  const loads = reportText(select(traceOf(realms)), PLAIN).filter((line) => line.includes('load '));
+  expect(loads.map((line) => /in worker \d$/.exec(line)?.[0])).toEqual([undefined, 'in worker 1', 'in worker 2']);
 });
 
 test('escapes in names, files, labels, reasons and notes stay text', () => {

@@ -15,7 +15,7 @@ const chrome = useChrome();
 let server: Server;
 
 beforeAll(async () => {
-  server = await serveViewer(join(ROOT, 'dist/viewer'), { name: 'é "1"\r\n.json', text: TRACE }, 0);
+  server = await serveViewer(join(ROOT, 'dist/viewer'), { name: 'é "1"\r\n.json', bytes: Buffer.from(TRACE) }, 0);
 });
 afterAll(() => server.close());
 

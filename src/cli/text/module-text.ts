@@ -24,7 +24,8 @@ export function describeModule({ name, traced, allocator, foundBy, reason = '' }
 export function moduleLines({ realms }: Selection, style: Style, limit: number): string[] {
   const modules = realms.flatMap(({ realm }) => realm.modules).sort((a, b) => Number(a.traced) - Number(b.traced));
   if (modules.length === 0 && realms.every(({ realm }) => realm.heaps.length === 0)) {
-    return paragraph('No WebAssembly module was loaded.', style, 'yellow');
+    const hint = realms[0]?.realm.kind === 'process' ? ' Worker threads are traced, but child processes are not.' : '';
+    return paragraph(`No WebAssembly module was seen.${hint}`, style, 'yellow');
   }
   const distinct = [...new Map(modules.map((module) => [describeModule(module), module.traced]))];
   const lines = distinct.slice(0, limit).flatMap(([text, traced]) => paragraph(text, style, traced ? 'dim' : 'yellow'));

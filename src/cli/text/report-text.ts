@@ -29,7 +29,7 @@ export function reportText(selection: Selection, style: Style, top?: number): st
     sections(
       paragraph(verdict(selection), style, suspectCount > 0 ? 'red' : 'bold'),
       violationLines(violations, style, limit),
-      siteLines(classifyGrowth(selection), style, siteLimit, top ?? Math.min(suspectCount, 1)),
+      siteLines(selection, style, siteLimit, top ?? Math.min(suspectCount, 1)),
       [...totalLines(selection, style), ...moduleLines(selection, style, limit), ...noteLines(notes, style, limit)],
     );
   if (top) return layOut(top, top);
@@ -56,12 +56,13 @@ function violationLines(rows: ViolationRow[], style: Style, limit: number): stri
   return hidden > 0 ? [...lines, style.paint(`… and ${plural(hidden, 'more violation')}`, 'red')] : lines;
 }
 
-function siteLines(sites: Suspect[], style: Style, limit: number, withPaths: number): string[] {
+function siteLines(selection: Selection, style: Style, limit: number, withPaths: number): string[] {
+  const sites = classifyGrowth(selection);
   if (sites.length === 0) return [];
   const rows = sites.slice(0, limit).flatMap((site, rank): TableRow[] => {
     const tone: Tone | undefined = site.trend === 'growing' ? 'red' : undefined;
     const cells = [...figures([site]), { text: TREND_TEXT[site.trend], tone, left: true }];
-    const row = { cells, rest: siteName(site, style) };
+    const row = { cells, rest: siteName(site, style) + style.paint(realmSuffix(selection, site), 'dim') };
     return rank < withPaths ? [row, ...pathRows(site, style)] : [row];
   });
   const hidden = sites.slice(limit);
@@ -69,6 +70,12 @@ function siteLines(sites: Suspect[], style: Style, limit: number, withPaths: num
     rows.push({ cells: figures(hidden), rest: style.paint(`… and ${plural(hidden.length, 'more site')}`, 'dim') });
   }
   return table([headings(['Live', 'Blocks', { text: 'Trend', left: true }], 'Site', style), ...rows], style);
+}
+
+/** Tells apart the rows of workers that run the same line. */
+function realmSuffix({ trace }: Selection, { sites: [{ realm }] }: Suspect): string {
+  if (realm === trace.realms[0]) return '';
+  return `  in ${realm.kind} ${trace.realms.filter(({ kind }) => kind === realm.kind).indexOf(realm) + 1}`;
 }
 
 function figures(sites: Suspect[]): TableRow['cells'] {
