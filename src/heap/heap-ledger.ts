@@ -220,5 +220,3 @@ export class HeapLedger {
     return time;
   }
 }
-
-export { UNKNOWN_SIZE };

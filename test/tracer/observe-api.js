@@ -75,6 +75,8 @@ export async function observeApi(byteList, invalidList) {
     sourceUntouched: [...bytes].join() === byteList.join(),
     subclasses: [new MyModule(bytes) instanceof MyModule, new MyInstance(module, imports()) instanceof MyInstance],
     reads,
+    // Only the type: Firefox quotes the calling code in the message.
+    badFinalizer: (await failure(() => new FinalizationRegistry(1))).split(':')[0],
     shapes: [
       pair.instance,
       streamed.instance,
@@ -112,7 +114,6 @@ export async function observeApi(byteList, invalidList) {
         () => WebAssembly.Module.exports({}),
         () => WebAssembly.Instance.prototype.exports,
         () => WebAssembly.Memory.prototype.grow.call({}, 1),
-        () => new FinalizationRegistry(1),
         () => pair.instance.exports.malloc(13),
       ].map(failure),
     ),

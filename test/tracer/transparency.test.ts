@@ -1,6 +1,10 @@
 import { once } from 'node:events';
+import { readFileSync } from 'node:fs';
 import { Worker } from 'node:worker_threads';
-import { expect, test } from 'vitest';
+import { launch } from 'puppeteer-core';
+import { expect, onTestFinished, test } from 'vitest';
+import { FIREFOX } from '../../src/node/browser/browser-kinds.ts';
+import { ensureBrowser } from '../../src/node/browser/ensure-browser.ts';
 import { installTracer } from '../../src/tracer/install.ts';
 import { useChrome } from '../support/browser.ts';
 import { serve } from '../support/serve.ts';
@@ -22,16 +26,69 @@ test('an app in Node sees no difference', async () => {
   expect(ledger.totals.allocCount).toBe(untraced.shapes.length);
 });
 
-test('an app in Chrome sees no difference', async () => {
+const TRACER_SCRIPT = readFileSync('dist/lib/register.iife.js', 'utf8');
+const allocCount = () => globalThis[Symbol.for('wasm-memory.tracer')].ledger.totals.allocCount;
+
+async function expectNoDifference(evaluate) {
+  const before = await evaluate(observeApi, subject, invalid);
+  await evaluate(
+    (text) => void document.head.append(Object.assign(document.createElement('script'), { text })),
+    TRACER_SCRIPT,
+  );
+  expect(await evaluate(observeApi, subject, invalid)).toEqual(before);
+  expect(await evaluate(allocCount)).toBe(before.shapes.length);
+}
+
+async function blankPage() {
   const server = await serve({ '/': '' });
+  onTestFinished(server.close);
+  return server.origin;
+}
+
+test('an app in Chrome sees no difference', async () => {
   const page = await chrome().newPage();
-  await page.goto(server.origin);
-  const before = await page.evaluate(observeApi, subject, invalid);
-  await page.addScriptTag({ url: '/dist/lib/register.iife.js' });
-  expect(await page.evaluate(observeApi, subject, invalid)).toEqual(before);
-  const counted = await page.evaluate('globalThis[Symbol.for("wasm-memory.tracer")].ledger.totals.allocCount');
-  expect(counted).toBe(before.shapes.length);
-  await server.close();
+  await page.goto(await blankPage());
+  await expectNoDifference(page.evaluate.bind(page));
+  expect(await page.evaluate(() => [Error.stackTraceLimit, 'prepareStackTrace' in Error])).toEqual([10, false]);
+});
+
+test('an app in Firefox sees no difference', async () => {
+  const firefox = await launch({ browser: 'firefox', executablePath: await ensureBrowser(FIREFOX), timeout: 120_000 });
+  onTestFinished(() => firefox.close());
+  const page = await firefox.newPage();
+  await page.goto(await blankPage());
+  await expectNoDifference(page.evaluate.bind(page));
+});
+
+test('calls that JSPI suspends and interleaves keep their own callers', async () => {
+  const work = `(func (export "work") (param i32) (drop (call $malloc (local.get 0))) (call $wait) (drop (call $malloc (local.get 0))))`;
+  const bytes = withAllocator(work, '(import "env" "wait" (func $wait)) (memory (export "memory") 1)');
+  const page = await chrome().newPage();
+  await page.goto(await blankPage());
+  await page.addScriptTag({ content: TRACER_SCRIPT });
+  const blocks = await page.evaluate(
+    async (list) => {
+      const wait = new WebAssembly.Suspending(async () => {});
+      const { instance } = await WebAssembly.instantiate(Uint8Array.from(list), { env: { wait } });
+      const work = WebAssembly.promising(instance.exports.work);
+      const { ledger } = globalThis[Symbol.for('wasm-memory.tracer')];
+      const seen = [];
+      const callers = { small: () => work(1), large: () => work(2) };
+      const namesOf = (stack) => ledger.stacks.framesOf(stack).map((frame) => frame.function);
+      ledger.observe({
+        allocated: ({ size, stack }) => seen.push([size, namesOf(stack).find((name) => name in callers) ?? null]),
+      });
+      await Promise.all([callers.small(), callers.large()]);
+      return seen;
+    },
+    [...bytes],
+  );
+  expect(blocks).toEqual([
+    [1, 'small'],
+    [2, 'large'],
+    [1, 'small'],
+    [2, 'large'],
+  ]);
 });
 
 test('a module posted to a realm without the tracer runs there', async () => {

@@ -1,5 +1,5 @@
 import { ABSENT, TripleMap } from '../../heap/triple-map.ts';
-import type { StackId } from '../../trace/trace.ts';
+import type { FrameId, StackId } from '../../trace/trace.ts';
 import type { KnownModule } from '../modules/known-module.ts';
 import type { Callee } from './raw-stack.ts';
 import type { StackTaker } from './stack-taker.ts';
@@ -17,6 +17,7 @@ export class StackCache {
   private readonly module: KnownModule;
   private readonly calls = new Int32Array(OPEN_CALLS);
   private readonly bases = new Int32Array(OPEN_CALLS);
+  private readonly baseFrames: FrameId[][] = [];
   private stacks = new TripleMap();
 
   constructor(taker: StackTaker, module: KnownModule) {
@@ -36,19 +37,23 @@ export class StackCache {
   private take(above: Callee, pathLow: number, pathHigh: number, call: number, depth: number): StackId {
     const { taker, module } = this;
     if (call === 0) return taker.take(above, module);
+    const slot = call & (OPEN_CALLS - 1);
     const capture = taker.capture(above, module, depth);
-    const base = taker.stackOf(capture.outer);
+    // Once JSPI resumes a call, its callers are no longer on the stack.
+    const outer = this.calls[slot] === call ? this.baseFrames[slot] : capture.outer;
+    const base = taker.stackOf(outer);
     let stack = this.stacks.get(pathLow, pathHigh, base);
     if (stack === ABSENT) {
       const frames = taker.framesOf(capture, module);
-      stack = taker.stackOf(frames);
       // Too few frames of our own means that the path passed through foreign code, which the hash knows nothing of.
-      if (taker.depthIn(frames, module) < depth) return stack;
+      if (taker.depthIn(frames, module) < depth) return taker.stackOf(frames);
+      stack = taker.stackOf([...frames.slice(0, depth), ...outer]);
       if (this.stacks.size >= MOST_CONTEXTS) this.stacks = new TripleMap();
       this.stacks.set(pathLow, pathHigh, base, stack);
     }
-    this.calls[call & (OPEN_CALLS - 1)] = call;
-    this.bases[call & (OPEN_CALLS - 1)] = base;
+    this.calls[slot] = call;
+    this.bases[slot] = base;
+    this.baseFrames[slot] = outer;
     return stack;
   }
 }

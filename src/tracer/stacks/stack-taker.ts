@@ -3,7 +3,7 @@ import { samplePeriod } from '../../trace/sampling.ts';
 import type { Bytes, FrameId, StackId } from '../../trace/trace.ts';
 import type { KnownModule } from '../modules/known-module.ts';
 import { FrameReader } from './frame-reader.ts';
-import { type Callee, holdStack, type RawStack, readStack, takeRawStack } from './raw-stack.ts';
+import { type Callee, holdStack, isParsed, type RawStack, readStack, takeRawStack } from './raw-stack.ts';
 import { shortenStack } from './shorten-stack.ts';
 
 /** A stack ends after this many JavaScript frames in a row. */
@@ -44,6 +44,9 @@ export class StackTaker {
     // The cost follows the limit, so a deep JavaScript stack must not be walked whole.
     for (let limit = depth + MOST_CALLERS; ; limit *= 4) {
       const raw = takeRawStack(above, limit);
+      const isCut = raw.length === limit;
+      // An engine that cannot skip our own frames has them on top.
+      while (depth > 0 && raw.length > 0 && isParsed(raw[0]) && !raw[0].wasm) raw.shift();
       if (module) this.reader.learnUrl(raw, module);
       const outer: FrameId[] = [];
       let callers = 0;
@@ -52,7 +55,7 @@ export class StackTaker {
         outer.push(frame);
         callers = this.isWasm(frame) ? 0 : callers + 1;
       }
-      if (callers === MOST_CALLERS || raw.length !== limit) return { raw, depth, outer };
+      if (callers === MOST_CALLERS || !isCut) return { raw, depth, outer };
     }
   }
 
