@@ -3,16 +3,29 @@ import { NO_ROW, type Row, UNKNOWN_SIZE } from './block-table.ts';
 import type { Concerned, HeapLedger } from './heap-ledger.ts';
 import type { Ledger } from './ledger.ts';
 
+/** A well-tried allocator, as a second opinion on what looks like a violation. It is not itself at fault. */
+export interface Witness {
+  /** Whether the allocator's own headers say for certain that a block starts here. */
+  isInUse(address: Address): boolean;
+}
+
 /** Decides which of one heap's events are violations, and of what kind. */
 export class HeapChecks {
   /** Blocks inside a realloc on another thread, whose bytes may already have been handed out again. */
   readonly moving = new Set<Row>();
   private readonly ledger: Ledger;
   private readonly heap: HeapLedger;
+  private hadInvalidFree = false;
 
   constructor(ledger: Ledger, heap: HeapLedger) {
     this.ledger = ledger;
     this.heap = heap;
+  }
+
+  /** Whether a live block whose bytes were handed out again was freed unseen, so that the overlap is no violation. */
+  wasFreedUnseen(row: Row): boolean {
+    if (this.heap.isComplete && this.trustedWitness() && !this.moving.has(row)) this.loseTrack();
+    return !this.heap.isComplete;
   }
 
   /** `overlapped` is a live block that shares a byte with the new one. */
@@ -30,6 +43,11 @@ export class HeapChecks {
       if (kind) heap.violate(kind, address, size, align, stack, ledger.blockOf(row));
     } else if (heap.isComplete) {
       const around = heap.blockAround(address);
+      if (!around && this.trustedWitness()?.isInUse(address)) {
+        this.loseTrack();
+        return;
+      }
+      this.hadInvalidFree = true;
       const first = around ? undefined : this.latestFreeOf(address);
       if (first) heap.violate('double-free', address, size, align, stack, first.block, first.stack);
       else heap.violate(around ? 'partial-free' : 'unallocated-free', address, size, align, stack, around);
@@ -57,6 +75,21 @@ export class HeapChecks {
     if (!past) return undefined;
     const { stack, label } = sites[past.site];
     return { block: { address, size: past.size, align: past.align, stack, label }, stack: past.stack };
+  }
+
+  /** After an invalid free, the best allocator may do anything. */
+  private trustedWitness(): Witness | undefined {
+    return this.hadInvalidFree ? undefined : this.ledger.circumstances.witness;
+  }
+
+  private loseTrack(): void {
+    const { heap, ledger } = this;
+    const name = ledger.modules.rows[heap.facts.module ?? -1]?.name ?? 'a module';
+    heap.loseEvents();
+    ledger.note(
+      `The heap of ${name} changed unseen, as when its memory is overwritten or restored from a copy. ` +
+        'Its figures may be off, and its invalid frees are no longer reported.',
+    );
   }
 }
 

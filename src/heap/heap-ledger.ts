@@ -205,8 +205,7 @@ export class HeapLedger {
     if (this.facts.source === 'buffers') return NO_ROW;
     for (;;) {
       const other = this.index.findOverlap(address, size);
-      if (other === NO_ROW || this.isComplete) return other;
-      // Where frees can be missed, the block in the way was freed unseen.
+      if (other === NO_ROW || !this.checks.wasFreedUnseen(other)) return other;
       this.checks.moving.delete(other);
       this.remove(other, NO_STACK, this.ledger.now());
     }

@@ -15,6 +15,7 @@ import {
 import { Accounts } from './accounts.ts';
 import { BlockTable, type Row } from './block-table.ts';
 import { FreeLog } from './free-log.ts';
+import type { Witness } from './heap-checks.ts';
 import { HeapLedger } from './heap-ledger.ts';
 import { clipped, LEDGER_LIMITS, limitNote } from './limits.ts';
 import type { Block, Observer } from './observer.ts';
@@ -33,6 +34,7 @@ export interface Circumstances {
   stack(): StackId;
   /** Differs from one call into Wasm to the next. 0 when unknown. */
   call: number;
+  witness?: Witness;
 }
 
 /** Times are whole microseconds. */

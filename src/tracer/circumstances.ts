@@ -1,3 +1,4 @@
+import type { Witness } from '../heap/heap-checks.ts';
 import type { Circumstances } from '../heap/ledger.ts';
 import { type Milliseconds, NO_STACK, type StackId } from '../trace/trace.ts';
 import type { KnownModule } from './modules/known-module.ts';
@@ -7,6 +8,8 @@ import type { Tracer } from './tracer.ts';
 /** The circumstances of events that are happening in this thread, now. */
 export class LiveCircumstances implements Circumstances {
   call = 0;
+  /** Held only during an event, like `hook`. */
+  witness: Witness | undefined;
   private readonly tracer: Tracer;
   /** Bound early, so that fake timers in a test do not reach it. */
   private readonly clock = performance.now.bind(performance);
@@ -19,14 +22,16 @@ export class LiveCircumstances implements Circumstances {
     this.tracer = tracer;
   }
 
-  enter(hook: Callee, module: KnownModule | undefined, call: number): void {
+  enter(hook: Callee, module: KnownModule | undefined, call: number, witness?: Witness): void {
     this.hook = hook;
     this.module = module;
     this.call = call;
+    this.witness = witness;
   }
 
   leave(): void {
     this.hook = undefined;
+    this.witness = undefined;
     this.call = 0;
   }
 

@@ -58,6 +58,8 @@ export interface Allocator {
   probes?: Probe[];
   /** The file holds a heap that is already in use, as after Wizer, so some blocks are never seen being allocated. */
   isSnapshot?: boolean;
+  /** Set where blocks come straight from code that was recognised by its structure: that allocator's name. */
+  structure?: string;
 }
 
 /** Either the allocator, or a sentence that tells the user why there is none. */

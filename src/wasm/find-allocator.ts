@@ -55,8 +55,8 @@ function byNamesAlone(module: WasmModule, named: Named): Recognition {
  * are traced. But they may put a header in front of its blocks (`shifted`), or cut its blocks up (`above`).
  */
 function relationOf(module: WasmModule, entries: Entry[], structures: Structure[]): 'shifted' | 'above' | undefined {
-  const own = structures.flatMap((found) => [found.mallocIndex, ...found.entries.map((entry) => entry.functionIndex)]);
-  const malloc = entries.find((entry) => entry.kind === 'alloc' && entry.out === undefined && !entry.zeroed);
+  const own = functionsOf(structures);
+  const malloc = mallocAmong(entries);
   if (!malloc || own.includes(malloc.functionIndex)) return undefined;
   const offsets = [...producersOf(module, malloc.functionIndex)].flatMap(([index, add]) =>
     own.includes(index) ? add : [],
@@ -74,5 +74,17 @@ function merge(structures: Structure[], named: Named | undefined): Allocator {
   const probes = structures.flatMap((structure) => structure.probes).filter(isNew);
   const isSnapshot = structures.some((structure) => structure.isSnapshot);
   const foundBy: FoundBy = named?.foundBy ?? 'structure';
-  return { name: named?.name ?? structures[0].name, foundBy, entries, probes, isSnapshot };
+  const [{ name }] = structures;
+  const malloc = named && mallocAmong(named.entries);
+  const isDirect = !malloc || functionsOf(structures).includes(malloc.functionIndex);
+  const structure = isDirect && structures.every((found) => found.name === name) ? name : undefined;
+  return { name: named?.name ?? name, foundBy, entries, probes, isSnapshot, structure };
+}
+
+function functionsOf(structures: Structure[]): number[] {
+  return structures.flatMap((found) => [found.mallocIndex, ...found.entries.map((entry) => entry.functionIndex)]);
+}
+
+function mallocAmong(entries: Entry[]): Entry | undefined {
+  return entries.find((entry) => entry.kind === 'alloc' && entry.out === undefined && !entry.zeroed);
 }

@@ -1,5 +1,7 @@
 import binaryen from 'binaryen';
+import fc from 'fast-check';
 import { expect, test } from 'vitest';
+import { sharedTracer } from '../../src/tracer/tracer.ts';
 import { findStackPointer } from '../../src/wasm/find-stack-pointer.ts';
 import { readModule } from '../../src/wasm/read-module.ts';
 import { calleesOf } from '../../src/wasm/survey-function.ts';
@@ -84,6 +86,48 @@ test('freeing a block that was allocated before the file was written is no viola
   exports.give(block);
   expect(violations()).toEqual([]);
   expect(recognise(bytesOf('wasi-Oz')).allocator?.isSnapshot).toBe(false);
+});
+
+test.each(['emscripten-O2', 'emscripten-emmalloc-O3', 'rust-O3'])(
+  '%s: memory restored from a copy gets a note, and no overlapping block',
+  (name) => {
+    const { exports, memory, heap, violations } = start(bytesOf(name));
+    exports.take(64, 8);
+    const copy = new Uint8Array(memory.buffer).slice();
+    const block = exports.take(64, 8);
+    new Uint8Array(memory.buffer).set(copy);
+    expect(exports.take(64, 8)).toBe(block);
+    expect(violations()).toEqual([]);
+    expect(heap).toMatchObject({ isComplete: false, tally: { liveCount: 2 } });
+    expect([...sharedTracer().ledger.notes].join()).toContain('changed unseen');
+  },
+);
+
+test('a block that a restored copy brought back can be freed again', () => {
+  const { exports, memory, heap, violations } = start(bytesOf('emscripten-O2'));
+  const [block] = [exports.take(64), exports.take(64)];
+  const copy = new Uint8Array(memory.buffer).slice();
+  exports.give(block);
+  new Uint8Array(memory.buffer).set(copy);
+  exports.give(block);
+  expect([violations(), heap.isComplete]).toEqual([[], false]);
+});
+
+test('a second free is reported whichever neighbours the block was merged with', () => {
+  fc.assert(
+    fc.property(fc.shuffledSubarray([0, 1, 2, 3, 4], { minLength: 1 }), fc.nat(), (order, pick) => {
+      const { exports, violations } = start(bytesOf('wasi-Oz'));
+      const blocks = Array.from({ length: 5 }, () => exports.take(64));
+      for (const index of order) exports.give(blocks[index]);
+      try {
+        exports.give(blocks[order[pick % order.length]]);
+      } catch {
+        // The allocator may trap on it.
+      }
+      expect(violations()).toEqual(['double-free']);
+    }),
+    { seed: 1, numRuns: 60 },
+  );
 });
 
 test('the stack pointer is the global that prologues lower', () => {

@@ -7,6 +7,7 @@ import { StackCache } from '../stacks/stack-cache.ts';
 import type { Outlet } from '../threads/threads.ts';
 import type { Tracer } from '../tracer.ts';
 import { type BlockContent, checkCopied, checkZeroed, copyContent } from './content-checks.ts';
+import { witnessOf } from './witness.ts';
 
 const PAGE_SIZE: Bytes = 65_536;
 
@@ -35,11 +36,12 @@ export function moduleHooks(
   const { heap } = outlet;
   const mode = ledger.info.stackMode;
   const cache = new StackCache(stacks, module);
+  const witness = witnessOf(module.manifest?.structure, memory);
   let moving = NO_ROW;
   let movingContent: BlockContent | undefined;
 
   function enter(hook: Callee, low: number, high: number, call: number, depth: number, isLate = false): StackId {
-    circumstances.enter(hook, module, call);
+    circumstances.enter(hook, module, call, witness);
     hooksRouter.lastHeap = heap;
     return mode === 'exact' && !isLate ? cache.get(hook, low, high, call, depth) : NO_STACK;
   }

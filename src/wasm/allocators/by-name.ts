@@ -20,7 +20,7 @@ export interface Named {
 }
 
 const C_NAME =
-  /^(?:_|dl|mi_|emmalloc_|emscripten_builtin_|__libc_)?(malloc|free|calloc|realloc|memalign|aligned_alloc|posix_memalign)$/;
+  /^(?:__?|dl|mi_|emmalloc_|emscripten_builtin_|__libc_)?(malloc|free|calloc|realloc|memalign|aligned_alloc|posix_memalign)$/;
 /** Plain, demangled (`__rustc[…]::__rust_alloc`) or mangled (`_RNvCs…_7___rustc12___rust_alloc`). */
 const RUST_NAME = /(?:^|::|\d_)__(?:rust|rdl|rg)_(alloc|alloc_zeroed|dealloc|realloc)$/;
 

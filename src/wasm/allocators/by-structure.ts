@@ -4,8 +4,8 @@ import { External, Op } from '../opcodes.ts';
 import { initialBytes } from '../read-data.ts';
 import { signatureOf, type WasmModule } from '../read-module.ts';
 import { callersOf, searchNumbers, usersOf } from '../search-code.ts';
-import { byteLengthOf, calleesOf, hasInstruction, isCalledFromOutside } from '../survey-function.ts';
-import { Pseudo, type Value } from '../values.ts';
+import { byteLengthOf, calleesOf, hasInstruction, isCalledFromOutside, reachedFrom } from '../survey-function.ts';
+import { isConstant, Pseudo, type Value } from '../values.ts';
 import { dlmalloc } from './dlmalloc.ts';
 import { emmalloc } from './emmalloc.ts';
 import { entryOf } from './entry-of.ts';
@@ -60,7 +60,7 @@ function followHeap(module: WasmModule, family: Family, mallocFlow: Flow, malloc
   const isSnapshot = !malloc.bitmap.step && initialBytes(module, malloc.bitmap.offset, family.blankBytes).some(Boolean);
   const structure: Structure = { name: family.name, mallocIndex, entries: [], probes: [], isSnapshot };
   const ownHelpers = calleesOf(module, mallocIndex);
-  const writers = writersOf(module, mallocFlow, malloc.bitmap, ownHelpers);
+  const writers = writersOf(module, mallocFlow, malloc.bitmap);
   const found = new Map<Flow, Operation[]>([[mallocFlow, [malloc.operation]]]);
   const mallocEntry = entryOf(module, mallocFlow, [malloc.operation], []);
   const seen = new Set([mallocIndex]);
@@ -97,12 +97,8 @@ function followHeap(module: WasmModule, family: Family, mallocFlow: Flow, malloc
   return family === dlmalloc ? withRustLayouts(module, structure) : structure;
 }
 
-function writersOf(module: WasmModule, mallocFlow: Flow, bitmap: Value, mallocCallees: number[]): Flow[] {
-  // In old Rust the state is a parameter, so start from the helpers that malloc shares with free and realloc.
-  if (bitmap.step?.op === Pseudo.param) {
-    const clearsBit = (index: number): boolean => hasInstruction(module, index, (op) => op === Op.i32Rotl);
-    return mallocCallees.filter(clearsBit).map((index) => evaluate(module, index));
-  }
+function writersOf(module: WasmModule, mallocFlow: Flow, bitmap: Value): Flow[] {
+  if (bitmap.step?.op === Pseudo.param) return sharedHelpersOf(module, mallocFlow.functionIndex);
   // In position-independent code the address is an offset from a global.
   const isBitmap = ({ step, offset }: Value): boolean =>
     offset === bitmap.offset && step?.op === bitmap.step?.op && step?.immediate === bitmap.step?.immediate;
@@ -112,6 +108,17 @@ function writersOf(module: WasmModule, mallocFlow: Flow, bitmap: Value, mallocCa
     .filter(({ steps }) =>
       steps.some(({ op, operands }) => (op === Op.i32Store || op === Op.i64Store) && isBitmap(operands[0])),
     );
+}
+
+/**
+ * In old Rust, and where a crate makes an allocator of its own, the state is a parameter and has no address to search for.
+ * Malloc still shares with free and realloc the helpers that unlink a chunk, which clear a bit by rotating -2.
+ */
+function sharedHelpersOf(module: WasmModule, mallocIndex: number): Flow[] {
+  return [...reachedFrom(module, [mallocIndex])]
+    .filter((index) => index !== mallocIndex && hasInstruction(module, index, (op) => op === Op.i32Rotl))
+    .map((index) => evaluate(module, index))
+    .filter(({ steps }) => steps.some(({ op, operands }) => op === Op.i32Rotl && isConstant(operands[0], -2)));
 }
 
 function isRareExport({ exports }: WasmModule, functionIndex: number): boolean {

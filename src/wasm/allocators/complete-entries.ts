@@ -6,7 +6,7 @@ import { evaluate, type Flow, returningSteps } from '../evaluate.ts';
 import { Op } from '../opcodes.ts';
 import { signatureOf, type WasmModule } from '../read-module.ts';
 import { callersOf, usersOf } from '../search-code.ts';
-import { isCalledFromOutside, isDefined, reachedFrom } from '../survey-function.ts';
+import { calleesOf, hasInstruction, isCalledFromOutside, isDefined, reachedFrom } from '../survey-function.ts';
 import { isCall, Pseudo, paramOf, type Step, same, type Value } from '../values.ts';
 import { returnedBy } from './entry-of.ts';
 
@@ -66,7 +66,7 @@ export function bypassOf(module: WasmModule, entries: Entry[], hasDebugNames: bo
     ),
     // A debug build hands blocks to its checks too, and in it no other way to free is without a name.
     ...(hasDebugNames ? [] : frees).flatMap(({ entry, flow }) => consumersIn(module, flow, entry.address)),
-  ].filter((index) => !indices.includes(index));
+  ].filter((index) => !indices.includes(index) && changesState(module, index));
   const inside = reachedFrom(module, indices);
   const lists = frees.flatMap(({ flow }) => updatedAddresses(flow));
   const listUpdaters = usersOf(module, lists).filter(
@@ -82,6 +82,14 @@ export function bypassOf(module: WasmModule, entries: Entry[], hasDebugNames: bo
     for (const index of next) seen.add(index);
   }
   return undefined;
+}
+
+/** Builds that check each memory access, such as with SAFE_HEAP, read even the new block's address through a call. */
+function changesState(module: WasmModule, functionIndex: number): boolean {
+  const isWrite = (op: number): boolean =>
+    (op >= Op.i32Store && op <= Op.i64Store32) || op === Op.globalSet || op === Op.memoryGrow || op === Op.callIndirect;
+  const helpers = calleesOf(module, functionIndex).filter((index) => signatureOf(module, index)?.params.length);
+  return [functionIndex, ...reachedFrom(module, helpers)].some((index) => hasInstruction(module, index, isWrite));
 }
 
 /** The functions without a result to which free hands its block. */

@@ -25,6 +25,8 @@ export interface Manifest {
   fingerprint: string;
   allocator: string;
   foundBy: FoundBy;
+  /** As in `Allocator`. */
+  structure?: string;
   /** The export that holds memory 0, unless it is imported. */
   memoryExport?: string;
   /** For each function that we added as a copy: its index, and the original's. */

@@ -51,6 +51,7 @@ export function rewriteModule(
     fingerprint,
     allocator: allocator.name,
     foundBy: allocator.foundBy,
+    structure: allocator.structure,
     memoryExport,
     copies: Object.fromEntries(copies),
     offsets,
