@@ -86,6 +86,3 @@ function* listChunks(
   }
   yield ']';
 }
-
-/** @deprecated */
-export const plainTrace = (trace: Trace): Trace => JSON.parse(serializeTrace(trace));
