@@ -1,6 +1,6 @@
+import { currentLedger } from '../testing/current-ledger.ts';
 import { type Frame, namedFrames } from '../testing/stacks.ts';
 import type { Bytes, Frame as EngineFrame, StackId } from '../trace/trace.ts';
-import { sharedTracer } from '../tracer/tracer.ts';
 
 /** With sampled stacks its figures are estimates. */
 export interface CallSite<SiteFrame = Frame> {
@@ -19,7 +19,7 @@ export interface CallSite<SiteFrame = Frame> {
 
 /** Every site that allocated, most bytes first, with frames as the engine gave them. Reads no debug data. */
 export function callSites(): CallSite<EngineFrame>[] {
-  const { stacks } = sharedTracer().ledger;
+  const { stacks } = currentLedger();
   return listSites((stack) => stacks.framesOf(stack).map((frame) => ({ ...frame })));
 }
 
@@ -29,8 +29,8 @@ export function symbolicatedReport(): CallSite[] {
 }
 
 function listSites<SiteFrame>(framesOf: (stack: StackId) => SiteFrame[]): CallSite<SiteFrame>[] {
-  return sharedTracer()
-    .ledger.sites.rows.filter(({ tally }) => tally.allocCount > 0)
+  return currentLedger()
+    .sites.rows.filter(({ tally }) => tally.allocCount > 0)
     .map(({ label, stack, tally }) => ({
       ...(label === undefined ? {} : { label }),
       count: Math.round(tally.allocCount),

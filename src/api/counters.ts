@@ -1,8 +1,8 @@
 import type { Block } from '../heap/observer.ts';
 import { Tally } from '../heap/tally.ts';
+import { catchUp, currentLedger } from '../testing/current-ledger.ts';
 import type { Bytes, Counters } from '../trace/trace.ts';
 import { sharedState } from '../tracer/audit/shared-state.ts';
-import { sharedTracer } from '../tracer/tracer.ts';
 
 /** All heaps together. Bytes are the bytes requested, and a realloc counts as one free and one allocation. */
 export interface Snapshot {
@@ -17,12 +17,12 @@ export interface Snapshot {
 
 /** The counters since tracing began, or since the last `reset()`. */
 export function snapshot(): Snapshot {
-  return snapshotOf(sharedTracer().ledger.totals);
+  return snapshotOf(currentLedger().totals);
 }
 
 /** Starts the counters, sites and timeline afresh. Blocks that are live may still be freed, and are not counted. */
 export function reset(): void {
-  sharedTracer().ledger.clear({ keepViolations: true });
+  currentLedger().clear({ keepViolations: true });
 }
 
 const runningProfilers = (): Profiler[] => sharedState('profilers', () => []);
@@ -36,7 +36,7 @@ export class Profiler {
     const tally = this.#tally;
     const allocated = ({ size }: Block): void => tally.allocated(size, 1);
     const freed = ({ size }: Block): void => tally.freed(size, 1);
-    this.#stopObserving = sharedTracer().ledger.observe({
+    this.#stopObserving = currentLedger().observe({
       allocated,
       freed,
       reallocated(from, to): void {
@@ -61,6 +61,7 @@ export class Profiler {
 
   /** Changes since the start. `peakBytes` is the highest that `currentBytes`, itself a change, has been. */
   stop(): Snapshot {
+    catchUp();
     this.#stopObserving();
     const running = runningProfilers();
     if (running.includes(this)) running.splice(running.indexOf(this), 1);

@@ -1,6 +1,7 @@
 // `wasm-memory`
 
 import './register.ts';
+import { currentLedger } from '../testing/current-ledger.ts';
 import { resolveFrames } from '../testing/stacks.ts';
 import { readTrace as read } from '../trace/read-trace.ts';
 import type { Trace } from '../trace/trace.ts';
@@ -20,7 +21,7 @@ export function withLabel<Returned>(name: string, fn: () => Returned): Returned 
 
 /** Puts a marker on the timeline. */
 export function mark(name: string): void {
-  sharedTracer().ledger.mark(String(name));
+  currentLedger().mark(String(name));
 }
 
 /** All that this thread has recorded, with resolved names. `JSON.stringify` makes it a trace file. */

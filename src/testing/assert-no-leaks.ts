@@ -1,9 +1,11 @@
 import type { SiteId } from '../trace/trace.ts';
 import { sharedTracer } from '../tracer/tracer.ts';
+import { requireCount, requireFunction, warnOfUnknownOptions } from './arguments.ts';
 import { type CoverageOptions, requireCoverage } from './coverage.ts';
+import { catchUp } from './current-ledger.ts';
 import { findCollector, runFinalizers } from './finalizers.ts';
 import { findGrowth, type Growth } from './growth.ts';
-import { isThenable, type Outcome, requireFunction } from './outcome.ts';
+import { isThenable, type Outcome } from './outcome.ts';
 import { type Ignore, siteFilter } from './patterns.ts';
 import { amount, describeShares, describeViolations, report, violationSummary } from './report.ts';
 import { RoundLog } from './round-log.ts';
@@ -48,8 +50,9 @@ export function assertNoLeaks(
 ): LeakCheck | Promise<LeakCheck> {
   const { warmup = 20, rounds = 60, waitForFinalizers = false } = options;
   requireFunction('assertNoLeaks()', fn);
-  requireCount('warmup', warmup, 0);
-  requireCount('rounds', rounds, 2);
+  requireCount('assertNoLeaks()', 'warmup', warmup, 0);
+  requireCount('assertNoLeaks()', 'rounds', rounds, 2);
+  warnOfUnknownOptions('assertNoLeaks()', options, ['warmup', 'rounds', 'waitForFinalizers']);
   const isIgnored = siteFilter(options.ignore);
   const collect = waitForFinalizers ? findCollector() : undefined;
   const watch = new Watch(options);
@@ -57,11 +60,13 @@ export function assertNoLeaks(
 
   const work = (): unknown => {
     const done = repeat(warmup + rounds, (round) => {
+      catchUp();
       log.round = Math.max(0, round - warmup + 1);
       return fn(round);
     });
     if (!collect) return done;
     return Promise.resolve(done).then(() => {
+      catchUp();
       log.collecting = true;
       return runFinalizers(collect, () => watch.eventCount);
     });
@@ -77,11 +82,6 @@ export function assertNoLeaks(
     const paragraphs = [...describeViolations(violations), ...(growth ? describeGrowth(growth, result) : [])];
     throw Object.assign(new Error(report([...violationSummary(violations), ...leak], paragraphs)), result);
   });
-}
-
-function requireCount(name: string, value: number, least: number): void {
-  if (Number.isInteger(value) && value >= least) return;
-  throw new RangeError(`assertNoLeaks(): \`${name}\` must be a whole number of at least ${least}.`);
 }
 
 /** Stays synchronous for as long as `step` does. */

@@ -1,4 +1,5 @@
-import { andThen, isThenable, requireFunction } from './outcome.ts';
+import { requireFunction } from './arguments.ts';
+import { andThen, isThenable } from './outcome.ts';
 import { type Recording, recordWith } from './record.ts';
 import { describeViolations } from './report.ts';
 import { type Check, optionsOf, type VerifyOptions, verify } from './verify.ts';

@@ -26,9 +26,3 @@ export function ending<Returned>(work: () => Returned, end: () => void): Returne
     if (!pending) end();
   }
 }
-
-export function requireFunction(caller: string, value: unknown): void {
-  if (typeof value === 'function') return;
-  const hint = isThenable(value) ? ' Pass the function itself, not the promise that it returned.' : '';
-  throw new TypeError(`${caller} needs a function, and got ${value === null ? 'null' : typeof value}.${hint}`);
-}

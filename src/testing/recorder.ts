@@ -2,7 +2,7 @@ import type { Block, Observer } from '../heap/observer.ts';
 import type { Bytes, HeapId, StackId } from '../trace/trace.ts';
 import { HeapEvent } from './events.ts';
 
-/** About 100 bytes each. Counts, leaks and violations stay exact beyond it. */
+/** About 120 bytes each. Counts, leaks and violations stay exact beyond it. */
 export const MAX_EVENTS = 5_000_000;
 
 /** Blocks that share a site. */

@@ -26,7 +26,8 @@ export interface SiteStack {
   stack: string;
 }
 
-const BRIEF_FRAMES = 6;
+/** For Wasm and for JavaScript each, so that a deep Wasm stack never pushes its caller out of a report. */
+const BRIEF_FRAMES = 5;
 
 /** Copies, because resolving writes to them and the ledger's own rows may be on their way to a panel. */
 const copies: Pick<Realm, 'frames' | 'modules'> = { frames: [], modules: [] };
@@ -68,8 +69,11 @@ export function stackText(stack: StackId): string {
 export function briefStack(stack: StackId): string {
   const frames = shownFrames(stack);
   const first = frames.findIndex(({ folded }) => !folded);
-  const shown = frames.filter(({ folded }, index) => !folded || index === first - 1);
-  return linesOf(shown.slice(0, BRIEF_FRAMES)) || '    (no stack was taken)';
+  const room = { wasm: BRIEF_FRAMES, script: BRIEF_FRAMES };
+  const shown = frames
+    .filter(({ folded }, index) => !folded || index === first - 1)
+    .filter(({ frame }) => room[copies.frames[frame].wasm ? 'wasm' : 'script']-- > 0);
+  return linesOf(shown) || '    (no stack was taken)';
 }
 
 export function siteStack({ stack, label }: { stack: StackId; label?: string }): SiteStack {

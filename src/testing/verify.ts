@@ -1,3 +1,4 @@
+import { warnOfUnknownOptions } from './arguments.ts';
 import { type CoverageOptions, requireCoverage } from './coverage.ts';
 import { isThenable } from './outcome.ts';
 import { type Ignore, siteFilter } from './patterns.ts';
@@ -25,14 +26,30 @@ export function verify(recording: Recording, ...checks: Check[]): void {
 
 /** Conditions and options, given in any order, as one object. */
 export function optionsOf(checks: (Check | undefined)[]): VerifyOptions {
-  const parts = checks.flat().map((check) => (typeof check === 'function' ? { conditions: check } : check));
-  return Object.assign({}, ...parts, { conditions: parts.flatMap((part) => part?.conditions ?? []) });
+  const entries = checks.flat().flatMap((check): [string, unknown][] => {
+    return typeof check === 'function' ? [['conditions', check]] : Object.entries(check ?? {});
+  });
+  const options: Record<string, unknown> = {};
+  const conditions: Condition[] = [];
+  for (const [name, value] of entries) {
+    // A function under any other name is a condition too: passing over it would be a check that cannot fail.
+    const found = name === 'ignore' ? [] : functionsIn(value);
+    if (found.length > 0) conditions.push(...found);
+    else options[name] = value;
+  }
+  return { ...options, conditions };
+}
+
+function functionsIn(value: unknown): Condition[] {
+  if (typeof value === 'function') return [value as Condition];
+  return typeof value === 'object' && value ? Object.values(value).flatMap(functionsIn) : [];
 }
 
 /** The report, or undefined when all is well. */
 export function findFailure(caller: string, recording: Recording, given: VerifyOptions): string | undefined {
   const findings = findingsOf(caller, recording);
   const options = optionsOf([findings.options, given]);
+  warnOfUnknownOptions(caller, options, ['conditions']);
   requireCoverage(findings.coverage, options);
   const isIgnored = siteFilter(options.ignore);
   const violations = findings.violations.filter(({ kind }) => isChecked(kind, options));

@@ -1,9 +1,12 @@
-import type { Observer } from '../heap/observer.ts';
-import type { Violation, ViolationKind } from '../trace/trace.ts';
+import type { Block, Observer } from '../heap/observer.ts';
+import type { HeapId, Violation, ViolationKind } from '../trace/trace.ts';
 import { sharedState } from '../tracer/audit/shared-state.ts';
 import { sharedTracer } from '../tracer/tracer.ts';
-import { type Coverage, UntracedActivity } from './coverage.ts';
-import { andThen, ending, type Outcome, requireFunction } from './outcome.ts';
+import { requireFunction } from './arguments.ts';
+import type { Coverage } from './coverage.ts';
+import { catchUp, currentLedger } from './current-ledger.ts';
+import { andThen, ending, type Outcome } from './outcome.ts';
+import { UntracedActivity } from './untraced-activity.ts';
 
 export interface WatchOptions {
   /** `false` switches off the two checks that read the memory: `non-zeroed-alloc` and `non-copied-realloc`. */
@@ -53,7 +56,7 @@ export class Watch {
     const stop = this.#start(observer);
     const finish = (result: Awaited<Returned>): Result => {
       stop();
-      return conclude({ violations: this.violations, coverage: this.#untraced.coverage(this.eventCount > 0) }, result);
+      return conclude({ violations: this.violations, coverage: this.#coverage() }, result);
     };
     return ending(() => andThen(work(), finish), stop);
   }
@@ -67,18 +70,38 @@ export class Watch {
   }
 
   #start(observer: Observer): () => void {
-    const count = (): void => void this.eventCount++;
+    const count = ({ heap }: Pick<Block, 'heap'>): void => {
+      this.eventCount++;
+      if (!this.muted) this.#untraced.noteEvent(heap);
+    };
     const violated = (violation: Violation): void => this.#add(violation);
-    const own = { allocated: count, freed: count, reallocated: count, failed: count, violated };
-    const stops = [own, observer].map((each) => sharedTracer().ledger.observe(each));
+    const own = {
+      allocated: count,
+      freed: count,
+      reallocated: count,
+      failed: (heap: HeapId) => count({ heap }),
+      violated,
+    };
+    const ledger = currentLedger();
+    const stops = [own, observer].map((each) => ledger.observe(each));
     runningWatches().add(this);
     this.#askForContentChecks(1);
     this.#untraced.resume();
     return () => {
       if (!runningWatches().delete(this)) return;
+      catchUp();
       for (const stop of stops) stop();
       this.#askForContentChecks(-1);
       this.#untraced.pause();
+    };
+  }
+
+  #coverage(): Coverage {
+    const { modules } = sharedTracer().ledger;
+    return {
+      sawEvents: this.eventCount > 0,
+      hasTracedModule: modules.rows.some(({ traced, instanceCount }) => traced && instanceCount > 0),
+      untraced: this.#untraced.modules(),
     };
   }
 
@@ -103,8 +126,10 @@ export class Watch {
 export function mute<Returned>(fn: () => Returned): Returned {
   requireFunction('mute()', fn);
   const running = [...runningWatches()];
+  catchUp();
   for (const watch of running) watch.mute();
   return ending(fn, () => {
+    catchUp();
     for (const watch of running) watch.unmute();
   });
 }

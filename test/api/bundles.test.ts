@@ -1,4 +1,4 @@
-import { readFileSync } from 'node:fs';
+import { readdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, it } from 'vitest';
 import { instrument } from '../../src/wasm/rewrite/instrument.ts';
@@ -73,6 +73,15 @@ describe('`using`, in async generators too,', () => {
       stats: { allocated: 0, freed: 0, peak: 0 },
     });
   });
+});
+
+it("Vite's production build leaves the audit out by itself", async () => {
+  const project = makeProject({ 'app.mts': PLAIN_APP, 'index.html': '<script type="module" src="app.mts"></script>' });
+  await project.succeed('vite', 'build');
+  const assets = join(project.folder, 'dist/assets');
+  const code = readdirSync(assets).map((name) => readFileSync(join(assets, name), 'utf8'));
+  expect(code.join()).toContain('WasmBuffer');
+  expect(code.join()).not.toContain('FinalizationRegistry');
 });
 
 describe('in workerd', () => {

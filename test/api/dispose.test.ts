@@ -241,6 +241,8 @@ describe('debugRegister', () => {
     const { Tiktoken } = await import('tiktoken/lite');
     const open = () => debugRegister(new Tiktoken('YQ== 0', {}, '.'));
     open().free();
+    // What the glue does with a wrapper that is passed to Rust by value.
+    open().__destroy_into_raw();
     expect(leaked('Tiktoken')).toEqual([]);
     open();
     await collectUntil(() => expect(leaked('Tiktoken')).toMatchObject([{ state: 'collected' }]));

@@ -27,17 +27,24 @@ describe('with a module that loaded before the tracer', () => {
   });
 });
 
+describe('with nothing traced', () => {
+  eachAssertion('%s fails, even if told that the work may be empty', (_, assert) => {
+    expect(() => assert(() => {}, { allowEmpty: true })).toThrow(/no Wasm module is traced/);
+  });
+});
+
 describe('with a module that is not recognised', () => {
   eachAssertion('%s fails and says so', (_, assert) => {
     const unknown = loadToy('unrecognised');
-    expect(() => assert(() => unknown.grab(8))).toThrow(/not recognised:\n {2}toy: \w+/);
+    expect(() => assert(() => unknown.grab(8))).toThrow(/toy was not recognised\. \w+/);
   });
 });
 
 describe('with a traced module beside', () => {
-  eachAssertion('%s fails when an earlier module does the work', (_, assert) => {
-    loadToy().malloc(8);
-    expect(() => assert(() => early.malloc(8))).toThrow(/loaded before the tracer/);
+  eachAssertion('%s fails when an earlier module does part of the work', (_, assert) => {
+    const traced = loadToy();
+    const work = () => [traced.free(traced.malloc(8)), early.malloc(8)];
+    expect(() => assert(work)).toThrow(/exports memory, .* loaded before the tracer/);
   });
 
   eachAssertion('%s fails when an unrecognised module does part of the work, unless allowed', (_, assert) => {

@@ -1,4 +1,4 @@
-import { beforeEach, describe, expect, it } from 'vitest';
+import { beforeEach, describe, expect, it, onTestFinished, vi } from 'vitest';
 import { reset, snapshot, withLabel } from '../../src/api/index.ts';
 import { mute, record, verify } from '../../src/api/testing.ts';
 import { loadToy, type Toy } from './toy.ts';
@@ -176,6 +176,16 @@ describe('verify', () => {
     expect(() => verify(recording, neverAllocates)).toThrow(/neverAllocates/);
     expect(() => verify(recording, [() => 'too eager'])).toThrow(/too eager/);
     expect(() => verify(recording, { conditions: [() => expect(1).toBe(2)] })).toThrow(/expected 1 to be 2/);
+  });
+
+  it('takes a function under any name for a condition, and warns of any other unknown option', () => {
+    const warn = vi.spyOn(console, 'warn').mockImplementation(() => {});
+    onTestFinished(() => warn.mockRestore());
+    const recording = record(() => c.free(c.malloc(8)));
+    expect(() => verify(recording, { 'stays small': () => false, maxBytes: 1 })).toThrow(
+      /1 failed condition\..*failed: stays small/s,
+    );
+    expect(warn.mock.calls).toEqual([[expect.stringContaining('no option `maxBytes`')]]);
   });
 
   it('still looks for leaks when conditions hold', () => {

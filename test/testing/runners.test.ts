@@ -81,6 +81,36 @@ describe('the built package', () => {
     expectAsTitled(source, resultsOf(stdout));
   });
 
+  it("notices an early module in Jest's sandbox, and none where Jest preloads the tracer", async () => {
+    const source = `
+      const { readFileSync } = require('node:fs');
+      const early = new WebAssembly.Instance(new WebAssembly.Module(readFileSync('toy.wasm'))).exports;
+      const { checked } = require('wasm-memory/testing');
+      ${TOY}
+      test('both', checked(() => early.free(early.malloc(8), healthy())));`;
+    const project = makeProject({ 'toy.wasm': toyBytes(), 'a.test.js': source });
+    const flags = ['--runInBand', '--no-cache', '--testTimeout=100000'];
+    expect((await project.run('jest', ...flags)).output).toContain('loaded before the tracer');
+    await project.succeed('jest', ...flags, '--setupFiles=wasm-memory/register');
+  });
+
+  it("does not blame Node's own Wasm", async () => {
+    const source = `
+      import { readFileSync } from 'node:fs';
+      import { record, verify } from 'wasm-memory/testing';
+      import './first.cjs';
+      ${TOY}
+      verify(await record(async () => healthy(await import('./second.cjs'))));
+      console.log(true);`;
+    const files = {
+      'toy.wasm': toyBytes(),
+      'a.mjs': source,
+      'first.cjs': 'exports.a = 1',
+      'second.cjs': 'exports.b = 2',
+    };
+    expect(await makeProject(files).json('node', 'a.mjs')).toBe(true);
+  });
+
   it('shares one tracer between ESM and CommonJS', async () => {
     const source = `
       import { readFileSync } from 'node:fs';
@@ -107,6 +137,14 @@ describe('the built package', () => {
       current: [55, 55],
       stats: { allocated: 12, freed: 5, peak: 7 },
       left: ['left'],
+    });
+  });
+
+  it('has types that need neither the DOM nor Node', async () => {
+    const entries = ['', '/dispose', '/testing'].map((entry, i) => `export * as entry${i} from 'wasm-memory${entry}';`);
+    const flags = ['--noEmit', '--strict', '--module', 'nodenext', '--lib', 'es2022'];
+    expect(await makeProject({ 'a.mts': entries.join('\n') }).run('tsc', 'a.mts', ...flags)).toMatchObject({
+      output: '',
     });
   });
 

@@ -7,7 +7,7 @@ export interface Claim {
   size: Bytes;
   stack: StackId;
   label?: string;
-  memory?: WebAssembly.Memory;
+  memory?: object;
 }
 
 /**
@@ -18,8 +18,9 @@ export function claimBlock(tracer: Tracer, claim: Claim): ((stack: StackId) => v
   const { address, size, stack, label, memory } = claim;
   const { ledger } = tracer;
   if (address === 0) return undefined;
+  tracer.threads.catchUp();
 
-  const heaps = memory ? [tracer.memories.find(memory)] : ledger.heaps.rows;
+  const heaps = memory ? [tracer.memories.find(memory as WebAssembly.Memory)] : ledger.heaps.rows;
   // Two instances of a module hand out the same addresses. A buffer is usually made just after its block.
   const [traced] = heaps
     .flatMap((heap) => (heap?.facts.source !== 'buffers' && heap?.blockAround(address)) || [])

@@ -7,8 +7,8 @@ export type Free = (ptr: number, len: number) => unknown;
 export interface WasmBufferOptions extends AuditOptions {
   /** Gives the block back to its allocator. Called once. */
   free?: Free;
-  /** The memory that holds the block. Needed only where two traced memories have a block at this address. */
-  memory?: WebAssembly.Memory;
+  /** The `WebAssembly.Memory` of the block. Needed only where two traced memories have a block at this address. */
+  memory?: { readonly buffer: ArrayBufferLike };
   /** Used when the options take the label's place. */
   label?: string;
 }
