@@ -1,18 +1,11 @@
 import type { FlameBox } from '../../src/analysis/flame-graph.ts';
-import type { FrameKind } from '../../src/symbols/frame-kinds.ts';
+import type { ShownFrame } from '../../src/symbols/stack-view.ts';
 import type { Viewport } from '../widgets/use-viewport.ts';
 import { resetCanvas } from './canvas.ts';
 import type { Palette } from './palette.ts';
 
 export const FLAME_HEIGHT = 18;
 const MIN_LABEL_WIDTH = 24;
-
-const FILLS: Partial<Record<FrameKind, keyof Palette>> = {
-  app: 'flame-app',
-  library: 'flame-library',
-  glue: 'flame-library',
-  wasm: 'flame-wasm',
-};
 
 interface Flames {
   boxes: FlameBox[];
@@ -29,8 +22,10 @@ export function drawFlames(canvas: HTMLCanvasElement, viewport: Viewport, flames
     if (top < -FLAME_HEIGHT || top > viewport.height) continue;
     const left = box.x * viewport.width;
     const width = Math.max(1, box.width * viewport.width - 1);
-    const { name, location, total } = box.node;
-    context.fillStyle = palette[(location && FILLS[location.kind]) ?? 'flame-other'];
+    const { location, total } = box.node;
+    // Cut at its end, `module.wasm!func[7]` would lose the part that tells it from its neighbours.
+    const name = box.node.name.replace(/^.*!(?=func\[)/, '');
+    context.fillStyle = palette[fillOf(location)];
     context.fillRect(left, top, width, FLAME_HEIGHT - 1);
     if (width >= MIN_LABEL_WIDTH) {
       context.fillStyle = palette.text;
@@ -42,6 +37,12 @@ export function drawFlames(canvas: HTMLCanvasElement, viewport: Viewport, flames
       context.strokeRect(left + 1, top + 1, width - 2, FLAME_HEIGHT - 3);
     }
   }
+}
+
+function fillOf(frame: ShownFrame | undefined): keyof Palette {
+  if (frame?.kind === 'app') return 'flame-app';
+  if (frame?.kind !== 'library' && frame?.kind !== 'glue' && frame?.kind !== 'wasm') return 'flame-other';
+  return frame.module === undefined ? 'flame-library' : 'flame-wasm';
 }
 
 function labelFor(context: CanvasRenderingContext2D, name: string, figure: string, room: number): string {

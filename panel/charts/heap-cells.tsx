@@ -15,7 +15,7 @@ export function HeapCells({ map, label }: { map: HeapMap; label: string }): VNod
   const palette = usePalette();
   const { ref, width, height } = useViewport<HTMLDivElement>();
   const canvas = useRef<HTMLCanvasElement>(null);
-  const { used, selected, cellBytes, largestGap } = map;
+  const { used, selected, cellBytes, firstAddress, largestGap } = map;
   const columns = Math.max(1, Math.ceil(Math.sqrt((used.length * width) / Math.max(1, height))));
   const cellWidth = width / columns;
   const cellHeight = height / Math.ceil(used.length / columns);
@@ -35,7 +35,8 @@ export function HeapCells({ map, label }: { map: HeapMap; label: string }): VNod
       const isGap = largestGap && offset >= 0 && offset < largestGap.size;
       const colour = palette[selected[cell] > 0 ? 'chart-live' : 'chart-memory'];
       if (bytes > 0) paint(cell, colour, MIN_OPACITY + (1 - MIN_OPACITY) * Math.min(1, bytes / cellBytes));
-      else paint(cell, palette[isGap ? 'chart-gap' : 'chart-grid'], 1);
+      else if (isGap) paint(cell, palette['chart-gap'], 1);
+      else paint(cell, palette['chart-grid'], (cell + 1) * cellBytes <= firstAddress ? MIN_OPACITY : 1);
     });
   }, [map, palette, width, height]);
 

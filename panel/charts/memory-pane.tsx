@@ -16,7 +16,7 @@ const KEYBOARD_STEPS = 20;
 export function MemoryPane(): VNode {
   const store = useStore();
   const palette = usePalette();
-  const selection = store.selection.value;
+  const selection = store.charted.value;
   const { series } = selection;
   const marks = listMarks(selection.trace);
   const duration = traceDuration(selection.trace);

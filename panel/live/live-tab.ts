@@ -11,6 +11,7 @@ import { TabFeeds } from './tab-feeds.ts';
 /** How long a silence must last to mean something: a new document or a worker takes a moment to report. */
 const GRACE: Milliseconds = 750;
 const PUBLISH_DELAY: Milliseconds = 30;
+const NOTICE_TIME: Milliseconds = 60_000;
 const DROPPED = 'The page sent more than the panel can take. Messages were dropped, and its state is being read again.';
 
 export interface LiveTabOptions {
@@ -37,6 +38,7 @@ export class LiveTab {
   private readonly presence = signal<Presence>('unknown');
   private readonly post: (message: FromPanel) => void;
   private readonly pending = new Set<() => void>();
+  private briefNotice: string | undefined;
   private noRelay = false;
   private lastVerdict: Presence = 'unknown';
   private suspected: UntracedWorker[] = [];
@@ -45,7 +47,7 @@ export class LiveTab {
     this.feeds = new TabFeeds({
       send: (link, command) => this.post({ type: 'command', link, command }),
       wait: host.wait,
-      refused: (reason) => this.warn(`A message from the page was refused: ${reason.replace(/\.$/, '')}.`),
+      refused: (reason) => this.warnBriefly(`A message from the page was refused: ${reason.replace(/\.$/, '')}.`),
       notice: (text) => this.warn(text),
     });
     this.symbols = new LiveSymbols(() => this.feeds.all, host.readLoaded);
@@ -79,7 +81,7 @@ export class LiveTab {
     else if (event.type === 'no-relay') this.noRelay = true;
     else if (event.type === 'disconnected') feeds.onDisconnected();
     else {
-      this.warn(DROPPED);
+      this.warnBriefly(DROPPED);
       feeds.onDropped();
     }
 
@@ -128,6 +130,17 @@ export class LiveTab {
   private warn(text: string): void {
     this.notice.value = text;
   }
+
+  /** For what the panel recovers from by itself. */
+  private warnBriefly(text: string): void {
+    this.warn(text);
+    this.briefNotice = text;
+    this.soon(this.withdrawBriefNotice, NOTICE_TIME);
+  }
+
+  private readonly withdrawBriefNotice = (): void => {
+    if (this.notice.value === this.briefNotice) this.notice.value = undefined;
+  };
 
   private soon(job: () => void, pause: Milliseconds): void {
     if (this.pending.has(job)) return;

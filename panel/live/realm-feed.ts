@@ -8,6 +8,8 @@ import { RealmFileReader } from './file-reader.ts';
 
 const FIRST_RETRY: Milliseconds = 250;
 const LAST_RETRY: Milliseconds = 30_000;
+/** Good batches in a row. */
+const FORGIVEN_AFTER = 50;
 const CUT_SHORT =
   'This realm ended before all of its state had arrived. Totals are exact; sites and blocks are missing.';
 
@@ -121,7 +123,7 @@ export class RealmFeed {
     stream.mirror.apply(batch);
     // An app can change rows faster than they are sent, and must be shown all the same.
     if (backlog === 0 || backlog >= stream.backlog) this.realm = stream.mirror.realm;
-    stream.sequence++;
+    if (++stream.sequence > FORGIVEN_AFTER) this.retry = FIRST_RETRY;
     stream.backlog = backlog;
     this.send({ type: 'ack', sequence });
   }

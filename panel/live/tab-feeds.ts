@@ -28,6 +28,7 @@ export class TabFeeds {
   private readonly feeds = new Map<string, RealmFeed>();
   /** Those that were there before the page changed. One that outlives the change belongs to the new page too. */
   private readonly earlier = new Set<RealmFeed>();
+  private counted = new WeakSet<RealmFeed>();
   private unweighed = 0;
   private tooHeavy = false;
 
@@ -70,9 +71,10 @@ export class TabFeeds {
   onReport(link: string, text: string): void {
     const feed = this.feeds.get(link);
     if (!feed || this.tooHeavy) return;
-    const [before, rowsBefore] = [feed.realm, blockRows(feed)];
+    const rowsBefore = blockRows(feed);
     feed.receive(text);
-    if (feed.realm && !before && feed.link.role === 'worker') {
+    if (feed.realm && feed.link.role === 'worker' && !this.counted.has(feed)) {
+      this.counted.add(feed);
       const name = addressOf(feed.realm.name);
       this.reported.set(name, (this.reported.get(name) ?? 0) + 1);
     }
@@ -96,6 +98,7 @@ export class TabFeeds {
   changePage(returning?: RealmFeed): void {
     this.top = undefined;
     this.reported.clear();
+    this.counted = new WeakSet();
     for (const feed of this.all) {
       if (feed === returning) continue;
       this.earlier.add(feed);

@@ -1,21 +1,14 @@
 import type { VNode } from 'preact';
 import { formatBytes, formatCount } from '../../src/analysis/format.ts';
 import { useStore } from '../state/context.ts';
-import { IconButton, Popover } from '../widgets/controls.tsx';
+import { Popover } from '../widgets/controls.tsx';
 import { Icon } from '../widgets/icon.tsx';
 import { hasContent } from './welcome.tsx';
 
 export function StatusBar(): VNode {
   const store = useStore();
-  const opened = store.opened.value;
   return (
     <div class="status-bar">
-      {opened && (
-        <span class="state">
-          <span class="clipped">{opened.name.value}</span>
-          <IconButton icon="close" label="Close the file" onClick={() => store.show(undefined)} />
-        </span>
-      )}
       {store.paused.value && <span class="state">Paused; tracing goes on</span>}
       {store.live?.status.value.state === 'connecting' && <span class="state">Connecting…</span>}
       {hasContent(store.trace.value) && <Totals />}

@@ -14,8 +14,8 @@ import { ScopePicker } from './scope-picker.tsx';
 import { hasContent } from './welcome.tsx';
 
 const FORMAT_TITLES: Record<ExportFormat, string> = {
-  speedscope: 'speedscope',
-  pprof: 'pprof',
+  speedscope: 'A speedscope profile',
+  pprof: 'A pprof profile',
   folded: 'Folded stacks',
 };
 
@@ -26,6 +26,12 @@ export function Toolbar(): VNode {
   return (
     <div class="toolbar">
       {live && <LiveButtons live={live} empty={empty} />}
+      {store.opened.value && (
+        <div class="group opened">
+          <span class="clipped">{store.opened.value.name.value}</span>
+          <IconButton icon="close" label="Close the file" onClick={() => store.show(undefined)} />
+        </div>
+      )}
       <div class="group narrowing">
         <FilterBox />
         <ScopePicker />
@@ -50,7 +56,7 @@ export function Toolbar(): VNode {
           onClick={() => saveTrace(store)}
         />
         <Popover label="Other formats" face={<Icon name="open" />} disabled={empty}>
-          <p>Save “{MEASURES[store.measure.value].title}” of what is shown for</p>
+          <p>Save the selection ({MEASURES[store.measure.value].title.toLowerCase()}) as</p>
           {EXPORT_FORMATS.map((format) => (
             <button key={format} type="button" class="item" onClick={() => saveProfile(store, format)}>
               {FORMAT_TITLES[format]}

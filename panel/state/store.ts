@@ -55,6 +55,12 @@ export class Store {
   readonly selection = computed(() =>
     select(this.trace.value, { filter: this.filter.value, ...this.scope.value, range: this.range.value }),
   );
+  /** The chart is what a time range is chosen on, so the range does not narrow it. */
+  readonly charted = computed(() =>
+    this.range.value
+      ? select(this.trace.value, { filter: this.filter.value, ...this.scope.value })
+      : this.selection.value,
+  );
   readonly violations = computed(() => selectViolations(this.selection.value));
 
   #namesChanged = false;

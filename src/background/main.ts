@@ -103,7 +103,7 @@ function serveRelay(port: browser.Runtime.Port, tabId: number, documentId: strin
     // Reading it keeps Chrome from logging that a page went into the back/forward cache.
     void browser.runtime.lastError;
     router.close(documentId);
-    if (role === 'top') tabs.refresh(tabId);
+    if (role === 'top' || router.isUnused) tabs.refresh(tabId);
   });
   if (role === 'top') tabs.refresh(tabId);
 }

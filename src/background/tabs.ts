@@ -3,7 +3,7 @@ import type { ToPanel } from './ports.ts';
 import type { SettingsStore } from './settings-store.ts';
 import { changeSite, type SiteSettings, UNTRACED_SITE } from './stored-settings.ts';
 import { TabRouter } from './tab-router.ts';
-import { readTabState } from './tab-state.ts';
+import { readTabState, siteOfTab } from './tab-state.ts';
 import { WorkerDebugger } from './worker-debugger.ts';
 
 export interface Tab {
@@ -30,7 +30,8 @@ export class Tabs {
           const { tracing, ...settings } = (await store.read()).sites[site ?? ''] ?? UNTRACED_SITE;
           return tracing && settings.workers ? settings : undefined;
         },
-        cancelled: (tabId) => this.stopTracingWorkers(tabId),
+        siteOfTab,
+        detached: (tabId, byUser) => (byUser ? this.stopTracingWorkers(tabId) : this.refresh(tabId)),
       });
   }
 
@@ -89,7 +90,7 @@ export class Tabs {
   }
 
   private async stopTracingWorkers(tabId: number): Promise<void> {
-    const { site } = await readTabState(tabId, await this.store.read());
+    const site = await siteOfTab(tabId);
     if (site) await this.store.change((stored) => changeSite(stored, site, { workers: false }));
     await this.refreshAll();
   }

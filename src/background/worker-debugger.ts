@@ -22,24 +22,33 @@ interface Session {
   sessionId?: string;
 }
 
+interface Target {
+  tabId: number;
+  link: string;
+  site?: SiteKey;
+  /** The session of the worker or frame that started it, unless that was the tab's own process. */
+  parent?: string;
+}
+
 interface AttachedTarget {
   sessionId: string;
   waitingForDebugger: boolean;
-  targetInfo: { targetId: string; type: string; url: string };
+  targetInfo: { targetId: string; type: string; url: string; parentId?: string; parentFrameId?: string };
 }
 
 export interface DebuggerHost {
   router(tabId: number): TabRouter;
   /** Undefined unless workers are traced on this site. */
   settingsFor(site: SiteKey | undefined): Promise<Settings | undefined>;
-  /** The user has dismissed the browser's debugging notice. */
-  cancelled(tabId: number): void;
+  siteOfTab(tabId: number): Promise<SiteKey | undefined>;
+  /** `byUser` means that the browser's debugging notice was dismissed. */
+  detached(tabId: number, byUser: boolean): void;
 }
 
 /** Puts the shim into dedicated workers before their first line, through `chrome.debugger`. */
 export class WorkerDebugger {
   private readonly attached = new Set<number>();
-  private readonly targets = new Map<string, { tabId: number; link: string; site?: SiteKey; parent?: string }>();
+  private readonly targets = new Map<string, Target>();
   private shim: Promise<string> | undefined;
 
   constructor(
@@ -52,12 +61,8 @@ export class WorkerDebugger {
     api.onDetach.addListener(({ tabId }, reason) => {
       if (tabId === undefined) return;
       this.forgetTab(tabId);
-      if (reason === 'canceled_by_user') host.cancelled(tabId);
+      host.detached(tabId, reason === 'canceled_by_user');
     });
-  }
-
-  get tabs(): number[] {
-    return [...this.attached];
   }
 
   async attach(tabId: number): Promise<void> {
@@ -90,25 +95,34 @@ export class WorkerDebugger {
     }
   }
 
-  private async onAttached(parent: Session, target: AttachedTarget): Promise<void> {
-    const session = { tabId: parent.tabId, sessionId: target.sessionId };
-    const { targetId, url } = target.targetInfo;
-    const site = siteOf(url);
-    this.targets.set(target.sessionId, { tabId: parent.tabId, link: targetId, site, parent: parent.sessionId });
+  private async onAttached(parent: Session, attached: AttachedTarget): Promise<void> {
+    const { tabId } = parent;
+    const session = { tabId, sessionId: attached.sessionId };
+    const target: Target = { tabId, link: attached.targetInfo.targetId, parent: parent.sessionId };
+    this.targets.set(attached.sessionId, target);
     const deadline = new Promise((resolve) => setTimeout(resolve, MAX_PAUSE));
     // If anything fails the worker runs untraced, and the panel lists it as such.
-    await Promise.race([this.prepare(session, target, site).catch(ignore), deadline]);
+    await Promise.race([this.prepare(session, target, attached).catch(ignore), deadline]);
     await this.api.sendCommand(session, 'Runtime.runIfWaitingForDebugger').catch(ignore);
   }
 
-  private async prepare(session: Session, target: AttachedTarget, site: SiteKey | undefined): Promise<void> {
+  /** A `data:` worker has no site of its own. It counts as its parent's where that is certain. */
+  private async siteOfWorker(target: Target, info: AttachedTarget['targetInfo']): Promise<SiteKey | undefined> {
+    if (!info.url.startsWith('data:')) return siteOf(info.url);
+    if (target.parent) return this.targets.get(target.parent)?.site;
+    return info.parentId && info.parentFrameId === info.parentId ? this.host.siteOfTab(target.tabId) : undefined;
+  }
+
+  private async prepare(session: Session, target: Target, attached: AttachedTarget): Promise<void> {
+    const { type, url } = attached.targetInfo;
     await this.api.sendCommand(session, 'Target.setAutoAttach', AUTO_ATTACH);
-    const { type, url } = target.targetInfo;
-    const settings = type === 'worker' && (await this.host.settingsFor(site));
+    if (type !== 'worker') return;
+    target.site = await this.siteOfWorker(target, attached.targetInfo);
+    const settings = await this.host.settingsFor(target.site);
     if (!settings) return;
     this.shim ??= fetch(`/${builtScript('worker-shim')}`).then((response) => response.text());
     // A worker that is already running has the shim from an earlier session, or it is too late for one.
-    const action = target.waitingForDebugger
+    const action = attached.waitingForDebugger
       ? `(function (workerSettings, workerAddress) {${await this.shim}\n})(...${JSON.stringify([settings, url])})`
       : commandExpression({ type: 'watch' });
     await this.api.sendCommand(session, 'Runtime.addBinding', { name: WORKER_BINDING });

@@ -1,6 +1,7 @@
 import type { Browser, Frame, Page } from 'puppeteer-core';
 import { expect, onTestFinished } from 'vitest';
 import { openPanel } from '../../src/node/browser/open-panel.ts';
+import { openRecorder } from '../../src/node/browser/recorder.ts';
 import { readTrace } from '../../src/trace/read-trace.ts';
 import type { Trace } from '../../src/trace/trace.ts';
 import type { Settings } from '../../src/tracer/settings.ts';
@@ -36,21 +37,10 @@ export async function newTab(browser: Browser, url?: string): Promise<Page> {
   return page;
 }
 
-export async function extensionOrigin(browser: Browser): Promise<string> {
-  const [id] = (await browser.extensions()).keys();
-  return `chrome-extension://${id}`;
-}
-
-export async function openRecorder(browser: Browser): Promise<Page> {
-  const recorder = await newTab(browser, `${await extensionOrigin(browser)}/panel/live/recorder.html`);
-  await recorder.waitForFunction('globalThis.wasmMemory');
-  return recorder;
-}
-
 /** As if the user had started tracing there on an earlier day. */
 export async function remember(browser: Browser, url: string, settings: Partial<Settings> = {}): Promise<void> {
   const recorder = await openRecorder(browser);
-  await recorder.evaluate(`wasmMemory.startTracing(${JSON.stringify(url)}, ${JSON.stringify(settings)})`);
+  await recorder.startTracing(url, settings);
   await recorder.close();
 }
 
@@ -118,7 +108,9 @@ export async function killBackground(browser: Browser): Promise<void> {
       await session.send('Target.closeTarget', { targetId });
   }
   await session.detach();
-  await expect.poll(() => inBackground(browser, '!globalThis.doomed && chrome.runtime.onConnect.hasListeners()'), PATIENT).toBe(true);
+  await expect
+    .poll(() => inBackground(browser, '!globalThis.doomed && chrome.runtime.onConnect.hasListeners()'), PATIENT)
+    .toBe(true);
 }
 
 function backgroundTarget(browser: Browser) {

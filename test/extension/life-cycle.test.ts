@@ -115,7 +115,7 @@ test('two tabs of one site are kept apart, and so is Clear', async () => {
 
 test('a page that runs out of memory leaves its trace behind, with what it did in its last task', async () => {
   const { origin } = await site({ '/': countedPage(10) });
-  const { page, panel, devtools } = await inspect(chrome(), origin);
+  const { page, panel } = await inspect(chrome(), origin);
   await expectTotals(panel, leaked(10));
 
   const crash = new Promise((resolve) => page.once('error', resolve));
@@ -128,9 +128,6 @@ test('a page that runs out of memory leaves its trace behind, with what it did i
   await crash;
 
   await expectText(panel, 'The page crashed');
-  await devtools.screenshot({path:'/tmp/ext1/s.png'});
-  // DevTools covers itself with a notice of its own.
-  await devtools.locator('::-p-aria([role="dialog"]) ::-p-aria([name="Close"])').click();
   const [realm] = (await exported(chrome(), panel)).realms;
   // The last report may have left between the two halves of a round of churn.
   expect([1010, 1011]).toContain(realm.totals.liveCount);

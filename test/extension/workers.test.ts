@@ -1,5 +1,6 @@
-import { expect, test } from 'vitest';
+import { expect, onTestFinished, test } from 'vitest';
 import { openPanel } from '../../src/node/browser/open-panel.ts';
+import { openRecorder } from '../../src/node/browser/recorder.ts';
 import { readText, readTotals } from '../panel/driver.ts';
 import { CHROME_EXTENSION, useChrome } from '../support/browser.ts';
 import { countedApp, countedPage } from './counted-app.ts';
@@ -13,7 +14,6 @@ import {
   killBackground,
   leaked,
   newTab,
-  openRecorder,
   PATIENT,
   pressAndReload,
   site,
@@ -21,6 +21,7 @@ import {
 
 const chrome = useChrome({ extension: CHROME_EXTENSION });
 
+const ISOLATED = { 'cross-origin-opener-policy': 'same-origin', 'cross-origin-embedder-policy': 'require-corp' };
 const REGISTER = "importScripts('/dist/lib/register.iife.js');";
 const ANSWER = 'onmessage = ({ data }) => { leak(data); postMessage(counters()); };';
 const ASK = `globalThis.ask = (worker, count) => new Promise((resolve) => {
@@ -47,7 +48,7 @@ test('"Trace workers" reaches classic, module, blob and nested workers under a s
       '/': '<!doctype html><script src="/main.js"></script>',
       '/main.js': `${policy}
         globalThis.violations = 0;
-        addEventListener('securitypolicyviolation', () => violations++);
+        addEventListener('securitypolicyviolation', ({ blockedURI }) => blockedURI.includes('devtools.json') || violations++);
         const blob = URL.createObjectURL(new Blob([${JSON.stringify(worker(4000))}]));
         globalThis.workers = [
           new Worker(url.createScriptURL('/classic.js')),
@@ -96,7 +97,7 @@ test('a worker that never returns to its event loop still reports, also to a pan
         'for (const cell = new Int32Array(new SharedArrayBuffer(4)); ; Atomics.wait(cell, 0, 0, 20)) churn(16);',
       ),
     },
-    { 'cross-origin-opener-policy': 'same-origin', 'cross-origin-embedder-policy': 'require-corp' },
+    ISOLATED,
   );
   const { page, panel, devtools } = await inspect(chrome(), origin, { workers: true });
   await expect.poll(async () => (await readTotals(panel)).liveCount, PATIENT).toBeOneOf([777, 778]);
@@ -240,12 +241,47 @@ test('the recorder page records a tab and its workers without DevTools', async (
   });
   const page = await newTab(chrome());
   const recorder = await openRecorder(chrome());
-  await recorder.evaluate(`wasmMemory.startTracing('${origin}', { workers: true })`);
+  onTestFinished(recorder.close);
+  await recorder.startTracing(origin, { workers: true });
 
   await page.goto(origin);
   await page.evaluate('ask(w, 300).then(() => leak(70_000))');
 
-  const { realms } = JSON.parse((await recorder.evaluate('wasmMemory.readTrace()')) as string);
+  const { realms } = JSON.parse(await recorder.readTrace());
   expect(realms.map(({ blocks }) => blocks.size.length)).toEqual([70_001, 320]);
-  expect(await recorder.evaluate('wasmMemory.eventCount()')).toBe(70_321);
+  expect(await recorder.eventCount()).toBe(70_321);
+});
+
+test('threads on one shared memory are one heap, with no false violation', async () => {
+  const { origin } = await site({ '/': '<script src="/test/fixtures/tracer/built/threads.js"></script>' }, ISOLATED);
+  const { page, panel } = await inspect(chrome(), origin, { workers: true });
+
+  await page.evaluate('loadThreads().then((app) => void app._swap_with_threads(5000))');
+
+  await expect.poll(async () => (await readTotals(panel)).allocCount, PATIENT).toBeGreaterThanOrEqual(4 * 5000);
+  const { realms } = await exported(chrome(), panel);
+  expect(realms.flatMap(({ heaps }) => heaps.filter(({ allocCount }) => allocCount > 0))).toMatchObject([
+    { shared: true },
+  ]);
+  expect(realms.flatMap(({ violations, notes }) => [...violations, ...notes])).toEqual([]);
+});
+
+test('workers, a data: one too, report again when their page comes back from the back/forward cache', async () => {
+  const inline = `data:text/javascript;base64,${btoa(worker(20))}`;
+  const { origin } = await site({
+    '/': starting(`globalThis.workers = [new Worker('/w.js'), new Worker('${inline}')];
+      onpageshow = (event) => { globalThis.restored = event.persisted; };`),
+    '/w.js': worker(1),
+    '/other': countedPage(5000),
+  });
+  const { page, panel } = await inspect(chrome(), origin, { workers: true });
+  await expectTotals(panel, leaked(21));
+  await page.goto(`${origin}/other`);
+  await expectTotals(panel, leaked(5000));
+
+  await page.goBack();
+  expect(await page.evaluate('restored')).toBe(true);
+  await page.evaluate('Promise.all(workers.map((worker) => ask(worker, 100)))');
+
+  await expectTotals(panel, leaked(221));
 });
