@@ -50,6 +50,6 @@ setInterval(function keepBrowsing() {
 }, 200);
 
 document.querySelector('fieldset').disabled = false;
-status.textContent = globalThis.wasmMemory
+status.textContent = globalThis.WasmMemory
   ? 'Ready, and traced.'
   : 'Ready, but not traced. Open DevTools, choose Wasm Memory and press Start tracing.';

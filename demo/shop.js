@@ -32,7 +32,7 @@ export function listProducts() {
 
 export function cacheThumbnails(count) {
   // The global exists only while the page is traced.
-  const withLabel = globalThis.wasmMemory?.withLabel ?? ((_label, work) => work());
+  const withLabel = globalThis.WasmMemory?.withLabel ?? ((_label, work) => work());
   withLabel('thumbnails', function cacheThumbnails() {
     rust.leak(count, 4096);
   });

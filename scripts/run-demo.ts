@@ -1,51 +1,55 @@
 import { mkdir, writeFile } from 'node:fs/promises';
 import { dirname, join } from 'node:path';
-import type { Browser, Frame, Page } from 'puppeteer-core';
+import type { Frame, Page } from 'puppeteer-core';
+import { inWindow } from '../src/node/browser/in-window.ts';
 import { launchChrome } from '../src/node/browser/launch-chrome.ts';
 import { openRecorder } from '../src/node/browser/recorder.ts';
-import { quitting, showPage } from '../src/node/browser/show-page.ts';
+import { showPage } from '../src/node/browser/show-page.ts';
 import { PATIENCE } from '../src/node/browser/until.ts';
+import type { Trace } from '../src/trace/trace.ts';
 import { ROOT, serve } from '../test/support/serve.ts';
+
+const extension = join(ROOT, 'dist/chrome');
 
 /** Opens a window on the demo, which is already leaking, and settles when the user quits the browser. */
 export function showDemo(): Promise<void> {
-  return withDemo({ headless: false }, async (browser, url) => {
-    await widen((await showPage(browser, url)).devtools);
-    console.error(`The demo is open at ${url}. Quit the browser or press Ctrl-C to stop.`);
-    await quitting(browser);
-  });
+  return withServer((url) =>
+    inWindow({ extension, args: ['--window-size=1500,900'] }, async (browser) => {
+      const { devtools } = await showPage(browser, url);
+      await widen(devtools);
+      console.error(`The demo is open at ${url}. Quit the browser or press Ctrl-C to stop.`);
+    }),
+  );
 }
 
 /** Plays the demo headless, then saves a trace and a picture of the real tab. */
 export function recordDemo(paths: { trace: string; screenshot: string }): Promise<void> {
-  return withDemo({ headless: true }, async (browser, url) => {
-    const { page, devtools, panel } = await showPage(browser, url);
-    await widen(devtools);
-    await play(page);
-
-    const json = await (await openRecorder(browser)).readTrace();
-    await save(paths.trace, json);
-
-    const { allocCount } = JSON.parse(json).realms[0].totals;
-    await panel.waitForSelector(`[data-total=allocCount][data-value="${allocCount}"]`);
-    await panel.click('[role=rowgroup] [role=row] .name');
-    await panel.waitForSelector('[role=row][aria-expanded=true]');
-    await save(paths.screenshot, await pictureOf(devtools, panel));
+  return withServer(async (url) => {
+    const browser = await launchChrome({ extension, args: ['--window-size=1500,680'] });
+    try {
+      const { page, devtools, panel } = await showPage(browser, url);
+      await widen(devtools);
+      await play(page);
+      const json = await (await openRecorder(browser)).readTrace();
+      await save(paths.trace, json);
+      await showTopSuspect(panel, JSON.parse(json));
+      await save(paths.screenshot, await pictureOf(devtools, panel));
+    } finally {
+      await browser.close();
+    }
   });
 }
 
-async function withDemo(
-  { headless }: { headless: boolean },
-  use: (browser: Browser, url: string) => Promise<void>,
-): Promise<void> {
-  const args = [`--window-size=1500,${headless ? 680 : 900}`];
-  const browser = await launchChrome({ extension: join(ROOT, 'dist/chrome'), headless, args });
+async function withServer(use: (url: string) => Promise<void>): Promise<void> {
   const server = await serve();
-  try {
-    await use(browser, `${server.origin}/demo/#browse`);
-  } finally {
-    await Promise.all([browser.close(), server.close()]);
-  }
+  await use(`${server.origin}/demo/#browse`).finally(server.close);
+}
+
+/** Waits until the tab has caught up with the trace, then opens its first row. */
+async function showTopSuspect(panel: Frame, { realms: [{ totals }] }: Trace): Promise<void> {
+  await panel.waitForSelector(`[data-total=allocCount][data-value="${totals.allocCount}"]`);
+  await panel.locator('[role=rowgroup] [role=row] .name').click();
+  await panel.waitForSelector('[role=row][aria-expanded=true]');
 }
 
 /** Gives DevTools two thirds of the window. This uses its internals, and the demo does without if they change. */

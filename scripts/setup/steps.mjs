@@ -30,7 +30,7 @@ export function installPackages() {
 
   console.error('Installing packages.');
   // No package needs its install script, and our own would build everything a first time for nothing.
-  const command = 'npm install --no-save --include=dev --ignore-scripts --no-audit --no-fund';
+  const command = 'npm install --no-save --include=dev --ignore-scripts --no-audit --no-fund --loglevel=error';
   exitOnFailure(spawnSync(command, { shell: true, stdio: 'inherit' }));
 }
 

@@ -1,6 +1,7 @@
-import { hasDisplay, launchChrome } from '../node/browser/launch-chrome.ts';
+import { inWindow } from '../node/browser/in-window.ts';
+import { launchChrome } from '../node/browser/launch-chrome.ts';
 import { recordPage } from '../node/browser/record-page.ts';
-import { quitting, showPage } from '../node/browser/show-page.ts';
+import { showPage } from '../node/browser/show-page.ts';
 import { readTrace } from '../trace/read-trace.ts';
 import type { Milliseconds, StackMode } from '../trace/trace.ts';
 import type { AllocatorConfig } from '../wasm/allocator.ts';
@@ -21,19 +22,14 @@ export interface OpenOptions {
   allocator?: AllocatorConfig[];
 }
 
-export async function openWindow(url: string | undefined, { stacks, allocator = [] }: OpenOptions): Promise<void> {
-  if (!hasDisplay()) throw new Error('There is no display to open a window on. Add --headless to record a trace.');
-  const browser = await launchChrome({ extension: distPath('chrome'), headless: false });
-  try {
+/** Under npm, one Ctrl-C arrives twice: from the terminal, and passed on by npm. */
+const SAME_KEYPRESS: Milliseconds = 1000;
+
+export function openWindow(url: string | undefined, { stacks, allocator = [] }: OpenOptions): Promise<void> {
+  return inWindow({ extension: distPath('chrome') }, async (browser) => {
     await showPage(browser, url, { stacks, allocators: allocator });
     await printMessage('The Wasm Memory tab is open. Quit the browser or press Ctrl-C to stop.');
-    await quitting(browser);
-  } catch (error) {
-    // Quitting while the page loads is no failure.
-    if (browser.connected) throw error;
-  } finally {
-    await browser.close();
-  }
+  });
 }
 
 /** Returns the exit code. */
@@ -52,11 +48,15 @@ export async function openHeadless(url: string, options: OpenOptions): Promise<n
   }
 }
 
-/** The first signal ends the recording, so that the trace is saved. A second one ends the process. */
+/** The first signal ends the recording, so that the trace is saved. A later one ends the process. */
 function interruption(): AbortSignal {
   const controller = new AbortController();
-  for (const name of ['SIGINT', 'SIGTERM']) {
-    process.on(name, () => (controller.signal.aborted ? process.exit(Exit.failure) : controller.abort()));
+  let firstAt: Milliseconds | undefined;
+  function interrupt(): void {
+    firstAt ??= performance.now();
+    if (performance.now() - firstAt > SAME_KEYPRESS) process.exit(Exit.failure);
+    controller.abort();
   }
+  process.on('SIGINT', interrupt).on('SIGTERM', interrupt);
   return controller.signal;
 }

@@ -5,12 +5,22 @@ import { readTrace } from '../../src/trace/read-trace.ts';
 import { ROOT, type Server, serve } from '../support/serve.ts';
 import { type Firefox, launchFirefox } from './firefox.ts';
 
-// The tests are the steps of one visit to the demo, in order.
+const leak = (count) =>
+  `import { loadHooks } from '/test/fixtures/hooks/glue.js'; (await loadHooks()).leak(${count}, 100);`;
+const APP = {
+  '/app': '<script type="module" src="/page.js"></script><iframe src="/frame"></iframe>',
+  '/frame': '<script type="module" src="/frame.js"></script>',
+  '/page.js': `${leak(1)} new Worker('/worker.js', { type: 'module' });`,
+  '/frame.js': leak(2),
+  '/worker.js': `import '/dist/lib/register.js'; ${leak(4)}`,
+};
+
+// The tests are the steps of one visit, in order.
 let firefox: Firefox;
 let server: Server;
 
 beforeAll(async () => {
-  server = await serve();
+  server = await serve(APP, { 'content-security-policy': "script-src 'self' 'wasm-unsafe-eval'" });
   firefox = await launchFirefox(join(ROOT, 'dist/firefox'));
   await firefox.goto(`${server.origin}/demo/`);
   await firefox.openPanel();
@@ -92,4 +102,10 @@ test('"Export" saves the trace', async () => {
       violations: [{ kind: 'double-free', count: 1 }],
     },
   ]);
+});
+
+test('the next page starts afresh, with its frame and a worker that imports the tracer', async () => {
+  await firefox.goto(`${server.origin}/app`);
+  await pressInPanel('Allocations');
+  await eventually(() => liveBlocks('hooks::cache_entry')).toBe(1 + 2 + 4);
 });

@@ -1,5 +1,8 @@
+import { once } from 'node:events';
+import { createServer } from 'node:http';
 import { expect, onTestFinished, test } from 'vitest';
 import { endOfRecording } from '../../src/node/browser/end-of-recording.ts';
+import { watchRequests } from '../../src/node/browser/watch-requests.ts';
 import { useChrome } from '../support/browser.ts';
 
 const chrome = useChrome();
@@ -18,6 +21,23 @@ test('a heap is quiet only once it has been used and has stopped changing', asyn
 
   expect(reason).toContain('quiet');
   expect(counts).toEqual([]);
+});
+
+test('an unanswered request is waited for, until its document has gone', async () => {
+  const server = createServer(({ url }, response) => url === '/never' || response.end('<p>'));
+  await once(server.listen(0, '127.0.0.1'), 'listening');
+  onTestFinished(() => void server.close().closeAllConnections());
+  const page = await chrome().newPage();
+  const isWaiting = watchRequests(page);
+  await page.goto(`http://127.0.0.1:${server.address().port}/`);
+
+  await Promise.all([
+    page.waitForRequest((request) => request.url().endsWith('/never')),
+    page.evaluate(() => void fetch('/never')),
+  ]);
+  expect(isWaiting()).toBe(true);
+  await page.reload();
+  await expect.poll(isWaiting, { timeout: 60_000 }).toBe(false);
 });
 
 test('a duration that runs out is a success', async () => {

@@ -93,6 +93,13 @@ describe('open --headless', () => {
   });
 });
 
+test('a browser that does not start is named', async () => {
+  const { ended } = workspace().start(['open', 'localhost:1', '--headless'], {
+    env: { CHROME_PATH: process.execPath },
+  });
+  expect(await ended).toMatchObject({ code: 2, stderr: expect.stringContaining(`${process.execPath} did not start`) });
+});
+
 test.each([
   [['--headless'], '--headless needs the address'],
   [['./index.html'], 'Give an http or https address'],

@@ -1,6 +1,7 @@
 import { setTimeout as delay } from 'node:timers/promises';
 import type { Page } from 'puppeteer-core';
 import type { Milliseconds } from '../../trace/trace.ts';
+import { watchRequests } from './watch-requests.ts';
 
 export interface EndOptions {
   /** A JavaScript expression. Recording ends when it is true in the page. */
@@ -30,6 +31,7 @@ export async function endOfRecording(
 ): Promise<Ending> {
   const over = new AbortController();
   const { signal } = over;
+  const isWaiting = watchRequests(page);
   const limit = duration ?? (until ? UNTIL_LIMIT : QUIET_LIMIT);
   const seconds = `${limit / 1000} s`;
   let loaded = false;
@@ -43,7 +45,7 @@ export async function endOfRecording(
       return { reason: 'the --until expression was true' };
     }
     if (duration) return new Promise(() => {});
-    await quiet(page, eventCount, signal);
+    await quiet(page, eventCount, isWaiting, signal);
     return { reason: `the heap and the network were quiet for ${QUIET / 1000} s` };
   }
 
@@ -82,21 +84,19 @@ export async function endOfRecording(
 }
 
 /** Waits for a span with no allocation, free or request. An unused heap is not quiet: its module may be compiling. */
-async function quiet(page: Page, eventCount: () => Promise<number>, signal: AbortSignal): Promise<void> {
+async function quiet(
+  page: Page,
+  eventCount: () => Promise<number>,
+  isWaiting: () => boolean,
+  signal: AbortSignal,
+): Promise<void> {
   let lastCount = 0;
   // Counted in turns of the page's event loop, so that a long task does not pass for rest.
   for (let quietTurns = 0; quietTurns < QUIET / INTERVAL; ) {
     await delay(INTERVAL, undefined, { signal });
     const answered = await page.evaluate(() => true).catch(() => false);
     const count = await eventCount();
-    quietTurns = answered && count > 0 && count === lastCount && (await isNetworkIdle(page)) ? quietTurns + 1 : 0;
+    quietTurns = answered && count > 0 && count === lastCount && !isWaiting() ? quietTurns + 1 : 0;
     lastCount = count;
   }
-}
-
-function isNetworkIdle(page: Page): Promise<boolean> {
-  return page.waitForNetworkIdle({ idleTime: 0, timeout: INTERVAL }).then(
-    () => true,
-    () => false,
-  );
 }

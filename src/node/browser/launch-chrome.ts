@@ -38,12 +38,18 @@ export async function launchChrome(options: ChromeOptions = {}): Promise<Browser
       ...(isRoot() ? ['--no-sandbox'] : []),
       ...args,
     ],
+  }).catch((cause: Error) => {
+    throw new Error(`${executablePath} did not start: ${cause.message}\nCHROME_PATH chooses another browser.`, {
+      cause,
+    });
   });
   try {
     if (extension) await browser.installExtension(resolve(extension));
     return browser;
-  } catch (error) {
+  } catch (cause) {
     await browser.close();
-    throw error;
+    throw new Error(`${executablePath} did not load the extension in ${extension}: ${(cause as Error).message}`, {
+      cause,
+    });
   }
 }

@@ -19,8 +19,3 @@ export async function showPage(
   if (url) await page.goto(url, { waitUntil: 'domcontentloaded', timeout: 0 });
   return { ...opened, page };
 }
-
-/** Settles when the user has quit the browser. */
-export async function quitting(browser: Browser): Promise<void> {
-  if (browser.connected) await new Promise((resolve) => browser.once('disconnected', resolve));
-}
