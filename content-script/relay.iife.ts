@@ -27,7 +27,8 @@ function relay(line: PageLine, tracesWorkers: boolean): void {
   // The page sees nothing of a request from this world. As its content security policy does not apply either,
   // only its own origin is read from here.
   const files = new FileServer(async (file) =>
-    'url' in file ? fetchBytes(fetch, file.url, 'same-origin') : undefined,
+    // In Firefox the bytes belong to the page's world, and only a copy can be cut into chunks.
+    'url' in file ? structuredClone(await fetchBytes(fetch, file.url, 'same-origin')) : undefined,
   );
 
   function answer(chunk: Report): void {
@@ -60,6 +61,11 @@ function relay(line: PageLine, tracesWorkers: boolean): void {
     line.toShim({ type: 'command', worker: NO_WORKER, command: { type: 'unwatch' } });
   }
 
+  /** Firefox keeps the port of a page in its back/forward cache open, which would keep the page in the panel. */
+  function hide({ persisted, isTrusted }: PageTransitionEvent): void {
+    if (persisted && isTrusted) disconnect();
+  }
+
   function forward(worker: string, report: string): void {
     if (worker.length > MAX_WORKER_ID_LENGTH) return;
     if (worker !== NO_WORKER) connect();
@@ -76,9 +82,13 @@ function relay(line: PageLine, tracesWorkers: boolean): void {
 
   // The back/forward cache closes the port, and need not tell the frozen page.
   addEventListener('pageshow', ({ persisted, isTrusted }) => {
-    if (!persisted || !isTrusted) return;
+    if (!isTrusted) return;
+    // Added this late so that it follows the shim's last report.
+    addEventListener('pagehide', hide);
+    if (!persisted) return;
     disconnect();
     connect();
+    if (window === top) open?.window.force({ type: 'restored' });
   });
   connect();
 }

@@ -90,6 +90,7 @@ function serveRelay(port: browser.Runtime.Port, tabId: number, documentId: strin
   port.onMessage.addListener((data) => {
     const message = data as Windowed<FromRelay>;
     if (message.type === 'dropped') router.dropped();
+    else if (message.type === 'restored') tabs.restore(tabId);
     else if (!message.worker) router.report(documentId, message.report);
     else {
       // The page chose the worker's id, so it counts only within the page's site.

@@ -19,7 +19,10 @@ export function callerOf(name: string): Caller {
 /** Sent to every relay of a tab when a panel wants them. */
 export const RECONNECT = 'reconnect';
 
-export type FromRelay = { type: 'report'; worker: string; report: string };
+export type FromRelay =
+  | { type: 'report'; worker: string; report: string }
+  /** The document has come back from the back/forward cache. */
+  | { type: 'restored' };
 export type ToRelay = { type: 'command'; worker: string; command: Command } | Receipt;
 
 /** The line to one realm. All of it comes from the browser or from us, none from the page. */

@@ -21,6 +21,8 @@ export class TabRouter {
   private readonly routes = new Map<string, Route>();
   private readonly panels = new Set<SendWindow<LinkMessage>>();
   private readonly budget: Budget = { free: JOURNAL_BUDGET };
+  /** The page that each of the latest workers started in. */
+  private readonly pageOfWorker = new Map<string, string | undefined>();
   private lastTop: string | undefined;
 
   get isWatched(): boolean {
@@ -49,6 +51,14 @@ export class TabRouter {
     if (command.type === 'clear' && !route.link.live) this.forget(id);
     else if (route.journal) route.journal.fromPanel(command);
     else route.send(command);
+  }
+
+  /** False for a worker of a page that waits in the back/forward cache, which the debugger is offered too. */
+  claimWorker(id: string): boolean {
+    const { pageOfWorker } = this;
+    if (!pageOfWorker.has(id)) pageOfWorker.set(id, this.lastTop);
+    if (pageOfWorker.size > MAX_WORKERS) pageOfWorker.delete([...pageOfWorker.keys()][0]);
+    return pageOfWorker.get(id) === this.lastTop;
   }
 
   /** Does nothing for a worker that is already reporting, or that there is no room for. */

@@ -50,6 +50,12 @@ export class Tabs {
     return tab.refreshed;
   }
 
+  /** Call when a page has come back from the back/forward cache. */
+  async restore(tabId: number): Promise<void> {
+    await this.refresh(tabId);
+    await this.workerDebugger?.findWorkersAgain(tabId);
+  }
+
   async refreshAll(): Promise<void> {
     await Promise.all([...this.tabs.keys()].map((tabId) => this.refresh(tabId)));
   }

@@ -74,6 +74,17 @@ export class WorkerDebugger {
     await this.api.sendCommand({ tabId }, 'Target.setAutoAttach', AUTO_ATTACH);
   }
 
+  /** Chrome lets go of a page's workers when it enters the back/forward cache, and does not offer them again unasked. */
+  async findWorkersAgain(tabId: number): Promise<void> {
+    if (!this.attached.has(tabId)) return;
+    const off = { autoAttach: false, waitForDebuggerOnStart: false };
+    await Promise.all(
+      [off, AUTO_ATTACH].map((setting) =>
+        this.api.sendCommand({ tabId }, 'Target.setAutoAttach', setting).catch(ignore),
+      ),
+    );
+  }
+
   async detach(tabId: number): Promise<void> {
     this.forgetTab(tabId);
     await this.api.detach({ tabId }).catch(ignore);
@@ -116,7 +127,7 @@ export class WorkerDebugger {
   private async prepare(session: Session, target: Target, attached: AttachedTarget): Promise<void> {
     const { type, url } = attached.targetInfo;
     await this.api.sendCommand(session, 'Target.setAutoAttach', AUTO_ATTACH);
-    if (type !== 'worker') return;
+    if (type !== 'worker' || !this.host.router(session.tabId).claimWorker(target.link)) return;
     target.site = await this.siteOfWorker(target, attached.targetInfo);
     const settings = await this.host.settingsFor(target.site);
     if (!settings) return;

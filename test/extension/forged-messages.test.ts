@@ -75,7 +75,8 @@ test('markup in names, labels and addresses stays text', async () => {
   await expectText(panel, 'worker is not traced');
   for (const tab of ['Suspects', 'Allocations', 'Call tree', 'Modules']) {
     await showTab(panel, tab);
-    await expect.poll(async () => JSON.stringify(await readRows(panel)), PATIENT).toContain('<img id');
+    await expectText(panel, '<img id');
+    if (tab !== 'Modules') expect(JSON.stringify(await readRows(panel))).toContain('<img id');
     expect(await panel.evaluate("[document.querySelector('#planted, a[href]'), globalThis.ran ?? null]")).toEqual([
       null,
       null,

@@ -10,7 +10,7 @@ import { downloadFrom, press } from '../support/browser.ts';
 import { type Routes, type Server, serve } from '../support/serve.ts';
 import { BLOCK_SIZE } from './counted-app.ts';
 
-export const PATIENT = { timeout: Number(process.env.PAT ?? 90_000), interval: 100 };
+export const PATIENT = { timeout: 60_000, interval: 100 };
 
 export interface Counts {
   allocCount: number;

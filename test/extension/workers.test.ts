@@ -272,7 +272,8 @@ test('workers, a data: one too, report again when their page comes back from the
     '/': starting(`globalThis.workers = [new Worker('/w.js'), new Worker('${inline}')];
       onpageshow = (event) => { globalThis.restored = event.persisted; };`),
     '/w.js': worker(1),
-    '/other': countedPage(5000),
+    '/other': starting(`globalThis.other = new Worker('/other.js');`),
+    '/other.js': worker(5000),
   });
   const { page, panel } = await inspect(chrome(), origin, { workers: true });
   await expectTotals(panel, leaked(21));

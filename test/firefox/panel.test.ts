@@ -28,7 +28,7 @@ beforeAll(async () => {
 
 afterAll(() => Promise.all([firefox?.close(), server.close()]));
 
-const eventually = (read) => expect.poll(read, { timeout: 120_000, interval: 250 });
+const eventually = (read) => expect.poll(read, { timeout: 60_000, interval: 250 });
 
 function clickButton(name) {
   const button = [...document.querySelectorAll<HTMLElement>('button, [role=tab]')].find(({ ariaLabel, textContent }) =>
