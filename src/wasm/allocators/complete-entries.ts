@@ -76,12 +76,27 @@ export function bypassOf(module: WasmModule, entries: Entry[], hasDebugNames: bo
   );
   const seen = new Set([...indices, ...inner]);
   for (let next = [...listUpdaters, ...callersOf(module, inner)]; next.length > 0; next = callersOf(module, next)) {
-    next = next.filter((index) => !seen.has(index));
+    next = next.filter((index) => !seen.has(index) && !isOwnCallback(module, index, inside, lists));
     const exposed = next.find((index) => isCalledFromOutside(module, index));
     if (exposed !== undefined) return exposed;
     for (const index of next) seen.add(index);
   }
   return undefined;
+}
+
+/** A function that the allocator calls through a table, and hands its lists to, as wee_alloc does to refill one. */
+function isOwnCallback(module: WasmModule, functionIndex: number, inside: Set<number>, lists: number[]): boolean {
+  const signature = JSON.stringify(signatureOf(module, functionIndex));
+  const callsIt = (op: number, type: number): boolean =>
+    op === Op.callIndirect && JSON.stringify(module.types[type]) === signature;
+  const namesList = (op: number, value: number): boolean =>
+    op >= Op.i32Load && op <= Op.i32Const && lists.includes(value);
+  return (
+    lists.length > 0 &&
+    module.referencedFunctions.has(functionIndex) &&
+    !hasInstruction(module, functionIndex, namesList) &&
+    [...inside].some((index) => hasInstruction(module, index, callsIt))
+  );
 }
 
 /** Builds that check each memory access, such as with SAFE_HEAP, read even the new block's address through a call. */

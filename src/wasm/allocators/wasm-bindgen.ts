@@ -40,8 +40,7 @@ function entryBehind(module: WasmModule, flow: Flow): Entry | undefined {
       );
     return isFree ? { kind: 'free', functionIndex, address } : undefined;
   }
-  const grows = (index: number): boolean => hasInstruction(module, index, (op) => op === Op.memoryGrow);
-  if (![...reachedFrom(module, [functionIndex])].some(grows)) return undefined;
+  if (!mayGrowMemory(module, functionIndex)) return undefined;
   // realloc(block, oldSize, size, align?)
   if (params.length > 2) {
     return address >= 0 && positionOf(2) >= 0
@@ -51,4 +50,14 @@ function entryBehind(module: WasmModule, flow: Flow): Entry | undefined {
   // malloc(size, align?). The size may have gone through a Layout in memory, and is then first, as Rust declares it.
   const size = address >= 0 ? address : call.operands.length <= 2 && call.operands[0]?.step ? 0 : undefined;
   return size === undefined ? undefined : { kind: 'alloc', functionIndex, size };
+}
+
+/** wee_alloc asks for more memory through a trait object. */
+function mayGrowMemory(module: WasmModule, functionIndex: number): boolean {
+  const reaches = (roots: number[], opcode: number): boolean =>
+    [...reachedFrom(module, roots)].some((index) => hasInstruction(module, index, (op) => op === opcode));
+  if (reaches([functionIndex], Op.memoryGrow)) return true;
+  const inTables = [...module.referencedFunctions].filter((index) => isDefined(module, index));
+  const grows = (index: number): boolean => hasInstruction(module, index, (op) => op === Op.memoryGrow);
+  return reaches([functionIndex], Op.callIndirect) && inTables.some(grows);
 }
