@@ -56,7 +56,8 @@ export function trendOf(realm: Realm, sites: Site[], steps: Staircase, { events,
   // Heavy set-up outweighs the light work after it in events, but not in time.
   const last = steps.length - 1;
   const hasStopped = end - steps.point(last) >= MIN_ROUNDS && steps.stepAt(2 / 3, time) === last;
-  return !hasStopped && (isRising(steps, events) || isDoubling(steps, events)) ? 'growing' : 'levelled-off';
+  if (isDoubling(steps, events) && !(hasStopped && isOverdue(steps, time))) return 'growing';
+  return !hasStopped && isRising(steps, events) ? 'growing' : 'levelled-off';
 }
 
 /** Where calls were not counted, any allocation may be one. */

@@ -45,7 +45,7 @@ function gunzip(file: Uint8Array, maxBytes: number): Uint8Array {
     throw new Error(BAD_GZIP, { cause });
   }
   // A file that ends within the header gives no error, and no data.
-  if (chunks.length === 0) throw new Error(BAD_GZIP);
+  if (length === 0) throw new Error(BAD_GZIP);
   if (length > maxBytes) throw tooLarge(maxBytes);
 
   const bytes = new Uint8Array(length);

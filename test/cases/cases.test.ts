@@ -1,12 +1,18 @@
 import { execFile } from 'node:child_process';
+import { mkdtemp, readFile, rm } from 'node:fs/promises';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
 import { promisify } from 'node:util';
 import { describe, expect, test } from 'vitest';
 import expected from './expected.json';
 
 async function run(name: string, mode: string, rounds: number) {
-  const args = ['--import', './print-blocks.mjs', `${name}.mjs`, mode, String(rounds)];
-  const options = { cwd: import.meta.dirname, maxBuffer: 2 ** 28 };
-  const { sites, violations } = JSON.parse((await promisify(execFile)(process.execPath, args, options)).stdout);
+  const args = ['--import', './save-blocks.mjs', `${name}.mjs`, mode, String(rounds)];
+  const folder = await mkdtemp(join(tmpdir(), 'wasm-memory-'));
+  const env = { ...process.env, BLOCKS_FILE: join(folder, 'blocks.json') };
+  await promisify(execFile)(process.execPath, args, { cwd: import.meta.dirname, env });
+  const { sites, violations } = JSON.parse(await readFile(env.BLOCKS_FILE, 'utf8'));
+  await rm(folder, { recursive: true });
   const count = (caller?: string): number =>
     sites.reduce((sum, site) => sum + (!caller || site.functions.includes(caller) ? site.liveCount : 0), 0);
   return { count, violations };

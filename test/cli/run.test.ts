@@ -79,7 +79,8 @@ test('a script that is killed from outside leaves its last checkpoint, with a no
   const space = workspace({
     'app.cjs': `${LOAD} leak(4);
       const fs = require('node:fs');
-      const saved = () => fs.readdirSync('.', { recursive: true }).some((name) => name.endsWith('.realm'));
+      const saved = () => fs.readdirSync('.', { recursive: true }).some((name) => name.endsWith('.realm') &&
+        require('node:v8').deserialize(fs.readFileSync(name)).realm.totals.liveCount > 0);
       setInterval(() => saved() && console.log(process.pid), 20);`,
   });
   const run = space.start(['run', 'app.cjs'], { env: { TMPDIR: space.folder } });
