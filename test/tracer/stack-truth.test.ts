@@ -2,6 +2,8 @@ import { readFileSync } from 'node:fs';
 import { createRequire } from 'node:module';
 import { expect, onTestFinished, test, vi } from 'vitest';
 import { installTracer } from '../../src/tracer/install.ts';
+import { ImportCallers } from '../../src/tracer/stacks/import-callers.ts';
+import { StackCache } from '../../src/tracer/stacks/stack-cache.ts';
 import { InstructionReader } from '../../src/wasm/instruction-reader.ts';
 import { Op } from '../../src/wasm/opcodes.ts';
 import { readModule } from '../../src/wasm/read-module.ts';
@@ -15,7 +17,7 @@ const load = (bytes, imports?) => new WebAssembly.Instance(new WebAssembly.Modul
 
 /** Compares every event's stack with a freshly taken one. Returns the share of events that the cache answered. */
 async function expectTrueStacks(work: () => unknown): Promise<number> {
-  const taken = vi.spyOn(tracer.stacks, 'capture');
+  const taken = vi.spyOn(StackCache.prototype, 'add');
   const wrong: string[][][] = [];
   let events = 0;
   const compare = (stack: number) => {
@@ -30,7 +32,7 @@ async function expectTrueStacks(work: () => unknown): Promise<number> {
   });
   await work();
   stop();
-  const misses = taken.mock.calls.length - events;
+  const misses = taken.mock.calls.length;
   taken.mockRestore();
   expect(wrong.slice(0, 2)).toEqual([]);
   expect(events).toBeGreaterThan(10);
@@ -110,6 +112,46 @@ test('tail calls, and traps that leave through many frames', async () => {
       fall(8);
     }
   });
+});
+
+test('an import that calls back and allocates, also after an exception has abandoned a deeper call of it', async () => {
+  let callback;
+  const { first, second, untracked, malloc } = load(
+    withAllocator(
+      `(func $out (call $callback))
+      (func (export "first") (call $out))
+      (func $between (call $out))
+      (func (export "second") (call $between) (call $out))
+      (table 1 funcref) (elem (i32.const 0) $callback)
+      (func (export "untracked") (call_indirect (i32.const 0)))`,
+      '(import "glue" "__wbg_callback" (func $callback)) (memory (export "memory") 1)',
+    ),
+    { glue: { __wbg_callback: () => callback() } },
+  );
+  const call = (entry, inside) => {
+    const outside = callback;
+    callback = inside;
+    try {
+      entry();
+    } finally {
+      callback = outside;
+    }
+  };
+  const allocate = () => [malloc(8), malloc(8)];
+  const abandon = (entry) => expect(() => call(entry, () => decodeURI('%'))).toThrow(URIError);
+  const entries = [first, second, untracked];
+  const completed = vi.spyOn(ImportCallers.prototype, 'complete');
+  await expectTrueStacks(() => {
+    for (let round = 0; round < 27; round++) {
+      const [outer, inner] = [entries[round % 3], entries[Math.floor(round / 3) % 3]];
+      call(outer, () => [allocate(), call(inner, allocate), allocate()]);
+      call(outer, () => [allocate(), abandon(inner), allocate()]);
+      abandon(outer);
+      call(inner, allocate);
+      allocate();
+    }
+  });
+  expect(completed.mock.results.filter(({ value }) => value).length).toBeGreaterThan(20);
 });
 
 test('sql.js, with a JavaScript function inside a query', async () => {

@@ -3,6 +3,7 @@ import { HiddenExport, OWN_NAME } from '../../wasm/rewrite/manifest.ts';
 import { isMemory } from '../memories.ts';
 import { HOOK_IMPORT, type HookCaller } from '../sources/hooks-router.ts';
 import { moduleHooks } from '../sources/module-hooks.ts';
+import type { ImportCallExports } from '../stacks/import-callers.ts';
 import type { Tracer } from '../tracer.ts';
 import type { Compiled } from './compiler.ts';
 import type { KnownModule } from './known-module.ts';
@@ -82,7 +83,8 @@ export class Linker {
     const { heap } = outlet;
     const connect = exports[HiddenExport.connect];
     if (known.manifest && typeof connect === 'function') {
-      const hooks = moduleHooks(this.tracer, known, outlet, memory);
+      const [read, reset] = [exports[HiddenExport.importCall], exports[HiddenExport.resetImportCalls]];
+      const hooks = moduleHooks(this.tracer, known, outlet, memory, read && ({ read, reset } as ImportCallExports));
       const bridge = this.native.exportsOfInstance(new this.native.Instance(this.compileBridge(), { hooks }));
       connect(...HOOK_NAMES.slice(0, connect.length).map((name) => bridge[name]));
       if (heap) ledger.heaps.edit(heap.id).facts.source = 'module';

@@ -2,8 +2,10 @@ import { NO_ROW, type Row, UNKNOWN_SIZE } from '../../heap/block-table.ts';
 import { type Address, type Bytes, NO_STACK, type StackId } from '../../trace/trace.ts';
 import type { HookName } from '../../wasm/rewrite/hooks.ts';
 import type { KnownModule } from '../modules/known-module.ts';
-import type { Callee } from '../stacks/raw-stack.ts';
+import type { ImportCallExports } from '../stacks/import-callers.ts';
+import { type Callee, holdStack } from '../stacks/raw-stack.ts';
 import { StackCache } from '../stacks/stack-cache.ts';
+import { MOST_CALLERS } from '../stacks/stack-taker.ts';
 import type { Outlet } from '../threads/threads.ts';
 import type { Tracer } from '../tracer.ts';
 import { type BlockContent, checkCopied, checkZeroed, copyContent } from './content-checks.ts';
@@ -31,23 +33,23 @@ export function moduleHooks(
   module: KnownModule,
   outlet: Outlet,
   memory: WebAssembly.Memory,
+  importCalls: ImportCallExports | undefined,
 ): Record<HookName, (...args: number[]) => void> {
   const { ledger, stacks, contentChecks, circumstances, hooksRouter } = tracer;
   const { heap } = outlet;
   const mode = ledger.info.stackMode;
-  const cache = new StackCache(stacks, module);
+  const cache = mode === 'exact' ? new StackCache(stacks, module, importCalls) : undefined;
   const witness = witnessOf(module.manifest?.structure, memory);
   let moving = NO_ROW;
   let movingContent: BlockContent | undefined;
 
-  function enter(hook: Callee, low: number, high: number, call: number, depth: number, isLate = false): StackId {
+  function enter(hook: Callee, call: number): void {
     circumstances.enter(hook, module, call, witness);
     hooksRouter.lastHeap = heap;
-    return mode === 'exact' && !isLate ? cache.get(hook, low, high, call, depth) : NO_STACK;
   }
 
-  function sample(stack: StackId, size: Bytes): StackId {
-    return mode === 'sampled' && stacks.shouldSample(size) ? circumstances.stack() : stack;
+  function sample(size: Bytes): StackId {
+    return mode === 'sampled' && stacks.shouldSample(size) ? circumstances.stack() : NO_STACK;
   }
 
   function connected(missedEvents: number): void {
@@ -62,7 +64,8 @@ export function moduleHooks(
     low: number, high: number, call: number, depth: number): void {
     if (hooksRouter.takeEarly(address)) return;
     try {
-      const stack = sample(enter(allocated, low, high, call, depth), size >>> 0);
+      enter(allocated, call);
+      const stack = cache ? cache.get(allocated, low, high, call, depth) : sample(size >>> 0);
       outlet.sink.allocate(address >>> 0, size >>> 0, alignment(align), stack, zeroed !== 0);
       hooksRouter.lastAllocated = address;
       if (zeroed && contentChecks.zeroed && heap) checkZeroed(heap, memory, address >>> 0, stack);
@@ -79,9 +82,13 @@ export function moduleHooks(
     try {
       // At depth 1 JavaScript called free itself, so the stack would serve this one event, and only after a second free.
       const isLate = depth === 1 && mode === 'exact' && outlet.sink === heap && ledger.observers.length === 0;
-      const stack = enter(freeing, low, high, call, depth, isLate);
+      enter(freeing, call);
+      const stack = cache && !isLate ? cache.get(freeing, low, high, call, depth) : NO_STACK;
       const wasLive = outlet.sink.free(address >>> 0, statedSize(size), alignment(align), stack);
-      if (isLate && wasLive) ledger.freeLog.addLateStack(heap.id, address >>> 0, stacks.takeLater(freeing, module));
+      if (isLate && wasLive) {
+        const held = holdStack(freeing, depth + MOST_CALLERS);
+        ledger.freeLog.addLateStack(heap.id, address >>> 0, stacks.readLater(held, module));
+      }
       hooksRouter.lastFreed = address;
     } catch (error) {
       tracer.lostEvent(outlet.sink, error);
@@ -94,7 +101,8 @@ export function moduleHooks(
     low: number, high: number, call: number, depth: number): void {
     try {
       moving = NO_ROW;
-      const stack = enter(reallocating, low, high, call, depth);
+      enter(reallocating, call);
+      const stack = cache ? cache.get(reallocating, low, high, call, depth) : NO_STACK;
       moving = outlet.sink.beginRealloc(address >>> 0, statedSize(oldSize), alignment(align), stack);
       const block = contentChecks.copied ? heap?.blockAt(address >>> 0) : undefined;
       movingContent = block && copyContent(memory, block);
@@ -109,7 +117,8 @@ export function moduleHooks(
     low: number, high: number, call: number, depth: number): void {
     if (hooksRouter.takeEarly(address)) return;
     try {
-      const stack = sample(enter(reallocated, low, high, call, depth), size >>> 0);
+      enter(reallocated, call);
+      const stack = cache ? cache.get(reallocated, low, high, call, depth) : sample(size >>> 0);
       outlet.sink.finishRealloc(moving, address >>> 0, size >>> 0, alignment(align), stack);
       hooksRouter.lastAllocated = address;
       if (movingContent && heap) checkCopied(heap, memory, address >>> 0, movingContent, stack);

@@ -1,11 +1,11 @@
 import { ABSENT, TripleMap } from '../../heap/triple-map.ts';
 import type { FrameId, StackId } from '../../trace/trace.ts';
 import type { KnownModule } from '../modules/known-module.ts';
-import type { Callee } from './raw-stack.ts';
-import type { StackTaker } from './stack-taker.ts';
+import { CallBases } from './call-bases.ts';
+import { type ImportCallExports, ImportCallers } from './import-callers.ts';
+import { type Callee, holdStack } from './raw-stack.ts';
+import { type Capture, MOST_CALLERS, type StackTaker } from './stack-taker.ts';
 
-/** Calls that are under way at once, through callbacks. One that is pushed out only costs another real stack. */
-const OPEN_CALLS = 64;
 const MOST_CONTEXTS = 2 ** 20;
 
 /**
@@ -15,32 +15,39 @@ const MOST_CONTEXTS = 2 ** 20;
 export class StackCache {
   private readonly taker: StackTaker;
   private readonly module: KnownModule;
-  private readonly calls = new Int32Array(OPEN_CALLS);
-  private readonly bases = new Int32Array(OPEN_CALLS);
-  private readonly baseFrames: FrameId[][] = [];
+  private readonly bases: CallBases;
+  private readonly importCallers: ImportCallers | undefined;
   private stacks = new TripleMap();
 
-  constructor(taker: StackTaker, module: KnownModule) {
+  constructor(taker: StackTaker, module: KnownModule, importCalls: ImportCallExports | undefined) {
     this.taker = taker;
     this.module = module;
+    this.bases = new CallBases(taker);
+    this.importCallers = importCalls && new ImportCallers(taker, module, this.bases, importCalls);
   }
 
+  /** Call it straight from the hook: the engine walks our own frames too, at a microsecond each. */
   get(above: Callee, pathLow: number, pathHigh: number, call: number, depth: number): StackId {
-    const slot = call & (OPEN_CALLS - 1);
-    if (call !== 0 && this.calls[slot] === call) {
-      const known = this.stacks.get(pathLow, pathHigh, this.bases[slot]);
-      if (known !== ABSENT) return known;
+    const { taker, module, bases, importCallers } = this;
+    if (call === 0) return taker.take(above, module);
+    const known = bases.has(call) ? this.stacks.get(pathLow, pathHigh, bases.stackOf(call)) : ABSENT;
+    if (known !== ABSENT) return known;
+
+    const expected = importCallers?.expect();
+    const limit = depth + (expected?.frameCount ?? MOST_CALLERS);
+    const start = taker.read(holdStack(above, limit), limit, module, depth);
+    let capture = expected && importCallers?.complete(start, expected);
+    if (!capture) {
+      capture = start.isWhole ? start : taker.capture(above, module, depth);
+      importCallers?.learn(capture.outer);
     }
-    return this.take(above, pathLow, pathHigh, call, depth);
+    return this.add(capture, pathLow, pathHigh, call, depth);
   }
 
-  private take(above: Callee, pathLow: number, pathHigh: number, call: number, depth: number): StackId {
-    const { taker, module } = this;
-    if (call === 0) return taker.take(above, module);
-    const slot = call & (OPEN_CALLS - 1);
-    const capture = taker.capture(above, module, depth);
+  private add(capture: Capture, pathLow: number, pathHigh: number, call: number, depth: number): StackId {
+    const { taker, module, bases } = this;
     // Once JSPI resumes a call, its callers are no longer on the stack.
-    const outer = this.calls[slot] === call ? this.baseFrames[slot] : capture.outer;
+    const outer: FrameId[] = bases.has(call) ? bases.framesOf(call) : capture.outer;
     const base = taker.stackOf(outer);
     let stack = this.stacks.get(pathLow, pathHigh, base);
     if (stack === ABSENT) {
@@ -51,9 +58,7 @@ export class StackCache {
       if (this.stacks.size >= MOST_CONTEXTS) this.stacks = new TripleMap();
       this.stacks.set(pathLow, pathHigh, base, stack);
     }
-    this.calls[slot] = call;
-    this.bases[slot] = base;
-    this.baseFrames[slot] = outer;
+    bases.set(call, outer, base);
     return stack;
   }
 }

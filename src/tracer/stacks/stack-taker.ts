@@ -3,16 +3,26 @@ import { samplePeriod } from '../../trace/sampling.ts';
 import type { Bytes, FrameId, StackId } from '../../trace/trace.ts';
 import type { KnownModule } from '../modules/known-module.ts';
 import { FrameReader } from './frame-reader.ts';
-import { type Callee, holdStack, isParsed, type RawStack, readStack, takeRawStack } from './raw-stack.ts';
+import {
+  type Callee,
+  type HeldStack,
+  holdStack,
+  isParsed,
+  type RawStack,
+  readStack,
+  takeRawStack,
+} from './raw-stack.ts';
 import { shortenStack } from './shorten-stack.ts';
 
 /** A stack ends after this many JavaScript frames in a row. */
-const MOST_CALLERS = 64;
+export const MOST_CALLERS = 64;
 
-interface Capture {
+export interface Capture {
   raw: RawStack;
   depth: number;
   outer: FrameId[];
+  /** False if the limit cut it short. */
+  isWhole: boolean;
 }
 
 /** Takes real stacks. Each costs microseconds, which is why `StackCache` and sampling exist. */
@@ -33,34 +43,38 @@ export class StackTaker {
   }
 
   /** For a stack that will probably never be needed. It must be read or dropped before the current job ends. */
-  takeLater(above: Callee, module: KnownModule): () => StackId {
-    const held = holdStack(above, 1 + MOST_CALLERS);
+  readLater(held: HeldStack, module: KnownModule): () => StackId {
     return () =>
       this.stackOf(this.framesOf({ raw: readStack(held), depth: Number.POSITIVE_INFINITY, outer: [] }, module));
   }
 
-  /** Reads only the frames beyond the innermost `depth`, which a cache may know already. */
   capture(above: Callee, module: KnownModule | undefined, depth: number): Capture {
     // The cost follows the limit, so a deep JavaScript stack must not be walked whole.
     for (let limit = depth + MOST_CALLERS; ; limit *= 4) {
-      const raw = takeRawStack(above, limit);
-      const isCut = raw.length === limit;
-      // An engine that cannot skip our own frames has them on top.
-      while (depth > 0 && raw.length > 0 && isParsed(raw[0]) && !raw[0].wasm) raw.shift();
-      if (module) this.reader.learnUrl(raw, module);
-      const outer: FrameId[] = [];
-      let callers = 0;
-      for (let i = depth; i < raw.length && callers < MOST_CALLERS; i++) {
-        const frame = this.reader.read(raw[i]);
-        outer.push(frame);
-        callers = this.isWasm(frame) ? 0 : callers + 1;
-      }
-      if (callers === MOST_CALLERS || !isCut) return { raw, depth, outer };
+      const capture = this.read(holdStack(above, limit), limit, module, depth);
+      if (capture.isWhole) return capture;
     }
   }
 
+  /** Reads only the frames beyond the innermost `depth`, which a cache may know already. */
+  read(held: HeldStack, limit: number, module: KnownModule | undefined, depth: number): Capture {
+    const raw = readStack(held);
+    const isCut = raw.length === limit;
+    // An engine that cannot skip our own frames has them on top.
+    while (depth > 0 && raw.length > 0 && isParsed(raw[0]) && !raw[0].wasm) raw.shift();
+    if (module) this.reader.learnUrl(raw, module);
+    const outer: FrameId[] = [];
+    let callers = 0;
+    for (let i = depth; i < raw.length && callers < MOST_CALLERS; i++) {
+      const frame = this.reader.read(raw[i]);
+      outer.push(frame);
+      callers = this.isWasm(frame) ? 0 : callers + 1;
+    }
+    return { raw, depth, outer, isWhole: callers === MOST_CALLERS || !isCut };
+  }
+
   /** Innermost first. */
-  framesOf({ raw, depth, outer }: Capture, module?: KnownModule): FrameId[] {
+  framesOf({ raw, depth, outer }: Omit<Capture, 'isWhole'>, module?: KnownModule): FrameId[] {
     const frames = [...raw.slice(0, depth).map((frame) => this.reader.read(frame)), ...outer];
     return module ? frames.slice(Math.max(frames.findIndex(this.isWasm), 0)) : frames;
   }
@@ -80,6 +94,10 @@ export class StackTaker {
     return outside < 0 ? frames.length : outside;
   }
 
+  offsetOf(frame: FrameId): number | undefined {
+    return this.table.frames[frame].wasm?.offset;
+  }
+
   /** True once in `samplePeriod(size)` times. */
   shouldSample(size: Bytes): boolean {
     this.random ^= this.random << 13;
@@ -88,6 +106,6 @@ export class StackTaker {
     return (this.random >>> 0) * samplePeriod(size) <= 2 ** 32;
   }
 
-  private readonly isWasm = (frame: FrameId): boolean => this.table.frames[frame].wasm !== undefined;
+  readonly isWasm = (frame: FrameId): boolean => this.table.frames[frame].wasm !== undefined;
   private readonly gap = (): FrameId => this.table.frameId({ function: '(frames left out)' });
 }

@@ -7,13 +7,14 @@ import { callersOf } from '../search-code.ts';
 import { byteLengthOf } from '../survey-function.ts';
 import type { Structure } from './by-structure.ts';
 import { entryOf } from './entry-of.ts';
+import { usesWasmBindgen } from './wasm-bindgen.ts';
 
 /** A function that only forwards is shorter than this. */
 const MAX_FORWARDER_BYTES = 400;
 
 /** The glue of wasm-bindgen frees strings with a size and an alignment that it did not allocate them with. */
-export function misstatesLayouts({ imports, exports }: WasmModule): boolean {
-  return [...imports, ...exports].some(({ name }) => /^__wb(g|indgen)_/.test(name));
+export function misstatesLayouts(module: WasmModule): boolean {
+  return usesWasmBindgen(module);
 }
 
 /** Adds the entries that pick malloc or memalign by alignment. If all of Rust's four survive, frees are checked too. */

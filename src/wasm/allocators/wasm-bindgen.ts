@@ -14,6 +14,10 @@ import { returnedBy } from './entry-of.ts';
 const GLUE_EXPORT = /^__wbindgen_(malloc|realloc|free|export_?\d*)$/;
 const MAX_GLUE_STEPS = 60;
 
+export function usesWasmBindgen({ imports, exports }: WasmModule): boolean {
+  return [...imports, ...exports].some(({ name }) => /^__wb(g|indgen)_/.test(name));
+}
+
 export function entriesBehindGlue(module: WasmModule): Entry[] {
   return module.exports
     .filter(({ kind, name, index }) => kind === External.function && GLUE_EXPORT.test(name) && isDefined(module, index))

@@ -5,6 +5,7 @@
 // into locals and zeroes `origin`. So `origin` is 0 whenever anything else runs, also after a trap or an exception,
 // and a function that finds it 0 knows that it starts a new call.
 
+import { usesWasmBindgen } from '../allocators/wasm-bindgen.ts';
 import { External, Op, Type } from '../opcodes.ts';
 import {
   type Code,
@@ -21,6 +22,7 @@ import {
 import { ByteWriter } from './byte-writer.ts';
 import { type CallGraph, type CallSite, isDirect } from './call-graph.ts';
 import type { FunctionEdit } from './function-edit.ts';
+import { callsImport, describeImportCalls } from './import-calls.ts';
 import type { ModuleEdit } from './module-edit.ts';
 
 /** What every hook is told about its place: the path's two halves, the call's number and the depth. */
@@ -48,7 +50,12 @@ export function trackCallContext(
   isBypassed: (caller: number, site: CallSite) => boolean,
 ): ContextOf {
   const { module } = edit;
-  const { tracked, nodeOf } = findTracked(edit, graph, roots);
+  // Other glue seldom allocates in a callback, and Emscripten's exceptions can make most calls those of an import.
+  const bracket = usesWasmBindgen(module) ? describeImportCalls(edit) : undefined;
+  const importCallers = [...(bracket ? module.functionTypes.keys() : [])].filter((index) =>
+    graph.callsOf(index).some((site) => callsImport(module, site)),
+  );
+  const { tracked, nodeOf } = findTracked(edit, graph, [...roots, ...importCallers]);
   const [path, origin, lastOrigin] = [edit.addGlobal(Type.i64), edit.addGlobal(Type.i64), edit.addGlobal(Type.i64)];
   const clearOrigin = flat(i64Const(0), globalSet(origin));
   const beginCallIfNone = flat(
@@ -81,7 +88,17 @@ export function trackCallContext(
     body.insert(body.start, callableFromOutside.has(index) ? [beginCallIfNone, enter(first)] : enter(first));
     let slot: number | undefined;
     for (const site of graph.callsOf(index)) {
-      if (!tracked.has(nodeOf(site) ?? -1) || isBypassed(index, site)) continue;
+      if (isBypassed(index, site)) continue;
+      if (bracket && callsImport(module, site)) {
+        const { before, after } = bracket(
+          site,
+          [readPath(first), signed(++siteNumber), Op.i64Add],
+          localGet(first + 1),
+        );
+        body.insert(site.start, before);
+        body.insert(site.end, after);
+      }
+      if (!tracked.has(nodeOf(site) ?? -1)) continue;
       const number = signed(++siteNumber);
       if (isDirect(site)) body.insert(site.start, [readPath(first), number, handOver(first)]);
       else {

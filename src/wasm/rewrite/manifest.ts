@@ -12,6 +12,9 @@ export const HiddenExport = {
   /** Only where the start function may allocate. */
   start: `${OWN_NAME}:start`,
   stackPointer: `${OWN_NAME}:stack-pointer`,
+  /** Both only where calls of imports are described. */
+  importCall: `${OWN_NAME}:import-call`,
+  resetImportCalls: `${OWN_NAME}:reset-import-calls`,
 } as const;
 
 export const MANIFEST_VERSION = 1;

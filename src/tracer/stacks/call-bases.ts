@@ -1,0 +1,40 @@
+import type { FrameId, StackId } from '../../trace/trace.ts';
+import type { StackTaker } from './stack-taker.ts';
+
+/** Calls that are under way at once, through callbacks. One that is pushed out only costs another real stack. */
+const OPEN_CALLS = 64;
+
+/** For the latest calls from JavaScript, by their number: the frames that they were made from. */
+export class CallBases {
+  private readonly taker: StackTaker;
+  private readonly calls = new Int32Array(OPEN_CALLS);
+  private readonly stacks = new Int32Array(OPEN_CALLS);
+  private readonly frames: FrameId[][] = [];
+
+  constructor(taker: StackTaker) {
+    this.taker = taker;
+  }
+
+  has(call: number): boolean {
+    return this.calls[slotOf(call)] === call;
+  }
+
+  stackOf(call: number): StackId {
+    return this.stacks[slotOf(call)];
+  }
+
+  framesOf(call: number): FrameId[] {
+    return this.frames[slotOf(call)];
+  }
+
+  set(call: number, frames: FrameId[], stack: StackId = this.taker.stackOf(frames)): void {
+    const slot = slotOf(call);
+    this.calls[slot] = call;
+    this.stacks[slot] = stack;
+    this.frames[slot] = frames;
+  }
+}
+
+function slotOf(call: number): number {
+  return call & (OPEN_CALLS - 1);
+}

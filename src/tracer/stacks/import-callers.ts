@@ -1,0 +1,71 @@
+import { TripleMap } from '../../heap/triple-map.ts';
+import type { FrameId } from '../../trace/trace.ts';
+import type { ImportCall } from '../../wasm/rewrite/import-calls.ts';
+import type { KnownModule } from '../modules/known-module.ts';
+import type { CallBases } from './call-bases.ts';
+import type { Capture, StackTaker } from './stack-taker.ts';
+
+const MOST_PATHS = 2 ** 16;
+
+export interface ImportCallExports {
+  read(): ImportCall;
+  reset(): void;
+}
+
+/** The Wasm frames that led to a call of an import, innermost first. */
+interface Path {
+  frames: FrameId[];
+  /** How many frames it takes to get from a call back into Wasm to the first of them. */
+  frameCount: number;
+}
+
+interface Expected extends Path {
+  base: FrameId[];
+}
+
+/** Knows what lies beneath JavaScript that Wasm has called (see wasm/rewrite/import-calls.ts), so that it is not walked. */
+export class ImportCallers {
+  private readonly ids = new TripleMap();
+  private readonly paths: Path[] = [];
+
+  constructor(
+    private readonly taker: StackTaker,
+    private readonly module: KnownModule,
+    private readonly bases: CallBases,
+    private readonly exports: ImportCallExports,
+  ) {}
+
+  expect(): Expected | undefined {
+    const [offset, low, high, call] = this.exports.read();
+    const id = offset === 0 || !this.bases.has(call) ? -1 : this.ids.get(low, high, offset);
+    if (id < 0) return undefined;
+    const { frames, frameCount } = this.paths[id];
+    return { frames, frameCount, base: this.bases.framesOf(call) };
+  }
+
+  /** The whole capture, if the first Wasm frame beyond its JavaScript is the expected one. */
+  complete(start: Capture, { frames, base }: Expected): Capture | undefined {
+    const at = start.outer.findIndex(this.taker.isWasm);
+    if (at < 1 || start.outer[at] !== frames[0]) return undefined;
+    return { ...start, outer: start.outer.slice(0, at).concat(frames, base), isWhole: true };
+  }
+
+  /** Takes all that lies beyond the current call. */
+  learn(outer: FrameId[]): void {
+    const { taker, module, bases } = this;
+    const at = outer.findIndex(taker.isWasm);
+    if (at < 0) {
+      // Any call that is still counted was abandoned.
+      this.exports.reset();
+      return;
+    }
+    const [offset, low, high, call, depth] = this.exports.read();
+    const frames = outer.slice(at, at + depth);
+    if (offset === 0 || taker.offsetOf(outer[at]) !== offset || taker.depthIn(frames, module) < depth) return;
+    if (!bases.has(call)) bases.set(call, outer.slice(at + depth));
+    const known = this.ids.get(low, high, offset);
+    if (known >= 0) this.paths[known].frameCount = Math.max(this.paths[known].frameCount, at + 1);
+    else if (this.paths.length < MOST_PATHS)
+      this.ids.set(low, high, offset, this.paths.push({ frames, frameCount: at + 1 }) - 1);
+  }
+}

@@ -1,0 +1,54 @@
+// Tells the tracer from where the module has called out to JavaScript. When that JavaScript calls back in and allocates,
+// as wasm-bindgen's glue does for every string, only its own few frames need to be taken.
+//
+// An exception can abandon a call without our seeing it. So calls are counted, and a call is described only while the
+// count is 1: if that one was abandoned, there is no other that it could be mistaken for.
+
+import { External, Op, Type } from '../opcodes.ts';
+import type { WasmModule } from '../read-module.ts';
+import { type Code, globalGet, globalSet, i32Const, i64Const } from './assembler.ts';
+import type { CallSite } from './call-graph.ts';
+import { HiddenExport } from './manifest.ts';
+import type { ModuleEdit } from './module-edit.ts';
+
+/** What `HiddenExport.importCall` returns. `offset` is that of the call in the original file, or 0 if there is none. */
+export type ImportCall = [offset: number, pathLow: number, pathHigh: number, call: number, depth: number];
+
+/** Takes code that pushes the call's path, and code that pushes its origin. */
+export type Bracket = (site: CallSite, path: Code, origin: Code) => { before: Code; after: Code };
+
+export function callsImport(module: WasmModule, { opcode, target }: CallSite): boolean {
+  return opcode === Op.call && target < module.importedFunctionCount;
+}
+
+/** Gives the code that goes around each call of an import. */
+export function describeImportCalls(edit: ModuleEdit): Bracket {
+  const [open, offset] = [edit.addGlobal(Type.i32), edit.addGlobal(Type.i32)];
+  const [path, origin] = [edit.addGlobal(Type.i64), edit.addGlobal(Type.i64)];
+  const count = (change: number): Code => [globalGet(open), i32Const(change), Op.i32Add, globalSet(open)];
+  const low = (global: number): Code => [globalGet(global), Op.i32WrapI64];
+  const high = (global: number): Code => [globalGet(global), i64Const(32), Op.i64ShrU, Op.i32WrapI64];
+  const onlyOffset = [globalGet(offset), i32Const(0), globalGet(open), i32Const(1), Op.i32Eq, Op.select];
+  const fields = [onlyOffset, low(path), high(path), high(origin), low(origin)];
+  const read = edit.addFunction([], Array(fields.length).fill(Type.i32), fields);
+  edit.addExport(HiddenExport.importCall, External.function, read);
+  edit.addExport(
+    HiddenExport.resetImportCalls,
+    External.function,
+    edit.addFunction([], [], [i32Const(0), globalSet(open)]),
+  );
+
+  const after = [count(-1), i32Const(0), globalSet(offset)];
+  return (site, pushPath, pushOrigin) => ({
+    before: [
+      count(1),
+      i32Const(site.start),
+      globalSet(offset),
+      pushPath,
+      globalSet(path),
+      pushOrigin,
+      globalSet(origin),
+    ],
+    after,
+  });
+}
