@@ -1,4 +1,4 @@
-// Usage: npm run bench [-- PART…] [--only TEXT] [--cpu]     With no part, runs them all. See docs/overhead.md.
+// Usage: npm run bench [-- PART…] [--only TEXT]     With no part, runs them all. See docs/overhead.md.
 import { execFileSync } from 'node:child_process';
 import { cpus } from 'node:os';
 import { fileURLToPath } from 'node:url';
@@ -8,15 +8,15 @@ const here = (path) => fileURLToPath(new URL(path, import.meta.url));
 const PARTS = {
   node: async (options) => (await import('./overhead/in-node.mjs')).compareInNode(options),
   chrome: async (options) => (await import('./overhead/in-chrome.mjs')).compareInChrome(options),
-  emscripten: async (options) => (await import('./overhead/emscripten-tools.mjs')).compareWithEmscripten(options),
-  rewrite: async (options) => (await import('./overhead/costs.mjs')).measureRewriting(options),
+  emscripten: async () => (await import('./overhead/emscripten-tools.mjs')).compareWithEmscripten(),
+  rewrite: async () => (await import('./overhead/costs.mjs')).measureRewriting(),
   memory: async () => (await import('./overhead/costs.mjs')).measureMemory(),
   panel: () => execFileSync(process.execPath, [here('panel/run.mjs')], { stdio: 'inherit' }),
 };
 
 const { values, positionals } = parseArgs({
   allowPositionals: true,
-  options: { only: { type: 'string', default: '' }, cpu: { type: 'boolean', default: false } },
+  options: { only: { type: 'string', default: '' } },
 });
 const unknown = positionals.find((part) => !Object.hasOwn(PARTS, part));
 if (unknown) {

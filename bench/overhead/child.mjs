@@ -1,15 +1,14 @@
-// One measurement in a fresh process: node child.mjs JSON. Prints its result as JSON.
+// One job in a fresh process, given as JSON. It says when it is ready, and answers each message with a measurement.
 import { readFileSync } from 'node:fs';
 import { createRequire } from 'node:module';
 import { resolve } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import { feedPeer, PEER_SCRIPT } from './peer.mjs';
-import { bestPass, WORKLOADS } from './workloads.mjs';
+import { timePass, WORKLOADS } from './workloads.mjs';
 
-const { job, variant, cpu, ...given } = JSON.parse(process.argv[2]);
+const { job, variant, ...given } = JSON.parse(process.argv[2]);
 const { installTracer, instrument } = await import(pathToFileURL('out/bench/tracer.mjs').href);
 const require = createRequire(import.meta.url);
-const clock = cpu ? () => (process.cpuUsage().user + process.cpuUsage().system) / 1000 : () => performance.now();
 
 const load = {
   bytes: (path) => readFileSync(path),
@@ -33,9 +32,12 @@ function trace() {
 
 async function timeTraced(prepare) {
   const tracer = trace();
-  const time = await bestPass(await prepare(), clock);
-  if (tracer && variant !== 'peer' && tracer.ledger.totals.allocCount === 0) throw new Error('Nothing was traced.');
-  return time;
+  const pass = await prepare();
+  return () => {
+    const time = timePass(pass);
+    if (tracer && variant !== 'peer' && tracer.ledger.totals.allocCount === 0) throw new Error('Nothing was traced.');
+    return time;
+  };
 }
 
 /** What JavaScript holds, which leaves out linear memory. */
@@ -53,32 +55,32 @@ const JOBS = {
   emscripten: () =>
     timeTraced(async () => {
       const app = await require(resolve(given.script))();
-      return () => app._trees(10, 10);
+      return () => app._trees(40, 10);
     }),
-  rewrite() {
+  rewrite: () => () => {
     const bytes = load.bytes(given.file);
-    const start = clock();
+    const start = performance.now();
     const { length } = instrument(bytes, { stacks: variant });
-    return { time: clock() - start, growth: length / bytes.length };
+    return { time: performance.now() - start, growth: length / bytes.length };
   },
-  async liveBlocks() {
+  liveBlocks: () => async () => {
     const tracer = trace();
     const { keep } = await loadLoop();
     const before = heldBytes();
     keep(given.count);
     return (heldBytes() - before) / tracer.ledger.totals.liveCount;
   },
-  async shortLived() {
+  shortLived: () => async () => {
     const before = heldBytes();
     trace();
     const { pairs } = await loadLoop();
-    let done = 0;
-    return given.counts.map((count) => {
-      for (; done < count; done += 1e6) pairs(1e6);
+    return Array.from({ length: given.millions }, () => {
+      pairs(1e6);
       return heldBytes() - before;
     });
   },
 };
 
-console.log(JSON.stringify(await JOBS[job]()));
-process.exit();
+const measure = await JOBS[job]();
+process.on('message', async () => process.send(await measure()));
+process.send('ready');

@@ -1,13 +1,17 @@
 import { execFileSync, spawnSync } from 'node:child_process';
 import { renameSync } from 'node:fs';
 import { bundleTracer, OUT } from './bundle.mjs';
-import { inChild } from './in-node.mjs';
+import { startChild } from './in-node.mjs';
 import { header, row, timeVariants, VARIANTS } from './variants.mjs';
 
 /** Each needs a rebuild, which is why they can be compared only on a fixture of our own. */
-const BUILDS = { plain: [], '--memoryprofiler': ['--memoryprofiler'], '-fsanitize=leak': ['-fsanitize=leak'] };
+const BUILDS = {
+  plain: [],
+  '--memoryprofiler': ['--memoryprofiler', '--post-js', 'bench/overhead/start-memoryprofiler.js'],
+  '-fsanitize=leak': ['-fsanitize=leak'],
+};
 
-export async function compareWithEmscripten({ cpu }) {
+export async function compareWithEmscripten() {
   if (spawnSync('emcc', ['--version']).status !== 0) {
     console.log("\nNot compared with Emscripten's own tools: that needs emcc on PATH.");
     return;
@@ -18,7 +22,7 @@ export async function compareWithEmscripten({ cpu }) {
   const times = await timeVariants(variants, (variant) => {
     const job =
       variant in scripts ? { variant: 'untraced', script: scripts[variant] } : { variant, script: scripts.plain };
-    return inChild({ job: 'emscripten', cpu, ...job }, ['--no-experimental-fetch']);
+    return startChild({ job: 'emscripten', ...job }, ['--no-experimental-fetch']);
   });
   console.log(header('C fixture, Node', [...variants, "`exact`'s share of the peer's added time"]));
   console.log(row('binary trees', times));

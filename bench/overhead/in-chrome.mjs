@@ -29,9 +29,12 @@ export async function compareInChrome({ only }) {
         const page = await browser.newPage();
         await page.goto(servers[variant].origin);
         await openPanel(page);
-        const time = await page.evaluate((...args) => globalThis.timeWorkload(...args), workload, variant);
-        await page.close();
-        return time;
+        await page.evaluate((...args) => globalThis.prepare(...args), workload, variant);
+        const time = async () => {
+          await page.bringToFront();
+          return page.evaluate(() => globalThis.measure());
+        };
+        return { time, stop: () => page.close() };
       });
       console.log(row(workload, times));
     }

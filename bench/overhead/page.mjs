@@ -1,7 +1,7 @@
 // The page's side of the comparison in Chrome.
 import { Language, Parser } from 'web-tree-sitter';
 import { feedPeer, PEER_SCRIPT } from './peer.mjs';
-import { bestPass, WORKLOADS } from './workloads.mjs';
+import { timePass, WORKLOADS } from './workloads.mjs';
 
 const load = {
   bytes: async (path) => (await fetch(`/${path}`)).arrayBuffer(),
@@ -15,15 +15,20 @@ const load = {
   },
 };
 
-globalThis.timeWorkload = async (workload, variant) => {
+globalThis.prepare = async (workload, variant) => {
   if (variant === 'peer') {
     const { installTracer } = await import('/tracer.mjs');
     feedPeer(installTracer({ stacks: 'off' }), await (await fetch(`/${PEER_SCRIPT}`)).text());
   }
-  const time = await bestPass(await WORKLOADS[workload](load), () => performance.now());
-  const ledger = globalThis[Symbol.for('wasm-memory.tracer')]?.ledger;
-  const traced = ledger?.totals.allocCount ? ledger.info.stackMode : undefined;
-  if (!['untraced', 'peer'].includes(variant) && traced !== variant)
-    throw new Error(`The page was not traced in ${variant}.`);
-  return time;
+  const pass = await WORKLOADS[workload](load);
+  globalThis.measure = async () => {
+    // Outside the evaluation, which the debugger slows down.
+    await new Promise((resolve) => setTimeout(resolve));
+    const time = timePass(pass);
+    const ledger = globalThis[Symbol.for('wasm-memory.tracer')]?.ledger;
+    const traced = ledger?.totals.allocCount ? ledger.info.stackMode : undefined;
+    if (!['untraced', 'peer'].includes(variant) && traced !== variant)
+      throw new Error(`The page was not traced in ${variant}.`);
+    return time;
+  };
 };

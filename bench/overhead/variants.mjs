@@ -2,12 +2,26 @@ import { MALLOC_PAIRS } from './workloads.mjs';
 
 export const VARIANTS = ['untraced', 'off', 'sampled', 'exact', 'peer'];
 
-/** Times every variant twice, in turns, so that a slow spell of the machine hits them alike. Keeps the best. */
-export async function timeVariants(variants, time) {
-  const best = {};
-  for (const variant of [...variants, ...variants])
-    best[variant] = Math.min(best[variant] ?? Infinity, await time(variant));
-  return best;
+const ROUNDS = 24;
+const MIN_ROUNDS = 5;
+const PATIENCE = 20_000;
+
+/**
+ * `start` readies a variant and returns `{ time, stop }`. Variants take turns, one pass each, so that a slow spell of the
+ * machine hits them alike. Each keeps its best pass, and a very slow one sits out once it has used up its time.
+ */
+export async function timeVariants(variants, start) {
+  const runs = [];
+  for (const variant of variants) runs.push({ variant, ...(await start(variant)), best: Infinity, spent: 0 });
+  for (let round = 0; round < ROUNDS; round++) {
+    for (const run of runs.filter(({ spent }) => round < MIN_ROUNDS || spent < PATIENCE)) {
+      const time = await run.time();
+      run.best = Math.min(run.best, time);
+      run.spent += time;
+    }
+  }
+  for (const { stop } of runs) await stop();
+  return Object.fromEntries(runs.map(({ variant, best }) => [variant, best]));
 }
 
 /** A row of a Markdown table: the untraced time, then each variant as a ratio to it. */

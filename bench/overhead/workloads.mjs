@@ -48,15 +48,8 @@ export const WORKLOADS = {
   },
 };
 
-/** The best pass after two to warm up. Slow variants get fewer passes. */
-export async function bestPass(pass, clock) {
-  const times = [];
-  const began = clock();
-  while (times.length < 5 || (times.length < 20 && clock() - began < 1500)) {
-    const start = clock();
-    pass();
-    times.push(clock() - start);
-    await new Promise((resolve) => setTimeout(resolve));
-  }
-  return Math.min(...times.slice(2));
+export function timePass(pass) {
+  const start = performance.now();
+  pass();
+  return performance.now() - start;
 }

@@ -1,4 +1,3 @@
-import { noChanges } from '../trace/timeline.ts';
 import type { Bytes, Changes, HeapId, Milliseconds, TimelinePoint } from '../trace/trace.ts';
 import type { Tally } from './tally.ts';
 import { MAX_POINTS, MAX_ROWS, rowCount, thinTimeline } from './thin-timeline.ts';
@@ -68,13 +67,13 @@ export class TimelineRecorder {
 }
 
 function endSpans(tallies: Tally[]): Changes {
-  const changes = noChanges();
-  for (const tally of tallies) {
-    changes.id.push(tally.id);
-    changes.liveBytes.push(tally.liveBytes);
-    changes.liveCount.push(tally.liveCount);
-    changes.peakBytes.push(tally.spanPeak);
-    tally.endSpan();
-  }
+  // Not `push`, which leaves room for 16 more rows in each list.
+  const changes = {
+    id: tallies.map(({ id }) => id),
+    liveBytes: tallies.map(({ liveBytes }) => liveBytes),
+    liveCount: tallies.map(({ liveCount }) => liveCount),
+    peakBytes: tallies.map(({ spanPeak }) => spanPeak),
+  };
+  for (const tally of tallies) tally.endSpan();
   return changes;
 }

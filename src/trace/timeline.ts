@@ -1,9 +1,5 @@
 import type { Changes, TimelinePoint } from './trace.ts';
 
-export function noChanges(): Changes {
-  return { id: [], liveBytes: [], liveCount: [], peakBytes: [] };
-}
-
 /** One point for a run of neighbours: the last values, and the highest peaks. */
 export function mergePoints(run: readonly TimelinePoint[]): TimelinePoint {
   if (run.length === 1) return run[0];
@@ -21,7 +17,7 @@ export function mergePoints(run: readonly TimelinePoint[]): TimelinePoint {
 
 /** Rows come out in the order of their first appearance. */
 function mergeChanges(run: Changes[]): Changes {
-  const merged = noChanges();
+  const merged: Changes = { id: [], liveBytes: [], liveCount: [], peakBytes: [] };
   const rowOfId = new Map<number, number>();
   for (const { id, liveBytes, liveCount, peakBytes } of run) {
     for (let from = 0; from < id.length; from++) {

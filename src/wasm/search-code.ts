@@ -23,11 +23,23 @@ export function searchNumbers(
   };
   const found: number[] = [];
   bodies.forEach(({ start, end }, i) => {
-    let at = start;
-    while (at < end && !(isFirstByte[bytes[at]] && matches(at))) at++;
+    let at = skipTo(isFirstByte, bytes, start, end);
+    while (at < end && !matches(at)) at = skipTo(isFirstByte, bytes, at + 1, end);
     if (at < end) found.push(importedFunctionCount + i);
   });
   return found;
+}
+
+/** The first position of a wanted byte, or `end`. Four at a time, since this passes over all code several times. */
+function skipTo(isWanted: Uint8Array, bytes: Uint8Array, start: number, end: number): number {
+  let at = start;
+  while (
+    at + 4 <= end &&
+    !(isWanted[bytes[at]] | isWanted[bytes[at + 1]] | isWanted[bytes[at + 2]] | isWanted[bytes[at + 3]])
+  )
+    at += 4;
+  while (at < end && !isWanted[bytes[at]]) at++;
+  return at;
 }
 
 export function callersOf(module: WasmModule, callees: number[]): number[] {

@@ -49,13 +49,19 @@ export function decodeManifest(payload: Uint8Array): Manifest {
 
 /** Tells files apart, so that one compiled twice is one module. It need not resist an attacker. */
 export function fingerprintOf(bytes: Uint8Array): string {
-  const view = new DataView(bytes.buffer, bytes.byteOffset, bytes.length);
-  let [first, second] = [0, 0];
-  for (let at = 0; at < bytes.length; at += at + 4 <= bytes.length ? 4 : 1) {
-    const word = at + 4 <= bytes.length ? view.getInt32(at, true) : bytes[at];
-    first = Math.imul(first ^ word, 0x9e3779b1);
+  const aligned = bytes.byteOffset % 4 === 0 ? bytes : new Uint8Array(bytes);
+  const words = new Int32Array(aligned.buffer, aligned.byteOffset, bytes.length >>> 2);
+  const tail = bytes.subarray(4 * words.length);
+  return [bytes.length, ...hashOf(words), ...tail].map((part) => part.toString(36)).join('-');
+}
+
+function hashOf(words: Int32Array): [number, number] {
+  let first = 0;
+  let second = 0;
+  for (let i = 0; i < words.length; i++) {
+    first = Math.imul(first ^ words[i], 0x9e3779b1);
     first ^= first >>> 15;
     second = (Math.imul(second, 0x01000193) + first) | 0;
   }
-  return [bytes.length, first >>> 0, second >>> 0].map((part) => part.toString(36)).join('-');
+  return [first >>> 0, second >>> 0];
 }

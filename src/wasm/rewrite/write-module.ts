@@ -34,7 +34,7 @@ export function writeModule(edit: ModuleEdit): { output: ByteWriter; offsets: Ui
       writeExtended(output, edit, missing[0]);
       missing.shift();
     }
-    if (section.id === Section.code) writeCode(output, offsets, edit);
+    if (section.id === Section.code) writeCode(output, offsets, edit, section);
     else if (edit.appended.has(section.id)) writeExtended(output, edit, section.id, section);
     else output.copy(bytes, section.header, section.end);
   }
@@ -47,7 +47,7 @@ function writeExtended(output: ByteWriter, edit: ModuleEdit, id: number, existin
   output.section(id, [unsigned((reader?.unsigned() ?? 0) + added.length), reader?.rest() ?? [], added]);
 }
 
-function writeCode(output: ByteWriter, offsets: OffsetMapWriter, edit: ModuleEdit): void {
+function writeCode(output: ByteWriter, offsets: OffsetMapWriter, edit: ModuleEdit, section: SectionSpan): void {
   const { bytes, bodies, importedFunctionCount } = edit.module;
   const copy = (start: number, end: number): void => {
     offsets.add(output.position, start);
@@ -71,15 +71,17 @@ function writeCode(output: ByteWriter, offsets: OffsetMapWriter, edit: ModuleEdi
     copy(position, end);
   };
   output.write(Section.code).sized(() => {
-    output.write(unsigned(bodies.length + edit.addedFunctions.length));
-    for (const [i, { start, end }] of bodies.entries()) {
-      const edited = edit.edited.get(importedFunctionCount + i);
-      if (edited) output.sized(() => writeEdited(edited));
-      else {
-        output.write(unsigned(end - start));
-        copy(start, end);
-      }
+    const count = new ByteReader(bytes, section.start, section.end);
+    output.write(unsigned(count.unsigned() + edit.addedFunctions.length));
+    // The bodies between two edited ones are copied in one go, each with its size.
+    let position = count.position;
+    for (const [index, edited] of [...edit.edited].sort(([a], [b]) => a - b)) {
+      const i = index - importedFunctionCount;
+      if (i > 0 && position < bodies[i - 1].end) copy(position, bodies[i - 1].end);
+      output.sized(() => writeEdited(edited));
+      position = bodies[i].end;
     }
+    copy(position, section.end);
     for (const added of edit.addedFunctions) {
       output.sized(() => (added instanceof FunctionEdit ? writeEdited(added) : output.write(added)));
     }
