@@ -6,8 +6,7 @@ import {
   sizeBucket,
 } from '../trace/buckets.ts';
 import { blockWeight } from '../trace/sampling.ts';
-import type { Realm } from '../trace/trace.ts';
-import { keptRows } from './blocks.ts';
+import { NO_SITE } from '../trace/trace.ts';
 import { formatDuration } from './format.ts';
 import type { RealmSelection, Selection } from './select.ts';
 
@@ -26,7 +25,7 @@ export function lifespanHistogram(selection: Selection): Bar[] {
       : `≥ ${formatDuration(LIFESPAN_BOUNDS[bucket - 1])}`,
   );
   for (const part of selection.realms) {
-    liveByAge(part).forEach((count, bucket) => {
+    countLive(part).byAge.forEach((count, bucket) => {
       bars[bucket].live += count;
     });
     if (!showsFreed(selection)) continue;
@@ -44,17 +43,16 @@ export function sizeHistogram(selection: Selection): Bar[] {
     return `≤ ${2 ** (bucket % 10)} ${['B', 'KiB', 'MiB', 'GiB'][unit]}`;
   });
   for (const part of selection.realms) {
-    const live = liveBySize(part);
+    const { bySize, allBySize } = countLive(part);
     // Sites count allocations by size. Those that are not live, whatever the query says of them, were freed.
-    const everyLive = part.keepsBlock && showsFreed(selection) ? liveBySize({ ...part, keepsBlock: undefined }) : live;
     const allocated = new Float64Array(SIZE_BUCKET_COUNT);
     for (const { site } of part.sites) {
       for (let bucket = 0; bucket < site.sizes.length; bucket++) allocated[bucket] += site.sizes[bucket];
     }
     bars.forEach((bar, bucket) => {
-      bar.live += live[bucket];
+      bar.live += bySize[bucket];
       if (!showsFreed(selection) || !keepsSizeBucket(part, bucket)) return;
-      bar.freed += Math.max(0, allocated[bucket] - everyLive[bucket]);
+      bar.freed += Math.max(0, allocated[bucket] - allBySize[bucket]);
     });
   }
   const isUsed = (bar: Bar): boolean => bar.freed + bar.live > 0;
@@ -70,29 +68,39 @@ function keepsSizeBucket({ keepsBlock }: RealmSelection, bucket: number): boolea
   return !keepsBlock || keepsBlock(Math.floor(2 ** (bucket - 1)) + 1, 0) || keepsBlock(2 ** bucket, 0);
 }
 
-function liveByAge(part: RealmSelection): Float64Array {
-  const { realm } = part;
-  const { time } = realm.blocks;
-  const counts = new Float64Array(LIFESPAN_BUCKET_COUNT);
-  const rows = keptRows(part);
-  for (let index = 0; index < rows.length; index++) {
-    counts[lifespanBucket(realm.time - time[rows[index]])] += weightOf(realm, rows[index]);
+interface LiveCounts {
+  byAge: Float64Array;
+  bySize: Float64Array;
+  /** Also those that the query's sizes, ages and times leave out. */
+  allBySize: Float64Array;
+}
+
+const counted = new WeakMap<RealmSelection, LiveCounts>();
+
+/** One pass serves both histograms: there may be millions of blocks. */
+function countLive(part: RealmSelection): LiveCounts {
+  const known = counted.get(part);
+  if (known) return known;
+  const { realm, hasSite, keepsBlock } = part;
+  const { site, size, time } = realm.blocks;
+  const [now, isSampled] = [realm.time, realm.stackMode === 'sampled'];
+  const byAge = new Float64Array(LIFESPAN_BUCKET_COUNT);
+  const bySize = new Float64Array(SIZE_BUCKET_COUNT);
+  const allBySize = new Float64Array(SIZE_BUCKET_COUNT);
+  let ageBucket = 0;
+  for (let row = 0; row < site.length; row++) {
+    if (site[row] === NO_SITE || hasSite[site[row]] !== 1) continue;
+    const weight = isSampled ? blockWeight('sampled', realm.sites[site[row]].stack, size[row]) : 1;
+    const bucket = sizeBucket(size[row]);
+    allBySize[bucket] += weight;
+    if (keepsBlock && !keepsBlock(size[row], time[row])) continue;
+    bySize[bucket] += weight;
+    ageBucket = lifespanBucket(now - time[row], ageBucket);
+    byAge[ageBucket] += weight;
   }
+  const counts = { byAge, bySize, allBySize };
+  counted.set(part, counts);
   return counts;
-}
-
-function liveBySize(part: RealmSelection): Float64Array {
-  const { realm } = part;
-  const { size } = realm.blocks;
-  const counts = new Float64Array(SIZE_BUCKET_COUNT);
-  const rows = keptRows(part);
-  for (let index = 0; index < rows.length; index++)
-    counts[sizeBucket(size[rows[index]])] += weightOf(realm, rows[index]);
-  return counts;
-}
-
-function weightOf({ stackMode, sites, blocks }: Realm, row: number): number {
-  return stackMode === 'sampled' ? blockWeight(stackMode, sites[blocks.site[row]].stack, blocks.size[row]) : 1;
 }
 
 function emptyBars(count: number, labelOf: (bucket: number) => string): Bar[] {

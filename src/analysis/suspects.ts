@@ -1,5 +1,5 @@
 import { formatFrame } from '../symbols/format-frame.ts';
-import { type Bytes, NO_STACK, type Realm } from '../trace/trace.ts';
+import { NO_STACK, type Realm } from '../trace/trace.ts';
 import type { Figures } from './figures.ts';
 import { formatBytes, plural } from './format.ts';
 import { Group, groupSites } from './groups.ts';
@@ -12,18 +12,11 @@ import { callsOf, clocksOf, MIN_ROUNDS, type Trend } from './trend.ts';
 
 export type { Suspect, Trend };
 
-const TREND_ORDER: Record<Trend, number> = { growing: 0, 'levelled-off': 1, 'set-up': 2 };
-
 const classified = new WeakMap<Selection, Suspect[]>();
 
 /** Every line that holds blocks or left them to a finalizer: those that grow first, by how much, then the largest. */
 export function classifyGrowth(selection: Selection): Suspect[] {
-  const weight = (line: Suspect): Bytes => (isGrowing(line) ? line.grownBytes : line.liveBytes);
-  const lines =
-    classified.get(selection) ??
-    selection.realms
-      .flatMap(classifyRealm)
-      .sort((a, b) => TREND_ORDER[a.trend] - TREND_ORDER[b.trend] || weight(b) - weight(a));
+  const lines = classified.get(selection) ?? ranked(selection.realms.flatMap(classifyRealm));
   classified.set(selection, lines);
   return lines;
 }
@@ -58,6 +51,14 @@ export function verdict(selection: Selection, suspects: Suspect[] = findSuspects
     return `Too early to tell whether ${live} is a leak: repeat the work at least ${2 * MIN_ROUNDS} times.`;
   }
   return `No suspect: nothing keeps growing. What is live, ${live}, is set-up or has levelled off.`;
+}
+
+function ranked(lines: Suspect[]): Suspect[] {
+  const withTrend = (wanted: Trend): Suspect[] => lines.filter(({ trend }) => trend === wanted);
+  const byLiveBytes = (a: Suspect, b: Suspect): number => b.liveBytes - a.liveBytes;
+  return withTrend('growing')
+    .sort((a, b) => b.grownBytes - a.grownBytes)
+    .concat(withTrend('levelled-off').sort(byLiveBytes), withTrend('set-up').sort(byLiveBytes));
 }
 
 function describeSuspect(suspect: Suspect): string {

@@ -6,8 +6,10 @@ export const LIFESPAN_BOUNDS: readonly Milliseconds[] = [
 ];
 export const LIFESPAN_BUCKET_COUNT = LIFESPAN_BOUNDS.length + 1;
 
-export function lifespanBucket(lifespan: Milliseconds): number {
-  let bucket = 0;
+/** The search starts at `guess`. */
+export function lifespanBucket(lifespan: Milliseconds, guess = 0): number {
+  let bucket = guess;
+  while (bucket > 0 && lifespan < LIFESPAN_BOUNDS[bucket - 1]) bucket--;
   while (bucket < LIFESPAN_BOUNDS.length && lifespan >= LIFESPAN_BOUNDS[bucket]) bucket++;
   return bucket;
 }
