@@ -1,5 +1,7 @@
 import { expect, test } from 'vitest';
 import { NO_STACK } from '../../src/trace/trace.ts';
+import { StackCost } from '../../src/tracer/stacks/stack-cost.ts';
+import { buildLedger } from '../support/build-trace.ts';
 import { runTraced } from './run-traced.ts';
 import { withAllocator } from './wat.ts';
 
@@ -39,4 +41,15 @@ test('an app that has frozen Error is still traced', async () => {
   const realm = await runTraced(`Object.freeze(Error); ${script.split('\n')[1]} (function keep() { malloc(5); })();`);
   expect(realm.totals.liveBytes).toBe(5);
   expect(realm.frames.map((frame) => frame.function)).toContain('keep');
+});
+
+test.each([
+  ['many cheap stacks', 500_000, 0.02, false],
+  ['a few breakpoints', 20, 60_000, false],
+  ['many costly stacks', 20_000, 0.4, true],
+])('a note advises sampling only when it is due: %s', (_, count, each, isNoted) => {
+  const ledger = buildLedger('');
+  const cost = new StackCost(ledger);
+  for (let i = 0; i < count; i++) cost.end(cost.start() - each);
+  expect([...ledger.notes].join().includes('Sampled stacks')).toBe(isNoted);
 });

@@ -5,6 +5,7 @@ import type { KnownModule } from '../modules/known-module.ts';
 import type { ImportCallExports } from '../stacks/import-callers.ts';
 import { type Callee, holdStack } from '../stacks/raw-stack.ts';
 import { StackCache } from '../stacks/stack-cache.ts';
+import { StackCost } from '../stacks/stack-cost.ts';
 import { MOST_CALLERS } from '../stacks/stack-taker.ts';
 import type { Outlet } from '../threads/threads.ts';
 import type { Tracer } from '../tracer.ts';
@@ -38,7 +39,7 @@ export function moduleHooks(
   const { ledger, stacks, contentChecks, circumstances, hooksRouter } = tracer;
   const { heap } = outlet;
   const mode = ledger.info.stackMode;
-  const cache = mode === 'exact' ? new StackCache(stacks, module, importCalls) : undefined;
+  const cache = mode === 'exact' ? new StackCache(stacks, module, new StackCost(ledger), importCalls) : undefined;
   const witness = witnessOf(module.manifest?.structure, memory);
   let moving = NO_ROW;
   let movingContent: BlockContent | undefined;

@@ -4,6 +4,7 @@ import type { KnownModule } from '../modules/known-module.ts';
 import { CallBases } from './call-bases.ts';
 import { type ImportCallExports, ImportCallers } from './import-callers.ts';
 import { type Callee, holdStack } from './raw-stack.ts';
+import type { StackCost } from './stack-cost.ts';
 import { type Capture, MOST_CALLERS, type StackTaker } from './stack-taker.ts';
 
 const MOST_CONTEXTS = 2 ** 20;
@@ -15,13 +16,17 @@ const MOST_CONTEXTS = 2 ** 20;
 export class StackCache {
   private readonly taker: StackTaker;
   private readonly module: KnownModule;
+  private readonly cost: StackCost;
   private readonly bases: CallBases;
   private readonly importCallers: ImportCallers | undefined;
+  /** Follows the last stack, so that one with many calls through JavaScript is not walked twice. */
+  private outerLimit = MOST_CALLERS;
   private stacks = new TripleMap();
 
-  constructor(taker: StackTaker, module: KnownModule, importCalls: ImportCallExports | undefined) {
+  constructor(taker: StackTaker, module: KnownModule, cost: StackCost, importCalls: ImportCallExports | undefined) {
     this.taker = taker;
     this.module = module;
+    this.cost = cost;
     this.bases = new CallBases(taker);
     this.importCallers = importCalls && new ImportCallers(taker, module, this.bases, importCalls);
   }
@@ -33,14 +38,17 @@ export class StackCache {
     const known = bases.has(call) ? this.stacks.get(pathLow, pathHigh, bases.stackOf(call)) : ABSENT;
     if (known !== ABSENT) return known;
 
+    const began = this.cost.start();
     const expected = importCallers?.expect();
-    const limit = depth + (expected?.frameCount ?? MOST_CALLERS);
+    const limit = depth + (expected?.frameCount ?? this.outerLimit);
     const start = taker.read(holdStack(above, limit), limit, module, depth);
     let capture = expected && importCallers?.complete(start, expected);
     if (!capture) {
       capture = start.isWhole ? start : taker.capture(above, module, depth);
       importCallers?.learn(capture.outer);
+      this.outerLimit = MOST_CALLERS + 2 * capture.outer.findLastIndex(taker.isWasm) + 2;
     }
+    this.cost.end(began);
     return this.add(capture, pathLow, pathHigh, call, depth);
   }
 
