@@ -2,7 +2,7 @@ import { expect, test } from 'vitest';
 import { contentScriptsFor } from '../../src/background/content-scripts.ts';
 import { matchPattern, siteOf } from '../../src/background/site.ts';
 import { changeSite, readStoredSettings } from '../../src/background/stored-settings.ts';
-import frozen from './settings-v1.json' with { type: 'json' };
+import frozen from '../fixtures/frozen/settings-v1.json' with { type: 'json' };
 
 const SITE = 'http://localhost:3000';
 const none = readStoredSettings(undefined);

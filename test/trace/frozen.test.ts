@@ -1,0 +1,49 @@
+// Files as a release wrote them. Never change one: a new version of a format adds a file, and a migration.
+import { readdirSync, readFileSync } from 'node:fs';
+import { expect, test } from 'vitest';
+import { buildReport } from '../../src/analysis/report.ts';
+import { select } from '../../src/analysis/select.ts';
+import { readTrace } from '../../src/trace/read-trace.ts';
+import { TRACE_VERSION } from '../../src/trace/trace.ts';
+import { serializeTrace } from '../../src/trace/write-trace.ts';
+import { installTracer } from '../../src/tracer/install.ts';
+import { MANIFEST_VERSION } from '../../src/wasm/rewrite/manifest.ts';
+import { expectValidJson } from './json-schema.ts';
+
+const FROZEN = new URL('../fixtures/frozen/', import.meta.url);
+const read = (name: string) => readFileSync(new URL(name, FROZEN));
+
+test('the current version of each format has a sample', () => {
+  expect(readdirSync(FROZEN)).toEqual(
+    expect.arrayContaining([`trace-v${TRACE_VERSION}.json`, `instrumented-v${MANIFEST_VERSION}.wasm`]),
+  );
+});
+
+test('a trace of version 1 opens whole, and fits the schema when it is saved again', () => {
+  const trace = readTrace(read('trace-v1.json'));
+  expect(trace.realms).toMatchObject(JSON.parse(read('trace-v1.json').toString()).realms);
+  expectValidJson(JSON.parse(serializeTrace(trace)));
+  expect(buildReport(select(trace))).toMatchObject({
+    allocCount: 125,
+    currentBytes: 4032,
+    peakBytes: 204_000,
+    suspects: [{ label: 'thumbnails', title: { function: 'hooks::cache_entry' }, liveCount: 40 }],
+    violations: [{ kind: 'double-free', count: 1 }],
+  });
+});
+
+test('a module instrumented in version 1 is traced, with its frames at the original offsets', () => {
+  const { ledger } = installTracer();
+  const glue = { __wbg_opening: () => free(malloc(8)) };
+  const { malloc, free, open } = new WebAssembly.Instance(new WebAssembly.Module(read('instrumented-v1.wasm')), {
+    glue,
+  }).exports;
+  const blocks = [open(), open()].map((address) => ledger.heaps.rows[0].blockAt(address));
+  expect(ledger.modules.rows).toMatchObject([{ name: 'frozen', traced: true }]);
+  expect(ledger.totals).toMatchObject({ allocCount: 4, liveBytes: 80 });
+  // Where wasm-objdump shows the call of malloc in the original.
+  expect(ledger.stacks.framesOf(blocks[1].stack)[1]).toMatchObject({
+    function: 'open',
+    wasm: { functionIndex: 4, offset: 0xaa },
+  });
+});
