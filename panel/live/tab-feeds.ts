@@ -4,7 +4,7 @@ import { addressOf } from '../../src/tracer/connection/notice-children.ts';
 import { type FeedHost, RealmFeed } from './realm-feed.ts';
 import { weigh } from './weigh.ts';
 
-export const MAX_REALMS = 1000;
+const MAX_REALMS = 1000;
 /** What all realms together may take in the panel: about 40 million blocks. */
 const MAX_WEIGHT: Bytes = 1_000_000_000;
 /** The realms are weighed again after this much has arrived. */

@@ -1,5 +1,7 @@
 import { type ExportFormat, exportProfile } from '../../src/analysis/exports/export-profile.ts';
 import { formatBytes } from '../../src/analysis/format.ts';
+import { tooLarge } from '../../src/trace/decode-text.ts';
+import { MAX_TRACE_BYTES } from '../../src/trace/limits.ts';
 import { readTrace } from '../../src/trace/read-trace.ts';
 import type { Trace } from '../../src/trace/trace.ts';
 import { serializeTraceChunks } from '../../src/trace/write-trace.ts';
@@ -64,6 +66,7 @@ export function saveProfile(store: Store, format: ExportFormat): Promise<void> {
 }
 
 async function readTraceFile(file: File): Promise<Trace> {
+  if (file.size > MAX_TRACE_BYTES) throw tooLarge(MAX_TRACE_BYTES);
   try {
     return readTrace(await file.arrayBuffer());
   } catch (error) {

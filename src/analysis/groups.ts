@@ -8,7 +8,7 @@ import { type Titled, titleOf } from './titles.ts';
 /** `title` joins the stacks that lead to one line of the user's code. It and `stack` keep labels apart. */
 export type Grouping = 'stack' | 'title' | 'label';
 
-export const NO_LABEL_TITLE = '(no label)';
+const NO_LABEL_TITLE = '(no label)';
 
 export class Group extends FigureSum implements Titled {
   /** Stays the same while a live trace grows. */

@@ -5,7 +5,7 @@ import { currentLedger } from '../testing/current-ledger.ts';
 import { resolveFrames } from '../testing/stacks.ts';
 import { readTrace as read } from '../trace/read-trace.ts';
 import type { Trace } from '../trace/trace.ts';
-import { traceOf } from '../trace/write-trace.ts';
+import { toPlainTrace, traceOf } from '../trace/write-trace.ts';
 import { sharedTracer } from '../tracer/tracer.ts';
 
 export type { Frame } from '../testing/stacks.ts';
@@ -28,7 +28,7 @@ export function mark(name: string): void {
 export function exportTrace(): Trace {
   const realm = sharedTracer().realm();
   resolveFrames(realm);
-  return traceOf([realm]);
+  return toPlainTrace(traceOf([realm]));
 }
 
 /** Checks a trace, given as a file's bytes or text or as parsed JSON. Throws an error that says what is wrong. */

@@ -6,7 +6,7 @@ import type { SendWindow } from './send-window.ts';
 /** In characters, for all workers of a tab: about two million live blocks. */
 const JOURNAL_BUDGET = 64_000_000;
 /** Beyond this many workers in a tab, the oldest that has ended is forgotten. */
-export const MAX_WORKERS = 256;
+const MAX_WORKERS = 256;
 
 interface Route {
   link: Link;

@@ -2,6 +2,8 @@ import { accessSync, constants, readFileSync, statSync } from 'node:fs';
 import { dirname } from 'node:path';
 import { type Chunks, writeFileAtomic } from '../node/write-file.ts';
 import { Symbolicator } from '../symbols/symbolicator.ts';
+import { tooLarge } from '../trace/decode-text.ts';
+import { MAX_TRACE_BYTES } from '../trace/limits.ts';
 import { readTrace } from '../trace/read-trace.ts';
 import type { Trace } from '../trace/trace.ts';
 import { describeError, printMessage } from './output.ts';
@@ -16,7 +18,10 @@ export function load<Content>(path: string, parse: (bytes: Uint8Array) => Conten
 }
 
 export async function loadTrace(path: string, symbolFiles: string[] = []): Promise<Trace> {
-  const trace = load(path, readTrace);
+  const trace = explained(`Cannot read ${path}`, () => {
+    if (statSync(path).size > MAX_TRACE_BYTES) throw tooLarge(MAX_TRACE_BYTES);
+    return readTrace(readFileSync(path));
+  });
   const symbolicator = new Symbolicator();
   for (const file of symbolFiles) {
     await printMessage(symbolicator.supply(trace.realms, { name: file, bytes: readInput(file) }));

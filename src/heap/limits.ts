@@ -18,7 +18,8 @@ export const LEDGER_LIMITS = {
 } as const;
 
 export function clipped(text: string, limit: number = LEDGER_LIMITS.name): string {
-  return text.length > limit ? `${text.slice(0, limit - 1)}…` : text;
+  // A plain slice would keep the whole text alive.
+  return text.length > limit ? [...text.slice(0, limit - 1), '…'].join('') : text;
 }
 
 export function limitNote(what: keyof typeof LEDGER_LIMITS, consequence: string): string {

@@ -15,7 +15,8 @@ export class SiteIndex {
     this.heap = heap;
   }
 
-  get(stack: StackId, label: string | undefined): SiteLedger {
+  get(stack: StackId, wholeLabel: string | undefined): SiteLedger {
+    const label = wholeLabel && clipped(wholeLabel);
     const id = (label === undefined ? this.plain : this.labelled.get(label))?.get(stack);
     return id === undefined ? this.add(stack, label) : this.ledger.sites.rows[id];
   }
@@ -26,7 +27,7 @@ export class SiteIndex {
       this.ledger.note(limitNote('sites', 'further ones are counted together, with no stack or label'));
       return this.get(NO_STACK, undefined);
     }
-    const site = new SiteLedger(sites.rows.length, this.heap, stack, label && clipped(label));
+    const site = new SiteLedger(sites.rows.length, this.heap, stack, label);
     sites.add(site);
     if (label === undefined) this.plain.set(stack, site.id);
     else this.labelled.set(label, (this.labelled.get(label) ?? new Map()).set(stack, site.id));

@@ -1,16 +1,10 @@
-import { NO_SITE, type Realm } from '../trace/trace.ts';
+import { type Blocks, NO_SITE, type Realm } from '../trace/trace.ts';
 import type { Ledger } from './ledger.ts';
 
-/** A copy of the ledger as plain data, ready for JSON. */
+/** A copy of the ledger as plain data. */
 export function toRealm(ledger: Ledger): Realm {
   ledger.settle();
   const copies = <Row>(rows: Row[]): Row[] => rows.map((row) => ({ ...row }));
-  const rows: number[] = [];
-  for (let row = 0; row < ledger.blocks.length; row++) {
-    if (ledger.blocks.site[row] !== NO_SITE && ledger.isCounted(row)) rows.push(row);
-  }
-  const column = (values: ArrayLike<number>): number[] => rows.map((row) => values[row]);
-  const { address, size, site, time } = ledger.blocks;
   return {
     ...ledger.info,
     time: ledger.now(),
@@ -20,7 +14,7 @@ export function toRealm(ledger: Ledger): Realm {
     frames: copies(ledger.stacks.frames),
     stacks: { frame: [...ledger.stacks.frame], parent: [...ledger.stacks.parent] },
     sites: ledger.sites.rows.map((row) => row.toSite()),
-    blocks: { address: column(address), size: column(size), site: column(site), time: column(time) },
+    blocks: liveBlocksOf(ledger),
     violations: copies(ledger.violations.rows),
     timeline: [...ledger.timeline.points],
     growths: copies(ledger.growths.rows),
@@ -28,4 +22,20 @@ export function toRealm(ledger: Ledger): Realm {
     audits: copies(ledger.audits.rows),
     notes: [...ledger.notes],
   };
+}
+
+/** Typed arrays lie outside the JavaScript heap, which millions of blocks could exhaust for the app. */
+function liveBlocksOf(ledger: Ledger): Blocks {
+  const { blocks } = ledger;
+  const { liveCount } = ledger.totals;
+  const [address, size] = [new Uint32Array(liveCount), new Uint32Array(liveCount)];
+  const [site, time] = [new Int32Array(liveCount), new Float64Array(liveCount)];
+  for (let row = 0, count = 0; row < blocks.length; row++) {
+    if (blocks.site[row] === NO_SITE || !ledger.isCounted(row)) continue;
+    address[count] = blocks.address[row];
+    size[count] = blocks.size[row];
+    site[count] = blocks.site[row];
+    time[count++] = blocks.time[row];
+  }
+  return { address, size, site, time };
 }

@@ -9,6 +9,8 @@ import { parseSourceMap } from './source-map.ts';
 import type { StackTables } from './survey.ts';
 import { parseSymbolMap, symbolMapMismatch } from './symbol-map.ts';
 
+export const UNUSED_DEBUG_DATA = 'Its debug data was not used';
+
 /** The debug data that a module carries or links to. Undefined if it has some, but its binary is not to be had. */
 export function* loadModuleSymbols(realm: StackTables, id: ModuleId): Loading<ModuleSymbols | undefined> {
   const use = moduleUse(realm, id);
@@ -23,7 +25,7 @@ export function* loadModuleSymbols(realm: StackTables, id: ModuleId): Loading<Mo
     if (!symbols.dwarf) Object.assign(symbols, yield* loadExternalDwarf(binary, bases));
     if (!symbols.dwarf) symbols.sourceMap = yield* loadSourceMap(binary, bases);
   } catch (error) {
-    symbols.problem = `Its debug data was not used: ${messageOf(error)}.`;
+    symbols.problem = `${UNUSED_DEBUG_DATA}: ${messageOf(error)}.`;
   }
   return symbols;
 }

@@ -57,6 +57,6 @@ function gunzip(file: Uint8Array, maxBytes: number): Uint8Array {
   return bytes;
 }
 
-function tooLarge(maxBytes: number): Error {
+export function tooLarge(maxBytes: number): Error {
   return new Error(`The file is too large: a trace may hold ${maxBytes / 1e6} MB, uncompressed.`);
 }

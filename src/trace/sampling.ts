@@ -1,7 +1,7 @@
 import { type Bytes, NO_STACK, type StackId, type StackMode } from './trace.ts';
 
 /** `sampled` mode takes about one stack per this many allocated bytes. Part of the trace format. */
-export const SAMPLE_INTERVAL: Bytes = 32 * 1024;
+const SAMPLE_INTERVAL: Bytes = 32 * 1024;
 
 /** A block of this size is sampled once in this many times. A whole number keeps estimates free of rounding drift. */
 export function samplePeriod(size: Bytes): number {

@@ -1,3 +1,4 @@
+import { MAX_SAVED_BLOCKS } from './limits.ts';
 import { type Blocks, NO_SITE, type Realm, TRACE_FORMAT, TRACE_VERSION, type Trace } from './trace.ts';
 
 /** Items of a list per chunk, each a few milliseconds of work. One point can hold a row for every site. */
@@ -22,6 +23,32 @@ export function copyTrace({ realms }: Trace): Trace {
   return traceOf(realms.map(copy));
 }
 
+/** The trace as JSON holds it. */
+export function toPlainTrace({ realms }: Trace): Trace {
+  const plain = (realm: Realm): Realm => {
+    const { address, size, site, time } = realm.blocks;
+    const list = (column: ArrayLike<number>): number[] => Array.from(column).filter((_, row) => site[row] !== NO_SITE);
+    return { ...realm, blocks: { address: list(address), size: list(size), site: list(site), time: list(time) } };
+  };
+  return traceOf(withinBlockLimit(realms).map(plain));
+}
+
+/** Each realm gives up the same share of its rows. */
+function withinBlockLimit(realms: Realm[]): Realm[] {
+  const liveCount = realms.reduce((sum, { totals, blocks }) => sum + Math.min(totals.liveCount, blocks.site.length), 0);
+  if (liveCount <= MAX_SAVED_BLOCKS) return realms;
+  const note =
+    `A trace lists at most ${MAX_SAVED_BLOCKS.toLocaleString('en')} live blocks. Totals and sites are exact, ` +
+    'but the histograms, the heap map and filters by size, age or time miss the rest.';
+  return realms.map((realm) => {
+    const { address, size, site, time } = realm.blocks;
+    const length = Math.floor((Math.min(realm.totals.liveCount, site.length) * MAX_SAVED_BLOCKS) / liveCount);
+    const cut = (column: ArrayLike<number>): number[] => (column as number[]).slice(0, length);
+    const blocks = { address: cut(address), size: cut(size), site: cut(site), time: cut(time) };
+    return { ...realm, blocks, notes: [...realm.notes, note] };
+  });
+}
+
 export function serializeTrace(trace: Trace): string {
   return Array.from(serializeTraceChunks(trace)).join('');
 }
@@ -31,7 +58,7 @@ export function serializeTraceChunks(trace: Trace): Iterable<string> {
   const { realms, ...header } = copyTrace(trace);
   return (function* () {
     yield `${JSON.stringify(header).slice(0, -1)},"realms":[`;
-    for (const [index, realm] of realms.entries()) {
+    for (const [index, realm] of withinBlockLimit(realms).entries()) {
       if (index > 0) yield ',';
       yield* objectChunks(realm, fieldChunks);
     }

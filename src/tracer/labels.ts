@@ -1,4 +1,5 @@
 import type { AsyncLocalStorage } from 'node:async_hooks';
+import { clipped } from '../heap/limits.ts';
 
 /**
  * The label of the code that is running. It follows `await` only where the runtime has AsyncLocalStorage:
@@ -18,7 +19,7 @@ export class Labels {
     const Storage = globalThis.process?.getBuiltinModule?.('node:async_hooks')?.AsyncLocalStorage;
     this.storage ??= Storage && new Storage();
     const outer = this.label;
-    this.label = String(name);
+    this.label = clipped(String(name));
     try {
       return this.storage ? this.storage.run(this.label, work) : work();
     } finally {

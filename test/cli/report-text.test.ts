@@ -95,3 +95,20 @@ test('a file below the working folder is named from there, and other places are 
   expect(place('https://app.test/app.js')).toBe('https://app.test/app.js:3');
   expect(place('file://elsewhere/app.js')).toBe('file://elsewhere/app.js:3');
 });
+
+test("unusable debug data is mentioned, and glue's tiny modules are not", () => {
+  const trace = buildTrace('0 | main | 100');
+  const { modules } = trace.realms[0];
+  modules[0].symbolNote = 'Its debug data was not used: app.wasm.map could not be read.';
+  modules.push({
+    name: 'stub',
+    byteLength: 36,
+    traced: false,
+    reason: 'No memory.',
+    hasDebugData: false,
+    instanceCount: 1,
+  });
+  const text = reportText(select(trace), PLAIN).join(' ');
+  expect(text).toContain('app.wasm.map could not be');
+  expect(text).not.toContain('stub');
+});

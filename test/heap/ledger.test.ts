@@ -59,7 +59,7 @@ test('free(0), a failed allocation and a failed realloc change nothing', () => {
   expect(toRealm(ledger)).toMatchObject({
     violations: [],
     totals: { allocCount: 1, freeCount: 0, peakBytes: 10 },
-    blocks: { address: [0xf000_0000] },
+    blocks: { address: Uint32Array.of(0xf000_0000) },
   });
 });
 
@@ -73,7 +73,7 @@ test('after clear, older blocks can be freed but are not counted', () => {
   expect(toRealm(ledger)).toMatchObject({
     violations: [],
     totals: { allocCount: 1, freeCount: 0, liveBytes: 7, peakBytes: 7 },
-    blocks: { address: [128] },
+    blocks: { address: Uint32Array.of(128) },
   });
 });
 

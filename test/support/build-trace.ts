@@ -15,7 +15,7 @@
 import { Ledger } from '../../src/heap/ledger.ts';
 import { toRealm } from '../../src/heap/to-realm.ts';
 import { NO_STACK, type Realm, type Trace } from '../../src/trace/trace.ts';
-import { traceOf } from '../../src/trace/write-trace.ts';
+import { toPlainTrace, traceOf } from '../../src/trace/write-trace.ts';
 
 const MEMORY_BYTES = 65_536;
 
@@ -24,7 +24,8 @@ export function buildTrace(table: string, overrides: Partial<Realm> = {}): Trace
 }
 
 export function buildRealm(table: string, overrides: Partial<Realm> = {}): Realm {
-  return { ...toRealm(buildLedger(table, overrides)), ...overrides };
+  const [realm] = toPlainTrace(traceOf([toRealm(buildLedger(table, overrides))])).realms;
+  return { ...realm, ...overrides };
 }
 
 export function buildLedger(table: string, { stackMode = 'exact' }: Partial<Realm> = {}): Ledger {

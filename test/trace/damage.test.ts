@@ -21,7 +21,7 @@ import { MAX_BATCH_VALUES } from '../../src/trace/limits.ts';
 import { RealmMirror } from '../../src/trace/mirror.ts';
 import { readBatch } from '../../src/trace/read-batch.ts';
 import { readTrace } from '../../src/trace/read-trace.ts';
-import { traceOf } from '../../src/trace/write-trace.ts';
+import { toPlainTrace, traceOf } from '../../src/trace/write-trace.ts';
 import { buildLedger } from '../support/build-trace.ts';
 import { expectValidJson } from './json-schema.ts';
 
@@ -32,7 +32,7 @@ const ledger = buildLedger(`
   30 | main > work  | grow 131072
   40 | mark middle
 `);
-const trace = traceOf([toRealm(ledger)]);
+const trace = toPlainTrace(traceOf([toRealm(ledger)]));
 const batch = new Batcher(ledger).next();
 
 function pathsIn(value, path = []) {

@@ -64,7 +64,10 @@ test('signed pointers, null results and a null realloc are understood', () => {
   hooks.on_alloc(1 << 30, 8, 0);
   hooks.on_realloc(-4096, 0, 16, 1 << 30, 8);
   hooks.on_dealloc(0, 1, 0);
-  expect(tracer.realm()).toMatchObject({ violations: [], blocks: { address: [2 ** 32 - 4096], size: [16] } });
+  expect(tracer.realm()).toMatchObject({
+    violations: [],
+    blocks: { address: Uint32Array.of(2 ** 32 - 4096), size: Uint32Array.of(16) },
+  });
   hooks.on_realloc(0, 512, 8, 24, 8);
   expect(ledger.violations.rows).toMatchObject([{ kind: 'realloc-null' }]);
 });

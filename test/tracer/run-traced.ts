@@ -18,8 +18,9 @@ export async function runTraced(
   const contents = `import { isMainThread } from 'node:worker_threads';
     import { writeFileSync } from 'node:fs';
     import { installTracer } from './src/tracer/install.ts';
+    import { toPlainTrace } from './src/trace/write-trace.ts';
     const tracer = installTracer(${JSON.stringify(settings)});
-    if (isMainThread) process.on('exit', () => writeFileSync(__dirname + '/realm.json', JSON.stringify(tracer.realm())));`;
+    if (isMainThread) process.on('exit', () => writeFileSync(__dirname + '/realm.json', JSON.stringify(toPlainTrace({ realms: [tracer.realm()] }).realms[0])));`;
   try {
     await build({ stdin: { contents, resolveDir: ROOT }, bundle: true, platform: 'node', outfile: preload });
     await writeFile(script, source);

@@ -1,5 +1,6 @@
 import { plural } from '../../analysis/format.ts';
 import type { Selection } from '../../analysis/select.ts';
+import { UNUSED_DEBUG_DATA } from '../../symbols/load-module-symbols.ts';
 import type { FoundBy, Module } from '../../trace/trace.ts';
 import { paragraph, shorten } from './layout.ts';
 import type { Style } from './style.ts';
@@ -13,6 +14,8 @@ const FOUND_BY_TEXT: Record<FoundBy, string> = {
   host: 'shared with its host module',
 };
 
+const MAX_STUB_BYTES = 64;
+
 type Facts = Pick<Module, 'name' | 'traced' | 'allocator' | 'foundBy' | 'reason'>;
 
 export function describeModule({ name, traced, allocator, foundBy, reason = '' }: Facts): string {
@@ -20,14 +23,29 @@ export function describeModule({ name, traced, allocator, foundBy, reason = '' }
   return `${shorten(name)}: ${[allocator, foundBy && FOUND_BY_TEXT[foundBy]].filter(Boolean).join(', ')}.`;
 }
 
+/** Glue makes modules of a few bytes, to test for features and to wrap callbacks. */
+function isStub({ traced, byteLength }: Module): boolean {
+  return !traced && byteLength > 0 && byteLength < MAX_STUB_BYTES;
+}
+
+/** That a module has no debug data is usual, and not worth a line. That its debug data is unusable is. */
+function symbolProblemOf({ symbolNote }: Module): string {
+  return symbolNote?.startsWith(UNUSED_DEBUG_DATA) ? ` ${symbolNote}` : '';
+}
+
 /** Untraced modules come first, since they are what the figures leave out. Threads that load the same one share a line. */
 export function moduleLines({ realms }: Selection, style: Style, limit: number): string[] {
-  const modules = realms.flatMap(({ realm }) => realm.modules).sort((a, b) => Number(a.traced) - Number(b.traced));
+  const all = realms.flatMap(({ realm }) => realm.modules);
+  const modules = (all.every(isStub) ? all : all.filter((module) => !isStub(module))).sort(
+    (a, b) => Number(a.traced) - Number(b.traced),
+  );
   if (modules.length === 0 && realms.every(({ realm }) => realm.heaps.length === 0)) {
     const hint = realms[0]?.realm.kind === 'process' ? ' Worker threads are traced, but child processes are not.' : '';
     return paragraph(`No WebAssembly module was seen.${hint}`, style, 'yellow');
   }
-  const distinct = [...new Map(modules.map((module) => [describeModule(module), module.traced]))];
+  const distinct = [
+    ...new Map(modules.map((module) => [describeModule(module) + symbolProblemOf(module), module.traced])),
+  ];
   const lines = distinct.slice(0, limit).flatMap(([text, traced]) => paragraph(text, style, traced ? 'dim' : 'yellow'));
   const hidden = distinct.length - limit;
   return hidden > 0 ? [...lines, style.paint(`… and ${plural(hidden, 'more module')}`, 'dim')] : lines;

@@ -23,7 +23,7 @@ export function printType({ left, right }: CppType): string {
   return left + right;
 }
 
-export function printTypes(types: CppType[]): string {
+function printTypes(types: CppType[]): string {
   return types.map(printType).filter(Boolean).join(', ');
 }
 
