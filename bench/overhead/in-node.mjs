@@ -7,8 +7,12 @@ import { WORKLOADS } from './workloads.mjs';
 /** Readies a job in a fresh process. Each call of `time` measures it once. */
 export async function startChild(job, flags = []) {
   const child = fork('bench/overhead/child.mjs', [JSON.stringify(job)], { execArgv: ['--expose-gc', ...flags] });
-  const failed = once(child, 'exit').then(([code]) => code && Promise.reject(new Error(`${job.job} failed.`)));
-  const answer = async () => (await Promise.race([once(child, 'message'), failed]))[0];
+  const ended = once(child, 'exit');
+  async function answer() {
+    const [message] = await Promise.race([once(child, 'message'), ended.then(() => [])]);
+    if (message === undefined) throw new Error(`The process for ${JSON.stringify(job)} has ended.`);
+    return message;
+  }
   await answer();
   return { time: () => child.send('measure') && answer(), stop: () => child.kill() };
 }

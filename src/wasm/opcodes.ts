@@ -26,6 +26,7 @@ export const Type = {
   f64: 0x7c,
   v128: 0x7b,
   funcref: 0x70,
+  externref: 0x6f,
   ref: 0x64,
   refNull: 0x63,
   func: 0x60,

@@ -115,7 +115,7 @@ test('tail calls, and traps that leave through many frames', async () => {
 });
 
 test('an import that calls back and allocates, also after an exception has abandoned a deeper call of it', async () => {
-  let callback;
+  let callback = () => {};
   const { first, second, untracked, malloc } = load(
     withAllocator(
       `(func $out (call $callback))

@@ -8,6 +8,7 @@ import { readNames } from '../../wasm/read-names.ts';
 import { decodeManifest, fingerprintOf, MANIFEST_VERSION, OWN_NAME } from '../../wasm/rewrite/manifest.ts';
 import { rewriteModule, withoutStart } from '../../wasm/rewrite/rewrite-module.ts';
 import type { Settings } from '../settings.ts';
+import { avoidEngineFault } from './engine-fault.ts';
 import { KnownModule } from './known-module.ts';
 import { fileNameOf, nameAfterLoader } from './module-name.ts';
 
@@ -50,6 +51,7 @@ export class ModuleRegistry {
       const rewritten = customSection(module, OWN_NAME) ? module : this.rewrite(known, module, fingerprint);
       const manifest = rewritten && customSection(rewritten, OWN_NAME);
       if (!manifest || !this.adopt(known, manifest.rest())) return { known };
+      avoidEngineFault(module);
       return {
         known,
         replacement: { bytes: rewritten.bytes as Uint8Array<ArrayBuffer>, twin: withoutStart(rewritten) },
