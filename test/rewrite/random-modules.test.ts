@@ -86,8 +86,17 @@ test('random valid modules stay valid and behave the same, whichever functions a
       ];
     });
     const expected = behaviourOf(bytes, new Module(bytes), (module, imports) => new Instance(module, imports));
-    for (const stacks of ['exact', 'off'] as const) {
-      const rewritten = rewriteModule(outline, { name: 'random', foundBy: 'configuration', entries }, { stacks });
+    // With wasm-bindgen, calls of imports are rewritten too.
+    const bindgen = {
+      ...outline,
+      exports: [...outline.exports, { name: '__wbindgen_x', kind: External.table, index: 0 }],
+    };
+    for (const [input, stacks] of [
+      [outline, 'exact'],
+      [bindgen, 'exact'],
+      [outline, 'off'],
+    ] as const) {
+      const rewritten = rewriteModule(input, { name: 'random', foundBy: 'configuration', entries }, { stacks });
       const module = new WebAssembly.Module(rewritten);
       expect(ledger.modules.rows.at(-1), `seed ${seed}`).toMatchObject({ traced: true });
       const instantiate = (compiled, imports) => new WebAssembly.Instance(compiled, imports);
