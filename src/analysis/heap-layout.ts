@@ -12,9 +12,9 @@ export interface HeapLayout {
   cellBytes: Bytes;
   /** Bytes of each cell that live blocks cover. */
   used: Float64Array;
-  /** Of the lowest block. What lies below it is mostly static data and the stack. */
+  /** Of the lowest block there has been. */
   firstAddress: Address;
-  /** Between two blocks, or above the highest. Absent if there is none of at least 1/65,536 of the memory. */
+  /** From `firstAddress` on. Absent if there is none of at least 1/65,536 of the memory. */
   largestGap?: Gap;
 }
 
@@ -30,8 +30,7 @@ export function heapLayout(realm: Realm, heap: HeapId, cellCount: number): HeapL
   const { address, size } = realm.blocks;
   const rows = keptRows({ realm, hasSite: new Uint8Array(realm.sites.map((site) => Number(site.heap === heap))) });
   // Hooks tell nothing of the memory, so its size may be unknown.
-  let { memoryBytes } = realm.heaps[heap];
-  let firstAddress = Number.POSITIVE_INFINITY;
+  let { memoryBytes, lowestAddress: firstAddress = Number.POSITIVE_INFINITY } = realm.heaps[heap];
   for (let index = 0; index < rows.length; index++) {
     const start = address[rows[index]];
     firstAddress = Math.min(firstAddress, start);
@@ -43,7 +42,7 @@ export function heapLayout(realm: Realm, heap: HeapId, cellCount: number): HeapL
     cellBytes: Math.max(1, Math.ceil(memoryBytes / cellCount)),
     used: new Float64Array(cellCount),
     firstAddress: Math.min(firstAddress, memoryBytes),
-    largestGap: largestGap(realm.blocks, rows, memoryBytes),
+    largestGap: largestGap(realm.blocks, rows, firstAddress, memoryBytes),
   };
   cover(layout.used, layout.cellBytes, realm.blocks, rows);
   latest.set(realm.blocks, { heap, layout });
@@ -75,7 +74,12 @@ export function cover(cells: Float64Array, cellBytes: Bytes, { address, size }: 
 }
 
 /** Needs no sorting: a gap at least as wide as a cell lies between blocks that start in different cells. */
-function largestGap({ address, size }: Blocks, rows: Uint32Array, memoryBytes: Bytes): Gap | undefined {
+function largestGap(
+  { address, size }: Blocks,
+  rows: Uint32Array,
+  firstAddress: Address,
+  memoryBytes: Bytes,
+): Gap | undefined {
   const cellBytes = Math.max(1, Math.ceil(memoryBytes / GAP_CELLS));
   const cellCount = Math.floor(memoryBytes / cellBytes) + 2;
   const starts = new Float64Array(cellCount).fill(Number.POSITIVE_INFINITY);
@@ -89,12 +93,12 @@ function largestGap({ address, size }: Blocks, rows: Uint32Array, memoryBytes: B
   starts[cellCount - 1] = memoryBytes;
 
   let largest: Gap | undefined;
-  let reached: Address | undefined;
+  let reached = firstAddress;
   for (let cell = 0; cell < cellCount; cell++) {
     if (starts[cell] === Number.POSITIVE_INFINITY) continue;
-    const gap = starts[cell] - (reached ?? starts[cell]);
+    const gap = starts[cell] - reached;
     if (gap >= cellBytes && gap > (largest?.size ?? 0)) largest = { address: starts[cell] - gap, size: gap };
-    reached = Math.max(reached ?? 0, ends[cell]);
+    reached = Math.max(reached, ends[cell]);
   }
   return largest;
 }

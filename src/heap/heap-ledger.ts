@@ -35,6 +35,7 @@ export class HeapLedger {
   private index: AddressIndex;
   private sites: SiteIndex;
   private newestRow = NO_ROW;
+  private lowestAddress = Number.POSITIVE_INFINITY;
 
   constructor(ledger: Ledger, id: HeapId, facts: HeapFacts) {
     this.ledger = ledger;
@@ -167,7 +168,8 @@ export class HeapLedger {
   }
 
   toHeap(): Heap {
-    return { ...this.facts, ...this.tally.counters(), memoryBytes: this.memoryBytes };
+    const { facts, tally, memoryBytes, lowestAddress } = this;
+    return { ...facts, ...tally.counters(), memoryBytes, ...(Number.isFinite(lowestAddress) && { lowestAddress }) };
   }
 
   private fail(size: Bytes, align: number, stack: StackId): void {
@@ -185,6 +187,7 @@ export class HeapLedger {
     const site = this.sites.get(stack, ledger.circumstances.label());
     this.newestRow = ledger.accounts.add(this.tally, site, address, size, align, time);
     this.index.add(this.newestRow);
+    if (address < this.lowestAddress) this.lowestAddress = address;
     return this.newestRow;
   }
 

@@ -59,6 +59,7 @@ export const HeapSchema = v.object({
   collectedAt: v.optional(time),
   memoryBytes: amount,
   shared: v.boolean(),
+  lowestAddress: v.optional(amount),
   stackPointer: v.optional(v.object({ first: amount, last: amount, drops: amount })),
 });
 

@@ -106,6 +106,8 @@ export interface Heap extends Counters {
   /** The size of linear memory, 0 when unknown. */
   memoryBytes: Bytes;
   shared: boolean;
+  /** Of any block so far, live or not. What lies below it is mostly static data and the stack. */
+  lowestAddress?: Address;
   /** The shadow stack pointer, read between calls. `drops` counts readings lower than the one before. */
   stackPointer?: { first: Address; last: Address; drops: number };
 }

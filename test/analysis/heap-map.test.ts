@@ -18,6 +18,11 @@ test('cells hold the bytes in use, and apart those that the filter keeps', () =>
   expect(map).toMatchObject({ usedBytes: 40_100, freeBytes: 24_436, largestGap: { address: 41_000, size: 19_000 } });
 });
 
+test('what was freed below the lowest live block is free', () => {
+  const map = mapOf('1 | spike | 59000 | at=1000 lives=2 \n 2 | pin | 100 | at=60000');
+  expect(map).toMatchObject({ freeBytes: 64_436, largestGap: { address: 1000, size: 59_000 }, shape: 'past-peak' });
+});
+
 test('the largest gap and the cells agree with a plain sum', () => {
   const run = fc.tuple(fc.integer({ min: 0, max: 1500 }), fc.integer({ min: 1, max: 1500 }));
   const property = fc.property(fc.array(run, { minLength: 1, maxLength: 20 }), (runs) => {
