@@ -23,6 +23,8 @@ offerLine((line) => {
 function relay(line: PageLine, tracesWorkers: boolean): void {
   const documentId = crypto.getRandomValues(new Uint32Array(4)).join('-');
   let open: { port: browser.Runtime.Port; window: SendWindow<FromRelay> } | undefined;
+  /** In the back/forward cache, where a message that was on its way can still reach us. */
+  let isCached = false;
 
   // The page sees nothing of a request from this world. As its content security policy does not apply either,
   // only its own origin is read from here.
@@ -37,7 +39,7 @@ function relay(line: PageLine, tracesWorkers: boolean): void {
 
   function connect(): void {
     // An extension that was removed or updated leaves its old content scripts without a runtime.
-    if (open || !browser.runtime?.id) return;
+    if (open || isCached || !browser.runtime?.id) return;
     const port = browser.runtime.connect({ name: portName({ role: 'relay', documentId }) });
     const window = new SendWindow<FromRelay>((message) => port.postMessage(message));
     open = { port, window };
@@ -63,7 +65,9 @@ function relay(line: PageLine, tracesWorkers: boolean): void {
 
   /** Firefox keeps the port of a page in its back/forward cache open, which would keep the page in the panel. */
   function hide({ persisted, isTrusted }: PageTransitionEvent): void {
-    if (persisted && isTrusted) disconnect();
+    if (!persisted || !isTrusted) return;
+    isCached = true;
+    disconnect();
   }
 
   function forward(worker: string, report: string): void {
@@ -86,6 +90,7 @@ function relay(line: PageLine, tracesWorkers: boolean): void {
     // Added this late so that it follows the shim's last report.
     addEventListener('pagehide', hide);
     if (!persisted) return;
+    isCached = false;
     disconnect();
     connect();
     if (window === top) open?.window.force({ type: 'restored' });

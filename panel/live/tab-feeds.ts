@@ -48,7 +48,10 @@ export class TabFeeds {
   /** Oldest first. A shared worker, or a forger, can show one id on two links: the first has it. */
   get realms(): Realm[] {
     const byId = new Map<string, Realm>();
-    for (const { realm } of this.feeds.values()) if (realm && !byId.has(realm.id)) byId.set(realm.id, realm);
+    // A tab shows one page, even if the port of the one before has not closed.
+    const isShown = (feed: RealmFeed): boolean =>
+      this.preserve || feed.link.role !== 'top' || feed === (this.top ?? feed);
+    for (const { realm } of this.all.filter(isShown)) if (realm && !byId.has(realm.id)) byId.set(realm.id, realm);
     return [...byId.values()].sort((a, b) => a.startedAt - b.startedAt);
   }
 

@@ -151,6 +151,18 @@ describe('the panel', () => {
     expect(watcher.blockCount()).toBeLessThan(100_000);
   });
 
+  test('drops the page before even if its port never closes, unless it is preserved', () => {
+    const realm = app();
+    const watcher = panel(realm.receive);
+    watcher.open();
+    watcher.take(realm.sent.splice(0));
+    expect(watcher.feeds.realms).toHaveLength(1);
+    watcher.feeds.onLink({ id: 'next page', role: 'top', live: true });
+    expect(watcher.feeds.realms).toEqual([]);
+    watcher.feeds.preserve = true;
+    expect(watcher.feeds.realms).toHaveLength(1);
+  });
+
   test('rests for as long as its messages have kept it busy', () => {
     let [now, done] = [0, 0];
     const pauses = [];
