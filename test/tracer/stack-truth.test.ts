@@ -154,6 +154,41 @@ test('an import that calls back and allocates, also after an exception has aband
   expect(completed.mock.results.filter(({ value }) => value).length).toBeGreaterThan(20);
 });
 
+test.each(['__wbindgen_string_get', '__wbg___wbindgen_string_get_d154f1e6'])(
+  'the glue of %s is walked once, and no other call is mistaken for it',
+  async (name) => {
+    let size = 8;
+    let callback = () => {};
+    const fromGlue = () => size > 0 && [malloc(size), malloc(size)];
+    const { first, second, malloc } = load(
+      withAllocator(
+        `(func $text (call $get))
+        (func (export "first") (drop (call $malloc (i32.const 8))) (call $text) (call $text) (call $callback))
+        (func (export "second") (call $text) (call $callback) (call $text))`,
+        `(import "glue" "__wbg_callback" (func $callback)) (import "glue" "${name}" (func $get))
+        (memory (export "memory") 1)`,
+      ),
+      { glue: { [name]: () => fromGlue(), __wbg_callback: () => callback() } },
+    );
+    const callbacks = [() => malloc(8), () => [malloc(8)], () => {}];
+    const callers = [(entry) => entry(), (entry) => [entry()]];
+    const supplied = vi.spyOn(ImportCallers.prototype, 'supplyBase');
+    onTestFinished(() => supplied.mockRestore());
+    await expectTrueStacks(() => {
+      for (let round = 0; round < 90; round++) {
+        // With no size the value is no string, and 13 traps.
+        size = [8, 8, 0, 8, 13][round % 5];
+        callback = callbacks[round % 3];
+        const work = () => callers[round & 1](round & 2 ? first : second);
+        if (size === 13) expect(work).toThrow(WebAssembly.RuntimeError);
+        else work();
+        malloc(8);
+      }
+    });
+    expect(supplied.mock.results.filter(({ value }) => value).length).toBeGreaterThan(50);
+  },
+);
+
 test('sql.js, with a JavaScript function inside a query', async () => {
   const db = new (await require('sql.js')()).Database();
   const cached = await expectTrueStacks(() => {

@@ -1,5 +1,5 @@
-import { TripleMap } from '../../heap/triple-map.ts';
-import type { FrameId } from '../../trace/trace.ts';
+import { ABSENT, TripleMap } from '../../heap/triple-map.ts';
+import type { FrameId, StackId } from '../../trace/trace.ts';
 import type { ImportCall } from '../../wasm/rewrite/import-calls.ts';
 import type { KnownModule } from '../modules/known-module.ts';
 import type { CallBases } from './call-bases.ts';
@@ -17,10 +17,18 @@ interface Path {
   frames: FrameId[];
   /** How many frames it takes to get from a call back into Wasm to the first of them. */
   frameCount: number;
+  /** The JavaScript frames on top of them, where the import always calls back from the same place. */
+  glue?: FrameId[];
+  /** The latest whole stack through `glue`, and the base that it stands on. */
+  whole?: { baseStack: StackId; frames: FrameId[]; stack: StackId };
 }
 
-interface Expected extends Path {
+export interface Expected {
+  path: Path;
+  /** Of the call from JavaScript that has called the import. */
   base: FrameId[];
+  baseStack: StackId;
+  isFixed: boolean;
 }
 
 /** Knows what lies beneath JavaScript that Wasm has called (see wasm/rewrite/import-calls.ts), so that it is not walked. */
@@ -35,19 +43,33 @@ export class ImportCallers {
     private readonly exports: ImportCallExports,
   ) {}
 
-  expect(): Expected | undefined {
-    const [offset, low, high, call] = this.exports.read();
-    const id = offset === 0 || !this.bases.has(call) ? -1 : this.ids.get(low, high, offset);
-    if (id < 0) return undefined;
-    const { frames, frameCount } = this.paths[id];
-    return { frames, frameCount, base: this.bases.framesOf(call) };
+  expect(call: number): Expected | undefined {
+    const { bases } = this;
+    const [offset, low, high, outerCall, , fixedCall] = this.exports.read();
+    const id = offset === 0 || !bases.has(outerCall) ? ABSENT : this.ids.get(low, high, offset);
+    if (id === ABSENT) return undefined;
+    const [base, baseStack] = [bases.framesOf(outerCall), bases.stackOf(outerCall)];
+    return { path: this.paths[id], base, baseStack, isFixed: call === fixedCall };
+  }
+
+  /** Gives the call its base with no real stack, if that can be done. */
+  supplyBase(call: number, { path, base, baseStack, isFixed }: Expected): boolean {
+    if (!isFixed || !path.glue) return false;
+    if (path.whole?.baseStack !== baseStack) {
+      const frames = path.glue.concat(path.frames, base);
+      path.whole = { baseStack, frames, stack: this.taker.stackOf(frames) };
+    }
+    this.bases.set(call, path.whole.frames, path.whole.stack);
+    return true;
   }
 
   /** The whole capture, if the first Wasm frame beyond its JavaScript is the expected one. */
-  complete(start: Capture, { frames, base }: Expected): Capture | undefined {
+  complete(start: Capture, { path, base, isFixed }: Expected): Capture | undefined {
     const at = start.outer.findIndex(this.taker.isWasm);
-    if (at < 1 || start.outer[at] !== frames[0]) return undefined;
-    return { ...start, outer: start.outer.slice(0, at).concat(frames, base), isWhole: true };
+    if (at < 1 || start.outer[at] !== path.frames[0]) return undefined;
+    const glue = start.outer.slice(0, at);
+    if (isFixed) path.glue = glue;
+    return { ...start, outer: glue.concat(path.frames, base), isWhole: true };
   }
 
   /** Takes all that lies beyond the current call. */

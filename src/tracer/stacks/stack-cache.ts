@@ -33,14 +33,16 @@ export class StackCache {
 
   /** Call it straight from the hook: the engine walks our own frames too, at a microsecond each. */
   get(above: Callee, pathLow: number, pathHigh: number, call: number, depth: number): StackId {
-    const { taker, module, bases, importCallers } = this;
+    const { taker, module, importCallers } = this;
     if (call === 0) return taker.take(above, module);
-    const known = bases.has(call) ? this.stacks.get(pathLow, pathHigh, bases.stackOf(call)) : ABSENT;
+    let known = this.find(pathLow, pathHigh, call);
+    if (known !== ABSENT) return known;
+    const expected = importCallers?.expect(call);
+    if (expected && importCallers?.supplyBase(call, expected)) known = this.find(pathLow, pathHigh, call);
     if (known !== ABSENT) return known;
 
     const began = this.cost.start();
-    const expected = importCallers?.expect();
-    const limit = depth + (expected?.frameCount ?? this.outerLimit);
+    const limit = depth + (expected?.path.frameCount ?? this.outerLimit);
     const start = taker.read(holdStack(above, limit), limit, module, depth);
     let capture = expected && importCallers?.complete(start, expected);
     if (!capture) {
@@ -50,6 +52,11 @@ export class StackCache {
     }
     this.cost.end(began);
     return this.add(capture, pathLow, pathHigh, call, depth);
+  }
+
+  private find(pathLow: number, pathHigh: number, call: number): StackId {
+    const { bases } = this;
+    return bases.has(call) ? this.stacks.get(pathLow, pathHigh, bases.stackOf(call)) : ABSENT;
   }
 
   private add(capture: Capture, pathLow: number, pathHigh: number, call: number, depth: number): StackId {

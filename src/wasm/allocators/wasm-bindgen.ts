@@ -18,6 +18,11 @@ export function usesWasmBindgen({ imports, exports }: WasmModule): boolean {
   return [...imports, ...exports].some(({ name }) => /^__wb(g|indgen)_/.test(name));
 }
 
+/** The import behind `JsValue::as_string`. Its glue runs nothing of the app's, and calls malloc from one place. */
+export function isStringGetter(importName: string): boolean {
+  return /^(__wbg_)?__wbindgen_string_get(_[0-9a-f]+)?$/.test(importName);
+}
+
 export function entriesBehindGlue(module: WasmModule): Entry[] {
   return module.exports
     .filter(({ kind, name, index }) => kind === External.function && GLUE_EXPORT.test(name) && isDefined(module, index))

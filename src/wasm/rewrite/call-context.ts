@@ -50,18 +50,20 @@ export function trackCallContext(
   isBypassed: (caller: number, site: CallSite) => boolean,
 ): ContextOf {
   const { module } = edit;
+  const [path, origin, lastOrigin] = [edit.addGlobal(Type.i64), edit.addGlobal(Type.i64), edit.addGlobal(Type.i64)];
+  const [low, high] = [[Op.i32WrapI64], [i64Const(32), Op.i64ShrU, Op.i32WrapI64]];
+  const nextOrigin = [globalGet(lastOrigin), i64Const(HIGH_HALF), Op.i64Add];
   // Other glue seldom allocates in a callback, and Emscripten's exceptions can make most calls those of an import.
-  const bracket = usesWasmBindgen(module) ? describeImportCalls(edit) : undefined;
+  const bracket = usesWasmBindgen(module) ? describeImportCalls(edit, [nextOrigin, high]) : undefined;
   const importCallers = [...(bracket ? module.functionTypes.keys() : [])].filter((index) =>
     graph.callsOf(index).some((site) => callsImport(module, site)),
   );
   const { tracked, nodeOf } = findTracked(edit, graph, [...roots, ...importCallers]);
-  const [path, origin, lastOrigin] = [edit.addGlobal(Type.i64), edit.addGlobal(Type.i64), edit.addGlobal(Type.i64)];
   const clearOrigin = flat(i64Const(0), globalSet(origin));
   const beginCallIfNone = flat(
     [globalGet(origin), Op.i64Eqz],
     ifThen([
-      [globalGet(lastOrigin), i64Const(HIGH_HALF), Op.i64Add, globalSet(lastOrigin)],
+      [nextOrigin, globalSet(lastOrigin)],
       [globalGet(lastOrigin), globalSet(origin), i64Const(0), globalSet(path)],
     ]),
   );
@@ -117,7 +119,6 @@ export function trackCallContext(
   return (body) => {
     const first = firstLocalOf.get(body);
     if (first === undefined) return noContext();
-    const [low, high] = [[Op.i32WrapI64], [i64Const(32), Op.i64ShrU, Op.i32WrapI64]];
     const here = [readPath(first), signed(++siteNumber), Op.i64Add];
     return [here, low, here, high, localGet(first + 1), high, localGet(first + 1), low];
   };
