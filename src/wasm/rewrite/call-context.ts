@@ -56,9 +56,9 @@ export function trackCallContext(
   // Other glue seldom allocates in a callback, and Emscripten's exceptions can make most calls those of an import.
   const bracket = usesWasmBindgen(module) ? describeImportCalls(edit, [nextOrigin, high]) : undefined;
   const importCallers = [...(bracket ? module.functionTypes.keys() : [])].filter((index) =>
-    graph.callsOf(index).some((site) => callsImport(module, site)),
+    graph.callsOf(index).some((site) => callsImport(module, site) && !graph.isDeadEnd(site)),
   );
-  const { tracked, nodeOf } = findTracked(edit, graph, [...roots, ...importCallers]);
+  const { tracked, nodeOf, deadEnds } = findTracked(edit, graph, [...roots, ...importCallers]);
   const clearOrigin = flat(i64Const(0), globalSet(origin));
   const beginCallIfNone = flat(
     [globalGet(origin), Op.i64Eqz],
@@ -71,7 +71,7 @@ export function trackCallContext(
   const mixedPath = flat(globalGet(path), i64Const(MULTIPLIER), Op.i64Mul, i64Const(ROTATION), Op.i64Rotl);
   const [setPath, setOrigin] = [globalSet(path), globalSet(origin)];
   const exported = module.exports.filter(({ kind }) => kind === External.function).map(({ index }) => index);
-  const callableFromOutside = new Set([...module.referencedFunctions, ...exported, module.start]);
+  const mayLackContext = new Set([...module.referencedFunctions, ...exported, module.start, ...deadEnds]);
   /** A function keeps its path in this local, and its origin in the next. */
   const firstLocalOf = new Map<FunctionEdit, number>();
   let siteNumber = 0;
@@ -87,7 +87,7 @@ export function trackCallContext(
     const first = body.addLocal(Type.i64);
     body.addLocal(Type.i64);
     firstLocalOf.set(body, first);
-    body.insert(body.start, callableFromOutside.has(index) ? [beginCallIfNone, enter(first)] : enter(first));
+    body.insert(body.start, mayLackContext.has(index) ? [beginCallIfNone, enter(first)] : enter(first));
     let slot: number | undefined;
     for (const site of graph.callsOf(index)) {
       if (isBypassed(index, site)) continue;
@@ -137,14 +137,15 @@ function memoized(assemble: (local: number) => Code): (local: number) => Code {
 }
 
 /**
- * The functions that can reach a root, and one node per signature for the indirect calls that can. Missing an indirect
- * route costs speed only: a function that is reached without a context starts a new call.
+ * The functions that can reach a root, and one node per signature for the indirect calls that can. Missing a route costs
+ * speed only: a function that is reached without a context starts a new call. So routes through `deadEnds` are left out.
+ * Nearly every function can panic, and a panic allocates.
  */
 function findTracked(
   { module }: ModuleEdit,
   graph: CallGraph,
   roots: Iterable<number>,
-): { tracked: Set<number>; nodeOf: (site: CallSite) => number | undefined } {
+): { tracked: Set<number>; deadEnds: Set<number>; nodeOf: (site: CallSite) => number | undefined } {
   const firstOfSignature = new Map<string, number>();
   const typeNodes = module.types.map((type, index) => {
     const key = `${type?.params}>${type?.results}`;
@@ -157,5 +158,11 @@ function findTracked(
   };
   const aliasOf = (index: number): number | undefined =>
     module.referencedFunctions.has(index) ? typeNodes[module.functionTypes[index]] : undefined;
-  return { tracked: graph.reaching(roots, module.functionTypes.keys(), nodeOf, aliasOf), nodeOf };
+  const deadEnds = new Set<number>();
+  const routeOf = (site: CallSite): number | undefined => {
+    if (!graph.isDeadEnd(site)) return nodeOf(site);
+    if (isDirect(site)) deadEnds.add(site.target);
+    return undefined;
+  };
+  return { tracked: graph.reaching(roots, module.functionTypes.keys(), routeOf, aliasOf), deadEnds, nodeOf };
 }

@@ -37,6 +37,11 @@ export class CallGraph {
     return calls;
   }
 
+  /** Whether the compiler knew that the call does not return, as with a panic, an abort or a throw. */
+  isDeadEnd({ end }: CallSite): boolean {
+    return this.module.bytes[end] === Op.unreachable;
+  }
+
   /** These functions, and all that they call directly, at any depth. */
   calledFrom(roots: Iterable<number>): Set<number> {
     const found = new Set(roots);
