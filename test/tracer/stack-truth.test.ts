@@ -1,5 +1,6 @@
 import { readFileSync } from 'node:fs';
 import { createRequire } from 'node:module';
+import { runInThisContext } from 'node:vm';
 import { expect, onTestFinished, test, vi } from 'vitest';
 import { installTracer } from '../../src/tracer/install.ts';
 import { ImportCallers } from '../../src/tracer/stacks/import-callers.ts';
@@ -112,6 +113,24 @@ test('tail calls, and traps that leave through many frames', async () => {
       fall(8);
     }
   });
+});
+
+test('calls that never return, as of a panic or a main loop', async () => {
+  const { check, index, main } = load(
+    withAllocator(`(func $format (drop (call $malloc (i32.const 8))))
+      (func $panic (call $format) (call $format) unreachable)
+      (func $check (export "check") (param i32) (if (local.get 0) (then (call $panic) unreachable)))
+      (func (export "index") (param i32) (call $format) (call $check (local.get 0)) (call $panic) unreachable)
+      (func $loop (local $left i32) (local.set $left (i32.const 100))
+        (loop (call $format) (br_if 0 (local.tee $left (i32.sub (local.get $left) (i32.const 1))))) unreachable)
+      (func (export "main") (call $loop) unreachable)`),
+  );
+  await expectTrueStacks(() => {
+    for (let round = 0; round < 12; round++) {
+      expect(() => (round % 3 ? index(round % 2) : check(1))).toThrow(WebAssembly.RuntimeError);
+    }
+  });
+  expect(await expectTrueStacks(() => expect(main).toThrow(WebAssembly.RuntimeError))).toBeGreaterThan(0.9);
 });
 
 test('an import that calls back and allocates, also after an exception has abandoned a deeper call of it', async () => {
@@ -232,6 +251,18 @@ test('one export called from two functions gives two sites, each named even unde
   for (const call of [open, save, open, save]) call();
   expect([...callers.values()]).toEqual([expect.arrayContaining(['open']), expect.arrayContaining(['save'])]);
 });
+
+test.each(['http://app.test/', 'http://app.test/page?from=main.js'])(
+  'identical inline scripts of %s keep their own lines',
+  (filename) => {
+    const { malloc } = load(withAllocator());
+    const lines: number[] = [];
+    const lineOf = (stack) => ledger.stacks.framesOf(stack).find(({ file }) => file === filename).line;
+    onTestFinished(ledger.observe({ allocated: ({ stack }) => lines.push(lineOf(stack)) }));
+    for (const lineOffset of [10, 20]) runInThisContext('(malloc) => malloc(8)', { filename, lineOffset })(malloc);
+    expect(lines).toEqual([11, 21]);
+  },
+);
 
 test('Wasm frames stand at calls in the original file', async () => {
   const original = readModule(readFileSync('node_modules/sql.js/dist/sql-wasm.wasm'));

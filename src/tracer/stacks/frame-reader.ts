@@ -4,8 +4,15 @@ import type { Frame, FrameId } from '../../trace/trace.ts';
 import type { KnownModule } from '../modules/known-module.ts';
 import { describe, isParsed, type RawStack } from './raw-stack.ts';
 
-/** Frames by position, for one script or module. */
-type Positions = Map<number, { name: string | null; id: FrameId }>;
+/** What has been read at one address. */
+interface Script {
+  isWasm: boolean;
+  /** A page's inline scripts share its address, and each counts characters from its own start. */
+  mayBeInline: boolean;
+  byPosition: Map<number, { name: string | null; id: FrameId }>;
+}
+
+const SCRIPT_FILE = /^node:|^[^?#]*\.[cm]?js($|[?#])/;
 
 /** Columns stay below this, so that a line and a column make one number. */
 const LINE_STRIDE = 2 ** 28;
@@ -14,7 +21,7 @@ const LINE_STRIDE = 2 ** 28;
 export class FrameReader {
   private readonly table: StackTable;
   private readonly guessModule: (url: string) => KnownModule | undefined;
-  private readonly positionsByUrl = new Map<string, Positions>();
+  private readonly scriptByUrl = new Map<string, Script>();
   private readonly moduleByUrl = new Map<string, KnownModule>();
 
   constructor(table: StackTable, guessModule: (url: string) => KnownModule | undefined) {
@@ -33,7 +40,7 @@ export class FrameReader {
     for (const frame of stack) {
       const { wasm, file = '' } = describe(frame);
       if (!wasm) continue;
-      if (this.moduleByUrl.get(file) !== module) this.positionsByUrl.delete(file);
+      if (this.moduleByUrl.get(file) !== module) this.scriptByUrl.delete(file);
       this.moduleByUrl.set(file, module);
       return;
     }
@@ -43,20 +50,25 @@ export class FrameReader {
     const url = site.getScriptNameOrSourceURL();
     // Built-in and evaluated functions: with no script to tell them apart, a position means nothing.
     if (!url) return this.intern(describe(site));
-    let positions = this.positionsByUrl.get(url);
-    if (!positions) {
-      positions = new Map();
-      this.positionsByUrl.set(url, positions);
-    }
-    const isWasm = this.moduleByUrl.has(url);
-    const position = (isWasm ? 0 : ((site.getLineNumber() ?? 1) - 1) * LINE_STRIDE) + (site.getColumnNumber() ?? 0);
+    const { isWasm, mayBeInline, byPosition } = this.scriptByUrl.get(url) ?? this.addScript(url);
+    // The engine has to search for a line and a column.
+    const position = mayBeInline
+      ? (site.getLineNumber() ?? 0) * LINE_STRIDE + (site.getColumnNumber() ?? 0)
+      : site.getPosition();
     // Glue such as embind's gives many names to closures of one function.
     const name = isWasm ? null : site.getFunctionName();
-    const known = positions.get(position);
+    const known = byPosition.get(position);
     if (known?.name === name) return known.id;
     const id = this.intern(describe(site));
-    positions.set(position, { name, id });
+    byPosition.set(position, { name, id });
     return id;
+  }
+
+  private addScript(url: string): Script {
+    const isWasm = this.moduleByUrl.has(url);
+    const script = { isWasm, mayBeInline: !isWasm && !SCRIPT_FILE.test(url), byPosition: new Map() };
+    this.scriptByUrl.set(url, script);
+    return script;
   }
 
   private intern(frame: ParsedFrame): FrameId {
