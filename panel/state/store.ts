@@ -6,6 +6,7 @@ import type { Grouping } from '../../src/analysis/groups.ts';
 import { type Query, select } from '../../src/analysis/select.ts';
 import type { TimeRange } from '../../src/analysis/time.ts';
 import { selectViolations } from '../../src/analysis/violations.ts';
+import { warmUp } from '../../src/analysis/warm-up.ts';
 import type { SourceLocation, Trace } from '../../src/trace/trace.ts';
 import { copyTrace, traceOf } from '../../src/trace/write-trace.ts';
 import type { LiveControls, Source } from '../source.ts';
@@ -70,6 +71,7 @@ export class Store {
     this.source = computed(() => this.opened.value ?? mounted);
     this.trace = signal(mounted.trace.peek());
     mounted.trace.subscribe(() => this.pacer.request());
+    this.filterText.subscribe(() => this.pacer.renew());
     computed(() => this.source.value.symbolsVersion.value).subscribe(() => {
       this.#namesChanged = true;
       this.pacer.request();
@@ -113,7 +115,12 @@ export class Store {
     });
   }
 
-  #refresh(): void {
+  *#refresh(): Generator<void> {
+    try {
+      yield* warmUp(this.latest());
+    } catch {
+      // The view that needs it will fail in the same way, and can say so.
+    }
     let trace = this.latest();
     if (this.#namesChanged) {
       // Names are cached by realm, and nothing tells a paused copy that the frames it shares have changed.

@@ -38,7 +38,7 @@ interface Heading extends Titled {
 }
 
 /** Says which sites belong together. A site's stack and label never change, so each is asked about once. */
-export type SiteKeys = (realm: Realm) => (row: SelectedSite) => Heading;
+export type SiteKeys = (realm: Realm) => (row: Pick<SelectedSite, 'id' | 'site'>) => Heading;
 
 export function siteKeys(by: Grouping, keyOf: (site: Site, realm: Realm) => unknown[]): SiteKeys {
   return stackCache((_, realm) => {
@@ -61,7 +61,7 @@ export function siteKeys(by: Grouping, keyOf: (site: Site, realm: Realm) => unkn
   });
 }
 
-const KEYS: Record<Grouping, SiteKeys> = {
+export const SITE_KEYS: Record<Grouping, SiteKeys> = {
   stack: siteKeys('stack', (site, realm) => [realm.id, site.stack, site.label]),
   title: siteKeys('title', (site, realm) => {
     const { title, location } = titleOf(realm, site.stack);
@@ -71,17 +71,25 @@ const KEYS: Record<Grouping, SiteKeys> = {
 };
 
 /** In the order of first allocation. */
-export function groupSites({ realms }: Pick<Selection, 'realms'>, by: Grouping | SiteKeys): Group[] {
-  const groups: Group[] = [];
+export function groupSites(selection: Pick<Selection, 'realms'>, by: Grouping | SiteKeys): Group[] {
+  return groupSitesAs(Group, selection, by);
+}
+
+export function groupSitesAs<Kind extends Group>(
+  Kind: new (...args: ConstructorParameters<typeof Group>) => Kind,
+  { realms }: Pick<Selection, 'realms'>,
+  by: Grouping | SiteKeys,
+): Kind[] {
+  const groups: Kind[] = [];
   // Looking a key up is the slow part, and only another realm can have the same one.
-  const byKey = realms.length > 1 ? new Map<string, Group>() : undefined;
+  const byKey = realms.length > 1 ? new Map<string, Kind>() : undefined;
   for (const { realm, sites } of realms) {
-    const headingOf = (typeof by === 'string' ? KEYS[by] : by)(realm);
-    const byIndex = new Array<Group | undefined>(realm.sites.length);
+    const headingOf = (typeof by === 'string' ? SITE_KEYS[by] : by)(realm);
+    const byIndex = new Array<Kind | undefined>(realm.sites.length);
     for (const row of sites) {
       const heading = headingOf(row);
       const known = byIndex[heading.index] ?? byKey?.get(heading.key);
-      const group = known ?? new Group(heading, [row]);
+      const group = known ?? new Kind(heading, [row]);
       byIndex[heading.index] = group;
       if (known) addSite(known, row);
       else {

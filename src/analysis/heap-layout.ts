@@ -1,4 +1,4 @@
-import type { Address, Blocks, Bytes, HeapId, Realm } from '../trace/trace.ts';
+import type { Address, Blocks, Bytes, HeapId, Realm, Trace } from '../trace/trace.ts';
 import { keptRows } from './blocks.ts';
 
 export interface Gap {
@@ -20,12 +20,13 @@ export interface HeapLayout {
 
 const GAP_CELLS = 65_536;
 
-/** No filter changes a layout, and a live realm gets new `blocks` with each batch. */
-const latest = new WeakMap<Blocks, { heap: HeapId; layout: HeapLayout }>();
+/** No filter changes a layout, so it lasts until the trace is refreshed. */
+const latest = new WeakMap<Trace, { realm: Realm; key: string; layout: HeapLayout }>();
 
-export function heapLayout(realm: Realm, heap: HeapId, cellCount: number): HeapLayout {
-  const known = latest.get(realm.blocks);
-  if (known?.heap === heap && known.layout.used.length === cellCount) return known.layout;
+export function heapLayout(trace: Trace, realm: Realm, heap: HeapId, cellCount: number): HeapLayout {
+  const known = latest.get(trace);
+  const key = [heap, realm.heaps[heap].memoryBytes, cellCount].join();
+  if (known?.realm === realm && known.key === key) return known.layout;
 
   const { address, size } = realm.blocks;
   const rows = keptRows({ realm, hasSite: new Uint8Array(realm.sites.map((site) => Number(site.heap === heap))) });
@@ -45,7 +46,7 @@ export function heapLayout(realm: Realm, heap: HeapId, cellCount: number): HeapL
     largestGap: largestGap(realm.blocks, rows, firstAddress, memoryBytes),
   };
   cover(layout.used, layout.cellBytes, realm.blocks, rows);
-  latest.set(realm.blocks, { heap, layout });
+  latest.set(trace, { realm, key, layout });
   return layout;
 }
 

@@ -45,7 +45,7 @@ export function listHeaps(selection: { realms: Pick<RealmSelection, 'realm' | 'h
 }
 
 export function heapMap(selection: Selection, { realm, id, heap }: HeapRow, cellCount: number): HeapMap {
-  const layout = heapLayout(realm, id, cellCount);
+  const layout = heapLayout(selection.trace, realm, id, cellCount);
   const part = selection.realms.find((candidate) => candidate.realm === realm);
   const selected = selection.narrowed ? new Float64Array(cellCount) : layout.used;
   if (part && selection.narrowed) {

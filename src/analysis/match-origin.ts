@@ -130,8 +130,15 @@ function extended(answers: Uint8Array, length: number, answer: (index: number) =
   return longer;
 }
 
+const frameTextsOf = stackCache((view) => new FrameTexts(view));
+
+/** Does ahead of time what the first text term would have to. */
+export function indexFrameTexts(realm: Realm): void {
+  frameTextsOf(realm).catchUp(realm.frames.length);
+}
+
 const matchersOf = stackCache((view, realm) => {
-  const frameTexts = new FrameTexts(view);
+  const frameTexts = frameTextsOf(realm);
   const matchers = new WeakMap<TextTerm, TermMatcher>();
   return (term: TextTerm): TermMatcher => {
     const matcher = matchers.get(term) ?? new TermMatcher(term, realm);

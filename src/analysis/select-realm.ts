@@ -51,6 +51,9 @@ export interface RealmSelection {
   keepsBlock?(size: Bytes, time: Milliseconds): boolean;
 }
 
+/** Selections share these rows. A batch replaces few sites, and collecting 20,000 rows a keystroke makes typing stutter. */
+const rowsOf = new WeakMap<Realm, SelectedSite[]>();
+
 export function selectRealm(realm: Realm, offset: Milliseconds, { filter, heap, range }: Query): RealmSelection {
   const terms = filter?.terms ?? [];
   const textTerms = terms.filter((term): term is TextTerm => 'hasLine' in term);
@@ -59,17 +62,19 @@ export function selectRealm(realm: Realm, offset: Milliseconds, { filter, heap, 
   const keepsOrigin = (origin: Origin): boolean => (heap === undefined || origin.heap === heap) && matchesText(origin);
   const keepsBlock = blockTest(realm, offset, numberTerms, range);
 
+  const known = rowsOf.get(realm) ?? [];
+  rowsOf.set(realm, known);
   let sites: SelectedSite[] = [];
   let siteCount = 0;
   realm.sites.forEach((site, id) => {
+    if (known[id]?.site !== site) known[id] = new SelectedSite(realm, id, site);
     if ((heap !== undefined && site.heap !== heap) || site.allocCount + site.liveCount === 0) return;
     siteCount++;
-    if (matchesText(site)) sites.push(new SelectedSite(realm, id, site));
+    if (matchesText(site)) sites.push(known[id]);
   });
   if (keepsBlock) {
-    countKeptBlocks(realm, sites, keepsBlock);
     const onlySizes = !range && numberTerms.every((term) => term.field === 'size');
-    sites = sites.filter((row) => row.liveCount > 0 || (onlySizes && freedSuchBlocks(row.site, keepsBlock)));
+    sites = withKeptBlocks(realm, sites, keepsBlock, (site) => onlySizes && freedSuchBlocks(site, keepsBlock));
   }
 
   const hasSite = new Uint8Array(realm.sites.length);
@@ -101,9 +106,16 @@ function blockTest(realm: Realm, offset: Milliseconds, terms: NumberTerm[], rang
   return tests.reduce((first, second) => (size, time) => first(size, time) && second(size, time));
 }
 
-function countKeptBlocks(realm: Realm, rows: SelectedSite[], keepsBlock: BlockTest): void {
-  const bytes = new Float64Array(realm.sites.length);
-  const counts = new Float64Array(realm.sites.length);
+/** Counts the rows' live blocks again. A row with none left goes, unless `staysEmpty` says otherwise. */
+function withKeptBlocks(
+  realm: Realm,
+  rows: SelectedSite[],
+  keepsBlock: BlockTest,
+  staysEmpty: (site: Site) => boolean,
+): SelectedSite[] {
+  // One number from a Float64Array would make the engine store that figure as a float in every row and group.
+  const bytes = new Array<number>(realm.sites.length).fill(0);
+  const counts = bytes.slice();
   const { site, size, time } = realm.blocks;
   const isSampled = realm.stackMode === 'sampled';
   for (let row = 0; row < site.length; row++) {
@@ -113,10 +125,15 @@ function countKeptBlocks(realm: Realm, rows: SelectedSite[], keepsBlock: BlockTe
     bytes[id] += weight * size[row];
     counts[id] += weight;
   }
-  for (const row of rows) {
-    row.liveBytes = bytes[row.id];
-    row.liveCount = counts[row.id];
-  }
+  return rows
+    .filter((row) => counts[row.id] > 0 || staysEmpty(row.site))
+    .map((row) => {
+      if (counts[row.id] === row.liveCount && bytes[row.id] === row.liveBytes) return row;
+      const narrowed = new SelectedSite(realm, row.id, row.site);
+      narrowed.liveBytes = bytes[row.id];
+      narrowed.liveCount = counts[row.id];
+      return narrowed;
+    });
 }
 
 /** So that `size>1MB` finds a spike that is over. Of freed blocks only the mean size and the buckets are known. */

@@ -13,21 +13,21 @@ export function holdsOrLeftBlocks({ liveCount, finalizedCount }: Figures): boole
 
 /** One line of the user's code in one realm, and how what it holds has changed. */
 export class Suspect extends Group {
-  readonly trend: Trend;
+  trend: Trend = 'set-up';
   /** What it has gained for good since its first point, with what only finalizers freed. */
-  readonly grownBytes: Bytes;
+  grownBytes: Bytes = 0;
   /** While it grew. */
-  readonly bytesPerSecond: number;
-  readonly #steps: Staircase;
-  readonly #clocks: Clocks;
+  bytesPerSecond = 0;
+  #steps: Staircase | undefined;
+  #clocks: Clocks | undefined;
 
-  constructor(group: Group, retentionOf: (sites: SelectedSite[]) => Staircase, clocks: Clocks) {
-    super(group, group.sites);
-    const { realm } = group.sites[0];
+  /** Call it once, when it has all its sites. */
+  judge(retentionOf: (sites: SelectedSite[]) => Staircase, clocks: Clocks): void {
+    const { realm } = this.sites[0];
     // A site that holds nothing now would only add the noise of its work in progress.
     const holders = this.sites.length === 1 ? this.sites : this.sites.filter(holdsOrLeftBlocks);
     const steps = retentionOf(holders);
-    this.key = realm.id + group.key;
+    this.key = realm.id + this.key;
     this.trend = trendOf(
       realm,
       holders.map((row) => row.site),
@@ -37,7 +37,6 @@ export class Suspect extends Group {
     this.#steps = steps;
     this.#clocks = clocks;
     this.grownBytes = this.finalizedBytes;
-    this.bytesPerSecond = 0;
     if (steps.length === 0) return;
 
     // Growth that fits in one span can only be timed from the point before it.
@@ -51,9 +50,10 @@ export class Suspect extends Group {
 
   /** What it has kept for good, from just before its first allocation until now, with idle time left out. */
   get sparkline(): Bytes[] {
-    const steps = this.#steps;
-    return Array.from({ length: steps.length > 0 ? SPARKLINE_LENGTH : 0 }, (_, index) =>
-      index === 0 ? 0 : steps.bytes(steps.stepAt((index - 1) / (SPARKLINE_LENGTH - 2), this.#clocks.time)),
+    const [steps, clocks] = [this.#steps, this.#clocks];
+    if (!steps?.length || !clocks) return [];
+    return Array.from({ length: SPARKLINE_LENGTH }, (_, index) =>
+      index === 0 ? 0 : steps.bytes(steps.stepAt((index - 1) / (SPARKLINE_LENGTH - 2), clocks.time)),
     );
   }
 }

@@ -2,7 +2,7 @@ import { formatFrame } from '../symbols/format-frame.ts';
 import { NO_STACK, type Realm } from '../trace/trace.ts';
 import type { Figures } from './figures.ts';
 import { formatBytes, plural } from './format.ts';
-import { Group, groupSites } from './groups.ts';
+import { groupSitesAs } from './groups.ts';
 import { realmRetention, siteRetention } from './retention.ts';
 import type { Selection } from './select.ts';
 import { type RealmSelection, SelectedSite } from './select-realm.ts';
@@ -79,11 +79,11 @@ function classifyRealm(part: RealmSelection): Suspect[] {
   const { realm } = part;
   const clocks = clocksOf(realm);
   const retentionOf = siteRetention(realm);
-  const lines = groupSites({ realms: [part] }, 'title')
-    .filter(holdsOrLeftBlocks)
-    .map((group) => new Suspect(group, retentionOf, clocks));
+  const lines = groupSitesAs(Suspect, { realms: [part] }, 'title').filter(holdsOrLeftBlocks);
+  for (const line of lines) line.judge(retentionOf, clocks);
   const whole = lines.some(isGrowing) ? undefined : unsampledWhole(part);
-  return whole ? [new Suspect(whole, () => realmRetention(realm), clocks)].filter(isGrowing).concat(lines) : lines;
+  whole?.judge(() => realmRetention(realm), clocks);
+  return whole && isGrowing(whole) ? [whole, ...lines] : lines;
 }
 
 function isGrowing({ trend }: Suspect): boolean {
@@ -91,10 +91,10 @@ function isGrowing({ trend }: Suspect): boolean {
 }
 
 /** Sampling misses a leak of a few kilobytes. The realm's own figures still show it, though not where it is. */
-function unsampledWhole({ realm, heap, hasEverySite }: RealmSelection): Group | undefined {
+function unsampledWhole({ realm, heap, hasEverySite }: RealmSelection): Suspect | undefined {
   if (realm.stackMode !== 'sampled' || !hasEverySite || heap !== undefined) return undefined;
   const id = realm.sites.findIndex((site) => site.stack === NO_STACK);
   if (id < 0) return undefined;
   const row = new SelectedSite(realm, id, { ...realm.sites[id], ...realm.totals });
-  return new Group({ key: '', title: NO_STACK_TITLE }, [row]);
+  return new Suspect({ key: '', title: NO_STACK_TITLE }, [row]);
 }

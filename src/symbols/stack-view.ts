@@ -39,12 +39,13 @@ export class StackView {
   readonly #byFrame = new Map<FrameId, ShownFrame[]>();
   readonly #byStack = new Map<StackId, ShownFrame[]>();
   readonly #titles = new Map<StackId, ShownFrame | undefined>();
-  #survey: Survey;
+  /** Made when first needed: a view that has been revised is seldom asked again. */
+  #lastSurvey: Survey | undefined;
   #revised = false;
 
   constructor(realm: StackTables) {
     this.#realm = realm;
-    this.#survey = new Survey(realm);
+    this.#lastSurvey = new Survey(realm);
   }
 
   /** Whether new evidence or new names have overturned any answer that this view could have given. */
@@ -84,9 +85,14 @@ export class StackView {
     return this.#shownAt(id);
   }
 
+  get #survey(): Survey {
+    this.#lastSurvey ??= new Survey(this.#realm);
+    return this.#lastSurvey;
+  }
+
   #catchUp(): void {
-    if (this.#survey.extend()) return;
-    this.#survey = new Survey(this.#realm);
+    if (this.#lastSurvey?.extend() !== false) return;
+    this.#lastSurvey = undefined;
     this.#revised = true;
     for (const cache of [this.#byFrame, this.#byStack, this.#titles]) cache.clear();
   }

@@ -36,6 +36,14 @@ describe('totals', () => {
     expect({ narrowed, peakIsBound }).toEqual({ narrowed: false, peakIsBound: false });
   });
 
+  test('of one selection are not changed by another', () => {
+    const whole = select(trace);
+    const liveBytes = (selection) => selection.sites.map((row) => row.liveBytes);
+    const before = liveBytes(whole);
+    expect(filtered('size>200').totals.liveBytes).toBe(1000);
+    expect([liveBytes(whole), liveBytes(select(trace))]).toEqual([before, before]);
+  });
+
   test('follow the filter, peak included', () => {
     expect(filtered('spike').totals).toMatchObject({
       liveBytes: 0,
