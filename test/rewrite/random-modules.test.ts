@@ -124,8 +124,8 @@ test('a damaged module gets the engine’s own verdict, traced or not', () => {
   fc.assert(property, { seed: 11, numRuns: 150 });
 });
 
-test('an opcode that we do not know costs the call context, not the tracing', () => {
-  const bytes = withAllocator('(func (export "odd") (drop (i32.const 0x3f)) nop nop)');
+test.each(['odd', '__wbg_odd'])('an opcode that we do not know costs the call context, not the tracing: %s', (name) => {
+  const bytes = withAllocator(`(func (export "${name}") (drop (i32.const 0x3f)) nop nop)`);
   const unknownOpcode = 0x27;
   bytes[Buffer.from(bytes).indexOf(Buffer.of(0x3f, 0x1a, 0x01)) + 2] = unknownOpcode;
   const [exact, off] = (['exact', 'off'] as const).map((stacks) => instrument(bytes, { stacks }));

@@ -50,15 +50,17 @@ export function trackCallContext(
   isBypassed: (caller: number, site: CallSite) => boolean,
 ): ContextOf {
   const { module } = edit;
+  // Other glue seldom allocates in a callback, and Emscripten's exceptions can make most calls those of an import.
+  const describesImports = usesWasmBindgen(module);
+  const importCallers = [...(describesImports ? module.functionTypes.keys() : [])].filter((index) =>
+    graph.callsOf(index).some((site) => callsImport(module, site) && !graph.isDeadEnd(site)),
+  );
+  // This throws on an unknown opcode, so nothing is edited before it.
+  const { tracked, nodeOf, deadEnds } = findTracked(edit, graph, [...roots, ...importCallers]);
   const [path, origin, lastOrigin] = [edit.addGlobal(Type.i64), edit.addGlobal(Type.i64), edit.addGlobal(Type.i64)];
   const [low, high] = [[Op.i32WrapI64], [i64Const(32), Op.i64ShrU, Op.i32WrapI64]];
   const nextOrigin = [globalGet(lastOrigin), i64Const(HIGH_HALF), Op.i64Add];
-  // Other glue seldom allocates in a callback, and Emscripten's exceptions can make most calls those of an import.
-  const bracket = usesWasmBindgen(module) ? describeImportCalls(edit, [nextOrigin, high]) : undefined;
-  const importCallers = [...(bracket ? module.functionTypes.keys() : [])].filter((index) =>
-    graph.callsOf(index).some((site) => callsImport(module, site) && !graph.isDeadEnd(site)),
-  );
-  const { tracked, nodeOf, deadEnds } = findTracked(edit, graph, [...roots, ...importCallers]);
+  const bracket = describesImports ? describeImportCalls(edit, [nextOrigin, high]) : undefined;
   const clearOrigin = flat(i64Const(0), globalSet(origin));
   const beginCallIfNone = flat(
     [globalGet(origin), Op.i64Eqz],
