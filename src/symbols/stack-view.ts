@@ -39,7 +39,7 @@ export class StackView {
   readonly #byFrame = new Map<FrameId, ShownFrame[]>();
   readonly #byStack = new Map<StackId, ShownFrame[]>();
   readonly #titles = new Map<StackId, ShownFrame | undefined>();
-  /** Made when first needed: a view that has been revised is seldom asked again. */
+  /** Once overturned, made again only when needed: a view that has been revised is seldom asked again. */
   #lastSurvey: Survey | undefined;
   #revised = false;
 

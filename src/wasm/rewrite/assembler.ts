@@ -37,6 +37,9 @@ export const tableSet = (table: number): Code => [Op.tableSet, unsigned(table)];
 /** With no alignment promised. */
 export const i32Load = (offset = 0): Code => [Op.i32Load, 0, unsigned(offset)];
 export const memorySize: Code = [Op.memorySize, 0];
+/** Each replaces the `i64` on the stack with one of its halves. */
+export const lowHalf: Code = [Op.i32WrapI64];
+export const highHalf: Code = [i64Const(32), Op.i64ShrU, Op.i32WrapI64];
 
 /** Takes its condition from the stack. */
 export function ifThen(then: Code, otherwise?: Code, result: number = Type.empty): Code {

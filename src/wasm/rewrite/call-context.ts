@@ -11,12 +11,14 @@ import {
   type Code,
   globalGet,
   globalSet,
+  highHalf,
   i32Const,
   i64Const,
   ifThen,
   localGet,
   localSet,
   localTee,
+  lowHalf,
   signed,
 } from './assembler.ts';
 import { ByteWriter } from './byte-writer.ts';
@@ -58,9 +60,8 @@ export function trackCallContext(
   // This throws on an unknown opcode, so nothing is edited before it.
   const { tracked, nodeOf, deadEnds } = findTracked(edit, graph, [...roots, ...importCallers]);
   const [path, origin, lastOrigin] = [edit.addGlobal(Type.i64), edit.addGlobal(Type.i64), edit.addGlobal(Type.i64)];
-  const [low, high] = [[Op.i32WrapI64], [i64Const(32), Op.i64ShrU, Op.i32WrapI64]];
   const nextOrigin = [globalGet(lastOrigin), i64Const(HIGH_HALF), Op.i64Add];
-  const bracket = describesImports ? describeImportCalls(edit, [nextOrigin, high]) : undefined;
+  const bracket = describesImports ? describeImportCalls(edit, [nextOrigin, highHalf]) : undefined;
   const clearOrigin = flat(i64Const(0), globalSet(origin));
   const beginCallIfNone = flat(
     [globalGet(origin), Op.i64Eqz],
@@ -122,7 +123,7 @@ export function trackCallContext(
     const first = firstLocalOf.get(body);
     if (first === undefined) return noContext();
     const here = [readPath(first), signed(++siteNumber), Op.i64Add];
-    return [here, low, here, high, localGet(first + 1), high, localGet(first + 1), low];
+    return [here, lowHalf, here, highHalf, localGet(first + 1), highHalf, localGet(first + 1), lowHalf];
   };
 }
 

@@ -9,7 +9,7 @@
 import { isStringGetter } from '../allocators/wasm-bindgen.ts';
 import { External, Op, Type } from '../opcodes.ts';
 import type { WasmModule } from '../read-module.ts';
-import { type Code, globalGet, globalSet, i32Const, i64Const } from './assembler.ts';
+import { type Code, globalGet, globalSet, highHalf, i32Const, lowHalf } from './assembler.ts';
 import type { CallSite } from './call-graph.ts';
 import { HiddenExport } from './manifest.ts';
 import type { ModuleEdit } from './module-edit.ts';
@@ -39,8 +39,8 @@ export function describeImportCalls(edit: ModuleEdit, nextCall: Code): Bracket {
   const [open, offset, fixedCall] = [edit.addGlobal(Type.i32), edit.addGlobal(Type.i32), edit.addGlobal(Type.i32)];
   const [path, origin] = [edit.addGlobal(Type.i64), edit.addGlobal(Type.i64)];
   const count = (change: number): Code => [globalGet(open), i32Const(change), Op.i32Add, globalSet(open)];
-  const low = (global: number): Code => [globalGet(global), Op.i32WrapI64];
-  const high = (global: number): Code => [globalGet(global), i64Const(32), Op.i64ShrU, Op.i32WrapI64];
+  const low = (global: number): Code => [globalGet(global), lowHalf];
+  const high = (global: number): Code => [globalGet(global), highHalf];
   const forgetFixedCall = [i32Const(0), globalSet(fixedCall)];
   const onlyOffset = [globalGet(offset), i32Const(0), globalGet(open), i32Const(1), Op.i32Eq, Op.select];
   const fields = [onlyOffset, low(path), high(path), high(origin), low(origin), globalGet(fixedCall)];
