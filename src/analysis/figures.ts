@@ -1,7 +1,10 @@
 import type { Site } from '../trace/trace.ts';
 
 /** The figures of a site that can be added up over sites. A site's own peak cannot. */
-export type Figures = Omit<Site, 'heap' | 'stack' | 'label' | 'peakBytes' | 'callCount' | 'lifespans' | 'sizes'>;
+export type Figures = Omit<
+  Site,
+  'heap' | 'stack' | 'label' | 'estimated' | 'peakBytes' | 'callCount' | 'lifespans' | 'sizes'
+>;
 
 export type Measure = 'liveBytes' | 'bytesAtPeak' | 'totalBytes' | 'allocCount' | 'temporaryCount';
 

@@ -4,7 +4,10 @@ import { TRACE_VERSION } from './trace.ts';
 export type UncheckedTrace = Record<string, unknown>;
 
 /** `UPGRADES[0]` turns version 1 into version 2, and so on. Every version has a frozen sample in the tests. */
-const UPGRADES: readonly ((trace: UncheckedTrace) => UncheckedTrace)[] = [];
+const UPGRADES: readonly ((trace: UncheckedTrace) => UncheckedTrace)[] = [
+  // Version 2 only adds: optional fields, values of lists, and addresses above 4 GB.
+  (trace) => ({ ...trace, version: 2 }),
+];
 
 /** Brings a trace of any earlier version to the current one. */
 export function migrate(trace: UncheckedTrace): UncheckedTrace {

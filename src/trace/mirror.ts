@@ -74,8 +74,13 @@ export class RealmMirror {
   }
 }
 
-function emptyColumns(): { address: Uint32Array; size: Uint32Array; site: Int32Array; time: Float64Array } {
-  return { address: new Uint32Array(0), size: new Uint32Array(0), site: new Int32Array(0), time: new Float64Array(0) };
+function emptyColumns(): { address: Float64Array; size: Float64Array; site: Int32Array; time: Float64Array } {
+  return {
+    address: new Float64Array(0),
+    size: new Float64Array(0),
+    site: new Int32Array(0),
+    time: new Float64Array(0),
+  };
 }
 
 function emptyRealm(info: RealmInfo): Realm {

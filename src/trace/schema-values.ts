@@ -14,7 +14,6 @@ export const AMOUNT: NumberRange = { type: 'integer', minimum: 0, maximum: LARGE
 export const ID: NumberRange = { type: 'integer', minimum: 0, maximum: 2 ** 31 - 1 };
 /** An id, or -1 for none. */
 export const ID_OR_NONE: NumberRange = { ...ID, minimum: -1 };
-export const UINT32: NumberRange = { type: 'integer', minimum: 0, maximum: 2 ** 32 - 1 };
 export const TIME: NumberRange = { type: 'number', minimum: -LARGEST, maximum: LARGEST };
 
 function isWithin(value: unknown, { type, minimum, maximum }: NumberRange): boolean {

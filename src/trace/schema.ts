@@ -2,7 +2,7 @@
 
 import * as v from 'valibot';
 import { LIFESPAN_BUCKET_COUNT, SIZE_BUCKET_COUNT } from './buckets.ts';
-import { AMOUNT, column, ID, ID_OR_NONE, number, TIME, table, text, UINT32 } from './schema-values.ts';
+import { AMOUNT, column, ID, ID_OR_NONE, number, TIME, table, text } from './schema-values.ts';
 import {
   AUDIT_STATES,
   FOUND_BY,
@@ -84,6 +84,7 @@ export const SiteSchema = v.object({
   heap: id,
   stack,
   label: v.optional(text),
+  estimated: v.optional(v.boolean()),
   callCount: amount,
   bytesAtPeak: amount,
   countAtPeak: amount,
@@ -94,7 +95,7 @@ export const SiteSchema = v.object({
   sizes: column(AMOUNT, SIZE_BUCKET_COUNT),
 });
 
-export const BLOCK_COLUMNS = { address: column(UINT32), size: column(UINT32), site: column(ID), time: column(TIME) };
+export const BLOCK_COLUMNS = { address: amounts, size: amounts, site: column(ID), time: column(TIME) };
 
 export const ViolationSchema = v.object({
   kind: v.picklist(VIOLATION_KINDS),

@@ -1,7 +1,7 @@
 // The trace format: what a ledger knows, as plain data. An `…Id` is an index into its realm's table.
 
 export const TRACE_FORMAT = 'wasm-memory-trace';
-export const TRACE_VERSION = 1;
+export const TRACE_VERSION = 2;
 
 export type Bytes = number;
 /** A duration, or a time since the realm's `startedAt`. */
@@ -143,6 +143,8 @@ export interface Site extends Counters {
   heap: HeapId;
   stack: StackId;
   label?: string;
+  /** In `auto` mode: no stack was taken for these blocks. `stack` is that of similar blocks, or lacks the callers. */
+  estimated?: boolean;
   /** What this site held when the realm reached its peak. */
   bytesAtPeak: Bytes;
   countAtPeak: number;
