@@ -10,3 +10,11 @@ export function resetCanvas(canvas: HTMLCanvasElement, width: number, height: nu
   context.textBaseline = 'middle';
   return context;
 }
+
+const ruler = document.createElement('canvas').getContext('2d') as CanvasRenderingContext2D;
+ruler.font = `12px ${FONT_FAMILY}`;
+
+/** In the panel's own font, without laying anything out. */
+export function textWidth(text: string): number {
+  return Math.ceil(ruler.measureText(text).width);
+}

@@ -16,16 +16,9 @@ import { Pacer } from './pacer.ts';
 export type Theme = 'light' | 'dark';
 export type Scope = Pick<Query, 'realm' | 'heap'>;
 export type TabId =
-  | 'suspects'
-  | 'allocations'
-  | 'flame-graph'
-  | 'call-tree'
-  | 'histograms'
-  | 'heap-map'
-  | 'violations'
-  | 'audits'
-  | 'modules'
-  | 'compare';
+  'suspects' | 'allocations' | 'histograms' | 'heap-map' | 'violations' | 'audits' | 'modules' | 'compare';
+/** The Allocations view shows the same sites in three ways. */
+export type Drawing = 'table' | 'flame-graph' | 'call-tree';
 
 /** What the user chose to look at, and the part of the trace that this selects. */
 export class Store {
@@ -43,6 +36,7 @@ export class Store {
   readonly baseline = signal<{ name: string; trace: Trace }>();
 
   readonly tab = signal<TabId>('suspects');
+  readonly drawing = signal<Drawing>('table');
   readonly measure = signal<Measure>('liveBytes');
   readonly grouping = signal<Grouping>('title');
   readonly direction = signal<TreeDirection>('top-down');

@@ -14,7 +14,7 @@ import { Button, IconButton } from '../widgets/controls.tsx';
 import { FileChooser } from '../widgets/file-chooser.tsx';
 import { EmptyState, Notice } from '../widgets/messages.tsx';
 import { groupHeading } from './group-rows.ts';
-import { GROUPING_TITLES } from './pickers.tsx';
+import { GROUPING_TITLES, GroupingPicker } from './pickers.tsx';
 import { stackRows } from './stack-rows.ts';
 
 const bytesChange = (change: number): string => formatChange(change, formatBytes);
@@ -72,7 +72,15 @@ function Comparison({ name, trace }: { name: string; trace: Trace }): VNode {
   };
   return (
     <>
-      <Notice tone="info" actions={<IconButton icon="close" label="End the comparison" onClick={close} />}>
+      <Notice
+        tone="info"
+        actions={
+          <>
+            <GroupingPicker />
+            <IconButton icon="close" label="End the comparison" onClick={close} />
+          </>
+        }
+      >
         Against {name}: <b>{bytesChange(change.liveBytes)}</b> live, {countChange(change.liveCount)} blocks, peak{' '}
         {bytesChange(change.peakBytes)}.
         {violations.map((row) => ` ${row.kind}: ${formatCount(row.before)} → ${formatCount(row.after)}.`)}

@@ -67,6 +67,25 @@ export function Select<Value extends string>({ label, value, options, onChange }
   );
 }
 
+/** A few choices side by side, of which one is pressed. */
+export function Segments<Value extends string>({ label, value, options, onChange }: SelectProps<Value>): VNode {
+  return (
+    <fieldset class="segments" aria-label={label}>
+      {options.map(([option, title]) => (
+        <button
+          key={option}
+          type="button"
+          class="tool"
+          aria-pressed={option === value}
+          onClick={() => onChange(option)}
+        >
+          {title}
+        </button>
+      ))}
+    </fieldset>
+  );
+}
+
 interface CheckboxProps {
   label: string;
   hint: string;

@@ -20,6 +20,7 @@ const ICONS = {
   good: { line: `${RING}M5.2 8.2l2 2 3.6-4` },
   copy: { line: 'M6 2.7h7v8.3H6zM3.3 5v8.5H10.5' },
   close: { line: 'M4.5 4.5l7 7M11.5 4.5l-7 7' },
+  more: { line: 'M3.5 4l4 4-4 4M8.5 4l4 4-4 4' },
   closed: { solid: 'M6 4l4.5 4L6 12z' },
   open: { solid: 'M4 6h8l-4 4.5z' },
   up: { solid: 'M4 10h8L8 5.5z' },

@@ -1,12 +1,11 @@
 import axeCore from 'axe-core';
 import { describe, expect, test } from 'vitest';
 import { press } from '../support/browser.ts';
-import { clickRow, readText, readTitles, readTotals, showTab } from './driver.ts';
-import { act, callsOf, DOCKS, setLive, shop, usePanel } from './use-panel.ts';
+import { clickRow, listViews, readText, readTitles, readTotals, showTab } from './driver.ts';
+import { act, callsOf, DOCKS, eventually, setLive, shop, usePanel } from './use-panel.ts';
 
 const { chrome, open } = usePanel();
 
-const tabsOf = (page) => page.$$eval('[role=tab]', (tabs) => tabs.map((tab) => tab.firstChild.textContent));
 const focused = (page) => page.evaluate(() => document.activeElement.ariaLabel ?? document.activeElement.textContent);
 const activeRow = (page) =>
   page.$eval('[role=treegrid]', (grid) => {
@@ -59,7 +58,7 @@ test.each([
   await press(page, 'Settings');
   await act(page, everything);
   await clickRow(page, 'lookUp');
-  for (const title of await tabsOf(page)) {
+  for (const title of await listViews(page)) {
     await showTab(page, title);
     if (title === 'Modules') await press(page, 'Name its allocator…');
     await check(title);
@@ -68,13 +67,28 @@ test.each([
   await check('search syntax');
 });
 
+test('the tabs keep to one row, with the main views in it and the others in a menu', async () => {
+  const page = await open(everything, DOCKS.side);
+  const row = () => page.$$eval('[role=tab]', (tabs) => tabs.map((tab) => tab.firstChild.textContent));
+  expect(await row()).toEqual(['Suspects', 'Allocations', 'Invalid frees', 'Histograms']);
+  for (const title of await listViews(page)) {
+    await showTab(page, title);
+    const strip = await page.$eval('.tab-strip', (strip) => [strip.scrollWidth, strip.offsetHeight]);
+    expect(strip, title).toEqual([DOCKS.side.width, 26]);
+  }
+  await page.setViewport(DOCKS.window);
+  await eventually(row).toContain('Compare');
+  expect(await page.$('[aria-label="More views"]')).toBeNull();
+});
+
 describe('the keyboard', () => {
   test('moves through tabs and rows, opens them, and opens a frame in Sources', async () => {
     const page = await open(shop);
     await page.focus('[role=tab]');
     await pressKeys(page, 'ArrowRight');
     expect(await focused(page)).toBe('Allocations');
-    await pressKeys(page, 'Tab', 'Tab', 'Tab');
+    await page.focus('select[aria-label="Group by"]');
+    await pressKeys(page, 'Tab');
     expect(await activeRow(page)).toBe('openDatabase');
     await pressKeys(page, 'ArrowDown', 'ArrowRight', 'ArrowRight', 'ArrowDown', 'ArrowDown');
     expect(await activeRow(page)).toBe('onSearch');
@@ -133,7 +147,7 @@ test('markup in labels, names and addresses stays text, and long ones do not wid
   };
   await act(page, hostile, markup);
   await page.waitForSelector('[role=tab]');
-  for (const title of await tabsOf(page)) {
+  for (const title of await listViews(page)) {
     await showTab(page, title);
     expect(await page.$$('main :is(img, a, script)'), title).toEqual([]);
     expect(await page.$eval('main', (main) => main.scrollWidth), title).toBe(DOCKS.side.width);

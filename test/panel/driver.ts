@@ -4,9 +4,28 @@ import type { Frame, Page } from 'puppeteer-core';
 
 type Panel = Page | Frame;
 
+/** The three drawings of the Allocations tab, by the names that `showTab` knows them by. */
+const DRAWINGS = { Allocations: 'Table', 'Flame graph': 'Flame graph', 'Call tree': 'Call tree' };
+
+/** Shows a view, whether its tab is in the row or in the menu. */
 export async function showTab(panel: Panel, title: string): Promise<void> {
-  await panel.locator(`[role=tab]::-p-text(${title})`).click();
-  await panel.waitForSelector(`[role=tab][aria-selected=true]::-p-text(${title})`);
+  const drawing = DRAWINGS[title];
+  const tab = drawing ? 'Allocations' : title;
+  const button = await panel.waitForSelector(`.tab-strip button::-p-text(${tab})`);
+  if (!(await button.isVisible())) await panel.locator('button[aria-label="More views"]').click();
+  await panel.locator(`.tab-strip button::-p-text(${tab})`).click();
+  await panel.waitForSelector(`[role=tab][aria-selected=true]::-p-text(${tab})`);
+  if (!drawing) return;
+  await panel.locator(`.segments button::-p-text(${drawing})`).click();
+  await panel.waitForSelector(`.segments [aria-pressed=true]::-p-text(${drawing})`);
+}
+
+/** Every title that `showTab` takes. */
+export async function listViews(panel: Panel): Promise<string[]> {
+  const tabs = await panel.$$eval('.tab-strip :is([role=tab], .item)', (all) =>
+    all.map((tab) => tab.firstChild.textContent),
+  );
+  return [...new Set([...tabs, ...Object.keys(DRAWINGS)])];
 }
 
 export async function typeFilter(panel: Panel, text: string): Promise<void> {
