@@ -61,6 +61,7 @@ export class Batcher {
       growths: this.takeRows(ledger.growths, copy),
       marks: this.takeRows(ledger.marks, copy),
       audits: this.takeRows(ledger.audits, copy),
+      wrappers: this.takeRows(ledger.wrappers, copy),
       ...this.takePoints(),
     };
     const blocks = this.takeBlocks();

@@ -11,6 +11,7 @@ import {
   type RealmInfo,
   type StackId,
   type Violation,
+  type Wrappers,
 } from '../trace/trace.ts';
 import { Accounts } from './accounts.ts';
 import { BlockTable, type Row } from './block-table.ts';
@@ -56,6 +57,7 @@ export class Ledger {
   readonly growths = new Table<Growth>();
   readonly marks = new Table<Mark>();
   readonly audits = new Table<Audit>();
+  readonly wrappers = new Table<Wrappers>();
   readonly notes = new Set<string>();
   timeline = new TimelineRecorder();
   observers: readonly Observer[] = [];

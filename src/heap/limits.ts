@@ -10,6 +10,7 @@ export const LEDGER_LIMITS = {
   growths: 10_000,
   marks: 10_000,
   audits: 50_000,
+  wrappers: 50_000,
   notes: 100,
   /** Characters of a label, a mark's name or a function's name. */
   name: 1000,

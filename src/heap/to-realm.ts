@@ -20,6 +20,7 @@ export function toRealm(ledger: Ledger): Realm {
     growths: copies(ledger.growths.rows),
     marks: copies(ledger.marks.rows),
     audits: copies(ledger.audits.rows),
+    ...(ledger.wrappers.rows.length > 0 && { wrappers: copies(ledger.wrappers.rows) }),
     notes: [...ledger.notes],
   };
 }

@@ -12,6 +12,7 @@ import type {
   Stacks,
   TimelinePoint,
   Violation,
+  Wrappers,
 } from './trace.ts';
 
 /** Rows that are new or changed, each with its index. New rows come in order and leave no gap. */
@@ -40,6 +41,8 @@ export interface Batch {
   growths: Rows<Growth>;
   marks: Rows<Mark>;
   audits: Rows<Audit>;
+  /** Absent from a worker that bundles an older tracer. */
+  wrappers?: Rows<Wrappers>;
   /** Rows of `Blocks` to overwrite. One whose site is `NO_SITE` was freed. */
   blocks: { row: number[]; address: number[]; size: number[]; site: number[]; time: number[] };
   /** Times of delivered points that have since been merged into the point after them. Apply before `points`. */

@@ -41,6 +41,10 @@ export class RealmMirror {
     overwrite(realm.growths, batch.growths);
     overwrite(realm.marks, batch.marks);
     overwrite(realm.audits, batch.audits);
+    if (batch.wrappers?.length) {
+      realm.wrappers ??= [];
+      overwrite(realm.wrappers, batch.wrappers);
+    }
     realm.timeline = withMerges(realm.timeline, new Set(batch.mergedPoints)).concat(batch.points);
     this.applyBlocks(batch.blocks);
   }
@@ -123,14 +127,16 @@ function withMerges(points: TimelinePoint[], mergedTimes: Set<number>): Timeline
   return kept;
 }
 
+type RowTable = 'modules' | 'heaps' | 'sites' | 'violations' | 'growths' | 'marks' | 'audits' | 'wrappers';
+
 /** Throws where the batch does not fit the realm. */
 function check(references: ReferenceChecker, realm: Realm, batch: Batch): void {
-  const lengthAfter = (table: 'modules' | 'heaps' | 'sites' | 'violations' | 'growths' | 'marks' | 'audits'): number =>
-    batch[table].reduce((length, [index]) => {
+  const lengthAfter = (table: RowTable): number =>
+    (batch[table] ?? []).reduce((length, [index]) => {
       if (index > length) throw new Error(`${table}[${index}] leaves a gap`);
       return Math.max(length, index + 1);
-    }, realm[table].length);
-  for (const table of ['violations', 'growths', 'marks', 'audits'] as const) lengthAfter(table);
+    }, realm[table]?.length ?? 0);
+  for (const table of ['violations', 'growths', 'marks', 'audits', 'wrappers'] as const) lengthAfter(table);
   if (batch.blocks.row.some((row) => row >= realm.blocks.site.length + ROW_SLACK))
     throw new Error('blocks leave a gap');
   const rowsOf = <Row>(rows: Rows<Row>): Row[] => rows.map(([, row]) => row);
@@ -142,6 +148,7 @@ function check(references: ReferenceChecker, realm: Realm, batch: Batch): void {
       violations: rowsOf(batch.violations),
       growths: rowsOf(batch.growths),
       audits: rowsOf(batch.audits),
+      wrappers: rowsOf(batch.wrappers ?? []),
       timeline: [...realm.timeline.slice(-1), ...batch.points],
     },
     { modules: lengthAfter('modules'), heaps: lengthAfter('heaps'), sites: lengthAfter('sites') },

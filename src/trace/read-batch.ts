@@ -15,6 +15,7 @@ import {
   StacksSchema,
   TimelinePointSchema,
   ViolationSchema,
+  WrappersSchema,
 } from './schema.ts';
 import { AMOUNT, column, ID, ID_OR_NONE, number, parse, TIME, table, text } from './schema-values.ts';
 
@@ -38,6 +39,7 @@ const BatchSchema = v.object({
   growths: rows(GrowthSchema),
   marks: rows(MarkSchema),
   audits: rows(AuditSchema),
+  wrappers: v.optional(rows(WrappersSchema)),
   blocks: table({ ...BLOCK_COLUMNS, row: column(ID), site: column(ID_OR_NONE) }),
   mergedPoints: column(TIME),
   points: v.array(TimelinePointSchema),

@@ -4,7 +4,7 @@ import { NO_STACK, type Realm, type StackId } from './trace.ts';
 /** A whole realm, or the rows of one batch. `frames` and `stacks` continue those already checked. */
 export type ReferringRows = Pick<
   Realm,
-  'heaps' | 'frames' | 'stacks' | 'sites' | 'blocks' | 'violations' | 'timeline' | 'growths' | 'audits'
+  'heaps' | 'frames' | 'stacks' | 'sites' | 'blocks' | 'violations' | 'timeline' | 'growths' | 'audits' | 'wrappers'
 >;
 
 /** The lengths of the tables with these rows in place. */
@@ -33,6 +33,7 @@ export class ReferenceChecker {
     checkIds('violations', rows.violations, 'stack', stackCount, (row) => Math.max(row.allocStack, row.freeStack));
     checkIds('audits', rows.audits, 'stack', stackCount, (audit) => audit.disposeStack);
 
+    checkIds('wrappers', rows.wrappers ?? [], 'site', sizes.sites, (row) => row.site);
     checkIds('blocks.site', rows.blocks.site, 'site', sizes.sites, Number);
     rows.timeline.forEach((point, index) => {
       if (index > 0 && point.time < rows.timeline[index - 1].time) {

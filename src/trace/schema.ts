@@ -139,6 +139,15 @@ export const AuditSchema = v.object({
   totalLifespan: time,
 });
 
+export const WrappersSchema = v.object({
+  site: id,
+  type: text,
+  release: v.optional(text),
+  finalizer: v.boolean(),
+  liveCount: amount,
+  deadCount: amount,
+});
+
 const RealmSchema = v.object({
   ...RealmInfoSchema.entries,
   time,
@@ -154,6 +163,7 @@ const RealmSchema = v.object({
   growths: v.array(GrowthSchema),
   marks: v.array(MarkSchema),
   audits: v.array(AuditSchema),
+  wrappers: v.optional(v.array(WrappersSchema)),
   notes: v.array(text),
 });
 

@@ -58,6 +58,8 @@ export interface Realm extends RealmInfo {
   growths: Growth[];
   marks: Mark[];
   audits: Audit[];
+  /** Absent where no wrapper was seen. */
+  wrappers?: Wrappers[];
   /** Sentences for the user: a limit was reached, or something was not seen. */
   notes: string[];
 }
@@ -254,4 +256,18 @@ export interface Audit {
   createdAt: Milliseconds;
   /** The sum of their lifespans; 0 while live. */
   totalLifespan: Milliseconds;
+}
+
+/** The blocks of one site that the app wrapped in JavaScript objects of one class, as seen while tracing. */
+export interface Wrappers {
+  site: SiteId;
+  /** The class's name as the engine has it: minified, perhaps, and empty for a plain object. */
+  type: string;
+  /** The method that frees such an object. */
+  release?: string;
+  /** Whether the app registers them with a finalizer. */
+  finalizer: boolean;
+  /** Of those blocks, how many are live, and how many of these have outlived all their wrappers. */
+  liveCount: number;
+  deadCount: number;
 }

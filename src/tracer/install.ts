@@ -1,9 +1,10 @@
 import { interceptWebAssembly } from './modules/intercept.ts';
-import { patchConstructor, patchFunction } from './patch.ts';
+import { patchFunction } from './patch.ts';
 import type { Settings } from './settings.ts';
 import { defineHooksGlobal } from './sources/hooks-global.ts';
 import type { Callee } from './stacks/raw-stack.ts';
 import { sharedTracer, type Tracer } from './tracer.ts';
+import { watchEmbind, watchFinalizers } from './wrappers/watch-wrappers.ts';
 
 /** Starts tracing the modules that load from now on. Calling it again only applies the settings. */
 export function installTracer(settings: Partial<Settings> = {}): Tracer {
@@ -23,7 +24,8 @@ export function installTracer(settings: Partial<Settings> = {}): Tracer {
     interceptWebAssembly(tracer);
     watchGrowth(tracer);
   }
-  watchFinalizers(tracer);
+  watchFinalizers(ledger, tracer.wrappers);
+  tracer.modules.onRead = watchEmbind(tracer.wrappers);
   defineHooksGlobal(tracer);
   defineConsoleGlobal(tracer);
   return tracer;
@@ -37,14 +39,6 @@ function watchGrowth(tracer: Tracer): void {
       () => tracer.captureStack(apply),
     );
   patchFunction(WebAssembly.Memory.prototype, 'grow', { apply });
-}
-
-/** A block that only a finalizer frees is a forgotten `.free()`, which the collector hides. */
-function watchFinalizers({ ledger }: Tracer): void {
-  patchConstructor(globalThis, 'FinalizationRegistry', ([cleanUp], construct) => {
-    if (typeof cleanUp !== 'function') return construct(cleanUp);
-    return construct((held: unknown) => ledger.finalize(() => cleanUp(held)));
-  });
 }
 
 /** Not `wasmMemory`: Emscripten's glue has a global variable of that name. */

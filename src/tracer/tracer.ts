@@ -13,6 +13,7 @@ import type { HeapSink } from './sources/module-hooks.ts';
 import { type Callee, describe, takeRawStack } from './stacks/raw-stack.ts';
 import { StackTaker } from './stacks/stack-taker.ts';
 import { Threads } from './threads/threads.ts';
+import { WrapperLog } from './wrappers/wrapper-log.ts';
 
 const SHARED = Symbol.for('wasm-memory.tracer');
 
@@ -24,6 +25,7 @@ export class Tracer {
   readonly ledger = new Ledger(describeRealm(this.settings.stacks), this.circumstances);
   readonly modules = new ModuleRegistry(this.ledger, this.settings);
   readonly memories = new Memories(this.ledger);
+  readonly wrappers = new WrapperLog(this.ledger);
   readonly stacks = new StackTaker(this.ledger.stacks, (url) => this.modules.guess(url));
   readonly threads = new Threads(this);
   readonly hooksRouter = new HooksRouter(this);
@@ -48,10 +50,12 @@ export class Tracer {
   poll(): void {
     this.threads.catchUp();
     this.memories.poll(() => !takeRawStack(this.poll).some((frame) => describe(frame).wasm));
+    this.wrappers.recount(false);
   }
 
   realm(): Realm {
     this.poll();
+    this.wrappers.recount(true);
     return toRealm(this.ledger);
   }
 

@@ -31,6 +31,8 @@ export interface Replacement {
 /** Decides, for each module that loads, whether and how it is traced, and lists it in the ledger. */
 export class ModuleRegistry {
   readonly known: KnownModule[] = [];
+  /** Told of each binary that is about to be compiled. */
+  onRead: ((module: WasmModule) => void) | undefined;
   private readonly ledger: Ledger;
   private readonly settings: Settings;
   private readonly byFingerprint = new Map<string, KnownModule>();
@@ -48,6 +50,7 @@ export class ModuleRegistry {
     try {
       const module = readModule(bytes);
       this.describe(known, module, origin);
+      this.onRead?.(module);
       const rewritten = customSection(module, OWN_NAME) ? module : this.rewrite(known, module, fingerprint);
       const manifest = rewritten && customSection(rewritten, OWN_NAME);
       if (!manifest || !this.adopt(known, manifest.rest())) return { known };

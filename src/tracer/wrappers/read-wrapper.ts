@@ -1,0 +1,63 @@
+// Reads an app's objects without running any of its code: no getter, and no proxy where the runtime can tell.
+
+/** In the order in which a user would rather be told of them. */
+const RELEASE_METHODS = ['delete', 'free', 'dispose', 'destroy', 'release', 'close'];
+/** A finalizer's held value is a few fields. Anything wider is not looked into. */
+const MOST_FIELDS = 16;
+const MOST_PROTOTYPES = 32;
+
+// Taken now, because apps replace them.
+const { getOwnPropertyDescriptor, getOwnPropertyNames, getPrototypeOf } = Object;
+const isProxy = globalThis.process?.getBuiltinModule?.('node:util')?.types?.isProxy ?? ((): boolean => false);
+
+export interface WrapperClass {
+  /** Empty for a plain object. It may be minified. */
+  type: string;
+  release?: string;
+}
+
+const PLAIN: WrapperClass = { type: '' };
+const classes = new WeakMap<object, WrapperClass>();
+
+export function classOf(wrapper: object): WrapperClass {
+  const prototype: object | null = isProxy(wrapper) ? null : getPrototypeOf(wrapper);
+  if (!prototype) return PLAIN;
+  let known = classes.get(prototype);
+  if (!known) {
+    known = describe(prototype);
+    classes.set(prototype, known);
+  }
+  return known;
+}
+
+/** The numbers in a value or in its fields, `depth` objects deep. */
+export function numbersIn(value: unknown, depth: number, found: number[] = []): number[] {
+  if (typeof value === 'number') found.push(value < 0 ? value >>> 0 : value);
+  else if (typeof value === 'bigint') found.push(Number(value));
+  else if (depth > 0 && isSmallObject(value)) {
+    const names = getOwnPropertyNames(value);
+    if (names.length <= MOST_FIELDS) for (const name of names) numbersIn(own(value, name), depth - 1, found);
+  }
+  return found;
+}
+
+function isSmallObject(value: unknown): value is object {
+  if (typeof value !== 'object' || value === null || isProxy(value) || ArrayBuffer.isView(value)) return false;
+  return !Array.isArray(value) || (own(value, 'length') as number) < MOST_FIELDS;
+}
+
+function describe(prototype: object): WrapperClass {
+  const chain: object[] = [];
+  for (let link = prototype; link && !isProxy(link) && chain.length < MOST_PROTOTYPES; link = getPrototypeOf(link)) {
+    chain.push(link);
+  }
+  const maker = chain.map((link) => own(link, 'constructor')).find((value) => typeof value === 'function');
+  const name = maker && !isProxy(maker) ? own(maker, 'name') : '';
+  const release = RELEASE_METHODS.find((method) => chain.some((link) => typeof own(link, method) === 'function'));
+  const type = typeof name === 'string' && name !== 'Object' && name !== 'Function' ? name : '';
+  return { type, ...(release && { release }) };
+}
+
+function own(object: object, name: string): unknown {
+  return getOwnPropertyDescriptor(object, name)?.value;
+}
