@@ -1,7 +1,7 @@
 import type { FoundBy } from '../trace/trace.ts';
 import type { Tap } from './values.ts';
 
-/** Parameter positions. All of them, and any result, are `i32`. */
+/** Parameter positions. All of them, and a block that is returned, are as wide as an address. */
 export type EntryShape =
   | {
       kind: 'alloc';
@@ -60,6 +60,10 @@ export interface Allocator {
   isSnapshot?: boolean;
   /** Set where blocks come straight from code that was recognised by its structure: that allocator's name. */
   structure?: string;
+  /** The index of the memory that holds its heap, if that is not 0. */
+  memory?: number;
+  /** What the figures leave out. */
+  note?: string;
 }
 
 /** Either the allocator, or a sentence that tells the user why there is none. */

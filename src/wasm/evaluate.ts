@@ -1,13 +1,15 @@
 import { ByteReader } from './byte-reader.ts';
 import type { InstructionReader } from './instruction-reader.ts';
-import { Op, Type } from './opcodes.ts';
-import { instructionsOf, signatureOf, type WasmModule } from './read-module.ts';
+import { narrowed, Op, Type } from './opcodes.ts';
+import { instructionsOf, is64, signatureOf, type WasmModule } from './read-module.ts';
 import { asyncifyStateOf, closesBlock, isFormula, loopAssignmentsOf, opensBlock } from './survey-function.ts';
 import { arityOf, fold, Pseudo, plus, type Step, same, type Value } from './values.ts';
 
 /** What a function computes, free of how it uses locals and the stack. */
 export interface Flow {
   functionIndex: number;
+  /** The bytes in an address. */
+  word: number;
   /** Reachable instructions in the order of the code. */
   steps: Step[];
   returned?: Value;
@@ -35,15 +37,19 @@ interface Setting {
 
 const COMMUTATIVE: number[] = [Op.i32Add, Op.i32Mul, Op.i32And, Op.i32Or, Op.i32Xor, Op.i32Eq, Op.i32Ne];
 const ZERO: Value = { offset: 0 };
+/** The opcode and four bytes, which hold 28 bits. */
+const MAX_SHORT_CONSTANT = 5;
 
 /**
  * Evaluates a function symbolically in one pass. An instruction that it does not follow, such as SIMD, forgets the
  * stack: values become unknown, never wrong. A callee of a few instructions is evaluated in place of its call,
- * unless `keepCalls` is set.
+ * unless `keepCalls` is set. On a 64-bit memory `i64` instructions count as their `i32` forms, so that one
+ * description of an allocator fits both.
  */
 export function evaluate(module: WasmModule, functionIndex: number, { keepCalls = false } = {}): Flow {
   const steps: Step[] = [];
-  return { functionIndex, steps, returned: new Evaluator(module, functionIndex, steps, { keepCalls }).run() };
+  const returned = new Evaluator(module, functionIndex, steps, { keepCalls }).run();
+  return { functionIndex, word: is64(module) ? 8 : 4, steps, returned };
 }
 
 /** A function's steps, without the calls that only raise an error. */
@@ -88,9 +94,21 @@ class Evaluator {
   run(): Value | undefined {
     while (this.blocks.length > 0) {
       const op = this.code.next();
-      if (!this.nest(op) && this.locals) this.execute(op, this.locals);
+      if (!this.nest(op) && this.locals) this.execute(this.asWordOp(op), this.locals);
     }
     return this.stack.pop();
+  }
+
+  /** A constant too long for 32 bits stays a step, whose `immediate` is its low half. */
+  private asWordOp(op: number): number {
+    const isLong = op === Op.i64Const && this.code.position - this.code.start > MAX_SHORT_CONSTANT && !this.fitsInt32();
+    return is64(this.module) && !isLong ? narrowed(op) : op;
+  }
+
+  /** A linker pads addresses to ten bytes. */
+  private fitsInt32(): boolean {
+    const value = new ByteReader(this.module.bytes, this.code.start + 1).unsigned();
+    return value === this.code.immediate;
   }
 
   /** Handles the instructions that open, divide and close blocks, which count in unreachable code too. */
@@ -115,7 +133,7 @@ class Evaluator {
   private open(op: number): void {
     const { immediate: type, start } = this.code;
     const holds = op === Op.if && this.locals ? this.decide(op) : true;
-    const hasResult = type === Type.i32;
+    const hasResult = type === Type.i32 || (type === Type.i64 && is64(this.module));
     const stack = hasResult || type === Type.empty ? this.stack : [];
     this.blocks.push({ op, hasResult, stack, arriving: [], skipping: holds ? undefined : this.locals?.slice() });
     this.stack = [];
@@ -154,7 +172,8 @@ class Evaluator {
     else if (op === Op.brTable) this.branchTable();
     else if (op >= Op.i32Load && op <= Op.i64Store32) this.access(op, immediate);
     else if (op === Op.select) this.operate(op, 3);
-    else if (op >= Op.i64Const && op <= Op.i64Extend32S) this.operate(op, arityOf(op));
+    else if (op === Op.i64Const) this.push(this.step(op, [], immediate));
+    else if (op >= Op.f32Const && op <= Op.i64Extend32S) this.operate(op, arityOf(op));
     else if (op === Op.memoryCopy) this.step(op, this.popMany(3));
     else if (op !== Op.return && op !== Op.nop) {
       this.step(op, []);
@@ -167,7 +186,7 @@ class Evaluator {
   private access(op: number, offset: number): void {
     const operands = this.popMany(op < Op.i32Store ? 1 : 2);
     operands[0] = plus(operands[0], offset);
-    const result = this.step(op, operands);
+    const result = this.step(this.code.memory === this.module.heapMemory ? op : Pseudo.unknown, operands);
     if (op < Op.i32Store) this.push(result);
   }
 

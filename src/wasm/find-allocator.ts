@@ -13,7 +13,19 @@ import { reachedFrom } from './survey-function.ts';
 
 /** Looks, in order, at what the user configured, debug names, export names and structure. */
 export function findAllocator(module: WasmModule, config?: AllocatorConfig): Recognition {
-  const configured = config && isConfigured(config) && module.memories[0]?.is64 === false;
+  if (module.memories.length <= 1) return findOnHeapMemory(module, config);
+  const results = module.memories.map((_, heapMemory) => findOnHeapMemory({ ...module, heapMemory }, config));
+  const [first, ...others] = results.flatMap(({ allocator }, memory) => (allocator ? { ...allocator, memory } : []));
+  if (!first) return results[0];
+  // Functions that touch no memory fit them all.
+  if (others.some(({ entries }) => entries.some((entry) => entry.functionIndex === first.entries[0]?.functionIndex)))
+    return { reason: 'It has several memories, and its allocator does not show which one it uses.' };
+  const note = `has allocators on several memories. Only memory ${first.memory} is traced.`;
+  return { allocator: others.length > 0 ? { ...first, note } : first };
+}
+
+function findOnHeapMemory(module: WasmModule, config?: AllocatorConfig): Recognition {
+  const configured = config && isConfigured(config) && module.memories.length > 0;
   if (configured) return findByConfiguration(module, config);
   const reason = whyUntraceable(module);
   if (reason) return { reason };

@@ -1,6 +1,7 @@
 import { UnreadableError } from './byte-reader.ts';
-import { External, Op, Type } from './opcodes.ts';
-import { instructionsOf, type WasmModule } from './read-module.ts';
+import { worksOnHeap } from './heap-memory.ts';
+import { External, narrowed, Op } from './opcodes.ts';
+import { instructionsOf, is64, type WasmModule, wordTypeOf } from './read-module.ts';
 
 /** How many frames settle the question. */
 const ENOUGH_FRAMES = 8;
@@ -15,11 +16,11 @@ export function findStackPointer(module: WasmModule): number | undefined {
   const named = [...module.imports, ...module.exports].find(
     ({ kind, name }) => kind === External.global && name === '__stack_pointer',
   );
-  if (named) return named.index;
+  if (named && module.globals[named.index].type === wordTypeOf(module)) return named.index;
   const frames = new Map<number, number>();
   for (let index = module.importedFunctionCount; index < module.functionTypes.length; index++) {
     const global = loweredGlobal(module, index);
-    if (global === undefined) continue;
+    if (global === undefined || !worksOnHeap(module, index)) continue;
     frames.set(global, (frames.get(global) ?? 0) + 1);
     if (frames.get(global) === ENOUGH_FRAMES) break;
   }
@@ -32,10 +33,10 @@ function loweredGlobal(module: WasmModule, functionIndex: number): number | unde
   try {
     const code = instructionsOf(module, functionIndex);
     for (let left = PROLOGUE_LENGTH; left > 0 && !code.done; left--) {
-      const opcode = code.next();
+      const opcode = is64(module) ? narrowed(code.next()) : code.next();
       if (opcode === Op.globalGet) {
         const { mutable, type } = module.globals[code.immediate] ?? {};
-        global = mutable && type === Type.i32 ? code.immediate : undefined;
+        global = mutable && type === wordTypeOf(module) ? code.immediate : undefined;
         constant = 0;
       } else if (opcode === Op.i32Const) constant = code.immediate;
       // Unoptimised code moves both operands through locals.

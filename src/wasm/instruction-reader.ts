@@ -102,6 +102,10 @@ export class InstructionReader extends ByteReader {
   start = 0;
   /** Its first index, its constant (the low 32 bits), its memory offset, its block type or its default label. */
   immediate = 0;
+  /** The memory of the latest load or store. */
+  memory = 0;
+  /** The second of two indices, such as the table of an indirect call. */
+  second = 0;
 
   /** Reads the next instruction. Throws `UnreadableError` on an opcode that we do not know. */
   next(): number {
@@ -142,7 +146,7 @@ export class InstructionReader extends ByteReader {
     switch (immediates) {
       case Immediates.memory:
       case Immediates.memoryAndLane:
-        if (this.unsigned() & HAS_MEMORY_INDEX) this.unsigned();
+        this.memory = this.unsigned() & HAS_MEMORY_INDEX ? this.unsigned() : 0;
         this.immediate = this.unsigned();
         if (immediates === Immediates.memoryAndLane) this.skip(1);
         break;
@@ -151,7 +155,7 @@ export class InstructionReader extends ByteReader {
         break;
       case Immediates.twoIndices:
         this.immediate = this.unsigned();
-        this.unsigned();
+        this.second = this.unsigned();
         break;
       case Immediates.oneByte:
         this.skip(1);

@@ -108,6 +108,7 @@ export const Op = {
   i64Eqz: 0x50,
   i64Eq: 0x51,
   i64Ne: 0x52,
+  i64GeU: 0x5a,
   f64Ge: 0x66,
   i32Clz: 0x67,
   i32Ctz: 0x68,
@@ -156,3 +157,14 @@ export const Op = {
   memoryCopy: 0xfc000a,
   memoryFill: 0xfc000b,
 } as const;
+
+export function isIntegerConstant(op: number): boolean {
+  return op === Op.i32Const || op === Op.i64Const;
+}
+
+/** The `i32` instruction that does what an `i64` one does, or else `op` itself. Both sets come in the same order. */
+export function narrowed(op: number): number {
+  if (op >= Op.i64Eqz && op <= Op.i64GeU) return op - Op.i64Eqz + Op.i32Eqz;
+  if (op >= Op.i64Clz && op <= Op.i64Rotr) return op - Op.i64Clz + Op.i32Clz;
+  return op === Op.i64Load || op === Op.i64Store || op === Op.i64Const ? op - 1 : op;
+}

@@ -1,6 +1,6 @@
 import { ByteReader } from './byte-reader.ts';
 import { InstructionReader } from './instruction-reader.ts';
-import { External, Op, Section, Type } from './opcodes.ts';
+import { External, isIntegerConstant, Op, Section, Type } from './opcodes.ts';
 
 export const MAGIC_AND_VERSION = [0x00, 0x61, 0x73, 0x6d, 0x01, 0x00, 0x00, 0x00];
 
@@ -46,7 +46,7 @@ export interface Limits {
 export interface Global {
   type: number;
   mutable: boolean;
-  /** Its initial value, where that is one `i32.const`. */
+  /** Its initial value, where that is one integer. */
   initial?: number;
 }
 
@@ -64,7 +64,11 @@ export interface WasmModule {
   /** Locals and code of function `importedFunctionCount + i`. */
   bodies: Span[];
   tableCount: number;
+  /** The tables that are indexed by `i64`. */
+  tables64: Set<number>;
   memories: Limits[];
+  /** The memory that is looked at for a heap: the first, until an allocator is found on another. */
+  heapMemory: number;
   globals: Global[];
   start?: number;
   /** Functions that a table or a global can hold: the targets of indirect calls. */
@@ -83,7 +87,9 @@ export function readModule(bytes: Uint8Array): WasmModule {
     functionTypes: [],
     bodies: [],
     tableCount: 0,
+    tables64: new Set(),
     memories: [],
+    heapMemory: 0,
     globals: [],
     referencedFunctions: new Set(),
   };
@@ -120,6 +126,15 @@ export function customSection(module: Pick<WasmModule, 'bytes' | 'sections'>, na
   return section && new ByteReader(module.bytes, section.start, section.end);
 }
 
+export function is64({ memories, heapMemory }: WasmModule): boolean {
+  return memories[heapMemory]?.is64 ?? false;
+}
+
+/** The type of addresses and sizes in the heap's memory. */
+export function wordTypeOf(module: WasmModule): number {
+  return is64(module) ? Type.i64 : Type.i32;
+}
+
 export function signatureOf(module: WasmModule, functionIndex: number): Signature | undefined {
   return module.types[module.functionTypes[functionIndex]];
 }
@@ -151,7 +166,7 @@ const ENTRY_READERS: Record<number, EntryReader | undefined> = {
     } else if (entry.kind === External.table) {
       entry.index = module.tableCount++;
       reader.valueType();
-      readLimits(reader);
+      if (readLimits(reader).is64) module.tables64.add(entry.index);
     } else if (entry.kind === External.memory) entry.index = module.memories.push(readLimits(reader)) - 1;
     else if (entry.kind === External.global) entry.index = module.globals.push(readGlobalType(reader)) - 1;
     else if (entry.kind === External.tag) {
@@ -167,7 +182,7 @@ const ENTRY_READERS: Record<number, EntryReader | undefined> = {
     const hasInitializer = reader.peek() === Type.empty;
     if (hasInitializer) reader.skip(2);
     reader.valueType();
-    readLimits(reader);
+    if (readLimits(reader).is64) module.tables64.add(module.tableCount);
     if (hasInitializer) readConstant(reader, module);
     module.tableCount++;
   },
@@ -226,12 +241,12 @@ function readGlobalType(reader: InstructionReader): Global {
   return { type: reader.valueType(), mutable: Boolean(reader.byte() & 1) };
 }
 
-/** Steps over a constant expression, noting the functions it refers to. Returns the value of a lone `i32.const`. */
+/** Steps over a constant expression, noting the functions it refers to. Returns the value of a lone integer. */
 function readConstant(reader: InstructionReader, module: WasmModule): number | undefined {
   let value: number | undefined;
   for (let count = 0; reader.next() !== Op.end; count++) {
     if (reader.opcode === Op.refFunc) module.referencedFunctions.add(reader.immediate);
-    value = count === 0 && reader.opcode === Op.i32Const ? reader.immediate : undefined;
+    value = count === 0 && isIntegerConstant(reader.opcode) ? reader.immediate : undefined;
   }
   return value;
 }

@@ -1,6 +1,6 @@
 // Decoding a large module takes too long, so searches look at raw bytes first and decode only the functions that hit.
 import { Op } from './opcodes.ts';
-import type { WasmModule } from './read-module.ts';
+import { is64, type WasmModule } from './read-module.ts';
 import { hasInstruction, isDirectCall } from './survey-function.ts';
 
 /** The functions whose bytes hold one of `numbers` in LEB128, padded or not, at a place that `accept` agrees to. */
@@ -52,7 +52,7 @@ export function callersOf(module: WasmModule, callees: number[]): number[] {
 /** The functions that have one of `addresses` as a constant or as the offset of a memory access. */
 export function usersOf(module: WasmModule, addresses: number[]): number[] {
   const isUse = (op: number, immediate: number): boolean =>
-    op >= Op.i32Load && op <= Op.i32Const && addresses.includes(immediate);
+    op >= Op.i32Load && op <= (is64(module) ? Op.i64Const : Op.i32Const) && addresses.includes(immediate);
   if (addresses.length === 0) return [];
   return searchNumbers(module, addresses, () => true).filter((index) => hasInstruction(module, index, isUse));
 }

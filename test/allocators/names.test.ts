@@ -166,7 +166,6 @@ describe('configuration', () => {
 describe('a module that cannot be traced has a reason', () => {
   test.each([
     ['(func)', /no linear memory/],
-    ['(memory i64 1)', /64-bit/],
     ['(import "gojs" "runtime.wasmExit" (func (param i32))) (memory 1)', /Go/],
     [
       '(import "env" "malloc" (func (param i32) (result i32))) (import "env" "memory" (memory 1))',

@@ -27,16 +27,17 @@ export class Linker {
   readonly visibleExports = new WeakMap<WebAssembly.Instance, WebAssembly.Exports>();
   private readonly tracer: Tracer;
   private readonly native: NativeApi;
-  private bridge: WebAssembly.Module | undefined;
+  /** For 32-bit memories, and for 64-bit ones. */
+  private readonly bridges: WebAssembly.Module[] = [];
 
   constructor(tracer: Tracer, native: NativeApi) {
     this.tracer = tracer;
     this.native = native;
   }
 
-  compileBridge(): WebAssembly.Module {
-    this.bridge ??= new this.native.Module(bridgeBytes());
-    return this.bridge;
+  compileBridge(is64 = false): WebAssembly.Module {
+    this.bridges[Number(is64)] ??= new this.native.Module(bridgeBytes(is64));
+    return this.bridges[Number(is64)];
   }
 
   begin(module: WebAssembly.Module, imports: WebAssembly.Imports | undefined, { known, twin }: Compiled): Link {
@@ -57,7 +58,10 @@ export class Linker {
         const exports = this.native.exportsOfInstance(instance);
         try {
           this.hideOurExports(instance, exports);
-          caller.memory ??= [exports[known.manifest?.memoryExport ?? ''], ...Object.values(exports)].find(isMemory);
+          const named = known.manifest?.memoryExport;
+          caller.memory = [named !== undefined && exports[named], caller.memory, ...Object.values(exports)].find(
+            isMemory,
+          );
           this.connect(known, exports, caller.memory);
         } catch (error) {
           this.tracer.modules.giveUp(known, error);
@@ -85,14 +89,23 @@ export class Linker {
     if (known.manifest && typeof connect === 'function') {
       const [read, reset] = [exports[HiddenExport.importCall], exports[HiddenExport.resetImportCalls]];
       const hooks = moduleHooks(this.tracer, known, outlet, memory, read && ({ read, reset } as ImportCallExports));
-      const bridge = this.native.exportsOfInstance(new this.native.Instance(this.compileBridge(), { hooks }));
+      const { is64 } = known.manifest;
+      const imports = { hooks: is64 ? takingBigInts(hooks) : hooks };
+      const bridge = this.native.exportsOfInstance(new this.native.Instance(this.compileBridge(is64), imports));
       connect(...HOOK_NAMES.slice(0, connect.length).map((name) => bridge[name]));
       if (heap) ledger.heaps.edit(heap.id).facts.source = 'module';
       threads.checkCoverage(outlet);
-      memories.watchStackPointer(memory, exports[HiddenExport.stackPointer] as (() => number) | undefined);
+      const stackPointer = exports[HiddenExport.stackPointer] as (() => number | bigint) | undefined;
+      memories.watchStackPointer(memory, stackPointer && (() => Number(stackPointer())));
     } else if (heap?.facts.source === 'module') {
       const { allocator } = ledger.modules.rows[heap.facts.module ?? known.id];
       if (allocator) this.tracer.modules.traceThrough(known, allocator, 'host');
     }
   }
+}
+
+function takingBigInts(hooks: Record<string, (...args: number[]) => void>): WebAssembly.ModuleImports {
+  return Object.fromEntries(
+    Object.entries(hooks).map(([name, hook]) => [name, (...args: (number | bigint)[]) => hook(...args.map(Number))]),
+  );
 }

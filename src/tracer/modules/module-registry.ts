@@ -148,6 +148,7 @@ export class ModuleRegistry {
       Object.assign(row, { name, byteLength, allocator, foundBy, traced: true });
       delete row.reason;
       known.manifest = manifest;
+      if (manifest.note) this.ledger.note(`${name} ${manifest.note}`);
       return true;
     } catch (error) {
       this.giveUp(known, error);

@@ -5,6 +5,7 @@
 
 import type { Allocator, Probe } from '../allocator.ts';
 import { evaluate, type Flow } from '../evaluate.ts';
+import { worksOnHeap } from '../heap-memory.ts';
 import { Op } from '../opcodes.ts';
 import { signatureOf, type WasmModule } from '../read-module.ts';
 import { callersOf, usersOf } from '../search-code.ts';
@@ -46,7 +47,7 @@ export function findAssemblyScript(module: WasmModule): Allocator | undefined {
   const taker = flows.find((flow) => removalIn(flow));
   const removal = taker && removalIn(taker);
   const size = removal && sizeAt(taker, removal);
-  if (!size) return undefined;
+  if (!size || !worksOnHeap(module, taker.functionIndex)) return undefined;
   const probes: Probe[] = [allocProbe(taker, removal.start, { address: [blockOf(removal.operands[1])], size })];
 
   const isInsert = (index: number): boolean => signatureOf(module, index)?.results.length === 0;

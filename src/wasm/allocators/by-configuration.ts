@@ -1,9 +1,10 @@
 import { type AllocatorConfig, type Entry, type Recognition, ROLES, type Role } from '../allocator.ts';
+import { worksOnHeap } from '../heap-memory.ts';
 import { External, Type } from '../opcodes.ts';
-import { signatureOf, type WasmModule } from '../read-module.ts';
+import { type Signature, signatureOf, type WasmModule } from '../read-module.ts';
 import { readNames } from '../read-names.ts';
 import { isDefined } from '../survey-function.ts';
-import { entryWith, PROTOTYPES, resultCountOf } from './roles.ts';
+import { entryWith, PROTOTYPES, signatureFor } from './roles.ts';
 
 export function isConfigured(config: AllocatorConfig): boolean {
   return Object.entries(config).some(([key, value]) => key !== 'module' && value !== undefined);
@@ -40,10 +41,10 @@ function entryFor(module: WasmModule, role: Role, given: string | number): Entry
   }
   if (!isDefined(module, index)) return 'is imported: trace the module that defines it';
   const wanted = PROTOTYPES[role];
-  const i32s = (length: number): number[] => Array.from({ length }, () => Type.i32);
-  const expected = describe(i32s(wanted.params.length), i32s(resultCountOf(wanted)));
+  if (!worksOnHeap(module, index)) return 'works on another memory';
+  const expected = describe(signatureFor(module, wanted));
   const { params = [], results = [] } = signatureOf(module, index) ?? {};
-  return entryWith(module, index, wanted) ?? `has the signature ${describe(params, results)}, not ${expected}`;
+  return entryWith(module, index, wanted) ?? `has the signature ${describe({ params, results })}, not ${expected}`;
 }
 
 function indexOf(module: WasmModule, given: string | number): number | undefined {
@@ -55,7 +56,7 @@ function indexOf(module: WasmModule, given: string | number): number | undefined
   );
 }
 
-function describe(params: number[], results: number[]): string {
+function describe({ params, results }: Signature): string {
   const list = (types: number[]): string =>
     `(${types.map((type) => Object.entries(Type).find(([, code]) => code === type)?.[0] ?? 'ref').join(', ')})`;
   return `${list(params)} -> ${list(results)}`;

@@ -1,5 +1,6 @@
 import type { FoundBy } from '../../trace/trace.ts';
 import type { Entry, Role } from '../allocator.ts';
+import { worksOnHeap } from '../heap-memory.ts';
 import { External } from '../opcodes.ts';
 import type { WasmModule } from '../read-module.ts';
 import { readNames } from '../read-names.ts';
@@ -72,7 +73,7 @@ function entriesByName(module: WasmModule, functions: NamedFunction[]): Entry[] 
   for (const [index, name] of functions) {
     const wanted = isDefined(module, index) && prototypeOf(name, isMimalloc);
     const entry = wanted && entryWith(module, index, wanted);
-    if (entry && !entries.has(index)) entries.set(index, entry);
+    if (entry && !entries.has(index) && worksOnHeap(module, index)) entries.set(index, entry);
   }
   return misstatesLayouts(module) ? [...entries.values()].map(withoutLayout) : [...entries.values()];
 }

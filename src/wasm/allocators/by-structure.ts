@@ -1,8 +1,8 @@
 import type { Entry, Probe } from '../allocator.ts';
 import { evaluate, type Flow } from '../evaluate.ts';
-import { External, Op } from '../opcodes.ts';
+import { External, narrowed, Op } from '../opcodes.ts';
 import { initialBytes } from '../read-data.ts';
-import { signatureOf, type WasmModule } from '../read-module.ts';
+import { is64, signatureOf, type WasmModule } from '../read-module.ts';
 import { callersOf, searchNumbers, usersOf } from '../search-code.ts';
 import { byteLengthOf, calleesOf, hasInstruction, isCalledFromOutside, reachedFrom } from '../survey-function.ts';
 import { isConstant, Pseudo, type Value } from '../values.ts';
@@ -33,16 +33,18 @@ export interface Structure {
 
 /** Finds each allocator's malloc, and from it all other code that changes the same heap. */
 export function findByStructure(module: WasmModule): Structure[] {
-  // A negative limit is one byte of signed LEB128.
-  const limits = FAMILIES.flatMap((family) => family.limits.map((limit) => (limit < 0 ? limit & 0x7f : limit)));
+  const [word, constant] = is64(module) ? [8, Op.i64Const] : [4, Op.i32Const];
+  // A negative limit is one byte of signed LEB128, or as an i64 the low half of five.
+  const limits = FAMILIES.flatMap((family) => family.limits(word).map((n) => (n < 0 && word === 4 ? n & 0x7f : n)));
   const isCompared = (before: number, after: number): boolean =>
-    before === Op.i32Const && ((after >= Op.i32LtU && after <= Op.i32GeU) || after === Op.localSet);
+    before === constant && ((narrowed(after) >= Op.i32LtU && narrowed(after) <= Op.i32GeU) || after === Op.localSet);
   return searchNumbers(module, limits, isCompared)
     .filter((index) => byteLengthOf(module, index) >= MIN_MALLOC_BYTES)
     .flatMap((index) =>
       FAMILIES.flatMap((family) => {
         const has = (test: Family['isTelltale']): boolean => hasInstruction(module, index, test);
-        const isLimit = (op: number, value: number): boolean => op === Op.i32Const && family.limits.includes(value);
+        const own = family.limits(word);
+        const isLimit = (op: number, value: number): boolean => op === constant && own.includes(value);
         if (!has(isLimit) || !has(family.isTelltale)) return [];
         const flow = evaluate(module, index);
         const malloc = family.mallocIn(flow);

@@ -21,17 +21,16 @@ import {
 } from '../values.ts';
 import { type Family, freeOperation, type Malloc, mallocOperation, type Operation } from './family.ts';
 
-const HEADER_SIZE = 4;
 /** The largest request, and one more. */
 const SIZE_LIMITS = [-57, -56];
 
 export const emmalloc: Family = {
   name: 'emmalloc',
-  limits: SIZE_LIMITS,
+  limits: () => SIZE_LIMITS,
   // It finds the first list that is not empty.
   isTelltale: (op) => op === Op.i64Ctz,
   blankBytes: 8,
-  headerSize: HEADER_SIZE,
+  headerWords: 1,
   mallocIn,
   freesIn,
   resizeStart,
@@ -40,16 +39,24 @@ export const emmalloc: Family = {
 
 /** Malloc refuses huge requests, loads the bitmap, and offers regions to one function, from three places. */
 function mallocIn(flow: Flow): Malloc | undefined {
-  const test = flow.steps.find((step) => isComparison(step) && isConstant(step.operands[1], ...SIZE_LIMITS));
+  const [load, store] = flow.word === 8 ? [Op.i32Load, Op.i32Store] : [Op.i64Load, Op.i64Store];
+  const test = flow.steps.find((step) => isComparison(step) && isLimit(step.operands[1]));
   const after = flow.steps.filter(({ start }) => start > (test?.start ?? Infinity));
-  const bitmap = after.find(({ op }) => op === Op.i64Load)?.operands[0];
+  const bitmap = after.find(({ op }) => op === load)?.operands[0];
   const offers = after.filter((step) => isCall(step) && step.operands.length > 1);
   const attempts = offers.filter(({ immediate }) => immediate === offers[0].immediate);
-  const clearsBit = after.some(({ op, operands }) => op === Op.i64Store && same(operands[0], bitmap));
+  const clearsBit = after.some(({ op, operands }) => op === store && same(operands[0], bitmap));
   if (!test || !bitmap || !clearsBit || attempts.length < 3) return undefined;
   const request = { size: onEntry(test.operands[0]), align: alignmentIn(flow.steps, test) };
   const operation = mallocOperation(flow, request, ({ step }) => attempts.includes(step as Step));
   return operation && { operation, bitmap };
+}
+
+/** It is just under 4 GB on a 64-bit memory too. */
+function isLimit(value: Value): boolean {
+  return (
+    isConstant(value, ...SIZE_LIMITS) || (value.step?.op === Op.i64Const && SIZE_LIMITS.includes(value.step.immediate))
+  );
 }
 
 /** Malloc retries by recursion, which compilers turn into a loop. */
@@ -72,21 +79,21 @@ function alignmentIn(steps: Step[], sizeTest: Step): Value | undefined {
 function freesIn(flow: Flow): Operation[] {
   return flow.steps.flatMap((step) => {
     const previousEnd = addressOf(masked(step, -2));
-    const region = previousEnd && plus(previousEnd, HEADER_SIZE);
+    const region = previousEnd && plus(previousEnd, flow.word);
     const read = region && flow.steps.find((other) => readsWord(other, region));
-    return read ? freeOperation(flow, step, plus(region, HEADER_SIZE)) : [];
+    return read ? freeOperation(flow, step, plus(region, flow.word)) : [];
   });
 }
 
 /** Realloc reads the region's size to find the next region. */
-function resizeStart(steps: Step[], address: Value): Step | undefined {
-  return steps.find((step) => readsWord(step, plus(address, -HEADER_SIZE)));
+function resizeStart(steps: Step[], address: Value, _size: Value, word: number): Step | undefined {
+  return steps.find((step) => readsWord(step, plus(address, -word)));
 }
 
 /** Undoes `size > 8 ? (size + 3) & -4 : 8`. */
-function unrounded(size: Value): Value | undefined {
-  const [rounded] = choicesOf(size).flatMap(({ step }) => masked(step, -4) ?? []);
-  return rounded && plus(rounded, -3);
+function unrounded(size: Value, word: number): Value | undefined {
+  const [rounded] = choicesOf(size).flatMap(({ step }) => masked(step, -word) ?? []);
+  return rounded && plus(rounded, 1 - word);
 }
 
 function readsWord({ op, operands }: Step, address: Value): boolean {

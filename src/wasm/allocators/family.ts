@@ -24,8 +24,8 @@ export interface Malloc {
 /** The facts that identify one allocator's code, in whichever function it ends up. */
 export interface Family {
   name: string;
-  /** Malloc compares its request with one of these `i32.const` operands. */
-  limits: number[];
+  /** Malloc compares its request with one of these constants. `word` is the bytes in an address. */
+  limits(word: number): number[];
   /** Malloc has this rare instruction or constant too, which spares evaluating most functions that have a limit. */
   isTelltale(op: number, immediate: number): boolean;
   mallocIn(flow: Flow): Malloc | undefined;
@@ -33,11 +33,11 @@ export interface Family {
   /** This many bytes from the bitmap on are zero until the first allocation. */
   blankBytes: number;
   /** What lies between a block's address and the header that the allocator's inner functions are passed. */
-  headerSize: number;
+  headerWords: number;
   /** Where realloc starts trying to resize `address` in place, if it does so in this function. */
-  resizeStart(steps: Step[], address: Value, size: Value): Step | undefined;
+  resizeStart(steps: Step[], address: Value, size: Value, word: number): Step | undefined;
   /** What realloc was asked for, where it rounds that up before it calls malloc. */
-  unrounded?(size: Value): Value | undefined;
+  unrounded?(size: Value, word: number): Value | undefined;
   /** The aligned allocation, if any, that this call to malloc begins. */
   memalignAt?(flow: Flow, call: Step, request: Value): Operation | undefined;
 }

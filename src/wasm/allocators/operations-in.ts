@@ -41,8 +41,9 @@ function reallocAt(
   flow: Flow,
   { call, request, freed }: { call: Step; request: Value; freed: Value[] },
 ): Operation | undefined {
-  const { functionIndex, steps } = flow;
-  const size = family.unrounded?.(request) ?? request;
+  const { functionIndex, steps, word } = flow;
+  const headerSize = family.headerWords * word;
+  const size = family.unrounded?.(request, word) ?? request;
   const before = steps.slice(0, steps.indexOf(call));
   // For a null block realloc calls malloc too, but then it writes nothing to the new one.
   const isFilled = steps.some(
@@ -52,10 +53,10 @@ function reallocAt(
       sourcesOf(operands[0]).includes(call),
   );
   for (const address of isFilled ? freed : []) {
-    const header = plus(address, -family.headerSize);
+    const header = plus(address, -headerSize);
     // The attempt may be a function of its own, which is passed the header and a size.
     const delegated = before.find((step) => isCall(step) && step.operands.slice(0, -1).some((x) => same(x, header)));
-    const inline = family.resizeStart(before, address, size);
+    const inline = family.resizeStart(before, address, size, word);
     const start = inline && !(delegated && delegated.start < inline.start) ? inline : delegated;
     if (!start) continue;
     const [at, move] = [start.start, call.start];
@@ -66,7 +67,7 @@ function reallocAt(
     const block = resultOf(call);
     if (size !== request)
       probes.push({ ...allocProbe(flow, call.taps[0].at, { address: [block], size }), inner: move });
-    const results = [address, block, ...(delegated ? [plus(resultOf(delegated), family.headerSize)] : [])];
+    const results = [address, block, ...(delegated ? [plus(resultOf(delegated), headerSize)] : [])];
     return { kind: 'realloc', address, size, results, probes, inner: call };
   }
   return undefined;

@@ -7,7 +7,6 @@ const NAME_THEM = 'name its functions, such as malloc and free.';
 /** Why there is no point in looking for an allocator. */
 export function whyUntraceable({ memories, imports, types }: WasmModule): string | undefined {
   if (memories.length === 0) return usesWasmGc(types) ? WASM_GC : 'It has no linear memory, and so no heap.';
-  if (memories[0].is64) return 'It has a 64-bit memory. Only 32-bit memories can be traced.';
   const isGo = imports.some(({ module, name }) => /^go(js)?$/.test(module) && name.startsWith('runtime.'));
   return isGo ? GO : undefined;
 }

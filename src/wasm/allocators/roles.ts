@@ -1,6 +1,6 @@
 import type { Entry, EntryShape, Role } from '../allocator.ts';
 import { Type } from '../opcodes.ts';
-import { signatureOf, type WasmModule } from '../read-module.ts';
+import { type Signature, signatureOf, type WasmModule, wordTypeOf } from '../read-module.ts';
 
 /** The C or Rust declaration of a role, by its parameters' names. */
 export interface Prototype {
@@ -29,16 +29,17 @@ export const PROTOTYPES: Record<Role, Prototype> = {
   rust_realloc: prototype('realloc', ['address', 'oldSize', 'align', 'size']),
 };
 
-export function resultCountOf({ shape }: Prototype): number {
-  return shape.kind === 'free' ? 0 : 1;
+export function signatureFor(module: WasmModule, { params, shape }: Prototype): Signature {
+  const word = wordTypeOf(module);
+  const result = shape.kind === 'alloc' && shape.out !== undefined ? Type.i32 : word;
+  return { params: params.map(() => word), results: shape.kind === 'free' ? [] : [result] };
 }
 
 /** The function as an entry, if it has the prototype's signature. */
 export function entryWith(module: WasmModule, functionIndex: number, wanted: Prototype): Entry | undefined {
   const { params = [], results = [] } = signatureOf(module, functionIndex) ?? {};
-  const fits =
-    params.length === wanted.params.length &&
-    results.length === resultCountOf(wanted) &&
-    [...params, ...results].every((type) => type === Type.i32);
-  return fits ? { ...wanted.shape, functionIndex } : undefined;
+  const expected = signatureFor(module, wanted);
+  return `${params}>${results}` === `${expected.params}>${expected.results}`
+    ? { ...wanted.shape, functionIndex }
+    : undefined;
 }

@@ -5,6 +5,7 @@
 
 import type { Entry } from '../allocator.ts';
 import { evaluate, type Flow, returningSteps } from '../evaluate.ts';
+import { worksOnHeap } from '../heap-memory.ts';
 import { External, Op } from '../opcodes.ts';
 import { signatureOf, type WasmModule } from '../read-module.ts';
 import { hasInstruction, isDefined, reachedFrom } from '../survey-function.ts';
@@ -27,7 +28,8 @@ export function entriesBehindGlue(module: WasmModule): Entry[] {
   return module.exports
     .filter(({ kind, name, index }) => kind === External.function && GLUE_EXPORT.test(name) && isDefined(module, index))
     .map(({ index }) => evaluate(module, index, { keepCalls: true }))
-    .flatMap((flow) => (flow.steps.length <= MAX_GLUE_STEPS && entryBehind(module, flow)) || []);
+    .flatMap((flow) => (flow.steps.length <= MAX_GLUE_STEPS && entryBehind(module, flow)) || [])
+    .filter(({ functionIndex }) => worksOnHeap(module, functionIndex));
 }
 
 function entryBehind(module: WasmModule, flow: Flow): Entry | undefined {

@@ -83,6 +83,7 @@ export function trackCallContext(
   const readPath = memoized((first) => [localGet(first), Op.i64Const]);
   const handOver = memoized((first) => [Op.i64Add, setPath, localGet(first + 1), setOrigin]);
   const slotBits = memoized((slot) => [localTee(slot), localGet(slot), Op.i64ExtendI32U, i64Const(32), Op.i64Shl]);
+  const wideSlotBits = memoized((slot) => [localTee(slot), localGet(slot), i64Const(32), Op.i64Shl]);
 
   for (const index of tracked) {
     if (index >= module.functionTypes.length) continue;
@@ -92,6 +93,7 @@ export function trackCallContext(
     firstLocalOf.set(body, first);
     body.insert(body.start, mayLackContext.has(index) ? [beginCallIfNone, enter(first)] : enter(first));
     let slot: number | undefined;
+    let wideSlot: number | undefined;
     for (const site of graph.callsOf(index)) {
       if (isBypassed(index, site)) continue;
       if (bracket && callsImport(module, site)) {
@@ -109,8 +111,10 @@ export function trackCallContext(
       else {
         // The table may hold a function that is not ours and leaves the globals set. Mixing in the slot keeps such a
         // path apart from any that is ours; the tracer then sees that the depth is wrong, and does not cache it.
-        slot ??= body.addLocal(Type.i32);
-        body.insert(site.start, [slotBits(slot), readPath(first), number, Op.i64Add, handOver(first)]);
+        if (site.hasWideSlot) wideSlot ??= body.addLocal(Type.i64);
+        else slot ??= body.addLocal(Type.i32);
+        const bits = site.hasWideSlot ? wideSlotBits(wideSlot as number) : slotBits(slot as number);
+        body.insert(site.start, [bits, readPath(first), number, Op.i64Add, handOver(first)]);
         body.insert(site.end, clearOrigin);
       }
       // A tail call replaces the caller's frame, so it goes no deeper.

@@ -7,6 +7,8 @@ export interface CallSite {
   opcode: number;
   /** The function, or for an indirect call the type. */
   target: number;
+  /** Whether an indirect call takes its slot as an `i64`. */
+  hasWideSlot: boolean;
 }
 
 export function isDirect({ opcode }: CallSite): boolean {
@@ -30,7 +32,8 @@ export class CallGraph {
       for (const reader = instructionsOf(this.module, functionIndex); !reader.done; ) {
         const opcode = reader.next();
         if (opcode < Op.call || opcode > Op.returnCallRef) continue;
-        calls.push({ start: reader.start, end: reader.position, opcode, target: reader.immediate });
+        const hasWideSlot = opcode === Op.callIndirect && this.module.tables64.has(reader.second);
+        calls.push({ start: reader.start, end: reader.position, opcode, target: reader.immediate, hasWideSlot });
       }
     }
     this.calls.set(functionIndex, calls);

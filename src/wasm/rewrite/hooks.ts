@@ -1,5 +1,5 @@
 import { External, Section, Type } from '../opcodes.ts';
-import { MAGIC_AND_VERSION } from '../read-module.ts';
+import { is64, MAGIC_AND_VERSION } from '../read-module.ts';
 import {
   type Code,
   callIndirect,
@@ -21,7 +21,7 @@ import { HiddenExport } from './manifest.ts';
 import type { ModuleEdit } from './module-edit.ts';
 
 /**
- * What a rewritten module reports, with each hook's arguments. All are `i32`, and the call context follows them.
+ * What a rewritten module reports, with each hook's arguments. `hookParams` gives their types. The call context follows them.
  * Files instrumented ahead of time depend on this list: add hooks at the end, and change none.
  */
 export const HOOKS = {
@@ -47,8 +47,11 @@ export type CallHook = <Name extends HookName>(
   values: Record<(typeof HOOKS)[Name][number], Code>,
 ) => Code;
 
-function paramsOf(hook: HookName): number[] {
-  return [...HOOKS[hook].map(() => Type.i32), ...CONTEXT_PARAMS];
+const FLAGS: string[] = ['missedEvents', 'zeroed'];
+
+/** On a 64-bit memory every address, size, alignment and page count is `i64`. All else is `i32`. */
+export function hookParams(hook: HookName, is64: boolean): number[] {
+  return [...HOOKS[hook].map((name) => (is64 && !FLAGS.includes(name) ? Type.i64 : Type.i32)), ...CONTEXT_PARAMS];
 }
 
 /**
@@ -58,7 +61,7 @@ function paramsOf(hook: HookName): number[] {
 export function addHooks(edit: ModuleEdit, contextOf: ContextOf, isSnapshot = false): CallHook {
   const table = edit.addTable(HOOK_NAMES.length);
   const [isConnected, missedEvents] = [edit.addGlobal(Type.i32), edit.addGlobal(Type.i32)];
-  const types = HOOK_NAMES.map((hook) => edit.addType(paramsOf(hook)));
+  const types = HOOK_NAMES.map((hook) => edit.addType(hookParams(hook, is64(edit.module))));
   const callSlot = (hook: HookName): Code => {
     const slot = HOOK_NAMES.indexOf(hook);
     return [i32Const(slot), callIndirect(types[slot], table)];
@@ -81,10 +84,10 @@ export function addHooks(edit: ModuleEdit, contextOf: ContextOf, isSnapshot = fa
 }
 
 /** A module that exports the hooks it imports. Only a Wasm function fits in a table, and this is how to get one. */
-export function bridgeBytes(): Uint8Array<ArrayBuffer> {
+export function bridgeBytes(is64 = false): Uint8Array<ArrayBuffer> {
   return new ByteWriter()
     .write(MAGIC_AND_VERSION)
-    .section(Section.type, vector(HOOK_NAMES.map((hook) => functionType(paramsOf(hook)))))
+    .section(Section.type, vector(HOOK_NAMES.map((hook) => functionType(hookParams(hook, is64)))))
     .section(
       Section.import,
       vector(HOOK_NAMES.map((hook, i) => [name('hooks'), name(hook), External.function, unsigned(i)])),

@@ -7,7 +7,7 @@ export const OWN_NAME = 'wasm-memory';
 
 export const HiddenExport = {
   connect: `${OWN_NAME}:connect`,
-  /** Only where memory 0 is neither imported nor exported. */
+  /** Only where the heap's memory is neither exported nor the one memory, imported. */
   memory: `${OWN_NAME}:memory`,
   /** Only where the start function may allocate. */
   start: `${OWN_NAME}:start`,
@@ -30,7 +30,10 @@ export interface Manifest {
   foundBy: FoundBy;
   /** As in `Allocator`. */
   structure?: string;
-  /** The export that holds memory 0, unless it is imported. */
+  note?: string;
+  /** The heap's memory is 64-bit: hooks take `i64` where `hookParams` says so, and the stack pointer is one. */
+  is64?: boolean;
+  /** The export that holds the heap's memory, unless that is the only one, and imported. */
   memoryExport?: string;
   /** For each function that we added as a copy: its index, and the original's. */
   copies: Record<number, number>;

@@ -2,8 +2,8 @@ import type { StackMode } from '../../trace/trace.ts';
 import type { Allocator } from '../allocator.ts';
 import { UnreadableError } from '../byte-reader.ts';
 import { findStackPointer } from '../find-stack-pointer.ts';
-import { External, Section, Type } from '../opcodes.ts';
-import type { WasmModule } from '../read-module.ts';
+import { External, Section } from '../opcodes.ts';
+import { is64, type WasmModule, wordTypeOf } from '../read-module.ts';
 import { globalGet } from './assembler.ts';
 import { type ContextOf, noContext, trackCallContext } from './call-context.ts';
 import { CallGraph, type CallSite, isDirect } from './call-graph.ts';
@@ -17,14 +17,15 @@ import { writeModule } from './write-module.ts';
 
 /** Returns a module that behaves the same, and reports its allocator's work to the hooks once they are connected. */
 export function rewriteModule(
-  module: WasmModule,
+  original: WasmModule,
   allocator: Allocator,
   {
     stacks,
     name,
-    fingerprint = fingerprintOf(module.bytes),
+    fingerprint = fingerprintOf(original.bytes),
   }: { stacks: StackMode; name?: string; fingerprint?: string },
 ): Uint8Array<ArrayBuffer> {
+  const module = { ...original, heapMemory: allocator.memory ?? 0 };
   const edit = new ModuleEdit(module);
   const graph = new CallGraph(module);
   const { entries, probes = [] } = allocator;
@@ -52,6 +53,8 @@ export function rewriteModule(
     allocator: allocator.name,
     foundBy: allocator.foundBy,
     structure: allocator.structure,
+    note: allocator.note,
+    is64: is64(module) || undefined,
     memoryExport,
     copies: Object.fromEntries(copies),
     offsets,
@@ -75,7 +78,11 @@ export function withoutStart(module: WasmModule): Uint8Array<ArrayBuffer> | unde
 function exposeStackPointer(edit: ModuleEdit): void {
   const global = unlessUnreadable(() => findStackPointer(edit.module), undefined);
   if (global === undefined) return;
-  edit.addExport(HiddenExport.stackPointer, External.function, edit.addFunction([], [Type.i32], globalGet(global)));
+  edit.addExport(
+    HiddenExport.stackPointer,
+    External.function,
+    edit.addFunction([], [wordTypeOf(edit.module)], globalGet(global)),
+  );
 }
 
 function exposeStart(edit: ModuleEdit, graph: CallGraph, reporters: Set<number>): void {
@@ -87,10 +94,10 @@ function exposeStart(edit: ModuleEdit, graph: CallGraph, reporters: Set<number>)
 }
 
 function exposeMemory(edit: ModuleEdit): string | undefined {
-  const { imports, exports } = edit.module;
-  if (imports.some(({ kind }) => kind === External.memory)) return undefined;
-  const existing = exports.find(({ kind, index }) => kind === External.memory && index === 0);
-  if (!existing) edit.addExport(HiddenExport.memory, External.memory, 0);
+  const { imports, exports, memories, heapMemory } = edit.module;
+  if (memories.length === 1 && imports.some(({ kind }) => kind === External.memory)) return undefined;
+  const existing = exports.find(({ kind, index }) => kind === External.memory && index === heapMemory);
+  if (!existing) edit.addExport(HiddenExport.memory, External.memory, heapMemory);
   return existing?.name ?? HiddenExport.memory;
 }
 

@@ -1,14 +1,16 @@
 import type { Allocator, Entry } from '../allocator.ts';
 import { Op, Type } from '../opcodes.ts';
 import { signatureOf } from '../read-module.ts';
-import { type Code, call, i32Const, i32Load, ifThen, localGet, localSet, memorySize, unsigned } from './assembler.ts';
+import { type Code, call, i32Const, ifThen, localGet, localSet, unsigned } from './assembler.ts';
 import { type CallGraph, type CallSite, isDirect } from './call-graph.ts';
 import type { FunctionEdit } from './function-edit.ts';
 import { type CallHook, UNKNOWN_ALIGN, UNKNOWN_SIZE } from './hooks.ts';
 import type { ModuleEdit } from './module-edit.ts';
+import { type Words, wordsOf } from './words.ts';
 
 /** Leaves a wrapper at each entry's index, so that calls, exports and tables all lead through it. */
 export function wrapEntries(edit: ModuleEdit, graph: CallGraph, allocator: Allocator, callHook: CallHook): void {
+  const words = wordsOf(edit.module);
   const unwrapped = addUnwrappedCopies(edit, graph, allocator);
   for (const probe of allocator.probes ?? []) {
     const site = graph.callsOf(probe.functionIndex).find(({ start }) => start === probe.inner);
@@ -18,7 +20,7 @@ export function wrapEntries(edit: ModuleEdit, graph: CallGraph, allocator: Alloc
     const body = edit.edit(entry.functionIndex);
     const params = signatureOf(edit.module, entry.functionIndex)?.params ?? [];
     const callOriginal = [params.map((_, i) => localGet(i)), call(unwrapped(entry.functionIndex))];
-    body.replace(body.start, body.end, [wrapperOf(entry, body, callOriginal, callHook), Op.end]);
+    body.replace(body.start, body.end, [wrapperOf(entry, body, callOriginal, callHook, words), Op.end]);
   }
 }
 
@@ -59,19 +61,21 @@ export function reportersOf({ entries, probes = [] }: Allocator): Set<number> {
   return indicesOf([...entries, ...probes]);
 }
 
-function wrapperOf(entry: Entry, body: FunctionEdit, callOriginal: Code, callHook: CallHook): Code {
+function wrapperOf(entry: Entry, body: FunctionEdit, callOriginal: Code, callHook: CallHook, words: Words): Code {
+  const { memorySize } = words;
   const param = (position: number | undefined, otherwise: number): Code =>
-    position === undefined ? i32Const(otherwise) : localGet(position);
+    position === undefined ? words.constant(otherwise) : localGet(position);
   const align = param(entry.align, UNKNOWN_ALIGN);
   // Reported before it runs, because a bad free may trap.
   if (entry.kind === 'free') {
     const size = param(entry.size, UNKNOWN_SIZE);
     return [callHook(body, 'freeing', { address: localGet(entry.address), size, align }), callOriginal];
   }
-  const [result, pages] = [body.addLocal(Type.i32), body.addLocal(Type.i32)];
+  const returnsStatus = entry.kind === 'alloc' && entry.out !== undefined;
+  const [result, pages] = [body.addLocal(returnsStatus ? Type.i32 : words.type), body.addLocal(words.type)];
   const allocate = [
     [memorySize, localSet(pages), callOriginal, localSet(result)],
-    [memorySize, localGet(pages), Op.i32Ne],
+    [memorySize, localGet(pages), words.ne],
     ifThen(callHook(body, 'grew', { pagesBefore: localGet(pages), pagesAfter: memorySize })),
   ];
   if (entry.kind === 'realloc') {
@@ -86,8 +90,8 @@ function wrapperOf(entry: Entry, body: FunctionEdit, callOriginal: Code, callHoo
   const address =
     entry.out === undefined
       ? localGet(result)
-      : [localGet(result), ifThen(i32Const(0), [localGet(entry.out), i32Load()], Type.i32)];
-  const size = [localGet(entry.size), entry.count === undefined ? [] : [localGet(entry.count), Op.i32Mul]];
+      : [localGet(result), ifThen(words.constant(0), [localGet(entry.out), words.load()], words.type)];
+  const size = [localGet(entry.size), entry.count === undefined ? [] : [localGet(entry.count), words.mul]];
   const zeroed = i32Const(Number(entry.zeroed ?? false));
   return [allocate, callHook(body, 'allocated', { address, size, align, zeroed }), localGet(result)];
 }
