@@ -1,9 +1,8 @@
 import type { VNode } from 'preact';
-import { type CallOut, callOuts } from '../../src/analysis/call-outs.ts';
 import { formatCount, formatRate } from '../../src/analysis/format.ts';
+import { type Finding, findings } from '../../src/analysis/headline.ts';
 import type { Selection } from '../../src/analysis/select.ts';
-import { classifyGrowth, type Suspect, verdict } from '../../src/analysis/suspects.ts';
-import { countViolations } from '../../src/analysis/violations.ts';
+import { classifyGrowth, type Suspect } from '../../src/analysis/suspects.ts';
 import { describeSparkline, Sparkline } from '../charts/sparkline.tsx';
 import type { Column, Row } from '../grid/rows.ts';
 import { TreeGrid } from '../grid/tree-grid.tsx';
@@ -28,10 +27,7 @@ export function SuspectsView(): VNode {
     <>
       {/* biome-ignore lint/a11y/noNoninteractiveTabindex: it scrolls, so the keyboard must reach it */}
       <section class="findings" aria-label="Findings" tabIndex={0}>
-        {selection.sites.length > 0 && (
-          <Notice tone={groups.some(isSuspect) ? 'error' : 'info'}>{verdict(selection)}</Notice>
-        )}
-        <OtherFindings selection={selection} />
+        <Findings selection={selection} />
       </section>
       {groups.length > 0 ? (
         <TreeGrid label="Suspects" titleHeader="Caller" columns={columnsFor(selection)} items={groups} rowOf={rowOf} />
@@ -42,10 +38,10 @@ export function SuspectsView(): VNode {
   );
 }
 
-function OtherFindings({ selection }: { selection: Selection }): VNode {
+function Findings({ selection }: { selection: Selection }): VNode {
   const store = useStore();
-  const violations = store.violations.value;
-  const counts = countViolations(violations).map(({ kind, count }) => `${formatCount(count)} × ${kind}`);
+  // With no site the empty state says why, and a calm verdict would only repeat it.
+  const shown = findings(selection).filter(({ tone }) => tone !== 'info' || selection.sites.length > 0);
   const modules = selection.realms.flatMap(({ realm }) => realm.modules);
   // Tiny modules that test for an engine's features are never instantiated.
   const untraced = modules.filter((module) => !module.traced && module.instanceCount > 0);
@@ -61,15 +57,9 @@ function OtherFindings({ selection }: { selection: Selection }): VNode {
   );
   return (
     <>
-      {violations.length > 0 && (
-        <Notice tone="error">
-          {counts.join(', ')}, {violations.length > 1 && 'most often '}in {violations[0].title}.{' '}
-          {link('violations', 'Show the stacks')}
-        </Notice>
-      )}
-      {withOneFinalizer(callOuts(selection)).map(({ message }) => (
-        <Notice key={message} tone="warning">
-          {message}
+      {withOneFinalizer(shown).map(({ kind, tone, message }) => (
+        <Notice key={message} tone={tone}>
+          {message} {kind === 'violations' && link('violations', 'Show the stacks')}
         </Notice>
       ))}
       {untraced.length > 0 && selection.sites.length > 0 && (
@@ -83,7 +73,7 @@ function OtherFindings({ selection }: { selection: Selection }): VNode {
 }
 
 /** The rows need the room more, and they flag every finalizer themselves. */
-function withOneFinalizer(all: CallOut[]): CallOut[] {
+function withOneFinalizer(all: Finding[]): Finding[] {
   return all.filter(({ kind }, index) => kind !== 'finalized' || all[index - 1]?.kind !== kind);
 }
 

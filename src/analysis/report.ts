@@ -1,12 +1,21 @@
 // What `wasm-memory report --json` prints. Programs depend on these names: add to them, never rename.
 
-import type { Bytes, Module, Realm, SourceLocation, StackId, ViolationKind } from '../trace/trace.ts';
+import {
+  type Bytes,
+  type Module,
+  NO_STACK,
+  type Realm,
+  type SourceLocation,
+  type StackId,
+  type ViolationKind,
+} from '../trace/trace.ts';
 import { type CallOut, callOuts } from './call-outs.ts';
 import type { Figures } from './figures.ts';
 import { type Group, groupSites } from './groups.ts';
+import { type Finding, findings, headline } from './headline.ts';
 import type { Selection } from './select.ts';
-import { findSuspects, type Suspect, verdict } from './suspects.ts';
-import { framesOf } from './titles.ts';
+import { findSuspects, type Suspect } from './suspects.ts';
+import { framesOf, titleOf } from './titles.ts';
 import { countViolations, describeViolation, selectViolations, type ViolationRow } from './violations.ts';
 
 export type ReportFrame = Pick<SourceLocation, 'function' | 'file' | 'line' | 'column'>;
@@ -32,7 +41,10 @@ export interface ReportViolation extends Place {
 }
 
 export interface Report {
+  /** The first finding's message. */
   verdict: string;
+  /** The worst news first. */
+  findings: (Pick<Finding, 'kind' | 'message'> & Place)[];
   allocCount: number;
   freeCount: number;
   totalBytes: Bytes;
@@ -58,7 +70,11 @@ export function buildReport(selection: Selection): Report {
   const { allocCount, freeCount, totalBytes, liveBytes, peakBytes, liveCount } = selection.totals;
   const violations = selectViolations(selection);
   return {
-    verdict: verdict(selection),
+    verdict: headline(selection),
+    findings: findings(selection).map(({ kind, message, realm, stack = NO_STACK }) => {
+      const title = realm && titleOf(realm, stack).location;
+      return { kind, message, title: title && reportFrame(title), frames: realm ? reportFrames(realm, stack) : [] };
+    }),
     allocCount,
     freeCount,
     totalBytes,

@@ -1,4 +1,5 @@
-import { type ShownFrame, stackViewOf } from '../symbols/stack-view.ts';
+import { formatFrame } from '../symbols/format-frame.ts';
+import { ANONYMOUS, type ShownFrame, stackViewOf } from '../symbols/stack-view.ts';
 import type { Realm, StackId } from '../trace/trace.ts';
 
 export const NO_STACK_TITLE = '(no stack)';
@@ -19,4 +20,14 @@ export function framesOf(realm: Realm, stack: StackId): ShownFrame[] {
   return stackViewOf(realm)
     .frames(stack)
     .filter((frame) => frame.kind !== 'tracer');
+}
+
+/** A stack's title for a sentence, as `lookUp (app.js:12:3)`. A function with no name is followed by its caller. */
+export function placeOf(realm: Realm, stack: StackId): string | undefined {
+  const { location } = titleOf(realm, stack);
+  if (!location) return undefined;
+  const place = formatFrame(location, { short: true });
+  if (location.function !== ANONYMOUS) return place;
+  const caller = framesOf(realm, stack).find((frame) => frame.kind === 'app' && frame.function !== ANONYMOUS);
+  return caller ? `${place} under ${formatFrame(caller, { short: true })}` : place;
 }

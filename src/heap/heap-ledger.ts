@@ -1,6 +1,7 @@
 import {
   type Address,
   type Bytes,
+  type Counters,
   type Heap,
   type HeapId,
   type Milliseconds,
@@ -17,7 +18,7 @@ import type { Block } from './observer.ts';
 import { SiteIndex } from './site-index.ts';
 import { Tally } from './tally.ts';
 
-export type HeapFacts = Pick<Heap, 'source' | 'module' | 'shared' | 'createdAt' | 'collectedAt' | 'stackPointer'>;
+export type HeapFacts = Omit<Heap, keyof Counters | 'memoryBytes' | 'lowestAddress'>;
 
 /** The block that a violation is about. */
 export type Concerned = Pick<Block, 'address' | 'size' | 'align' | 'stack' | 'label'>;
@@ -173,6 +174,7 @@ export class HeapLedger {
   }
 
   private fail(size: Bytes, align: number, stack: StackId): void {
+    if (size > 0) this.ledger.heaps.edit(this.id).facts.failure = { size, stack };
     for (const observer of this.ledger.observers) observer.failed?.(this.id, size, align, stack);
   }
 

@@ -22,6 +22,8 @@ export interface ShownFrame extends Omit<SourceLocation, 'origin'> {
   module?: ModuleId;
 }
 
+export const ANONYMOUS = '(anonymous)';
+
 /** The innermost frame of the lowest rank is the title. */
 const TITLE_RANK: Record<FrameKind, number> = {
   app: 0,
@@ -140,7 +142,7 @@ export class StackView {
   }
 
   #nameOf({ wasm, resolved }: Frame, { function: name }: SourceLocation): string {
-    if (!wasm) return name && name !== 'Object.<anonymous>' ? name : '(anonymous)';
+    if (!wasm) return name && name !== 'Object.<anonymous>' ? name : ANONYMOUS;
     // Minifiers rename exports to a letter or two, which says less than the index.
     if (name.length > 2 || (name && resolved)) return shortenName(name);
     return `${this.#realm.modules[wasm.module ?? -1]?.name ?? 'wasm'}!func[${wasm.functionIndex}]`;

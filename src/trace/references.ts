@@ -1,5 +1,5 @@
 import { MAX_STACK_DEPTH } from './limits.ts';
-import { NO_STACK, type Realm, type StackId } from './trace.ts';
+import { type Heap, NO_STACK, type Realm, type StackId } from './trace.ts';
 
 /** A whole realm, or the rows of one batch. `frames` and `stacks` continue those already checked. */
 export type ReferringRows = Pick<
@@ -24,6 +24,7 @@ export class ReferenceChecker {
     checkIds('stacks.frame', rows.stacks.frame, 'frame', frameCount, Number);
     checkIds('frames', rows.frames, 'module', sizes.modules, (frame) => frame.wasm?.module);
     checkIds('heaps', rows.heaps, 'module', sizes.modules, (heap) => heap.module);
+    checkIds('heaps', rows.heaps, 'stack', stackCount, highestStackOf);
     for (const table of ['sites', 'violations', 'growths'] as const) {
       checkIds<{ heap: number }>(table, rows[table], 'heap', sizes.heaps, (row) => row.heap);
     }
@@ -58,6 +59,12 @@ export class ReferenceChecker {
     });
     return added;
   }
+}
+
+function highestStackOf({ createdStack, stackPointer, failure, trap }: Heap): StackId {
+  const places = [failure, trap, trap?.failure, trap?.overflow, ...(stackPointer?.leaks ?? [])];
+  const first = Math.max(createdStack ?? NO_STACK, trap?.callerStack ?? NO_STACK);
+  return places.reduce((most, place) => Math.max(most, place?.stack ?? NO_STACK), first);
 }
 
 /** The schema has checked the lower bound. */

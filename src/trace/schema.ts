@@ -51,6 +51,19 @@ export const ModuleSchema = v.object({
   instanceCount: amount,
 });
 
+const FailureSchema = v.object({ size: amount, stack });
+
+const TrapSchema = v.object({
+  count: amount,
+  time,
+  message: v.optional(text),
+  uncaught: v.boolean(),
+  stack,
+  callerStack: stack,
+  overflow: v.optional(v.object({ usedBytes: amount, roomBytes: amount, stack })),
+  failure: v.optional(FailureSchema),
+});
+
 export const HeapSchema = v.object({
   ...CountersSchema.entries,
   source: v.picklist(HEAP_SOURCES),
@@ -60,7 +73,18 @@ export const HeapSchema = v.object({
   memoryBytes: amount,
   shared: v.boolean(),
   lowestAddress: v.optional(amount),
-  stackPointer: v.optional(v.object({ first: amount, last: amount, drops: amount })),
+  createdStack: v.optional(stack),
+  maximumBytes: v.optional(amount),
+  stackPointer: v.optional(
+    v.object({
+      first: amount,
+      last: amount,
+      drops: amount,
+      leaks: v.optional(v.array(v.object({ stack, count: amount, bytes: amount }))),
+    }),
+  ),
+  failure: v.optional(FailureSchema),
+  trap: v.optional(TrapSchema),
 });
 
 const SourceLocationSchema = v.object({

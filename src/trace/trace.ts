@@ -110,8 +110,46 @@ export interface Heap extends Counters {
   shared: boolean;
   /** Of any block so far, live or not. What lies below it is mostly static data and the stack. */
   lowestAddress?: Address;
-  /** The shadow stack pointer, read between calls. `drops` counts readings lower than the one before. */
-  stackPointer?: { first: Address; last: Address; drops: number };
+  /** Where its first instance was made. */
+  createdStack?: StackId;
+  /** The size past which the module does not let it grow. */
+  maximumBytes?: Bytes;
+  stackPointer?: StackPointer;
+  /** The latest allocation that failed. */
+  failure?: Failure;
+  trap?: Trap;
+}
+
+/** The shadow stack's pointer, read between calls. */
+export interface StackPointer {
+  first: Address;
+  last: Address;
+  /** In how many steps it sank from `first` to `last`. */
+  drops: number;
+  /** The calls that left it lower, for those steps that were seen with a stack. */
+  leaks?: { stack: StackId; count: number; bytes: Bytes }[];
+}
+
+export interface Failure {
+  size: Bytes;
+  stack: StackId;
+}
+
+/** The first time that a heap's module trapped or aborted. Later ones only count. */
+export interface Trap {
+  count: number;
+  time: Milliseconds;
+  /** The error's. Absent where the app caught it and we never saw it. */
+  message?: string;
+  uncaught: boolean;
+  /** As far as the error gives it. `NO_STACK` if unknown. */
+  stack: StackId;
+  /** The latest call into the module that was seen with a stack. It may be an earlier call than the one that trapped. */
+  callerStack: StackId;
+  /** The shadow stack had run into what lies below it. */
+  overflow?: { usedBytes: Bytes; roomBytes: Bytes; stack: StackId };
+  /** The latest allocation that failed before it. */
+  failure?: Failure;
 }
 
 export const ORIGINS = ['app', 'library', 'glue'] as const;

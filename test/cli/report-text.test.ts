@@ -36,7 +36,7 @@ describe('a crowded trace', () => {
   test('fits one screen, and counts what it leaves out', () => {
     const lines = reportText(select(trace), PLAIN);
     expect(lines.length).toBeLessThanOrEqual(20);
-    expect(lines.join('\n')).toMatch(/8 more violations.*8\.0 kB +798 +… and 38 more sites.*7 more modules/s);
+    expect(lines.join('\n')).toMatch(/8 more violations.*8\.2 kB +819 +… and 39 more sites.*7 more modules/s);
   });
 
   test('is shown in full with a larger --top', () => {

@@ -19,7 +19,7 @@ const { open } = usePanel();
 describe('suspects', () => {
   test('the first view names the leaking line, apart from a cache and set-up', async () => {
     const page = await open(shop);
-    expect(await readText(page, '.findings')).toMatch(/lookUp \(app\.js:40:3\).*1 × double-free, in closeTwice/);
+    expect(await readText(page, '.findings')).toMatch(/1 × double-free in closeTwice.*lookUp \(app\.js:40:3\)/);
     const [leak, ...others] = await readRows(page);
     expect(leak).toMatchObject({ title: 'lookUp', liveBytes: 20_000, liveCount: 100 });
     expect(leak.growth).toBeCloseTo(200 / 0.102, -2);
@@ -43,7 +43,7 @@ describe('suspects', () => {
       const blocks = app.allocate('main > forget', 100, { count: 3 });
       app.ledger.finalize(() => app.free('cleanUp', blocks));
     });
-    expect(await readText(page, '.findings')).toMatch(/6 instances of db\.wasm.*stack pointer.*finalizer.*forget/);
+    expect(await readText(page, '.findings')).toMatch(/stack pointer.*6 instances of db\.wasm.*finalizer.*forget/);
     expect((await readRows(page))[0].text).toContain('3 freed by a finalizer');
   });
 });

@@ -4,7 +4,7 @@ import type { Style, Tone } from './style.ts';
 
 const NAME_LENGTH = 70;
 const PLACE_LENGTH = 120;
-const SENTENCE_LENGTH = 400;
+const SENTENCE_LENGTH = 600;
 
 export interface Cell {
   text: string;

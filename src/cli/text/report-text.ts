@@ -1,7 +1,8 @@
-import { callOuts } from '../../analysis/call-outs.ts';
 import { formatBytes, formatCount, plural } from '../../analysis/format.ts';
+import { findings } from '../../analysis/headline.ts';
+import { peakLines } from '../../analysis/peak.ts';
 import type { Selection } from '../../analysis/select.ts';
-import { classifyGrowth, findSuspects, type Suspect, type Trend, verdict } from '../../analysis/suspects.ts';
+import { classifyGrowth, findSuspects, type Suspect, type Trend } from '../../analysis/suspects.ts';
 import { framesOf, titleOf } from '../../analysis/titles.ts';
 import { describeViolation, selectViolations, type ViolationRow } from '../../analysis/violations.ts';
 import { formatFrame } from '../../symbols/format-frame.ts';
@@ -23,13 +24,19 @@ const TREND_TEXT: Record<Trend, string> = { growing: 'growing', 'levelled-off': 
 /** The report for people, on one screen. With `top`, each list has that many entries and each site its callers. */
 export function reportText(selection: Selection, style: Style, top?: number): string[] {
   const violations = selectViolations(selection);
-  const notes = [...callOuts(selection).map(({ message }) => message), ...selection.notes];
+  const [headline, ...others] = findings(selection);
+  // The list of violations says more than their summary.
+  const alsoBad = others.filter(({ tone, kind }) => tone === 'error' && kind !== 'violations');
+  const notes = [...others.filter(({ tone }) => tone !== 'error').map(({ message }) => message), ...selection.notes];
   const suspectCount = findSuspects(selection).length;
   const layOut = (siteLimit: number, limit: number): string[] =>
     sections(
-      paragraph(verdict(selection), style, suspectCount > 0 ? 'red' : 'bold'),
+      [headline, ...alsoBad].flatMap(({ message, tone }) =>
+        paragraph(message, style, tone === 'error' ? 'red' : 'bold'),
+      ),
       violationLines(violations, style, limit),
       siteLines(selection, style, siteLimit, top ?? Math.min(suspectCount, 1)),
+      peakTable(selection, style, limit),
       [...totalLines(selection, style), ...moduleLines(selection, style, limit), ...noteLines(notes, style, limit)],
     );
   if (top) return layOut(top, top);
@@ -70,6 +77,16 @@ function siteLines(selection: Selection, style: Style, limit: number, withPaths:
     rows.push({ cells: figures(hidden), rest: style.paint(`… and ${plural(hidden.length, 'more site')}`, 'dim') });
   }
   return table([headings(['Live', 'Blocks', { text: 'Trend', left: true }], 'Site', style), ...rows], style);
+}
+
+function peakTable(selection: Selection, style: Style, limit: number): string[] {
+  const rows = peakLines(selection)
+    .slice(0, limit)
+    .map((line) => ({
+      cells: [{ text: formatBytes(line.bytesAtPeak) }, { text: formatCount(line.countAtPeak) }],
+      rest: siteName(line, style),
+    }));
+  return rows.length > 0 ? table([headings(['At the peak', 'Blocks'], 'Site', style), ...rows], style) : [];
 }
 
 /** Tells apart the rows of workers that run the same line. */

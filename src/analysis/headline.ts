@@ -1,0 +1,94 @@
+import type { Realm, StackId } from '../trace/trace.ts';
+import { type CallOut, callOuts } from './call-outs.ts';
+import { formatCount, plural } from './format.ts';
+import { describePeak } from './peak.ts';
+import type { Selection } from './select.ts';
+import { findSuspects, verdict } from './suspects.ts';
+import { placeOf } from './titles.ts';
+import { selectTraps } from './traps.ts';
+import { selectViolations, type ViolationRow } from './violations.ts';
+
+/** One thing that the user should know, in a sentence or two that name a line of theirs. */
+export interface Finding {
+  /** `verdict` is the answer about leaks. */
+  kind: 'trap' | 'violations' | 'verdict' | CallOut['kind'];
+  tone: 'error' | 'warning' | 'info';
+  message: string;
+  /** The place that the message names, where there is one. */
+  realm?: Realm;
+  stack?: StackId;
+}
+
+/** Instances that hold less than this are worth a warning, but not the headline. */
+const HEAVY_INSTANCES = 10e6;
+
+const known = new WeakMap<Selection, Finding[]>();
+
+/** What `report`, `run` and the panel lead with, the worst news first. It is never empty. */
+export function findings(selection: Selection): Finding[] {
+  const found = known.get(selection) ?? rank(selection);
+  known.set(selection, found);
+  return found;
+}
+
+export function headline(selection: Selection): string {
+  return findings(selection)[0].message;
+}
+
+function rank(selection: Selection): Finding[] {
+  const traps = selectTraps(selection);
+  const trapFindings = (isSerious: boolean): Finding[] =>
+    traps
+      .filter((row) => row.isSerious === isSerious)
+      .map(({ message, realm, stack }) => ({ kind: 'trap', tone: 'error', message, realm, stack }));
+  const [suspect] = findSuspects(selection);
+  const calls = callOuts(selection);
+  const urgent = calls.filter(
+    ({ kind, bytes = 0 }) => kind === 'stack-drift' || (kind === 'instances' && bytes >= HEAVY_INSTANCES),
+  );
+  const outweighing = urgent.filter(({ bytes = 0 }) => !suspect || bytes > suspect.liveBytes);
+  const bad: Finding[] = [
+    ...trapFindings(true),
+    ...violationFindings(selectViolations(selection)),
+    ...outweighing.map(inTone('error')),
+    ...(suspect ? [leakFinding(selection, suspect.sites[0].realm, suspect.sites[0].site.stack)] : []),
+    ...urgent.filter((call) => !outweighing.includes(call)).map(inTone('error')),
+    ...trapFindings(false),
+  ];
+  // "No suspect" must not stand beside bad news.
+  const lead = bad.length > 0 ? bad : [calmFinding(selection)];
+  return [...lead, ...calls.filter((call) => !urgent.includes(call)).map(inTone('warning'))];
+}
+
+function inTone(tone: Finding['tone']): (call: CallOut) => Finding {
+  return ({ kind, message, realm, stack }) => ({ kind, tone, message, realm, stack });
+}
+
+function leakFinding(selection: Selection, realm: Realm, stack: StackId): Finding {
+  return { kind: 'verdict', tone: 'error', message: verdict(selection), realm, stack };
+}
+
+function calmFinding(selection: Selection): Finding {
+  const message = [verdict(selection), describePeak(selection)].filter(Boolean).join(' ');
+  return { kind: 'verdict', tone: 'info', message };
+}
+
+/** Names the line with the most violations of one kind, and counts the others. */
+function violationFindings(rows: ViolationRow[]): Finding[] {
+  const lines = new Map<string, { row: ViolationRow; count: number }>();
+  for (const row of rows) {
+    const key = JSON.stringify([row.violation.kind, row.title, row.location?.file, row.location?.line]);
+    const line = lines.get(key) ?? { row, count: 0 };
+    line.count += row.violation.count;
+    lines.set(key, line);
+  }
+  const [worst, ...others] = [...lines.values()].sort((a, b) => b.count - a.count);
+  if (!worst) return [];
+  const { realm, violation } = worst.row;
+  const what = `${formatCount(worst.count)} × ${violation.kind}`;
+  const place = placeOf(realm, violation.stack);
+  const otherCount = others.reduce((sum, { count }) => sum + count, 0);
+  const rest = otherCount > 0 ? `, and ${plural(otherCount, 'other violation')}` : '';
+  const message = `Memory error: ${what}${place ? ` in ${place}` : ''}${rest}.`;
+  return [{ kind: 'violations', tone: 'error', message, realm, stack: violation.stack }];
+}

@@ -1,0 +1,29 @@
+import type { Bytes } from '../trace/trace.ts';
+import { formatBytes, plural } from './format.ts';
+import { type Group, groupSites } from './groups.ts';
+import type { Selection } from './select.ts';
+import { placeOf } from './titles.ts';
+
+/** Linear memory never shrinks, so a peak this far above what is live goes on costing. */
+const MIN_RATIO = 3;
+const MIN_EXCESS: Bytes = 1e6;
+/** Of the peak. */
+const MIN_SHARE = 0.05;
+
+/** The lines that held the peak, the largest first. There are none unless the peak is far above what is live. */
+export function peakLines(selection: Selection): Group[] {
+  const { bytesAtPeak, liveBytes } = selection.totals;
+  if (bytesAtPeak < MIN_RATIO * liveBytes || bytesAtPeak - liveBytes < MIN_EXCESS) return [];
+  return groupSites(selection, 'title')
+    .filter((line) => line.location && line.bytesAtPeak > 0)
+    .sort((a, b) => b.bytesAtPeak - a.bytesAtPeak)
+    .filter((line, rank) => rank === 0 || line.bytesAtPeak >= MIN_SHARE * bytesAtPeak);
+}
+
+export function describePeak(selection: Selection): string | undefined {
+  const [line] = peakLines(selection);
+  if (!line) return undefined;
+  const { realm, site } = line.sites.reduce((most, row) => (row.bytesAtPeak > most.bytesAtPeak ? row : most));
+  const held = `${formatBytes(line.bytesAtPeak)} in ${plural(line.countAtPeak, 'block')}`;
+  return `At the peak, ${placeOf(realm, site.stack)} held ${selection.estimated ? 'about ' : ''}${held}.`;
+}

@@ -1,0 +1,98 @@
+import type { Heap, HeapId, Realm, StackId, Trap } from '../trace/trace.ts';
+import { formatBytes, formatCount } from './format.ts';
+import { heapName } from './heap-map.ts';
+import type { Selection } from './select.ts';
+import { placeOf, titleOf } from './titles.ts';
+
+export interface TrapRow {
+  realm: Realm;
+  /** The stack that names the user's line. */
+  stack: StackId;
+  /** False where the app caught it and nothing else is known to be wrong, as when a test expects a panic. */
+  isSerious: boolean;
+  /** What happened, where, and what is known of the cause. */
+  message: string;
+}
+
+const MOST_TRAPS = 3;
+const MESSAGE_LENGTH = 80;
+/** How Emscripten's glue, and others, word an abort for lack of memory. */
+const OUT_OF_MEMORY = /\bOOM\b|out of memory|enlarge memory/i;
+/** V8's and SpiderMonkey's words for the end of the engine's own stack. */
+const CALL_STACK = /call stack|too much recursion/i;
+const SUGGESTION = 'If it may have used freed memory or overrun a block, trace it again with --check-access.';
+
+/** The first trap of each heap, the earliest first. Instances that trap in the same way are one row. */
+export function selectTraps(selection: Selection): TrapRow[] {
+  const rows = selection.realms
+    .flatMap(({ realm, offset, keepsOrigin }) =>
+      realm.heaps.flatMap(({ trap }, heap) =>
+        trap && keepsOrigin({ heap, stack: trap.stack, allocStack: trap.callerStack })
+          ? [{ time: offset + trap.time, row: rowOf(realm, heap, trap) }]
+          : [],
+      ),
+    )
+    .sort((a, b) => a.time - b.time);
+  return [...new Map(rows.map(({ row }) => [row.message, row])).values()].slice(0, MOST_TRAPS);
+}
+
+function rowOf(realm: Realm, id: HeapId, trap: Trap): TrapRow {
+  const namesAppLine = (stack: StackId): boolean => titleOf(realm, stack).location?.kind === 'app';
+  // An engine keeps ten frames of an error, and in a deep call none of them is the user's.
+  const isExact = namesAppLine(trap.stack) || !namesAppLine(trap.callerStack);
+  const stack = isExact ? trap.stack : trap.callerStack;
+  const [exact, caller] = [placeOf(realm, trap.stack), placeOf(realm, trap.callerStack)];
+  const where = isExact && exact ? ` in ${exact}` : caller ? `, in a call last seen from ${caller}` : '';
+  const times = trap.count > 1 ? ` ${formatCount(trap.count)} times, first` : '';
+  const what = trap.message === undefined ? '. The app caught the error.' : `: ${sentence(trap.message)}`;
+  const cause = causeOf(realm, id, trap);
+  const advice = cause ?? (couldCheckAccess(realm, realm.heaps[id]) ? SUGGESTION : '');
+  const message = `Trap: ${heapName(realm, id)} trapped${where ? times : times.replace(', first', '')}${where}${what}`;
+  return { realm, stack, isSerious: trap.uncaught || cause !== undefined, message: `${message} ${advice}`.trimEnd() };
+}
+
+function couldCheckAccess({ modules }: Realm, { source, module }: Heap): boolean {
+  return source === 'module' && module !== undefined && !('checksAccess' in modules[module]);
+}
+
+function sentence(text: string): string {
+  const [line] = text.split(/\n|\. /);
+  return line.length > MESSAGE_LENGTH ? `${line.slice(0, MESSAGE_LENGTH)}…` : `${line.replace(/\.$/, '')}.`;
+}
+
+function causeOf(realm: Realm, id: HeapId, trap: Trap): string | undefined {
+  const heap = realm.heaps[id];
+  const within = (stack: StackId): string => {
+    const place = placeOf(realm, stack);
+    return place ? ` in ${place}` : '';
+  };
+  const { overflow, failure, message = '' } = trap;
+  if (overflow) {
+    const room = `${formatBytes(overflow.usedBytes)} was in use, with room for at most ${formatBytes(overflow.roomBytes)}`;
+    return `Its shadow stack overflowed${within(overflow.stack)}: ${room}.`;
+  }
+  if (failure) {
+    const limit = describeLimit(heap, failure.size);
+    return `An allocation of ${formatBytes(failure.size)} had failed${within(failure.stack)}${limit ? `: ${limit}` : ''}.`;
+  }
+  if (OUT_OF_MEMORY.test(message)) {
+    const limit = heap.maximumBytes === undefined ? '' : `, and its maximum is ${formatBytes(heap.maximumBytes)}`;
+    return `An allocation failed: its memory has ${formatBytes(heap.memoryBytes)}${limit}.`;
+  }
+  const [violation] = realm.violations
+    .filter(({ heap: other, time }) => other === id && time <= trap.time)
+    .sort((a, b) => a.time - b.time);
+  if (violation) return `An earlier ${violation.kind}${within(violation.stack)} may be the cause.`;
+  if (CALL_STACK.test(message)) return 'Its calls nested too deeply, as in a recursion without end.';
+  // A memory of fixed size is at its maximum from the start, which says nothing.
+  const hasFilledUp = heap.memoryBytes === heap.maximumBytes && realm.growths.some((growth) => growth.heap === id);
+  return hasFilledUp ? `Its memory had grown to its maximum of ${formatBytes(heap.memoryBytes)}.` : undefined;
+}
+
+function describeLimit({ memoryBytes, maximumBytes, liveBytes }: Heap, size: number): string | undefined {
+  if (maximumBytes === undefined) return undefined;
+  const maximum = formatBytes(maximumBytes);
+  if (memoryBytes >= maximumBytes)
+    return `its memory is at its maximum of ${maximum}, with ${formatBytes(liveBytes)} live`;
+  return memoryBytes + size > maximumBytes ? `its memory would have passed its maximum of ${maximum}` : undefined;
+}
