@@ -1,17 +1,17 @@
 import type { Command } from '../trace/messages.ts';
-import { type Budget, Journal } from './journal.ts';
+import { BatchStore, type Budget } from './batch-store.ts';
 import type { Link, LinkMessage } from './ports.ts';
 import type { SendWindow } from './send-window.ts';
 
 /** In characters, for all workers of a tab: about two million live blocks. */
-const JOURNAL_BUDGET = 64_000_000;
+const STORE_BUDGET = 64_000_000;
 /** Beyond this many workers in a tab, the oldest that has ended is forgotten. */
 const MAX_WORKERS = 256;
 
 interface Route {
   link: Link;
   send(command: Command): void;
-  journal?: Journal;
+  store?: BatchStore;
   /** The document that carries this worker's messages, where the debugger does not. */
   carrier?: string;
 }
@@ -20,7 +20,7 @@ interface Route {
 export class TabRouter {
   private readonly routes = new Map<string, Route>();
   private readonly panels = new Set<SendWindow<LinkMessage>>();
-  private readonly budget: Budget = { free: JOURNAL_BUDGET };
+  private readonly budget: Budget = { free: STORE_BUDGET };
   /** The page that each of the latest workers started in. */
   private readonly pageOfWorker = new Map<string, string | undefined>();
   private lastTop: string | undefined;
@@ -49,7 +49,7 @@ export class TabRouter {
     const route = this.routes.get(id);
     if (!route) return;
     if (command.type === 'clear' && !route.link.live) this.forget(id);
-    else if (route.journal) route.journal.fromPanel(command);
+    else if (route.store) route.store.fromPanel(command);
     else route.send(command);
   }
 
@@ -70,7 +70,7 @@ export class TabRouter {
     const route: Route = { link: { ...link, live: true }, send, carrier };
     if (role === 'worker') {
       const toWorker = (command: Command): void => route.send(command);
-      route.journal = new Journal({ toWorker, toPanel: (report) => this.deliver(id, report) }, this.budget);
+      route.store = new BatchStore({ toWorker, toPanel: (report) => this.deliver(id, report) }, this.budget);
     }
     this.routes.set(id, route);
     this.announce(route.link);
@@ -80,7 +80,7 @@ export class TabRouter {
   report(id: string, report: string, carrier?: string): void {
     const route = this.routes.get(id);
     if (!route?.link.live || route.carrier !== carrier) return;
-    if (route.journal) route.journal.fromWorker(report);
+    if (route.store) route.store.fromWorker(report);
     else this.deliver(id, report);
   }
 
@@ -90,7 +90,7 @@ export class TabRouter {
     route.link = { ...route.link, live: false };
     route.send = (): void => {};
     this.announce(route.link);
-    if (!route.journal) this.forget(id);
+    if (!route.store) this.forget(id);
     for (const [worker, { carrier }] of this.routes) if (carrier === id) this.close(worker);
   }
 
@@ -107,7 +107,7 @@ export class TabRouter {
   }
 
   private makeRoomForWorker(): boolean {
-    const workers = [...this.routes.values()].filter(({ journal }) => journal);
+    const workers = [...this.routes.values()].filter(({ store }) => store);
     if (workers.length < MAX_WORKERS) return true;
     const ended = workers.find(({ link }) => !link.live);
     if (ended) this.forget(ended.link.id);
@@ -116,7 +116,7 @@ export class TabRouter {
   }
 
   private forget(id: string): void {
-    this.routes.get(id)?.journal?.empty();
+    this.routes.get(id)?.store?.empty();
     this.routes.delete(id);
   }
 

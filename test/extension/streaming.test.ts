@@ -4,7 +4,7 @@ import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
 import { Inbox } from '../../panel/live/inbox.ts';
 import { TabFeeds } from '../../panel/live/tab-feeds.ts';
-import { Journal } from '../../src/background/journal.ts';
+import { BatchStore } from '../../src/background/batch-store.ts';
 import { SendWindow, WINDOW } from '../../src/background/send-window.ts';
 import { Batcher } from '../../src/heap/batcher.ts';
 import { Ledger } from '../../src/heap/ledger.ts';
@@ -183,16 +183,16 @@ describe('the panel', () => {
   });
 });
 
-describe("a worker's journal", () => {
-  function journalled(free: number) {
+describe("the store of a worker's batches", () => {
+  function stored(free: number) {
     const worker = app();
     const delivered: string[] = [];
     const budget = { free };
-    const journal = new Journal({ toWorker: worker.receive, toPanel: (report) => delivered.push(report) }, budget);
-    const watcher = panel((command) => journal.fromPanel(command));
+    const store = new BatchStore({ toWorker: worker.receive, toPanel: (report) => delivered.push(report) }, budget);
+    const watcher = panel((command) => store.fromPanel(command));
     function pass() {
       while (worker.sent.length + delivered.length > 0) {
-        if (worker.sent.length > 0) journal.fromWorker(worker.sent.shift());
+        if (worker.sent.length > 0) store.fromWorker(worker.sent.shift());
         watcher.take(delivered);
       }
     }
@@ -201,7 +201,7 @@ describe("a worker's journal", () => {
   }
 
   test('stays in proportion to the state, not to the time', () => {
-    const { worker, budget, pass } = journalled(64_000_000);
+    const { worker, budget, pass } = stored(64_000_000);
     const padding = ' '.repeat(1_000_000);
     for (let turn = 0; turn < 100; turn++) {
       worker.leak(1);
@@ -213,7 +213,7 @@ describe("a worker's journal", () => {
   });
 
   test('steps aside for a state that it has no room for', () => {
-    const { worker, watcher, budget, pass } = journalled(100_000);
+    const { worker, watcher, budget, pass } = stored(100_000);
     worker.leak(50_000);
     worker.sender.flush();
     pass();

@@ -1,14 +1,14 @@
 import type { Command, Report } from '../trace/messages.ts';
 
-/** Characters that the journals of one tab may still take. */
+/** Characters that the stores of one tab may still take. */
 export interface Budget {
   free: number;
 }
 
-/** A journal that has grown by this much, beyond twice its worker's state, is replaced by a fresh state. */
+/** A store that has grown by this much, beyond twice its worker's state, is replaced by a fresh state. */
 const COMPACTION_SLACK = 8_000_000;
 
-export interface JournalEnds {
+export interface StoreEnds {
   toWorker(command: Command): void;
   toPanel(report: string): void;
 }
@@ -18,7 +18,7 @@ export interface JournalEnds {
  * and answers the panel from them, one for each acknowledgement. When the budget is spent it steps aside for
  * good, and the worker and the panel talk directly.
  */
-export class Journal {
+export class BatchStore {
   /** Indexed by sequence. */
   private batches: string[] = [];
   private length = 0;
@@ -30,7 +30,7 @@ export class Journal {
   private reader: { next: number; waiting: boolean } | undefined;
 
   constructor(
-    private readonly ends: JournalEnds,
+    private readonly ends: StoreEnds,
     private readonly budget: Budget,
   ) {}
 
@@ -51,8 +51,8 @@ export class Journal {
     } else if (command.type === 'unwatch') this.reader = undefined;
     else if (command.type === 'ack' && this.reader?.next === command.sequence + 1) this.reader.waiting = false;
 
-    const isForJournal = command.type === 'watch' || command.type === 'unwatch' || command.type === 'ack';
-    if (isForJournal && !this.bypassed) this.deliver();
+    const isForStore = command.type === 'watch' || command.type === 'unwatch' || command.type === 'ack';
+    if (isForStore && !this.bypassed) this.deliver();
     else this.ends.toWorker(command);
   }
 
