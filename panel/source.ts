@@ -37,6 +37,21 @@ export interface UntracedWorker {
   name: string;
 }
 
+export interface ScanProgress {
+  step: string;
+  /** How much of the step is done. */
+  fraction?: number;
+  /** Its name, where several are scanned. */
+  realm?: string;
+}
+
+export interface ScanControls {
+  /** Scans every running realm. Rejects, once the others are done, if one could not be scanned. */
+  run(): Promise<void>;
+  /** Set while a scan runs. */
+  readonly progress: ReadonlySignal<ScanProgress | undefined>;
+}
+
 /** An action that rejects has its error's message shown to the user. */
 export interface LiveControls {
   readonly status: ReadonlySignal<TracingStatus>;
@@ -50,6 +65,8 @@ export interface LiveControls {
 
   clear(): Promise<void>;
   mark(name: string): Promise<void>;
+  /** Find leaks. */
+  readonly scan?: ScanControls;
 
   /** Whether the realms of earlier documents stay after a reload or a navigation. */
   readonly preserve: ReadonlySignal<boolean>;

@@ -50,6 +50,7 @@ export function liveSource(tab: LiveTab, host: DevToolsHost): Source {
     async mark(name): Promise<void> {
       for (const feed of tab.feeds.all) if (feed.link.live) feed.send({ type: 'mark', name });
     },
+    scan: tab.scan,
     preserve: computed(() => tab.state.value?.preserve ?? false),
     setPreserve: (on) => host.request({ type: 'preserve', on }),
     untracedWorkers: tab.untraced,

@@ -5,6 +5,7 @@ import { traceOf } from '../../src/trace/write-trace.ts';
 import type { TracingStatus, UntracedWorker } from '../source.ts';
 import type { LineEvent } from './background-line.ts';
 import { listUntraced } from './list-untraced.ts';
+import { LiveScan } from './live-scan.ts';
 import { LiveSymbols } from './live-symbols.ts';
 import { TabFeeds } from './tab-feeds.ts';
 
@@ -35,6 +36,7 @@ export class LiveTab {
   readonly status = computed(() => statusOf(this.state.value, this.presence.value));
   readonly feeds: TabFeeds;
   readonly symbols: LiveSymbols;
+  readonly scan = new LiveScan(() => this.feeds.all);
   private readonly presence = signal<Presence>('unknown');
   private readonly post: (message: FromPanel) => void;
   private readonly pending = new Set<() => void>();

@@ -5,6 +5,7 @@ import { RealmMirror } from '../../src/trace/mirror.ts';
 import { readReport } from '../../src/trace/read-report.ts';
 import type { Milliseconds, Realm } from '../../src/trace/trace.ts';
 import { RealmFileReader } from './file-reader.ts';
+import { RealmScans } from './realm-scans.ts';
 
 const FIRST_RETRY: Milliseconds = 250;
 const LAST_RETRY: Milliseconds = 30_000;
@@ -27,6 +28,7 @@ export class RealmFeed {
   /** The document said goodbye, so its silence is no crash. */
   left = false;
   readonly files: RealmFileReader;
+  readonly scans: RealmScans;
   private stream: { mirror: RealmMirror; sequence: number; backlog: number } | undefined;
   private retry = FIRST_RETRY;
   private muted = false;
@@ -37,10 +39,12 @@ export class RealmFeed {
     public link: Link,
     private readonly host: FeedHost,
   ) {
-    this.files = new RealmFileReader((command) => {
+    const ask = (command: Command): boolean => {
       if (this.link.live) this.send(command);
       return this.link.live;
-    }, host.wait);
+    };
+    this.files = new RealmFileReader(ask, host.wait);
+    this.scans = new RealmScans(ask, host.wait);
   }
 
   /** The state that is shown, and the one that is arriving to replace it. */
@@ -92,6 +96,7 @@ export class RealmFeed {
       if (report.type === 'batch') this.apply(report.batch);
       else if (report.type === 'children') this.children = report.children;
       else if (report.type === 'chunk') this.files.receive(report);
+      else if (report.type === 'scanning' || report.type === 'scanned') this.scans.receive(report);
       else if (report.type === 'synced') this.syncedAt = report.sequence;
       else this.left = true;
     } catch (error) {
@@ -103,6 +108,7 @@ export class RealmFeed {
   end(): void {
     this.link = { ...this.link, live: false };
     this.files.abandon();
+    this.scans.abandon();
     // A worker's batches go on arriving after its end.
     if (this.link.role === 'worker' || !this.stream) return;
     this.realm ??= this.stream.mirror.realm;

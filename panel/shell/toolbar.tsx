@@ -9,6 +9,7 @@ import { Checkbox, IconButton, Popover } from '../widgets/controls.tsx';
 import { FileChooser } from '../widgets/file-chooser.tsx';
 import { Icon } from '../widgets/icon.tsx';
 import { FilterBox } from './filter-box.tsx';
+import { FindLeaks } from './find-leaks.tsx';
 import { RangePicker } from './range-picker.tsx';
 import { ScopePicker } from './scope-picker.tsx';
 import { hasContent } from './welcome.tsx';
@@ -114,6 +115,7 @@ function LiveButtons({ live, empty }: { live: LiveControls; empty: boolean }): V
       />
       <IconButton icon="clear" label="Clear" disabled={empty} onClick={() => activity.attempt(clear)} />
       <IconButton icon="mark" label="Mark" disabled={state !== 'tracing'} onClick={() => activity.attempt(mark)} />
+      <FindLeaks disabled={empty || state !== 'tracing'} />
       <Checkbox
         label="Preserve"
         hint="Keep the trace when the page reloads or navigates"

@@ -16,7 +16,7 @@ import { Pacer } from './pacer.ts';
 export type Theme = 'light' | 'dark';
 export type Scope = Pick<Query, 'realm' | 'heap'>;
 export type TabId =
-  'suspects' | 'allocations' | 'histograms' | 'heap-map' | 'violations' | 'audits' | 'modules' | 'compare';
+  'suspects' | 'objects' | 'allocations' | 'histograms' | 'heap-map' | 'violations' | 'audits' | 'modules' | 'compare';
 /** The Allocations view shows the same sites in three ways. */
 export type Drawing = 'table' | 'flame-graph' | 'call-tree';
 

@@ -8,6 +8,8 @@ export const MAX_REPORT_LENGTH = 12_000_000;
 /** How many different workers and frames a realm lists. */
 export const MAX_CHILDREN = 200;
 export const MAX_ADDRESS_LENGTH = 2000;
+/** Of a scan's step or error. */
+export const MAX_SENTENCE_LENGTH = 300;
 
 /** From a realm. A page can forge any of these. */
 export type Report =
@@ -18,6 +20,10 @@ export type Report =
   | { type: 'chunk'; request: number; base64?: string; last: boolean }
   /** Answers a `sync`: all that happened before it has been sent, up to this batch. */
   | { type: 'synced'; sequence: number }
+  /** Answers a `scan`, any number of times. `fraction` is how much of this step is done. */
+  | { type: 'scanning'; request: number; step: string; fraction?: number }
+  /** The last answer to a `scan`. Its result travels in the batches. */
+  | { type: 'scanned'; request: number; error?: string }
   /** The document is being left in an orderly way, so its silence is no crash. */
   | { type: 'leaving' };
 
@@ -40,6 +46,8 @@ export type Command =
   | { type: 'sync' }
   | { type: 'clear' }
   | { type: 'mark'; name: string }
+  /** Find leaks. */
+  | { type: 'scan'; request: number }
   /** Send the next chunk of a file. A new `request` starts at its beginning. */
   | { type: 'read'; request: number; file: RealmFile };
 

@@ -1,5 +1,5 @@
 import * as v from 'valibot';
-import { MAX_ADDRESS_LENGTH, MAX_CHILDREN, type Report } from './messages.ts';
+import { MAX_ADDRESS_LENGTH, MAX_CHILDREN, MAX_SENTENCE_LENGTH, type Report } from './messages.ts';
 import { readBatch } from './read-batch.ts';
 import { AMOUNT, number, parse } from './schema-values.ts';
 
@@ -9,6 +9,9 @@ const ChildSchema = v.object({
   count: number(AMOUNT),
 });
 
+const sentence = v.pipe(v.string(), v.maxLength(MAX_SENTENCE_LENGTH, 'is too long'));
+const fraction = v.pipe(v.number(), v.minValue(0), v.maxValue(1));
+
 const ReportSchema = v.variant('type', [
   v.object({ type: v.literal('batch'), batch: v.unknown() }),
   v.object({
@@ -17,6 +20,8 @@ const ReportSchema = v.variant('type', [
   }),
   v.object({ type: v.literal('chunk'), request: number(AMOUNT), base64: v.optional(v.string()), last: v.boolean() }),
   v.object({ type: v.literal('synced'), sequence: number(AMOUNT) }),
+  v.object({ type: v.literal('scanning'), request: number(AMOUNT), step: sentence, fraction: v.optional(fraction) }),
+  v.object({ type: v.literal('scanned'), request: number(AMOUNT), error: v.optional(sentence) }),
   v.object({ type: v.literal('leaving') }),
 ]);
 

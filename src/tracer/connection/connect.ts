@@ -1,11 +1,19 @@
 import { Batcher } from '../../heap/batcher.ts';
-import { type Child, type Command, MAX_CHILDREN, type RealmFile, type Report } from '../../trace/messages.ts';
+import {
+  type Child,
+  type Command,
+  MAX_CHILDREN,
+  MAX_SENTENCE_LENGTH,
+  type RealmFile,
+  type Report,
+} from '../../trace/messages.ts';
 import type { Milliseconds } from '../../trace/trace.ts';
 import type { Tracer } from '../tracer.ts';
 import { BatchSender } from './batch-sender.ts';
 import { FileServer, fetchBytes } from './file-server.ts';
 import { noticeChildren, type Start } from './notice-children.ts';
 import { repeat } from './repeat.ts';
+import { providedScan } from './scan-provider.ts';
 
 const TURN_INTERVAL: Milliseconds = 200;
 const CONNECTED = Symbol.for('wasm-memory.connected');
@@ -104,10 +112,31 @@ export function connect(tracer: Tracer, transport: Transport): Connection {
       case 'mark':
         tracer.ledger.mark(command.name);
         break;
+      case 'scan':
+        scan(command.request);
+        break;
       case 'read':
         files.read(command.request, command.file).then(report);
         break;
     }
+  }
+
+  async function scan(request: number): Promise<void> {
+    let last = { step: '', at: 0 };
+    let error: string | undefined;
+    try {
+      const run = providedScan();
+      if (!run) throw new Error('The code of the scan could not be loaded there.');
+      await run((step, fraction) => {
+        if (step === last.step && now() - last.at < TURN_INTERVAL) return;
+        last = { step, at: now() };
+        report({ type: 'scanning', request, step, fraction });
+      });
+      flush();
+    } catch (cause) {
+      error = String((cause as Error)?.message ?? cause).slice(0, MAX_SENTENCE_LENGTH);
+    }
+    report({ type: 'scanned', request, error });
   }
 
   function flush(): boolean {

@@ -1,0 +1,55 @@
+import { signal } from '@preact/signals';
+import { fileName } from '../../src/symbols/format-frame.ts';
+import type { ScanControls, ScanProgress } from '../source.ts';
+import type { RealmFeed } from './realm-feed.ts';
+
+/** Find leaks, over the realms that are running. Each scans itself, and its result arrives with its batches. */
+export class LiveScan implements ScanControls {
+  readonly progress = signal<ScanProgress | undefined>(undefined);
+  private running: Promise<void> | undefined;
+
+  constructor(private readonly feeds: () => RealmFeed[]) {}
+
+  run(): Promise<void> {
+    this.running ??= this.scanAll().finally(() => {
+      this.running = undefined;
+      this.progress.value = undefined;
+    });
+    return this.running;
+  }
+
+  private async scanAll(): Promise<void> {
+    const feeds = this.feeds().filter(({ link, realm }) => link.live && realm?.heaps.some(hasAllocator));
+    if (feeds.length === 0)
+      throw new Error('There is nothing to scan: nothing that is still running has a traced heap.');
+
+    const waiting = new Map<RealmFeed, ScanProgress>();
+    const failures: string[] = [];
+    const show = (feed: RealmFeed, progress?: ScanProgress): void => {
+      if (progress) waiting.set(feed, feeds.length > 1 ? { ...progress, realm: nameOf(feed) } : progress);
+      else waiting.delete(feed);
+      this.progress.value = waiting.values().next().value;
+    };
+    async function inTurn(queue: RealmFeed[]): Promise<void> {
+      for (const feed of queue) {
+        show(feed, { step: 'Waiting for its turn to run' });
+        const error = await feed.scans.run((progress) => show(feed, progress));
+        if (error) failures.push(`${nameOf(feed)} was not scanned. ${error}`);
+        show(feed);
+      }
+    }
+    // A page and its frames share a thread. A busy worker must not hold up the rest.
+    const workers = feeds.filter(({ link }) => link.role === 'worker');
+    const documents = feeds.filter((feed) => !workers.includes(feed));
+    await Promise.all([inTurn(documents), ...workers.map((worker) => inTurn([worker]))]);
+    if (failures.length > 0) throw new Error([...new Set(failures)].join(' '));
+  }
+}
+
+function hasAllocator({ source }: { source: string }): boolean {
+  return source === 'module' || source === 'hooks';
+}
+
+function nameOf({ realm }: RealmFeed): string {
+  return realm?.kind === 'page' ? 'The page' : fileName(realm?.name ?? '');
+}

@@ -1,0 +1,61 @@
+import type { Command, Report } from '../../src/trace/messages.ts';
+import type { Milliseconds } from '../../src/trace/trace.ts';
+import type { ScanProgress } from '../source.ts';
+
+/** How long a realm may say nothing. A heap snapshot is one silent step. */
+const PATIENCE: Milliseconds = 120_000;
+const SILENT = 'It does not answer: it may be busy, paused in the debugger, or bundle an older Wasm Memory.';
+const GONE = 'The line to it closed before it had finished.';
+
+type Answer = Extract<Report, { type: 'scanning' | 'scanned' }>;
+
+interface Awaited {
+  request: number;
+  answerCount: number;
+  onProgress(progress: ScanProgress): void;
+  settle(error?: string): void;
+}
+
+/** Asks one realm to scan itself. */
+export class RealmScans {
+  private awaited: Awaited | undefined;
+
+  constructor(
+    /** False when the realm is out of reach. */
+    private readonly send: (command: Command) => boolean,
+    private readonly wait: (resume: () => void, pause: Milliseconds) => void,
+  ) {}
+
+  /** Resolves to the reason, if there was no scan. */
+  run(onProgress: Awaited['onProgress']): Promise<string | undefined> {
+    // Random, because another panel may be asking the same realm.
+    const [request] = crypto.getRandomValues(new Uint32Array(1));
+    return new Promise<string | undefined>((settle) => {
+      this.awaited = { request, answerCount: 0, onProgress, settle };
+      if (this.send({ type: 'scan', request })) this.giveUpOnSilence(this.awaited);
+      else settle(GONE);
+    }).finally(() => {
+      this.awaited = undefined;
+    });
+  }
+
+  receive(answer: Answer): void {
+    const { awaited } = this;
+    if (awaited?.request !== answer.request) return;
+    awaited.answerCount++;
+    if (answer.type === 'scanned') awaited.settle(answer.error);
+    else awaited.onProgress({ step: answer.step, fraction: answer.fraction });
+  }
+
+  abandon(): void {
+    this.awaited?.settle(GONE);
+  }
+
+  private giveUpOnSilence(awaited: Awaited): void {
+    const { answerCount } = awaited;
+    this.wait(() => {
+      if (awaited.answerCount === answerCount) awaited.settle(SILENT);
+      else this.giveUpOnSilence(awaited);
+    }, PATIENCE);
+  }
+}
