@@ -10,7 +10,7 @@ const MIN_LABEL_WIDTH = 24;
 interface Flames {
   boxes: FlameBox[];
   selected: FlameBox | undefined;
-  format(value: number): string;
+  total(node: FlameBox['node']): string;
   palette: Palette;
 }
 
@@ -22,14 +22,14 @@ export function drawFlames(canvas: HTMLCanvasElement, viewport: Viewport, flames
     if (top < -FLAME_HEIGHT || top > viewport.height) continue;
     const left = box.x * viewport.width;
     const width = Math.max(1, box.width * viewport.width - 1);
-    const { location, total } = box.node;
+    const { location } = box.node;
     // Cut at its end, `module.wasm!func[7]` would lose the part that tells it from its neighbours.
     const name = box.node.name.replace(/^.*!(?=func\[)/, '');
     context.fillStyle = palette[fillOf(location)];
     context.fillRect(left, top, width, FLAME_HEIGHT - 1);
     if (width >= MIN_LABEL_WIDTH) {
       context.fillStyle = palette.text;
-      context.fillText(labelFor(context, name, flames.format(total), width - 8), left + 4, top + FLAME_HEIGHT / 2);
+      context.fillText(labelFor(context, name, flames.total(box.node), width - 8), left + 4, top + FLAME_HEIGHT / 2);
     }
     if (box === flames.selected) {
       context.strokeStyle = palette.primary;

@@ -1,5 +1,7 @@
 import type { VNode } from 'preact';
-import { formatBytes, formatCount } from '../../src/analysis/format.ts';
+import { isEstimate } from '../../src/analysis/figures.ts';
+import { about, formatBytes, formatCount } from '../../src/analysis/format.ts';
+import type { Counters } from '../../src/trace/trace.ts';
 import { useStore } from '../state/context.ts';
 import { Popover } from '../widgets/controls.tsx';
 import { Icon } from '../widgets/icon.tsx';
@@ -19,9 +21,9 @@ export function StatusBar(): VNode {
 
 function Totals(): VNode {
   const { totals, narrowed, peakIsBound, notes } = useStore().selection.value;
-  const figure = (name: keyof typeof totals, format: (value: number) => string): VNode => (
+  const figure = (name: keyof Counters, format: (value: number) => string): VNode => (
     <b data-total={name} data-value={totals[name]}>
-      {format(totals[name])}
+      {about(isEstimate(totals, name)) + format(totals[name])}
     </b>
   );
   return (

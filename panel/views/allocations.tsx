@@ -59,7 +59,7 @@ function AllocationTable(): VNode {
   if (groups.length === 0) return <NothingSelected />;
 
   const columns = FIGURES.map((figure) =>
-    figureColumn(figure, selection, figure === measure ? { barTotal: selection.totals[measure] } : { optional: true }),
+    figureColumn(figure, figure === measure ? { barTotal: selection.totals[measure] } : { optional: true }),
   );
   return (
     <TreeGrid<Group>

@@ -1,6 +1,6 @@
 import type { VNode } from 'preact';
 import type { TreeNode } from '../../src/analysis/call-tree.ts';
-import { numberColumn, type Row } from '../grid/rows.ts';
+import type { Column, Row } from '../grid/rows.ts';
 import { TreeGrid } from '../grid/tree-grid.tsx';
 import { useStore } from '../state/context.ts';
 import { NothingSelected } from './nothing-selected.tsx';
@@ -8,21 +8,31 @@ import { useCallTree } from './use-call-tree.ts';
 
 export function CallTreeView(): VNode {
   const topDown = useStore().direction.value === 'top-down';
-  const { root, format, share } = useCallTree();
+  const { root, total, self, share } = useCallTree();
   if (root.total === 0) return <NothingSelected />;
-  const columns = [
-    numberColumn<TreeNode>('total', 'Total', ({ total }) => total, format, {
+  const columns: Column<TreeNode>[] = [
+    {
+      id: 'total',
+      title: 'Total',
       hint: 'With everything that it calls',
+      width: 84,
+      value: (node) => node.total,
+      text: total,
       barTotal: root.total,
-    }),
-    numberColumn<TreeNode>('share', 'Share', ({ total }) => total, share, { width: 64, optional: true }),
-    numberColumn<TreeNode>('self', 'Self', ({ self }) => self, format, {
+    },
+    { id: 'share', title: 'Share', width: 72, value: (node) => node.total, text: share, optional: true },
+    {
+      id: 'self',
+      title: 'Self',
       hint: 'Allocated by this function, or by folded frames under it',
+      width: 84,
+      value: (node) => node.self,
+      text: self,
       optional: true,
-    }),
+    },
   ];
   // The path that holds most of the total.
-  const startsOpen = ({ total }: TreeNode): boolean => topDown && total > root.total / 2;
+  const startsOpen = (node: TreeNode): boolean => topDown && node.total > root.total / 2;
   const rowOf = (node: TreeNode): Row<TreeNode> => ({
     key: node.key,
     title: node.name,

@@ -1,12 +1,12 @@
 import type { VNode } from 'preact';
 import { useMemo } from 'preact/hooks';
-import { type DiffRow, diffTraces } from '../../src/analysis/diff.ts';
-import { formatBytes, formatChange, formatCount, formatDuration } from '../../src/analysis/format.ts';
+import { type DiffFigures, type DiffRow, diffTraces } from '../../src/analysis/diff.ts';
+import { about, formatBytes, formatChange, formatCount, formatDuration } from '../../src/analysis/format.ts';
 import { select } from '../../src/analysis/select.ts';
 import { traceDuration } from '../../src/analysis/time.ts';
 import type { Trace } from '../../src/trace/trace.ts';
 import { copyTrace } from '../../src/trace/write-trace.ts';
-import { type Column, numberColumn, type Row } from '../grid/rows.ts';
+import type { Column, Row } from '../grid/rows.ts';
 import { TreeGrid } from '../grid/tree-grid.tsx';
 import { useStore } from '../state/context.ts';
 import { openBaseline } from '../state/file-actions.ts';
@@ -20,13 +20,24 @@ import { stackRows } from './stack-rows.ts';
 const bytesChange = (change: number): string => formatChange(change, formatBytes);
 const countChange = (change: number): string => formatChange(change, formatCount);
 
-const COLUMNS: Column<DiffRow>[] = [
-  numberColumn('change', 'Δ Live', ({ change }) => change.liveBytes, bytesChange),
-  numberColumn('countChange', 'Δ Blocks', ({ change }) => change.liveCount, countChange, { optional: true }),
-  numberColumn('before', 'Before', ({ before }) => before.liveBytes, formatBytes, { optional: true }),
-  numberColumn('after', 'After', ({ after }) => after.liveBytes, formatBytes, { optional: true }),
-  numberColumn('totalChange', 'Δ Total', ({ change }) => change.totalBytes, bytesChange, { optional: true }),
+const COLUMNS = [
+  { ...diffColumn('change', 'Δ Live', 'change', 'liveBytes', bytesChange), optional: false },
+  diffColumn('countChange', 'Δ Blocks', 'change', 'liveCount', countChange),
+  diffColumn('before', 'Before', 'before', 'liveBytes', formatBytes),
+  diffColumn('after', 'After', 'after', 'liveBytes', formatBytes),
+  diffColumn('totalChange', 'Δ Total', 'change', 'totalBytes', bytesChange),
 ];
+
+function diffColumn(
+  id: string,
+  title: string,
+  side: 'before' | 'after' | 'change',
+  figure: keyof DiffFigures,
+  format: (value: number) => string,
+): Column<DiffRow> {
+  const text = (row: DiffRow): string => about(row.estimated.includes(figure)) + format(row[side][figure]);
+  return { id, title, width: 84, optional: true, value: (row) => row[side][figure], text };
+}
 
 export function CompareView(): VNode {
   const store = useStore();
@@ -63,10 +74,12 @@ function Comparison({ name, trace }: { name: string; trace: Trace }): VNode {
   const [after, filter, grouping] = [store.trace.value, store.filter.value, store.grouping.value];
   // Realms, heaps and times of one trace mean nothing in another, so only the filter applies.
   const before = useMemo(() => select(trace, { filter }), [trace, filter]);
-  const { change, violations, rows } = useMemo(
+  const { change, estimated, violations, rows } = useMemo(
     () => diffTraces(before, select(after, { filter }), grouping),
     [before, after, grouping],
   );
+  const total = (figure: keyof typeof change, format: (value: number) => string): string =>
+    about(estimated.includes(figure)) + format(change[figure]);
   const close = (): void => {
     store.baseline.value = undefined;
   };
@@ -81,8 +94,8 @@ function Comparison({ name, trace }: { name: string; trace: Trace }): VNode {
           </>
         }
       >
-        Against {name}: <b>{bytesChange(change.liveBytes)}</b> live, {countChange(change.liveCount)} blocks, peak{' '}
-        {bytesChange(change.peakBytes)}.
+        Against {name}: <b>{total('liveBytes', bytesChange)}</b> live, {total('liveCount', countChange)} blocks, peak{' '}
+        {total('peakBytes', bytesChange)}.
         {violations.map((row) => ` ${row.kind}: ${formatCount(row.before)} → ${formatCount(row.after)}.`)}
       </Notice>
       {rows.length > 0 ? (

@@ -17,7 +17,7 @@ export function FlameGraphView(): VNode {
   return tree.root.total > 0 ? <FlameGraph {...tree} /> : <NothingSelected />;
 }
 
-function FlameGraph({ root, format, share }: ReturnType<typeof useCallTree>): VNode {
+function FlameGraph({ root, total, self, share }: ReturnType<typeof useCallTree>): VNode {
   const { reveal } = useStore();
   const palette = usePalette();
   const viewport = useViewport<HTMLDivElement>();
@@ -27,7 +27,7 @@ function FlameGraph({ root, format, share }: ReturnType<typeof useCallTree>): VN
   const boxes = useMemo(() => zoomedBoxes(root, zoomKey, viewport.width), [root, zoomKey, viewport.width]);
   const selected = boxes.find(({ node }) => node.key === selectedKey);
   useLayoutEffect(() => {
-    if (canvas.current) drawFlames(canvas.current, viewport, { boxes, selected, format, palette });
+    if (canvas.current) drawFlames(canvas.current, viewport, { boxes, selected, total, palette });
   });
 
   const boxUnder = ({ offsetX, offsetY }: MouseEvent): FlameBox | undefined =>
@@ -75,7 +75,7 @@ function FlameGraph({ root, format, share }: ReturnType<typeof useCallTree>): VN
             <b class="clipped">{node.name}</b>
             {node.location && <SourceLink location={node.location} />}
             <span>
-              {format(node.total)} ({share(node.total)}), self {format(node.self)}
+              {total(node)} ({share(node)}), self {self(node)}
             </span>
           </>
         ) : (

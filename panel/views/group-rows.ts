@@ -1,41 +1,37 @@
 import { largestBlocks } from '../../src/analysis/blocks.ts';
-import type { Figures, Measure } from '../../src/analysis/figures.ts';
-import { formatAddress, formatBytes, formatCount, formatDuration, plural } from '../../src/analysis/format.ts';
+import { type Figures, isEstimate, type Measure } from '../../src/analysis/figures.ts';
+import { about, formatAddress, formatCount, formatDuration, formatFigure, plural } from '../../src/analysis/format.ts';
 import type { Group } from '../../src/analysis/groups.ts';
 import type { SelectedSite, Selection } from '../../src/analysis/select.ts';
 import { titleOf } from '../../src/analysis/titles.ts';
-import { type Column, numberColumn, type Row } from '../grid/rows.ts';
-import { calleeOf, stackRows } from './stack-rows.ts';
+import type { Column, Row } from '../grid/rows.ts';
+import { calleeDetail, stackRows } from './stack-rows.ts';
 
 const MAX_BLOCKS_LISTED = 1000;
 
 const FIGURES = {
-  liveBytes: { title: 'Live', hint: 'Bytes that are live now', format: formatBytes },
-  liveCount: { title: 'Blocks', hint: 'Blocks that are live now', format: formatCount },
-  bytesAtPeak: { title: 'At peak', hint: 'Bytes that were live at the peak', format: formatBytes },
-  totalBytes: { title: 'Total', hint: 'Bytes ever allocated', format: formatBytes },
-  allocCount: { title: 'Count', hint: 'Blocks ever allocated', format: formatCount },
-  temporaryCount: { title: 'Temporary', hint: 'Blocks freed before the next allocation', format: formatCount },
+  liveBytes: { title: 'Live', hint: 'Bytes that are live now' },
+  liveCount: { title: 'Blocks', hint: 'Blocks that are live now' },
+  bytesAtPeak: { title: 'At peak', hint: 'Bytes that were live at the peak' },
+  totalBytes: { title: 'Total', hint: 'Bytes ever allocated' },
+  allocCount: { title: 'Count', hint: 'Blocks ever allocated' },
+  temporaryCount: { title: 'Temporary', hint: 'Blocks freed before the next allocation' },
 };
 
-export function figureColumn(
-  figure: keyof typeof FIGURES,
-  { estimated }: Selection,
-  options: Partial<Column<Figures>>,
-): Column<Figures> {
-  const { title, hint, format } = FIGURES[figure];
-  const text = (value: number): string => (estimated && value !== 0 ? '≈ ' : '') + format(value);
-  return numberColumn(figure, title, (figures) => figures[figure], text, { hint, ...options });
+export function figureColumn(figure: keyof typeof FIGURES, options: Partial<Column<Figures>>): Column<Figures> {
+  const text = (figures: Figures): string => formatFigure(figures, figure);
+  return { id: figure, width: 84, ...FIGURES[figure], value: (figures) => figures[figure], text, ...options };
 }
 
-export function groupHeading({ key, title, location, label, sites, finalizedCount }: Group): Row {
+export function groupHeading(group: Group): Row {
+  const { key, title, location, label, sites, finalizedCount } = group;
   return {
     key,
     title,
     location,
     label: label === title ? undefined : label,
-    warning: finalizedCount > 0 ? `${formatCount(finalizedCount)} freed by a finalizer` : undefined,
-    detail: () => (location ? calleeOf(sites[0].realm, sites[0].site.stack) : undefined),
+    warning: finalizedCount > 0 ? `${formatFigure(group, 'finalizedCount')} freed by a finalizer` : undefined,
+    detail: () => (location ? calleeDetail(sites[0].realm, sites[0].site.stack) : undefined),
   };
 }
 
@@ -60,7 +56,10 @@ function contentRows(selection: Selection, sites: SelectedSite[], measure: Measu
   if (liveCount > 0) {
     rows.push({
       key: 'blocks',
-      title: selection.estimated ? 'Sampled live blocks' : plural(liveCount, 'live block'),
+      title:
+        sites[0].realm.stackMode === 'sampled'
+          ? 'Sampled live blocks'
+          : about(sites.some((row) => isEstimate(row, 'liveCount'))) + plural(liveCount, 'live block'),
       detail: () =>
         liveCount > MAX_BLOCKS_LISTED ? `the ${formatCount(MAX_BLOCKS_LISTED)} largest are listed` : undefined,
       tone: 'heading',
@@ -73,12 +72,12 @@ function contentRows(selection: Selection, sites: SelectedSite[], measure: Measu
 function siteRow(selection: Selection, row: SelectedSite, measure: Measure): Row {
   const { realm, id, site } = row;
   const { title, location } = titleOf(realm, site.stack);
-  const figure = figureColumn(measure, selection, {}).text(row);
+  const figure = formatFigure(row, measure);
   return {
     key: `${realm.id}/${id}`,
     title: `${figure}: ${title}`,
     location,
-    detail: () => calleeOf(realm, site.stack),
+    detail: () => calleeDetail(realm, site.stack),
     children: () => contentRows(selection, [row], measure),
   };
 }

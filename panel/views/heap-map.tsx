@@ -12,7 +12,7 @@ import { useStore } from '../state/context.ts';
 import { Select } from '../widgets/controls.tsx';
 import { EmptyState } from '../widgets/messages.tsx';
 import { NothingSelected } from './nothing-selected.tsx';
-import { calleeOf, stackRows } from './stack-rows.ts';
+import { calleeDetail, stackRows } from './stack-rows.ts';
 
 const MAX_HEAPS_LISTED = 50;
 
@@ -103,7 +103,7 @@ function growthRow(row: GrowthRow): Row<GrowthRow> {
     key,
     title,
     location,
-    detail: () => calleeOf(realm, growth.stack),
+    detail: () => calleeDetail(realm, growth.stack),
     item: row,
     children: () => stackRows(realm, growth.stack),
   };

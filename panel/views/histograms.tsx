@@ -13,21 +13,32 @@ export function HistogramsView(): VNode {
   const selection = useStore().selection.value;
   const [lifespans, sizes] = useMemo(() => [lifespanHistogram(selection), sizeHistogram(selection)], [selection]);
   if (selection.sites.length === 0) return <NothingSelected />;
+  // Sampling weighs every bar. A guessed stack matters only to a filter.
+  const estimated =
+    Boolean(selection.totals.estimates) || selection.realms.some(({ realm }) => realm.stackMode === 'sampled');
   return (
     <div class="histograms">
-      <Histogram title="Lifespan" liveTitle="Still live, by age" bars={lifespans} />
-      <Histogram title="Size" liveTitle="Still live" bars={sizes} />
+      <Histogram title="Lifespan" liveTitle="Still live, by age" bars={lifespans} estimated={estimated} />
+      <Histogram title="Size" liveTitle="Still live" bars={sizes} estimated={estimated} />
     </div>
   );
 }
 
-function Histogram({ title, liveTitle, bars }: { title: string; liveTitle: string; bars: Bar[] }): VNode {
+interface HistogramProps {
+  title: string;
+  liveTitle: string;
+  bars: Bar[];
+  estimated: boolean;
+}
+
+function Histogram({ title, liveTitle, bars, estimated }: HistogramProps): VNode {
   const palette = usePalette();
   const { canvas } = useChart(() => histogramConfig(bars, liveTitle, palette), [bars, palette]);
   return (
     <section aria-label={`Blocks by ${title.toLowerCase()}`}>
       <div class="chart-head">
         <h2>Blocks by {title.toLowerCase()}</h2>
+        {estimated && <span class="quiet">≈ estimated</span>}
         <Legend
           entries={[
             { look: 'other', title: 'Freed' },

@@ -1,5 +1,5 @@
 import { plural } from '../../src/analysis/format.ts';
-import { framesOf, titleOf } from '../../src/analysis/titles.ts';
+import { calleeOf, framesOf, titleOf } from '../../src/analysis/titles.ts';
 import { fileName } from '../../src/symbols/format-frame.ts';
 import type { ShownFrame } from '../../src/symbols/stack-view.ts';
 import type { Realm, StackId } from '../../src/trace/trace.ts';
@@ -35,12 +35,10 @@ export function namedStackRow(title: string, realm: Realm, stack: StackId): Row 
   return { key: title, title, tone: 'heading', startsOpen: true, children: () => stackRows(realm, stack) };
 }
 
-/** What the title's line called, such as `Database.prepare`. That is often the name of the thing to free. */
-export function calleeOf(realm: Realm, stack: StackId): string | undefined {
-  const frames = framesOf(realm, stack);
-  const callees = frames.slice(0, Math.max(0, frames.indexOf(titleOf(realm, stack).location as ShownFrame)));
-  const callee = callees.findLast(({ kind, function: name }) => kind !== 'tracer' && name !== '(anonymous)');
-  return callee && `→ ${callee.function}`;
+/** The quiet end of a row: what its line calls. */
+export function calleeDetail(realm: Realm, stack: StackId): string | undefined {
+  const callee = calleeOf(realm, stack);
+  return callee && `→ ${callee}`;
 }
 
 function runsOf(frames: ShownFrame[]): ShownFrame[][] {

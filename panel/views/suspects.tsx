@@ -98,7 +98,7 @@ function columnsFor(selection: Selection): Column<Suspect>[] {
       value: (group) => (isSuspect(group) ? group.bytesPerSecond : 0),
       text: ({ trend, bytesPerSecond }) => (trend === 'growing' ? `+${formatRate(bytesPerSecond)}` : TRENDS[trend]),
     },
-    figureColumn('liveBytes', selection, { optional: true, barTotal: selection.totals.liveBytes }),
-    figureColumn('liveCount', selection, { optional: true }),
+    figureColumn('liveBytes', { optional: true, barTotal: selection.totals.liveBytes }),
+    figureColumn('liveCount', { optional: true }),
   ];
 }

@@ -1,6 +1,6 @@
 import type { ShownFrame } from '../symbols/stack-view.ts';
 import type { Realm, StackId } from '../trace/trace.ts';
-import type { Measure } from './figures.ts';
+import { isEstimate, type Measure } from './figures.ts';
 import type { Selection } from './select.ts';
 import { stackCache } from './stack-cache.ts';
 import { NO_STACK_TITLE } from './titles.ts';
@@ -17,6 +17,9 @@ export interface TreeNode {
   total: number;
   /** The part of `total` that this function allocated itself. */
   self: number;
+  /** Whether `total`, and `self`, include an estimate. */
+  estimated: boolean;
+  selfEstimated: boolean;
   hasChildren: boolean;
   /** Largest first. Worked out on the first call, so a closed branch costs nothing. */
   children(): TreeNode[];
@@ -32,6 +35,7 @@ interface Path {
   /** Innermost first. */
   steps: Step[];
   value: number;
+  estimated: boolean;
 }
 
 const NO_STACK_STEPS: Step[] = [{ key: NO_STACK_TITLE }];
@@ -70,7 +74,7 @@ export function callTree(
     const stepsOf = (allFrames ? allSteps : unfoldedSteps)(realm);
     return sites
       .filter((row) => row[measure] > 0)
-      .map((row) => ({ steps: stepsOf(row.site.stack), value: row[measure] }));
+      .map((row) => ({ steps: stepsOf(row.site.stack), value: row[measure], estimated: isEstimate(row, measure) }));
   });
   return new Branch('', undefined, paths, 0, direction);
 }
@@ -79,6 +83,8 @@ class Branch implements TreeNode {
   readonly name: string;
   total = 0;
   self = 0;
+  estimated = false;
+  selfEstimated = false;
   hasChildren = false;
   private branches?: Branch[];
 
@@ -90,10 +96,13 @@ class Branch implements TreeNode {
     private readonly direction: TreeDirection,
   ) {
     this.name = location?.function ?? (depth === 0 ? 'All' : NO_STACK_TITLE);
-    for (const { steps, value } of paths) {
+    for (const { steps, value, estimated } of paths) {
       this.total += value;
+      this.estimated ||= estimated;
       if (steps.length > depth) this.hasChildren = true;
-      if (depth === (direction === 'top-down' ? steps.length : 1)) this.self += value;
+      if (depth !== (direction === 'top-down' ? steps.length : 1)) continue;
+      this.self += value;
+      this.selfEstimated ||= estimated;
     }
   }
 

@@ -1,6 +1,7 @@
 import { fileName } from '../symbols/format-frame.ts';
 import type { ShownFrame } from '../symbols/stack-view.ts';
 import { type Counters, VIOLATION_KINDS, type ViolationKind } from '../trace/trace.ts';
+import { type Figures, isEstimate } from './figures.ts';
 import { type Group, type Grouping, groupSites, type SiteKeys, siteKeys } from './groups.ts';
 import type { Selection } from './select.ts';
 import { framesOf, type Titled, titleOf } from './titles.ts';
@@ -8,11 +9,13 @@ import { countViolations, selectViolations } from './violations.ts';
 
 export type DiffFigures = Pick<Counters, 'liveBytes' | 'liveCount' | 'totalBytes' | 'allocCount'>;
 
-export interface Change<Figures> {
-  before: Figures;
-  after: Figures;
+export interface Change<Side> {
+  before: Side;
+  after: Side;
   /** `after` less `before`. */
-  change: Figures;
+  change: Side;
+  /** The figures that are estimates, on either side. */
+  estimated: (keyof Side)[];
 }
 
 export interface DiffRow extends Titled, Change<DiffFigures> {
@@ -74,10 +77,10 @@ export function diffTraces(before: Selection, after: Selection, by: Grouping = '
   };
 }
 
-function compare<Name extends string>(
+function compare<Name extends keyof Counters>(
   names: readonly Name[],
-  before?: Record<NoInfer<Name>, number>,
-  after?: Record<NoInfer<Name>, number>,
+  before?: Figures & Record<NoInfer<Name>, number>,
+  after?: Figures & Record<NoInfer<Name>, number>,
 ): Change<Record<Name, number>> {
   const figures = (valueFor: (name: Name) => number): Record<Name, number> =>
     Object.fromEntries(names.map((name) => [name, valueFor(name)])) as Record<Name, number>;
@@ -85,6 +88,7 @@ function compare<Name extends string>(
     before: figures((name) => before?.[name] ?? 0),
     after: figures((name) => after?.[name] ?? 0),
     change: figures((name) => (after?.[name] ?? 0) - (before?.[name] ?? 0)),
+    estimated: names.filter((name) => [before, after].some((side) => side && isEstimate(side, name))),
   };
 }
 

@@ -1,10 +1,37 @@
 import type { Site } from '../trace/trace.ts';
 
 /** The figures of a site that can be added up over sites. A site's own peak cannot. */
-export type Figures = Omit<
-  Site,
-  'heap' | 'stack' | 'label' | 'estimated' | 'peakBytes' | 'callCount' | 'lifespans' | 'sizes'
->;
+export type Figure = keyof typeof BITS;
+
+export interface Figures extends Pick<Site, Figure> {
+  /** Which of them rest on a sampled or guessed stack, a bit each. Read it with `isEstimate`. */
+  estimates?: number;
+}
+
+const BITS = {
+  liveBytes: 1,
+  liveCount: 2,
+  bytesAtPeak: 4,
+  countAtPeak: 8,
+  totalBytes: 16,
+  allocCount: 32,
+  freeCount: 64,
+  temporaryCount: 128,
+  finalizedCount: 256,
+  finalizedBytes: 512,
+};
+
+export const FIGURES = Object.keys(BITS) as Figure[];
+
+export function isEstimate({ estimates = 0 }: Figures, figure: Figure | 'peakBytes'): boolean {
+  // Any block may have been part of the peak.
+  return (estimates & BITS[figure === 'peakBytes' ? 'totalBytes' : figure]) !== 0;
+}
+
+/** The value of `estimates` that marks these figures. */
+export function estimatesOf(figures: Figure[]): number {
+  return figures.reduce((bits, figure) => bits | BITS[figure], 0);
+}
 
 export type Measure = 'liveBytes' | 'bytesAtPeak' | 'totalBytes' | 'allocCount' | 'temporaryCount';
 
@@ -28,9 +55,10 @@ export class FigureSum implements Figures {
   temporaryCount = 0;
   finalizedCount = 0;
   finalizedBytes = 0;
+  estimates = 0;
 }
 
-export function addFigures(sum: Figures, more: Figures): void {
+export function addFigures(sum: FigureSum, more: Figures): void {
   sum.liveBytes += more.liveBytes;
   sum.liveCount += more.liveCount;
   sum.bytesAtPeak += more.bytesAtPeak;
@@ -41,4 +69,5 @@ export function addFigures(sum: Figures, more: Figures): void {
   sum.temporaryCount += more.temporaryCount;
   sum.finalizedCount += more.finalizedCount;
   sum.finalizedBytes += more.finalizedBytes;
+  sum.estimates |= more.estimates ?? 0;
 }

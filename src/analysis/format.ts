@@ -1,5 +1,5 @@
 import type { Address, Bytes, Milliseconds } from '../trace/trace.ts';
-import { MEASURES, type Measure } from './figures.ts';
+import { type Figure, type Figures, isEstimate, MEASURES, type Measure } from './figures.ts';
 
 const BYTE_UNITS = ['B', 'kB', 'MB', 'GB', 'TB'];
 const WHOLE = new Intl.NumberFormat('en-US', { maximumFractionDigits: 0 });
@@ -49,6 +49,22 @@ export function formatChange(change: number, format: (value: number) => string):
 
 export function formatMeasure(measure: Measure, value: number): string {
   return MEASURES[measure].unit === 'bytes' ? formatBytes(value) : formatCount(value);
+}
+
+/** What goes before a figure: `≈ ` if it is an estimate. */
+export function about(estimated: boolean | undefined): string {
+  return estimated ? '≈ ' : '';
+}
+
+/** One of a row's figures, in its unit, and marked if it is an estimate. */
+export function formatFigure(figures: Figures, figure: Figure): string {
+  const format = /bytes/i.test(figure) ? formatBytes : formatCount;
+  return about(isEstimate(figures, figure)) + format(figures[figure]);
+}
+
+/** `1.5 kB in 3 blocks`, marked likewise. */
+export function formatBlocks(figures: Figures, bytes: Figure, count: Figure): string {
+  return `${formatFigure(figures, bytes)} in ${about(isEstimate(figures, count))}${plural(figures[count], 'block')}`;
 }
 
 /** Spells out whatever could move a terminal's cursor, end a line or reverse the text after it. */

@@ -10,7 +10,7 @@ import {
   type ViolationKind,
 } from '../trace/trace.ts';
 import { type CallOut, callOuts } from './call-outs.ts';
-import type { Figures } from './figures.ts';
+import { FIGURES, type Figure, isEstimate } from './figures.ts';
 import { type Group, groupSites } from './groups.ts';
 import { type Finding, findings, headline } from './headline.ts';
 import type { Selection } from './select.ts';
@@ -28,7 +28,14 @@ interface Place {
   frames: ReportFrame[];
 }
 
-export type ReportSite = Place & Omit<Figures, 'countAtPeak' | 'finalizedBytes'>;
+type SiteFigure = Exclude<Figure, 'countAtPeak' | 'finalizedBytes'>;
+
+export interface ReportSite extends Place, Record<SiteFigure, number> {
+  /** Present if any of its figures is an estimate. */
+  estimated?: true;
+  /** Which ones. */
+  estimatedFigures?: Figure[];
+}
 
 export type ReportSuspect = ReportSite & Pick<Suspect, 'grownBytes' | 'bytesPerSecond'>;
 
@@ -53,7 +60,7 @@ export interface Report {
   liveCount: number;
   /** Whether the true peak may be lower: filtered sites and separate realms peak at different instants. */
   peakIsBound: boolean;
-  /** Whether the figures of sites come from sampling. */
+  /** Whether any site's figures are estimates. */
   estimated: boolean;
   modules: Pick<Module, 'name' | 'traced' | 'allocator' | 'foundBy' | 'reason'>[];
   suspects: ReportSuspect[];
@@ -103,7 +110,7 @@ export function buildReport(selection: Selection): Report {
 
 function reportSite(group: Group): ReportSite {
   const [{ realm, site }] = group.sites;
-  return {
+  const row = {
     label: group.label,
     title: group.location && reportFrame(group.location),
     frames: reportFrames(realm, site.stack),
@@ -116,6 +123,8 @@ function reportSite(group: Group): ReportSite {
     temporaryCount: group.temporaryCount,
     finalizedCount: group.finalizedCount,
   };
+  const estimatedFigures = FIGURES.filter((figure) => figure in row && isEstimate(group, figure));
+  return estimatedFigures.length > 0 ? { ...row, estimated: true, estimatedFigures } : row;
 }
 
 function reportViolation({ realm, violation, location }: ViolationRow): ReportViolation {

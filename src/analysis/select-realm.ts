@@ -8,7 +8,7 @@ import {
   type Site,
   type SiteId,
 } from '../trace/trace.ts';
-import { addFigures, FigureSum, type Figures } from './figures.ts';
+import { addFigures, estimatesOf, FIGURES, FigureSum, type Figures } from './figures.ts';
 import type { Filter, NumberTerm, TextTerm } from './filter.ts';
 import { type Origin, originTest } from './match-origin.ts';
 import type { TimeRange } from './time.ts';
@@ -32,6 +32,10 @@ export class SelectedSite extends FigureSum {
   ) {
     super();
     addFigures(this, site);
+    // A figure of 0 adds nothing to a sum, so the sum does not rest on it.
+    if (site.estimated || realm.stackMode === 'sampled') {
+      this.estimates = estimatesOf(FIGURES.filter((figure) => site[figure] !== 0));
+    }
   }
 }
 
@@ -90,7 +94,10 @@ export function selectRealm(realm: Realm, offset: Milliseconds, { filter, heap, 
     const { allocCount, freeCount, totalBytes, liveCount, liveBytes } =
       heap === undefined ? realm.totals : realm.heaps[heap];
     Object.assign(totals, { allocCount, freeCount, totalBytes, liveCount, liveBytes });
+    totals.estimates &= ~estimatesOf(['allocCount', 'freeCount', 'totalBytes', 'liveCount', 'liveBytes']);
   }
+  // A guessed stack moves a block between sites, which changes no sum over all of them.
+  if (textTerms.length === 0 && realm.stackMode !== 'sampled') totals.estimates = 0;
   return { realm, offset, heap, sites, hasSite, totals, hasEverySite, keepsOrigin, keepsBlock };
 }
 

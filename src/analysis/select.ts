@@ -16,7 +16,7 @@ export interface Selection {
   series: MemorySeries;
   /** Whether a filter or a range applies. */
   narrowed: boolean;
-  /** Whether the figures of sites are estimates. The totals are exact unless `narrowed`. */
+  /** Whether any figure of a site is an estimate; `isEstimate` says which. The totals are exact unless `narrowed`. */
   estimated: boolean;
   /** Whether the true peak may be lower than `totals.peakBytes`. */
   peakIsBound: boolean;
@@ -35,9 +35,11 @@ export function select(trace: Trace, query: Query = {}): Selection {
   const totals = { ...new FigureSum(), peakBytes: series.peakBytes.reduce((most, bytes) => Math.max(most, bytes), 0) };
   for (const part of realms) addFigures(totals, part.totals);
 
-  const estimated = realms.some(({ realm }) => realm.stackMode === 'sampled');
+  const sampled = realms.some(({ realm }) => realm.stackMode === 'sampled');
+  const guessed = realms.some(({ sites }) => sites.some(({ site }) => site.estimated));
   const notes = [...new Set(realms.flatMap(({ realm }) => realm.notes))];
-  if (estimated) notes.push('Stacks were sampled, so the figures of sites are estimates. Unfiltered totals are exact.');
+  if (sampled) notes.push('Stacks were sampled, so the figures of sites are estimates. Unfiltered totals are exact.');
+  else if (guessed) notes.push('To save time, some stacks were not taken. Figures marked ≈ are estimates.');
   if (realms.some((part) => part.keepsBlock)) {
     notes.push('Size, age and time narrow the live blocks. Other figures cover all blocks of the sites that match.');
   }
@@ -49,7 +51,7 @@ export function select(trace: Trace, query: Query = {}): Selection {
     totals,
     series,
     narrowed: query.range !== undefined || (query.filter?.terms.length ?? 0) > 0,
-    estimated,
+    estimated: sampled || guessed,
     peakIsBound: series.peakIsBound,
     notes,
   };

@@ -1,7 +1,7 @@
 import { formatFrame } from '../symbols/format-frame.ts';
 import { NO_STACK, type Realm } from '../trace/trace.ts';
 import type { Figures } from './figures.ts';
-import { formatBytes, plural } from './format.ts';
+import { formatBlocks, formatFigure, plural } from './format.ts';
 import { groupSitesAs } from './groups.ts';
 import { realmRetention, siteRetention } from './retention.ts';
 import type { Selection } from './select.ts';
@@ -66,13 +66,13 @@ function describeSuspect(suspect: Suspect): string {
   const name = location ? formatFrame(location, { short: true }) : (label ?? 'the heap');
   const finding =
     finalizedBytes > liveBytes
-      ? `left ${formatBytes(finalizedBytes)} for finalizers to free`
+      ? `left ${formatFigure(suspect, 'finalizedBytes')} for finalizers to free`
       : `keeps growing and holds ${describeLive(suspect)}`;
   return `${name} ${finding}${location ? '' : '. Exact stacks would show where'}`;
 }
 
-function describeLive({ liveBytes, liveCount }: Figures): string {
-  return `${formatBytes(liveBytes)} in ${plural(liveCount, 'block')}`;
+function describeLive(figures: Figures): string {
+  return formatBlocks(figures, 'liveBytes', 'liveCount');
 }
 
 function classifyRealm(part: RealmSelection): Suspect[] {
@@ -96,5 +96,6 @@ function unsampledWhole({ realm, heap, hasEverySite }: RealmSelection): Suspect 
   const id = realm.sites.findIndex((site) => site.stack === NO_STACK);
   if (id < 0) return undefined;
   const row = new SelectedSite(realm, id, { ...realm.sites[id], ...realm.totals });
+  row.estimates = 0;
   return new Suspect({ key: '', title: NO_STACK_TITLE }, [row]);
 }

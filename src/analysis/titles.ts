@@ -4,6 +4,11 @@ import type { Realm, StackId } from '../trace/trace.ts';
 
 export const NO_STACK_TITLE = '(no stack)';
 
+/** The `g.` of `g.run`, and what an engine calls an object that has no class. */
+const MADE_UP_RECEIVER = /^(new |get |set |)(?:(?:[\w$]{1,2}|Object|Module|Function|Proxy|exports)\.)+/;
+/** `Bb`, `new t`, `Db.<anonymous>` or `app.wasm!func[12]`. */
+const MADE_UP_NAME = /(?:^|[. ])(?:[\w$]{0,2}|<\w+>)$|!func\[|^\$?func\d+$/;
+
 /** What a row is called: the first frame of its stack that the user would recognise. */
 export interface Titled {
   title: string;
@@ -13,6 +18,20 @@ export interface Titled {
 export function titleOf(realm: Realm, stack: StackId): Titled {
   const location = stackViewOf(realm).title(stack);
   return { title: location?.function ?? NO_STACK_TITLE, location };
+}
+
+/** What the title's line calls, such as `db.prepare`, which often names the thing to free. Never a made-up name. */
+export function calleeOf(realm: Realm, stack: StackId): string | undefined {
+  const { location } = titleOf(realm, stack);
+  if (!location) return undefined;
+  const { call } = realm.frames[location.frame];
+  if (call) return call;
+  const frames = framesOf(realm, stack);
+  const callee = frames.slice(0, frames.indexOf(location)).findLast((frame) => frame.function !== '(anonymous)');
+  // That a line allocates is no news.
+  if (!callee || callee.kind === 'allocator') return undefined;
+  const name = callee.function.replace(MADE_UP_RECEIVER, '$1');
+  return MADE_UP_NAME.test(name) ? undefined : name;
 }
 
 /** Every frame of the traced program, folded or not, innermost first. */

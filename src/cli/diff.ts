@@ -58,11 +58,13 @@ async function diff(beforeFile: string, afterFile: string, options: DiffOptions)
   process.exitCode = Exit.findings;
 }
 
-function diffJson({ before, after, change, rows, violations }: Diff): object {
-  const sites = rows.map(({ location, label, before, after, change }) => {
-    return { title: location && reportFrame(location), label, before, after, change };
+function diffJson({ before, after, change, estimated, rows, violations }: Diff): object {
+  const marks = (figures: string[]): object =>
+    figures.length > 0 ? { estimated: true, estimatedFigures: figures } : {};
+  const sites = rows.map(({ location, label, before, after, change, estimated }) => {
+    return { title: location && reportFrame(location), label, before, after, change, ...marks(estimated) };
   });
-  return { before, after, change, sites, violations };
+  return { before, after, change, ...marks(estimated), sites, violations };
 }
 
 function parseLimit(text: string): Bytes {

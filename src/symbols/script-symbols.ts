@@ -1,5 +1,6 @@
 import { isIgnored, type TraceMap } from '@jridgewell/trace-mapping';
 import type { Frame, SourceLocation } from '../trace/trace.ts';
+import { callExpression, originalCall } from './call-expression.ts';
 import { calledName } from './called-names.ts';
 import { fileName } from './format-frame.ts';
 import { kindOfPath } from './frame-kinds.ts';
@@ -17,6 +18,7 @@ const MAP_LINK = /^(?:\/\/|\/\*)[#@] ?sourceMappingURL=([^\s*]+)\s*(?:\*\/\s*)?(
 interface Source {
   origin?: SourceLocation['origin'];
   nameAt(line: number, column: number, engineName: string): string;
+  callAt?(line: number, column: number): string | undefined;
 }
 
 /** What a script's text and source map say about its frames. */
@@ -56,6 +58,8 @@ export class ScriptSymbols {
   *resolve(frame: Frame): Loading<void> {
     const { line = 0, column = 1 } = frame;
     if (this.#text) frame.origin = this.#text.originAt(this.#text.offsetOf(line, column));
+    const call = this.#text && callExpression(this.#text.text, this.#text.offsetOf(line, column));
+    if (call && frame.origin === 'app') frame.call = call;
     const mapping = this.#map && mappingAt(this.#map, line - 1, column - 1);
     if (!this.#map || !mapping) return;
     const source = this.#sources.get(mapping.source) ?? (yield* loadSource(this.#map, mapping.source));
@@ -64,6 +68,10 @@ export class ScriptSymbols {
     const location: SourceLocation = { function: name, file: mapping.file, line: mapping.line, column: mapping.column };
     if (source.origin) location.origin = source.origin;
     frame.resolved = [location];
+    const exact = mapping.generatedColumn === column - 1;
+    const written = source.callAt && originalCall(call, source.callAt(mapping.line, mapping.column), exact);
+    if (written) frame.call = written;
+    else if (source.origin) delete frame.call;
   }
 }
 
@@ -87,7 +95,13 @@ function* loadSource(map: TraceMap, index: number): Loading<Source> {
   }
   const packaged = isIgnored(map, file) || kindOfPath(file) === 'library' ? 'library' : undefined;
   if (text === undefined) return { origin: packaged, nameAt: (_line, _column, engineName) => engineName };
-  return { origin: packaged ?? (glueEnd(text) ? 'glue' : 'app'), nameAt: namesIn(text, file) };
+  const origin = packaged ?? (glueEnd(text) ? 'glue' : 'app');
+  return { origin, nameAt: namesIn(text, file), callAt: origin === 'app' ? callsIn(text) : undefined };
+}
+
+function callsIn(text: string): Source['callAt'] {
+  const offsetOf = offsetsIn(text);
+  return (line, column) => callExpression(text, offsetOf(line, column));
 }
 
 function namesIn(text: string, file: string): Source['nameAt'] {

@@ -99,6 +99,7 @@ export const FrameSchema = v.object({
   ...SourceLocationSchema.entries,
   wasm: v.optional(v.object({ module: v.optional(id), functionIndex: amount, offset: amount })),
   resolved: v.optional(v.array(SourceLocationSchema)),
+  call: v.optional(text),
 });
 
 export const StacksSchema = table({ frame: column(ID), parent: column(ID_OR_NONE) });

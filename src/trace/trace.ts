@@ -170,6 +170,8 @@ export interface Frame extends SourceLocation {
   wasm?: { module?: ModuleId; functionIndex: number; offset: number };
   /** What debug data says about this position, innermost inlined call first. */
   resolved?: SourceLocation[];
+  /** What the app's own source calls here, such as `db.prepare` or `new cv.Mat`. */
+  call?: string;
 }
 
 /** A prefix tree: a stack is its innermost frame and the stack of its callers. A parent precedes its children. */

@@ -16,13 +16,13 @@ const rows = (count, row) => Array.from({ length: count }, (_, index) => row(ind
 test('the leak comes first, though set-up holds more', () => {
   const trace = buildTrace(`
     0               | main > start  | 1000000
-    0..2000 step 20 | main > lookUp | 100 | label=db`);
+    0..2000 step 20 | main > lookUp > wasm:prepare | 100 | label=db`);
   const lines = reportText(select(trace), PLAIN);
   expect(lines[0]).toMatch(/^Likely leak: lookUp .* 10\.1 kB in 101 blocks/);
   expect(lines.slice(2, 7).map((line) => line.trim().split(/ {2,}/))).toEqual([
     ['Live', 'Blocks', 'Trend', 'Site'],
     ['10.1 kB', '101', 'growing', 'lookUp', expect.stringMatching(/app\.js:\d+/), '[db]'],
-    ['calls malloc'],
+    ['calls prepare'],
     [expect.stringMatching(/^from main/)],
     ['1.0 MB', '1', 'set-up', 'start', expect.stringMatching(/app\.js:\d+/)],
   ]);

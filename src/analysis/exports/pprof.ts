@@ -1,11 +1,11 @@
 import { gzipSync } from 'fflate';
-import { type FunctionInput, type LocationInput, Profile, StringTable } from 'pprof-format';
+import { type FunctionInput, type LabelInput, type LocationInput, Profile, StringTable } from 'pprof-format';
 import type { SourceLocation } from '../../trace/trace.ts';
-import type { Figures, Measure } from '../figures.ts';
+import type { Figure, Measure } from '../figures.ts';
 import { Numbering, type Sample } from './samples.ts';
 
 /** The first four are those of a Go heap profile, so that `-inuse_space` and its kin work. */
-const SAMPLE_TYPES: [figure: keyof Figures, type: string, unit: string][] = [
+const SAMPLE_TYPES: [figure: Figure, type: string, unit: string][] = [
   ['allocCount', 'alloc_objects', 'count'],
   ['totalBytes', 'alloc_space', 'bytes'],
   ['liveCount', 'inuse_objects', 'count'],
@@ -32,10 +32,13 @@ export function toPprof(samples: Sample[], chosen: Measure): Uint8Array {
     return 1 + locations.indexOf(`${line.functionId}:${line.line}`, (index) => ({ id: index + 1, line: [line] }));
   };
 
+  const tags = (key: string, text?: string): LabelInput[] =>
+    text ? [{ key: strings.dedup(key), str: strings.dedup(text) }] : [];
+
   const sample = samples.map(({ frames, label, figures }) => ({
     locationId: frames.map(locationId).reverse(),
     value: SAMPLE_TYPES.map(([figure]) => figures[figure]),
-    label: label ? [{ key: strings.dedup('label'), str: strings.dedup(label) }] : [],
+    label: [...tags('label', label), ...tags('estimated', figures.estimates ? 'true' : undefined)],
   }));
   const sampleType = SAMPLE_TYPES.map(([, type, unit]) => ({ type: strings.dedup(type), unit: strings.dedup(unit) }));
   const profile = new Profile({

@@ -1,6 +1,6 @@
 import type { SourceLocation } from '../../trace/trace.ts';
 import { printable } from '../format.ts';
-import { type Group, groupSites } from '../groups.ts';
+import { type Group, groupSites, siteKeys } from '../groups.ts';
 import type { Selection } from '../select.ts';
 import { framesOf, NO_STACK_TITLE } from '../titles.ts';
 
@@ -9,7 +9,11 @@ export interface Sample {
   frames: SourceLocation[];
   label?: string;
   figures: Group;
+  /** No stack was taken for these blocks: theirs is that of similar ones. */
+  guessed: boolean;
 }
+
+const SAMPLE_KEYS = siteKeys('stack', (site, realm) => [realm.id, site.stack, site.label, site.estimated === true]);
 
 /** Readers of these formats print names to terminals as they find them, so every name is made printable here. */
 export function samplesOf(selection: Selection): Sample[] {
@@ -20,20 +24,21 @@ export function samplesOf(selection: Selection): Sample[] {
     safeFrames.set(frame, safe);
     return safe;
   };
-  return groupSites(selection, 'stack').map((group) => {
+  return groupSites(selection, SAMPLE_KEYS).map((group) => {
     const [{ realm, site }] = group.sites;
     const frames = framesOf(realm, site.stack).map(safeFrame).reverse();
     return {
       frames: frames.length > 0 ? frames : [{ function: NO_STACK_TITLE }],
       label: group.label && printable(group.label),
       figures: group,
+      guessed: site.estimated === true,
     };
   });
 }
 
-/** For formats that have no place for a label: it becomes the outermost frame. */
-export function framesWithLabel({ frames, label }: Sample): SourceLocation[] {
-  return label ? [{ function: `[${label}]` }, ...frames] : frames;
+/** For formats that have no place for a label: it becomes the outermost frame, and an estimate's mark the innermost. */
+export function framesWithLabel({ frames, label, guessed }: Sample): SourceLocation[] {
+  return [...(label ? [{ function: `[${label}]` }] : []), ...frames, ...(guessed ? [{ function: '[estimated]' }] : [])];
 }
 
 /** Numbers distinct keys from 0, in the order of their first use. */

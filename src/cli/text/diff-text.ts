@@ -1,7 +1,7 @@
 import type { Diff } from '../../analysis/diff.ts';
-import { formatBytes, formatChange, formatCount, plural } from '../../analysis/format.ts';
-import { headings, paragraph, sections, siteName, type TableRow, table } from './layout.ts';
-import type { Style, Tone } from './style.ts';
+import { about, formatBytes, formatChange, formatCount, plural } from '../../analysis/format.ts';
+import { type Cell, headings, paragraph, sections, siteName, type TableRow, table } from './layout.ts';
+import type { Style } from './style.ts';
 
 const ONE_SCREEN = 10;
 
@@ -16,9 +16,9 @@ export function diffText(diff: Diff, style: Style, top = ONE_SCREEN): string[] {
   return sections(paragraph(headline(diff), style, 'bold'), siteLines(diff, style, top), totalLines(diff, style));
 }
 
-function headline({ change: { liveBytes } }: Diff): string {
+function headline({ change: { liveBytes }, estimated }: Diff): string {
   if (liveBytes === 0) return 'Live bytes did not change.';
-  return `Live bytes ${liveBytes > 0 ? 'grew' : 'shrank'} by ${formatBytes(Math.abs(liveBytes))}.`;
+  return `Live bytes ${liveBytes > 0 ? 'grew' : 'shrank'} by ${about(estimated.includes('liveBytes'))}${formatBytes(Math.abs(liveBytes))}.`;
 }
 
 function siteLines({ rows }: Diff, style: Style, limit: number): string[] {
@@ -31,7 +31,8 @@ function siteLines({ rows }: Diff, style: Style, limit: number): string[] {
     .map((row): TableRow => {
       const { liveBytes, liveCount } = row.change;
       const cells = [changeCell(liveBytes, formatBytes), changeCell(liveCount, formatCount)];
-      return { cells: [...cells, { text: formatBytes(row.after.liveBytes) }], rest: siteName(row, style) };
+      cells.push({ text: formatBytes(row.after.liveBytes) });
+      return { cells: marked(cells, row.estimated.includes('liveCount')), rest: siteName(row, style) };
     });
   if (shown.length === 0) return [];
   const hidden = changed.length - shown.length;
@@ -39,22 +40,37 @@ function siteLines({ rows }: Diff, style: Style, limit: number): string[] {
   return table([headings(['Change', 'Blocks', 'Live after'], 'Site', style), ...shown], style);
 }
 
-function totalLines({ before, after, violations }: Diff, style: Style): string[] {
-  const row = (name: string, from: number, to: number, format: (value: number) => string): TableRow => ({
-    cells: [{ text: name, left: true }, { text: format(from) }, { text: format(to) }, changeCell(to - from, format)],
+function totalLines({ before, after, estimated, violations }: Diff, style: Style): string[] {
+  const row = (
+    name: string,
+    from: number,
+    to: number,
+    format: (value: number) => string,
+    isEstimate = false,
+  ): TableRow => ({
+    cells: [
+      { text: name, left: true },
+      ...marked([{ text: format(from) }, { text: format(to) }, changeCell(to - from, format)], isEstimate),
+    ],
     rest: '',
   });
   return table(
     [
       headings(['', 'Before', 'After', 'Change'], '', style),
-      ...TOTALS.map(([name, figure, format]) => row(name, before[figure], after[figure], format)),
+      ...TOTALS.map(([name, figure, format]) =>
+        row(name, before[figure], after[figure], format, estimated.includes(figure)),
+      ),
       ...violations.map((counts) => row(counts.kind, counts.before, counts.after, formatCount)),
     ],
     style,
   );
 }
 
-function changeCell(change: number, format: (value: number) => string): { text: string; tone?: Tone } {
+function marked(cells: Cell[], isEstimate: boolean): Cell[] {
+  return cells.map((cell) => ({ ...cell, text: about(isEstimate) + cell.text }));
+}
+
+function changeCell(change: number, format: (value: number) => string): Cell {
   const tone = change > 0 ? 'red' : 'green';
   return { text: formatChange(change, format), tone: change === 0 ? undefined : tone };
 }

@@ -1,9 +1,10 @@
-import { formatBytes, formatCount, plural } from '../../analysis/format.ts';
+import { addFigures, FigureSum, isEstimate } from '../../analysis/figures.ts';
+import { about, formatBlocks, formatBytes, formatCount, formatFigure, plural } from '../../analysis/format.ts';
 import { findings } from '../../analysis/headline.ts';
 import { peakLines } from '../../analysis/peak.ts';
 import type { Selection } from '../../analysis/select.ts';
 import { classifyGrowth, findSuspects, type Suspect, type Trend } from '../../analysis/suspects.ts';
-import { framesOf, titleOf } from '../../analysis/titles.ts';
+import { calleeOf, framesOf, titleOf } from '../../analysis/titles.ts';
 import { describeViolation, selectViolations, type ViolationRow } from '../../analysis/violations.ts';
 import { formatFrame } from '../../symbols/format-frame.ts';
 import type { ShownFrame } from '../../symbols/stack-view.ts';
@@ -16,8 +17,6 @@ import type { Style, Tone } from './style.ts';
 const SCREEN_LINES = 20;
 const MOST_SITES = 10;
 const CALLERS_SHOWN = 2;
-/** Not `g.Bb`, `(anonymous)` or `app.wasm!func[12]`. */
-const READABLE_NAME = /\w{3}$/;
 
 const TREND_TEXT: Record<Trend, string> = { growing: 'growing', 'levelled-off': 'levelled off', 'set-up': 'set-up' };
 
@@ -96,26 +95,27 @@ function realmSuffix({ trace }: Selection, { sites: [{ realm }] }: Suspect): str
 }
 
 function figures(sites: Suspect[]): TableRow['cells'] {
-  const sum = (figure: 'liveBytes' | 'liveCount'): number => sites.reduce((total, site) => total + site[figure], 0);
-  return [{ text: formatBytes(sum('liveBytes')) }, { text: formatCount(sum('liveCount')) }];
+  const sum = new FigureSum();
+  for (const site of sites) addFigures(sum, site);
+  return [{ text: formatFigure(sum, 'liveBytes') }, { text: formatFigure(sum, 'liveCount') }];
 }
 
 /** Around the site's line: the function that it called, which says what to free, and the user's own callers. */
 function pathRows({ sites: [{ realm, site }], location }: Suspect, style: Style): TableRow[] {
   const frames = framesOf(realm, site.stack);
   const at = frames.indexOf(location as ShownFrame);
-  const callee = frames[at - 1];
+  const callee = calleeOf(realm, site.stack);
   const callers = frames.slice(at + 1).filter(({ folded }) => !folded);
   const lines = callers.slice(0, CALLERS_SHOWN).map((frame) => `from ${formatFrame(frame, { short: true })}`);
-  if (callee && READABLE_NAME.test(callee.function)) lines.unshift(`calls ${formatFrame(callee, { short: true })}`);
+  if (callee) lines.unshift(`calls ${callee}`);
   return lines.map((line) => ({ cells: [], rest: style.paint(`  ${shorten(line)}`, 'dim') }));
 }
 
 function totalLines({ totals, peakIsBound }: Selection, style: Style): string[] {
   if (totals.allocCount + totals.liveCount === 0) return [];
-  const live = `${formatBytes(totals.liveBytes)} in ${plural(totals.liveCount, 'block')}`;
-  const peak = `${peakIsBound ? 'at most ' : ''}${formatBytes(totals.peakBytes)}`;
-  const allocated = `${formatBytes(totals.totalBytes)} in ${plural(totals.allocCount, 'block')}`;
+  const live = formatBlocks(totals, 'liveBytes', 'liveCount');
+  const peak = `${peakIsBound ? 'at most ' : ''}${about(isEstimate(totals, 'peakBytes'))}${formatBytes(totals.peakBytes)}`;
+  const allocated = formatBlocks(totals, 'totalBytes', 'allocCount');
   return paragraph(`Live: ${live}. Peak: ${peak}. Allocated in all: ${allocated}.`, style);
 }
 
