@@ -5,17 +5,32 @@ import { fromRoot } from './folders.mjs';
 
 export const TYPED_ENTRIES = ['index', 'register', 'dispose', 'testing'];
 
+const HOST_GLOBALS = fromRoot('src/tracer/host-globals.ts');
+const transform = {
+  inject: {
+    TextDecoder: [HOST_GLOBALS, 'hostTextDecoder'],
+    TextEncoder: [HOST_GLOBALS, 'hostTextEncoder'],
+    URL: [HOST_GLOBALS, 'hostUrl'],
+    performance: [HOST_GLOBALS, 'hostPerformance'],
+  },
+};
+
 /** One build serves Node, browsers and workerd, so it imports nothing. */
 export async function buildLibrary(outDir) {
   const input = Object.fromEntries(TYPED_ENTRIES.map((name) => [name, `src/api/${name}.ts`]));
-  await bundle(outDir, { input, output: [output('es'), output('cjs')], licenses: true });
+  await bundle(outDir, { input, output: [output('es'), output('cjs')], transform, licenses: true });
   // Built apart, so that it can share no chunk with the tracer.
   await bundle(outDir, {
     input: { 'dispose-production': 'src/api/dispose-production.ts' },
     output: [output('es'), output('cjs')],
   });
   // The only minified file: no bundler of the user's comes between it and the page.
-  await bundle(outDir, { input: { 'register.iife': 'src/api/register.ts' }, output: output('iife'), minify: true });
+  await bundle(outDir, {
+    input: { 'register.iife': 'src/api/register.ts' },
+    output: output('iife'),
+    transform,
+    minify: true,
+  });
 }
 
 export async function buildCommand(outDir) {

@@ -1,8 +1,9 @@
 import { requireFunction } from './arguments.ts';
 import { andThen, isThenable } from './outcome.ts';
-import { type Recording, recordWith } from './record.ts';
+import { recordWith } from './record.ts';
+import type { Recording, VerifyOptions } from './recording.ts';
 import { describeViolations } from './report.ts';
-import { type Check, optionsOf, type VerifyOptions, verify } from './verify.ts';
+import { type Check, optionsOf, verify } from './verify.ts';
 import { Watch } from './watch.ts';
 
 type Done = (error?: unknown) => void;

@@ -1,9 +1,10 @@
 import type { Bytes } from '../trace/trace.ts';
 import { type CoverageOptions, requireCoverage } from './coverage.ts';
 import { andThen } from './outcome.ts';
-import { findingsOf, type Recording, record } from './record.ts';
+import { record } from './record.ts';
+import { findingsOf, type Recording, type VerifyOptions } from './recording.ts';
 import { counted, describeShares } from './report.ts';
-import { findFailure, type VerifyOptions } from './verify.ts';
+import { findFailure } from './verify.ts';
 
 /** Each takes a recording, or a function to record. With an async function, await the assertion. */
 export interface WasmMemoryMatchers<Result = unknown> {

@@ -1,62 +1,22 @@
 import { formatCount } from '../analysis/format.ts';
 import { describeViolation } from '../analysis/violations.ts';
-import { type Address, type Bytes, NO_STACK, type Violation, type ViolationKind } from '../trace/trace.ts';
+import { NO_STACK, type Violation } from '../trace/trace.ts';
 import { sharedTracer } from '../tracer/tracer.ts';
 import { requireFunction } from './arguments.ts';
-import type { HeapEvent } from './events.ts';
 import type { Outcome } from './outcome.ts';
-import { MAX_EVENTS, Recorder, type Share, Shares } from './recorder.ts';
-import { type SiteStack, siteStack, stackText } from './stacks.ts';
-import type { VerifyOptions } from './verify.ts';
-import { Watch, type Watched } from './watch.ts';
-
-export interface EventCounts {
-  /** Reallocs are counted apart. */
-  allocs(): number;
-  reallocs(): number;
-  frees(): number;
-  /** The most bytes that the recorded work held at once. Older blocks count only by what they gained. */
-  maxMemoryUsed(): Bytes;
-}
-
-export type Events = readonly HeapEvent[] & EventCounts;
-
-/** The blocks that one site left behind. */
-export interface Leak extends SiteStack {
-  bytes: Bytes;
-  count: number;
-}
-
-/** Its frames and `stack` are those of the offending call. */
-export interface RecordedViolation extends SiteStack {
-  kind: ViolationKind;
-  count: number;
-  message: string;
-  address: Address;
-  size: Bytes;
-  /** Where the block concerned was allocated. */
-  allocStack?: string;
-  /** For a double free: the first free. */
-  freeStack?: string;
-}
-
-export interface Recording<Result = unknown> extends EventCounts {
-  readonly events: Events;
-  /** What the function returned. */
-  readonly result: Result;
-  /** Most bytes first. */
-  readonly leaks: Leak[];
-  readonly violations: RecordedViolation[];
-}
-
-/** What assertions judge. Plain data under a registered symbol, so that either copy of the package can read it. */
-export interface Findings extends Watched {
-  leaks: Share[];
-  allocations: Share[];
-  options: VerifyOptions;
-}
-
-const FINDINGS = Symbol.for('wasm-memory.findings');
+import { MAX_EVENTS, Recorder, Shares } from './recorder.ts';
+import {
+  type EventCounts,
+  type Events,
+  FINDINGS,
+  type Findings,
+  type Leak,
+  type RecordedViolation,
+  type Recording,
+  type VerifyOptions,
+} from './recording.ts';
+import { siteStack, stackText } from './stacks.ts';
+import { Watch } from './watch.ts';
 
 /** Records what `fn` allocates and frees. An async function gives a promise. `options` are defaults for `verify`. */
 export function record<Returned>(
@@ -80,12 +40,6 @@ export function recordWith<Returned>(
     const allocations = recorder.allocations.largestFirst();
     return toRecording(recorder, result, { ...watched, leaks: leaks.largestFirst(), allocations, options });
   });
-}
-
-export function findingsOf(caller: string, recording: unknown): Findings {
-  const findings = (recording as { [FINDINGS]?: Findings } | undefined)?.[FINDINGS];
-  if (findings) return findings;
-  throw new TypeError(`${caller} needs the recording that record() returns. For an async function, await it first.`);
 }
 
 function toRecording<Result>(recorder: Recorder, result: Result, findings: Findings): Recording<Result> {

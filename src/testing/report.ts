@@ -3,6 +3,7 @@
 import { printable } from '../analysis/format.ts';
 import { describeViolation } from '../analysis/violations.ts';
 import { NO_STACK, type Violation } from '../trace/trace.ts';
+import { BUN_NOTE, IS_BUN } from '../tracer/stacks/bun-stack.ts';
 import type { Share } from './recorder.ts';
 import { briefStack } from './stacks.ts';
 
@@ -55,7 +56,8 @@ export function violationSummary(violations: Violation[]): string[] {
 
 /** A headline that lists what was found, then the paragraphs. */
 export function report(found: string[], paragraphs: string[]): string {
-  return `${[`Wasm Memory found ${new Intl.ListFormat('en').format(found)}.`, ...paragraphs].join('\n\n')}\n`;
+  const headline = `Wasm Memory found ${new Intl.ListFormat('en').format(found)}.`;
+  return `${[headline, ...paragraphs, ...(IS_BUN ? [BUN_NOTE] : [])].join('\n\n')}\n`;
 }
 
 function listed<Item>(items: Item[], noun: string, describe: (item: Item) => string): string[] {

@@ -1,7 +1,7 @@
+import type { Ledger } from '../heap/ledger.ts';
 import type { HeapId } from '../trace/trace.ts';
 import { sharedState } from '../tracer/audit/shared-state.ts';
-import { isMemory } from '../tracer/memories.ts';
-import type { Tracer } from '../tracer/tracer.ts';
+import { isMemory, type Memories } from '../tracer/memories.ts';
 import type { UntracedModule } from './coverage.ts';
 import { liveInstances } from './live-instances.ts';
 
@@ -20,22 +20,24 @@ const NODE_EXPORTS = ['parseCJS', 'llhttp_execute'];
 
 /** An untraced module gives no events, but it cannot allocate without writing to its memory. */
 export class UntracedActivity {
-  readonly #tracer: Tracer;
+  readonly #ledger: Pick<Ledger, 'heaps' | 'modules'>;
+  readonly #memories: Memories;
   readonly #early: EarlyInstance[];
   readonly #ran = new Set<HeapId | EarlyInstance>();
   /** Set while it is looking. It holds the memories, so that none is collected before it is read again. */
   #checksums: Map<WebAssembly.Memory, number> | undefined;
   #heapCount = 0;
 
-  constructor(tracer: Tracer) {
-    this.#tracer = tracer;
-    this.#early = sharedState('early-instances', () => findEarlyInstances(tracer));
+  constructor(ledger: Pick<Ledger, 'heaps' | 'modules'>, memories: Memories) {
+    this.#ledger = ledger;
+    this.#memories = memories;
+    this.#early = sharedState('early-instances', () => findEarlyInstances(memories));
   }
 
   resume(): void {
     const memories = this.#idleMemories().flatMap(({ memory }) => memory ?? []);
     this.#checksums = new Map(memories.map((memory) => [memory, checksum(memory)]));
-    this.#heapCount = this.#tracer.ledger.heaps.rows.length;
+    this.#heapCount = this.#ledger.heaps.rows.length;
   }
 
   /** Notes the memories that changed, or appeared, since `resume`. */
@@ -51,11 +53,11 @@ export class UntracedActivity {
 
   /** A heap that is known to miss events is no better than an untraced one. */
   noteEvent(heap: HeapId): void {
-    if (!this.#tracer.ledger.heaps.rows[heap].isComplete) this.#ran.add(heap);
+    if (!this.#ledger.heaps.rows[heap].isComplete) this.#ran.add(heap);
   }
 
   modules(): UntracedModule[] {
-    const { heaps, modules } = this.#tracer.ledger;
+    const { heaps, modules } = this.#ledger;
     const ran = new Set(heaps.rows.filter(({ id }) => this.#ran.has(id)).map(({ facts }) => facts.module));
     return [
       ...modules.rows.flatMap(({ name, url, reason = '', traced }, id) => {
@@ -67,16 +69,15 @@ export class UntracedActivity {
   }
 
   #idleMemories(): { owner: HeapId | EarlyInstance; memory: WebAssembly.Memory | undefined }[] {
-    const { ledger, memories } = this.#tracer;
-    const heaps = ledger.heaps.rows.filter(({ facts }) => facts.source === 'none');
+    const heaps = this.#ledger.heaps.rows.filter(({ facts }) => facts.source === 'none');
     return [
-      ...heaps.map(({ id }) => ({ owner: id, memory: memories.memoryOf(id) })),
+      ...heaps.map(({ id }) => ({ owner: id, memory: this.#memories.memoryOf(id) })),
       ...this.#early.map((owner) => ({ owner, memory: owner.memory.deref() })),
     ].filter(({ owner }) => !this.#ran.has(owner));
   }
 }
 
-function findEarlyInstances({ memories }: Tracer): EarlyInstance[] {
+function findEarlyInstances(memories: Memories): EarlyInstance[] {
   return liveInstances().flatMap(({ exports }) => {
     const memory = Object.values(exports).find(isMemory);
     if (!memory || memories.find(memory) || NODE_EXPORTS.some((name) => name in exports)) return [];

@@ -1,20 +1,11 @@
 import { warnOfUnknownOptions } from './arguments.ts';
-import { type CoverageOptions, requireCoverage } from './coverage.ts';
+import { requireCoverage } from './coverage.ts';
 import { isThenable } from './outcome.ts';
-import { type Ignore, siteFilter } from './patterns.ts';
-import { findingsOf, type Recording } from './record.ts';
+import { siteFilter } from './patterns.ts';
+import { type Condition, findingsOf, type Recording, type VerifyOptions } from './recording.ts';
 import { amount, counted, describeShares, describeViolations, report, totalOf, violationSummary } from './report.ts';
 import { siteStack } from './stacks.ts';
-import { isChecked, type WatchOptions } from './watch.ts';
-
-/** Fails by returning `false`, returning a message, or throwing. */
-export type Condition = (recording: Recording) => unknown;
-
-export interface VerifyOptions extends WatchOptions, CoverageOptions {
-  /** Leaks to leave out. Violations always count. */
-  ignore?: Ignore;
-  conditions?: Condition | readonly Condition[];
-}
+import { isChecked } from './watch.ts';
 
 export type Check = Condition | readonly Condition[] | VerifyOptions;
 

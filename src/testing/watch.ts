@@ -33,7 +33,7 @@ export class Watch {
   #muteDepth = 0;
   readonly #options: WatchOptions;
   readonly #violations = new Map<string, Violation>();
-  readonly #untraced = new UntracedActivity(sharedTracer());
+  readonly #untraced = new UntracedActivity(sharedTracer().ledger, sharedTracer().memories);
 
   constructor(options: WatchOptions) {
     this.#options = options;

@@ -2,6 +2,7 @@ import { interceptWebAssembly } from './modules/intercept.ts';
 import { patchFunction } from './patch.ts';
 import type { Settings } from './settings.ts';
 import { defineHooksGlobal } from './sources/hooks-global.ts';
+import { BUN_NOTE, IS_BUN } from './stacks/bun-stack.ts';
 import type { Callee } from './stacks/raw-stack.ts';
 import { sharedTracer, type Tracer } from './tracer.ts';
 import { watchEmbind, watchFinalizers } from './wrappers/watch-wrappers.ts';
@@ -20,6 +21,7 @@ export function installTracer(settings: Partial<Settings> = {}): Tracer {
   tracer.threads.watchMessages();
   if (tracer.intercepting) return tracer;
   tracer.intercepting = true;
+  if (IS_BUN) ledger.note(BUN_NOTE);
   if (typeof WebAssembly === 'object') {
     interceptWebAssembly(tracer);
     watchGrowth(tracer);

@@ -20,7 +20,8 @@ export function patchConstructor<Owner extends object>(
   if (typeof original !== 'function') return;
   const trap = (_: Constructor, args: unknown[], newTarget: object): object => {
     const target = (newTarget === proxy ? original : newTarget) as Constructor;
-    return construct(args, (...passed) => Reflect.construct(original, passed, target), trap as () => unknown);
+    // Not a tail call: JavaScriptCore would take the trap off the stack, and stacks are cut there.
+    return Object(construct(args, (...passed) => Reflect.construct(original, passed, target), trap as () => unknown));
   };
   const proxy = new Proxy(original, { construct: trap });
   Reflect.set(owner, key, proxy);

@@ -5,8 +5,11 @@ import { join } from 'node:path';
 import { onTestFinished } from 'vitest';
 import { ROOT } from '../support/serve.ts';
 
-/** A user's project for one test, outside the checkout: these files, the built library and our dev dependencies. */
-export function makeProject(files: Record<string, string | Uint8Array>) {
+/**
+ * A user's project for one test, outside the checkout: these files, the built library and our dev dependencies.
+ * `packed` is a folder with the unpacked package, to use in place of the checkout's build.
+ */
+export function makeProject(files: Record<string, string | Uint8Array>, packed?: string) {
   const folder = realpathSync(mkdtempSync(join(tmpdir(), 'project-')));
   onTestFinished(() => rmSync(folder, { recursive: true }));
   const modules = join(folder, 'node_modules');
@@ -14,18 +17,18 @@ export function makeProject(files: Record<string, string | Uint8Array>) {
   for (const name of readdirSync(join(ROOT, 'node_modules'))) {
     if (name === '.bin' || !name.startsWith('.')) symlinkSync(join(ROOT, 'node_modules', name), join(modules, name));
   }
-  for (const part of ['package.json', 'dist/lib', 'dist/types']) {
-    cpSync(join(ROOT, part), join(modules, 'wasm-memory', part), { recursive: true });
+  for (const part of packed ? ['.'] : ['package.json', 'dist/lib', 'dist/types']) {
+    cpSync(join(packed ?? ROOT, part), join(modules, 'wasm-memory', part), { recursive: true });
   }
   for (const [name, content] of Object.entries({ 'package.json': '{}', ...files })) {
     writeFileSync(join(folder, name), content);
   }
 
+  const env: NodeJS.ProcessEnv = { PATH: process.env.PATH, NO_COLOR: '1' };
   /** Runs `node` or one of the installed commands. */
   const run = (command: string, ...args: string[]) =>
     new Promise<{ code: unknown; stdout: string; output: string }>((resolve) => {
       const file = command === 'node' ? process.execPath : join(modules, '.bin', command);
-      const env = { PATH: process.env.PATH, NO_COLOR: '1' };
       execFile(file, args, { cwd: folder, env }, (error, stdout, stderr) =>
         resolve({ code: error ? (error.code ?? error.signal) : 0, stdout, output: stdout + stderr }),
       );
@@ -38,5 +41,5 @@ export function makeProject(files: Record<string, string | Uint8Array>) {
     return result;
   };
   const json = async (command: string, ...args: string[]) => JSON.parse((await succeed(command, ...args)).stdout);
-  return { folder, run, succeed, json };
+  return { folder, env, run, succeed, json };
 }

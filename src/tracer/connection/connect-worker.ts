@@ -14,6 +14,8 @@ const FLUSH_INTERVAL: Milliseconds = 50;
 export function connectWorker(tracer: Tracer): void {
   // Servers such as workerd borrow the name of a worker's scope, but have no location.
   if (!('WorkerLocation' in globalThis && 'BroadcastChannel' in globalThis) || isConnected(tracer)) return;
+  // Deno's workers have no panel, and an open channel would keep them running.
+  if ('Deno' in globalThis) return;
 
   const { id, kind } = tracer.ledger.info;
   // Not `timeOrigin`: it is measured on a clock that drifts from the parent's.

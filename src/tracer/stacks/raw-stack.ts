@@ -1,4 +1,5 @@
 import { type ParsedFrame, parseStack } from '../../symbols/parse-stack.ts';
+import { IS_BUN, takeBunStack } from './bun-stack.ts';
 
 /** Any function. A stack is taken from its caller outwards. */
 export type Callee = (...args: never[]) => unknown;
@@ -8,11 +9,14 @@ export type RawStack = (NodeJS.CallSite | ParsedFrame)[];
 
 /** V8 builds `stack` when it is first read. */
 export interface HeldStack {
-  stack?: string | NodeJS.CallSite[];
+  stack?: string | RawStack;
 }
 
 /** Deep enough to reach the JavaScript caller under any Wasm stack that fits in memory. */
 const DEEPEST = 100_000;
+
+/** Its call sites are copies, with source maps applied to all but the script's name, and no position to cache by. */
+const IS_DENO = 'Deno' in globalThis;
 
 const keepCallSites = (_: Error, callSites: NodeJS.CallSite[]): NodeJS.CallSite[] => callSites;
 
@@ -31,6 +35,7 @@ export function holdStack(above: Callee, limit: number): HeldStack {
   // Reflect fails quietly where the app has frozen Error.
   Reflect.set(Error, 'stackTraceLimit', limit);
   try {
+    if (IS_BUN) return { stack: takeBunStack(above, limit) };
     const held: HeldStack = {};
     if (!('captureStackTrace' in Error)) return new TypeError();
     Error.captureStackTrace(held, above);
@@ -46,7 +51,8 @@ export function readStack(held: HeldStack): RawStack {
   Reflect.set(Error, 'prepareStackTrace', keepCallSites);
   try {
     const { stack = '' } = held;
-    return typeof stack === 'string' ? parseStack(stack) : stack;
+    if (typeof stack === 'string') return parseStack(stack);
+    return IS_DENO ? stack.map(describe) : stack;
   } finally {
     restore('prepareStackTrace', existed, prepareStackTrace);
   }
@@ -58,7 +64,8 @@ export function describe(frame: RawStack[number]): ParsedFrame {
   const [parsed] = parseStack(`    at ${frame}`);
   if (parsed?.wasm) return parsed;
   const described: ParsedFrame = { function: frame.getFunctionName() ?? frame.getMethodName() ?? '' };
-  const [file, line, column] = [frame.getScriptNameOrSourceURL(), frame.getLineNumber(), frame.getColumnNumber()];
+  const file = IS_DENO ? frame.getFileName() : frame.getScriptNameOrSourceURL();
+  const [line, column] = [frame.getLineNumber(), frame.getColumnNumber()];
   return file && line && column ? { ...described, file, line, column } : described;
 }
 

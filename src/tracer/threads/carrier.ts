@@ -55,8 +55,9 @@ export function receiveJournals(received: (...carried: Carried) => void): void {
     patchFunction(threads.MessagePort.prototype as object as Record<symbol, unknown>, NODE_DISPATCH, {
       apply: (original, port, args) => Reflect.apply(original as () => unknown, port, unpack(args)),
     });
-  } else if ('WorkerGlobalScope' in globalThis) {
-    addEventListener('message', ({ data }) => unpack(data), true);
+  } else if ('WorkerGlobalScope' in globalThis && 'postMessage' in globalThis) {
+    // workerd borrows the scope's name, but gets no messages, and refuses a listener that captures.
+    addEventListener('message', ({ data }) => unpack(data), { capture: true });
   }
 }
 
