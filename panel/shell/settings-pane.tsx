@@ -25,6 +25,15 @@ export function SettingsPane(): VNode | null {
         />
         <span class="quiet">{MODES[settings.stacks].meaning} A change reloads the page.</span>
       </div>
+      <div>
+        <Checkbox
+          label="Check memory access"
+          hint="Find a use after free or an overflow as it happens"
+          checked={settings.checkAccess ?? false}
+          onChange={(checkAccess) => activity.attempt(() => live.configure({ ...settings, checkAccess }))}
+        />
+        <span class="quiet">Finds use after free and overflows. Slower, and blocks lie further apart.</span>
+      </div>
       {workers && (
         <div>
           <Checkbox

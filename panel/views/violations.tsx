@@ -20,6 +20,9 @@ const HEADINGS: Record<ViolationKind, [call: string, block?: string]> = {
   'non-zeroed-alloc': ['Zeroed allocation'],
   'non-copied-realloc': ['Realloc'],
   'realloc-null': ['Realloc'],
+  'use-after-free': ['Access'],
+  'heap-overflow': ['Access'],
+  'stack-overflow': ['Call'],
 };
 
 const COLUMNS: Column<ViolationRow>[] = [
@@ -50,7 +53,7 @@ export function ViolationsView(): VNode {
   return (
     <EmptyState title="No invalid frees">
       Double frees, frees of unknown addresses and faults of the allocator appear here, with their stacks, as the app
-      runs.
+      runs. To find a use after free or an overflow too, turn on “Check memory access” in the settings.
     </EmptyState>
   );
 }
@@ -63,7 +66,8 @@ function violationRow(row: ViolationRow): Row<ViolationRow> {
     { key: 'what', title: describeViolation(violation) },
     ...(allocStack === NO_STACK ? [] : [namedStackRow(block, realm, allocStack)]),
     ...(kind === 'double-free' ? [namedStackRow('First free', realm, freeStack)] : []),
-    namedStackRow(call, realm, stack),
+    ...(violation.access && freeStack !== NO_STACK ? [namedStackRow('Free', realm, freeStack)] : []),
+    ...(violation.access === 'unseen-write' ? [] : [namedStackRow(call, realm, stack)]),
   ];
   return { key, title, location, label, item: row, children };
 }

@@ -3,7 +3,7 @@ import { join } from 'node:path';
 import { build } from 'vite';
 import { fromRoot } from './folders.mjs';
 
-export const TYPED_ENTRIES = ['index', 'register', 'dispose', 'testing'];
+export const TYPED_ENTRIES = ['index', 'register', 'check-access', 'dispose', 'testing'];
 
 const HOST_GLOBALS = fromRoot('src/tracer/host-globals.ts');
 const transform = {
@@ -24,13 +24,11 @@ export async function buildLibrary(outDir) {
     input: { 'dispose-production': 'src/api/dispose-production.ts' },
     output: [output('es'), output('cjs')],
   });
-  // The only minified file: no bundler of the user's comes between it and the page.
-  await bundle(outDir, {
-    input: { 'register.iife': 'src/api/register.ts' },
-    output: output('iife'),
-    transform,
-    minify: true,
-  });
+  // The only minified files: no bundler of the user's comes between them and the page.
+  for (const name of ['register', 'check-access']) {
+    const input = { [`${name}.iife`]: `src/api/${name}.ts` };
+    await bundle(outDir, { input, output: output('iife'), transform, minify: true });
+  }
 }
 
 export async function buildCommand(outDir) {
@@ -42,6 +40,7 @@ export async function buildCommand(outDir) {
   for (const name of ['preload', 'watchdog']) {
     await bundle(outDir, { input: { [name]: `src/node/run/${name}.ts` }, output: output('cjs'), external });
   }
+  await bundle(outDir, { input: { 'access-checks': 'src/tracer/access/load.ts' }, output: output('cjs'), external });
 }
 
 function output(format) {

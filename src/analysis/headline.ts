@@ -1,4 +1,5 @@
 import type { Realm, StackId } from '../trace/trace.ts';
+import { ACCESS_TITLES, describeAccess } from './access-text.ts';
 import { type CallOut, callOuts } from './call-outs.ts';
 import { formatCount, plural } from './format.ts';
 import { describePeak } from './peak.ts';
@@ -6,7 +7,7 @@ import type { Selection } from './select.ts';
 import { findSuspects, verdict } from './suspects.ts';
 import { placeOf } from './titles.ts';
 import { selectTraps } from './traps.ts';
-import { selectViolations, type ViolationRow } from './violations.ts';
+import { blamedStack, mergeAccesses, selectViolations, type ViolationRow } from './violations.ts';
 
 /** One thing that the user should know, in a sentence or two that name a line of theirs. */
 export interface Finding {
@@ -49,7 +50,7 @@ function rank(selection: Selection): Finding[] {
   const outweighing = urgent.filter(({ bytes = 0 }) => !suspect || bytes > suspect.liveBytes);
   const bad: Finding[] = [
     ...trapFindings(true),
-    ...violationFindings(selectViolations(selection)),
+    ...violationFindings(mergeAccesses(selectViolations(selection))),
     ...outweighing.map(inTone('error')),
     ...(suspect ? [leakFinding(selection, suspect.sites[0].realm, suspect.sites[0].site.stack)] : []),
     ...urgent.filter((call) => !outweighing.includes(call)).map(inTone('error')),
@@ -89,6 +90,22 @@ function violationFindings(rows: ViolationRow[]): Finding[] {
   const place = placeOf(realm, violation.stack);
   const otherCount = others.reduce((sum, { count }) => sum + count, 0);
   const rest = otherCount > 0 ? `, and ${plural(otherCount, 'other violation')}` : '';
-  const message = `Memory error: ${what}${place ? ` in ${place}` : ''}${rest}.`;
-  return [{ kind: 'violations', tone: 'error', message, realm, stack: violation.stack }];
+  const message =
+    violation.kind in ACCESS_TITLES
+      ? accessMessage(worst.row, worst.count + otherCount)
+      : `Memory error: ${what}${place ? ` in ${place}` : ''}${rest}.`;
+  return [{ kind: 'violations', tone: 'error', message, realm, stack: blamedStack(violation) }];
+}
+
+function accessMessage({ realm, violation }: ViolationRow, total: number): string {
+  const done = (what: string, stack: StackId): string[] => {
+    const place = placeOf(realm, stack);
+    return place ? [`${what} in ${place}.`] : [];
+  };
+  return [
+    `${ACCESS_TITLES[violation.kind]}: ${describeAccess(violation, placeOf(realm, violation.stack) ?? 'Wasm code')}`,
+    ...done('Freed', violation.freeStack),
+    ...done('Allocated', violation.allocStack),
+    ...(total > 1 ? [`${formatCount(total)} violations in all.`] : []),
+  ].join(' ');
 }

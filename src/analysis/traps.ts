@@ -3,6 +3,7 @@ import { formatBytes, formatCount } from './format.ts';
 import { heapName } from './heap-map.ts';
 import type { Selection } from './select.ts';
 import { placeOf, titleOf } from './titles.ts';
+import { blamedStack } from './violations.ts';
 
 export interface TrapRow {
   realm: Realm;
@@ -52,7 +53,7 @@ function rowOf(realm: Realm, id: HeapId, trap: Trap): TrapRow {
 }
 
 function couldCheckAccess({ modules }: Realm, { source, module }: Heap): boolean {
-  return source === 'module' && module !== undefined && !('checksAccess' in modules[module]);
+  return source === 'module' && module !== undefined && !modules[module].checksAccess;
 }
 
 function sentence(text: string): string {
@@ -82,7 +83,7 @@ function causeOf(realm: Realm, id: HeapId, trap: Trap): string | undefined {
   const [violation] = realm.violations
     .filter(({ heap: other, time }) => other === id && time <= trap.time)
     .sort((a, b) => a.time - b.time);
-  if (violation) return `An earlier ${violation.kind}${within(violation.stack)} may be the cause.`;
+  if (violation) return `An earlier ${violation.kind}${within(blamedStack(violation))} may be the cause.`;
   if (CALL_STACK.test(message)) return 'Its calls nested too deeply, as in a recursion without end.';
   // A memory of fixed size is at its maximum from the start, which says nothing.
   const hasFilledUp = heap.memoryBytes === heap.maximumBytes && realm.growths.some((growth) => growth.heap === id);

@@ -1,4 +1,12 @@
-import { type Milliseconds, type Realm, VIOLATION_KINDS, type Violation, type ViolationKind } from '../trace/trace.ts';
+import {
+  type Milliseconds,
+  type Realm,
+  type StackId,
+  VIOLATION_KINDS,
+  type Violation,
+  type ViolationKind,
+} from '../trace/trace.ts';
+import { type Described, describeAccess } from './access-text.ts';
 import { formatAddress, formatCount, plural } from './format.ts';
 import type { Selection } from './select.ts';
 import { type Titled, titleOf } from './titles.ts';
@@ -19,10 +27,35 @@ export function selectViolations(selection: Selection): ViolationRow[] {
       if (!keepsOrigin(violation)) return;
       if (keepsBlock && !keepsBlock(violation.block?.size ?? violation.size, violation.time)) return;
       const time = offset + violation.time;
-      rows.push({ key: `${realm.id}/${id}`, realm, violation, time, ...titleOf(realm, violation.stack) });
+      rows.push({ key: `${realm.id}/${id}`, realm, violation, time, ...titleOf(realm, blamedStack(violation)) });
     });
   }
   return rows.sort((a, b) => b.violation.count - a.violation.count || a.time - b.time);
+}
+
+/** One mistaken line touches many blocks in many ways. They become one row, which describes the most telling access. */
+export function mergeAccesses(rows: ViolationRow[]): ViolationRow[] {
+  const merged = new Map<string, ViolationRow>();
+  for (const row of rows) {
+    const { access, kind, label, count, allocStack, freeStack } = row.violation;
+    const places = [row, titleOf(row.realm, allocStack), titleOf(row.realm, freeStack)];
+    const lines = places.map(({ title, location }) => [title, location?.file, location?.line]);
+    const key = access ? JSON.stringify([kind, label, lines]) : row.key;
+    const other = merged.get(key);
+    const shown = other && !isMoreTelling(row, other) ? other : row;
+    merged.set(key, { ...shown, violation: { ...shown.violation, count: count + (other?.violation.count ?? 0) } });
+  }
+  return [...merged.values()].sort((a, b) => b.violation.count - a.violation.count || a.time - b.time);
+}
+
+function isMoreTelling(row: ViolationRow, other: ViolationRow): boolean {
+  const [isTyped, isOtherTyped] = [row, other].map(({ violation }) => violation.type !== undefined);
+  return isTyped === isOtherTyped ? row.time < other.time : isTyped;
+}
+
+/** A write that nobody saw is named after the line that allocated its block. */
+export function blamedStack({ access, stack, allocStack }: Violation): StackId {
+  return access === 'unseen-write' ? allocStack : stack;
 }
 
 /** One entry for each kind that occurred, most frequent first. */
@@ -36,7 +69,7 @@ export function countViolations(rows: ViolationRow[]): { kind: ViolationKind; co
 }
 
 /** What happened, in one sentence. */
-export function describeViolation(violation: Pick<Violation, 'kind' | 'address' | 'size' | 'align' | 'block'>): string {
+export function describeViolation(violation: Described): string {
   const { kind, size, align, block } = violation;
   const address = formatAddress(violation.address);
   const subject = size > 0 ? `The block of ${plural(size, 'byte')} at ${address}` : `The block at ${address}`;
@@ -64,6 +97,10 @@ export function describeViolation(violation: Pick<Violation, 'kind' | 'address' 
       return `${subject} came from a realloc that did not keep its contents.`;
     case 'realloc-null':
       return 'A null pointer was reallocated, which this allocator does not allow.';
+    case 'use-after-free':
+    case 'heap-overflow':
+    case 'stack-overflow':
+      return describeAccess(violation, 'Wasm code');
   }
 }
 

@@ -10,12 +10,14 @@ export function builtScript(name: string): string {
 
 /** What must be registered with the browser. The manifest has no content script, so this is all that runs. */
 export function contentScriptsFor({ sites }: StoredSettings): Scripting.RegisteredContentScript[] {
-  return Object.entries(sites).flatMap(([site, { tracing, stacks, workers }]) => {
+  return Object.entries(sites).flatMap(([site, { tracing, stacks, workers, checkAccess }]) => {
     if (!tracing) return [];
     const presets = [
       ...(stacks === DEFAULT_SETTINGS.stacks ? [] : [`presets/stacks-${stacks}`]),
       ...(workers ? ['presets/workers'] : []),
+      ...(checkAccess ? ['presets/check-access'] : []),
     ];
+    const layers = checkAccess ? ['access-checks'] : [];
     const where = {
       matches: [matchPattern(site)],
       runAt: 'document_start' as const,
@@ -26,7 +28,12 @@ export function contentScriptsFor({ sites }: StoredSettings): Scripting.Register
     return [
       // The id names what the entry does, so one that is still wanted stays registered without a gap.
       { id: ['relay', site, ...presets].join(' '), js: [...presets, 'relay'].map(builtScript), ...where },
-      { id: `shim ${site}`, js: [builtScript('shim')], world: 'MAIN' as const, ...where },
+      {
+        id: ['shim', site, ...layers].join(' '),
+        js: [...layers, 'shim'].map(builtScript),
+        world: 'MAIN' as const,
+        ...where,
+      },
     ];
   });
 }

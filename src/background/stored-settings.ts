@@ -25,6 +25,7 @@ const SiteSchema = v.object({
   tracing: v.boolean(),
   stacks: v.picklist(STACK_MODES),
   workers: v.boolean(),
+  checkAccess: v.optional(v.boolean()),
   allocators: v.array(
     v.strictObject({ module: v.optional(v.string()), ...v.entriesFromList(ROLES, v.optional(FunctionSchema)) }),
   ),
@@ -61,6 +62,10 @@ export function changeSite(stored: StoredSettings, site: SiteKey, change: Partia
   }
   const after = parsed.output;
   const isDefault =
-    !after.tracing && !after.workers && after.stacks === UNTRACED_SITE.stacks && !after.allocators.length;
+    !after.tracing &&
+    !after.workers &&
+    !after.checkAccess &&
+    after.stacks === UNTRACED_SITE.stacks &&
+    !after.allocators.length;
   return { ...stored, sites: isDefault ? others : { ...others, [site]: after } };
 }

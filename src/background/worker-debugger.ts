@@ -132,9 +132,10 @@ export class WorkerDebugger {
     const settings = await this.host.settingsFor(target.site);
     if (!settings) return;
     this.shim ??= fetch(`/${builtScript('worker-shim')}`).then((response) => response.text());
+    const checks = settings.checkAccess ? await (await fetch(`/${builtScript('access-checks')}`)).text() : '';
     // A worker that is already running has the shim from an earlier session, or it is too late for one.
     const action = attached.waitingForDebugger
-      ? `(function (workerSettings, workerAddress) {${await this.shim}\n})(...${JSON.stringify([settings, url])})`
+      ? `(function (workerSettings, workerAddress) {${checks}\n${await this.shim}\n})(...${JSON.stringify([settings, url])})`
       : commandExpression({ type: 'watch' });
     await this.api.sendCommand(session, 'Runtime.addBinding', { name: WORKER_BINDING });
     const source = `//# sourceURL=${chrome.runtime.getURL(builtScript('worker-shim'))}`;

@@ -4,12 +4,13 @@ import type { StackMode } from '../trace/trace.ts';
 import type { AllocatorConfig } from '../wasm/allocator.ts';
 import { instrument } from '../wasm/rewrite/instrument.ts';
 import { checkOutput, explained, readInput, save } from './files.ts';
-import { allocatorOption, configFor, examples, stacksOption } from './options.ts';
+import { allocatorOption, checkAccessOption, configFor, examples, stacksOption } from './options.ts';
 import { printMessage } from './output.ts';
 
 interface InstrumentOptions {
   out: string;
   stacks: StackMode;
+  checkAccess?: boolean;
   allocator?: AllocatorConfig[];
 }
 
@@ -24,6 +25,7 @@ export function addInstrumentCommand(program: Command): void {
     .argument('<module>', 'a .wasm file')
     .requiredOption('-o, --out <file>', 'where to write the new module')
     .addOption(stacksOption())
+    .addOption(checkAccessOption())
     .addOption(allocatorOption())
     .addHelpText(
       'after',
@@ -35,9 +37,9 @@ export function addInstrumentCommand(program: Command): void {
     .action(instrumentFile);
 }
 
-async function instrumentFile(file: string, { out, stacks, allocator }: InstrumentOptions): Promise<void> {
+async function instrumentFile(file: string, { out, stacks, checkAccess, allocator }: InstrumentOptions): Promise<void> {
   checkOutput(out, file);
-  const options = { stacks, allocator: configFor(file, allocator), name: basename(file) };
+  const options = { stacks, checkAccess, allocator: configFor(file, allocator), name: basename(file) };
   const bytes = readInput(file);
   save(out, [explained(`Cannot instrument ${file}`, () => instrument(bytes, options))]);
   await printMessage(`Saved ${out}.`);

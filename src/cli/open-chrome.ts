@@ -19,27 +19,31 @@ export interface OpenOptions {
   duration?: Milliseconds;
   failOn?: Check[];
   stacks: StackMode;
+  checkAccess?: boolean;
   allocator?: AllocatorConfig[];
 }
 
 /** Under npm, one Ctrl-C arrives twice: from the terminal, and passed on by npm. */
 const SAME_KEYPRESS: Milliseconds = 1000;
 
-export function openWindow(url: string | undefined, { stacks, allocator = [] }: OpenOptions): Promise<void> {
+export function openWindow(
+  url: string | undefined,
+  { stacks, checkAccess, allocator = [] }: OpenOptions,
+): Promise<void> {
   return inWindow({ extension: distPath('chrome') }, async (browser) => {
-    await showPage(browser, url, { stacks, allocators: allocator });
+    await showPage(browser, url, { stacks, checkAccess, allocators: allocator });
     await printMessage('The Wasm Memory tab is open. Quit the browser or press Ctrl-C to stop.');
   });
 }
 
 /** Returns the exit code. */
 export async function openHeadless(url: string, options: OpenOptions): Promise<number> {
-  const { out, until, duration, failOn, stacks, allocator = [] } = options;
+  const { out, until, duration, failOn, stacks, checkAccess, allocator = [] } = options;
   checkOutput(out);
   const browser = await launchChrome({ extension: distPath('chrome'), handleSIGINT: false, handleSIGTERM: false });
   try {
     const end = { until, duration, signal: interruption() };
-    const { json, ending } = await recordPage(browser, url, { stacks, allocators: allocator }, end);
+    const { json, ending } = await recordPage(browser, url, { stacks, checkAccess, allocators: allocator }, end);
     await printMessage(`Recording ended because ${ending.reason}.`);
     const exitCode = await conclude(readTrace(json), { out, failOn });
     return ending.failed ? Exit.failure : exitCode;

@@ -2,7 +2,7 @@ import { Script } from 'node:vm';
 import { type Command, InvalidArgumentError } from 'commander';
 import type { Milliseconds } from '../trace/trace.ts';
 import type { OpenOptions } from './open-chrome.ts';
-import { allocatorOption, examples, failOnOption, outOption, stacksOption } from './options.ts';
+import { allocatorOption, checkAccessOption, examples, failOnOption, outOption, stacksOption } from './options.ts';
 
 const HEADLESS_ONLY = { out: '--out', until: '--until', duration: '--duration', failOn: '--fail-on' };
 const MAX_SECONDS = 7 * 24 * 60 * 60;
@@ -23,6 +23,7 @@ export function addOpenCommand(program: Command): void {
     .option('--duration <seconds>', 'record for this long; with --until, fail after this long', parseSeconds)
     .addOption(failOnOption())
     .addOption(stacksOption())
+    .addOption(checkAccessOption())
     .addOption(allocatorOption())
     .addHelpText(
       'after',

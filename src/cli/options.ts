@@ -12,6 +12,10 @@ export function stacksOption(): Option {
   return new Option('--stacks <mode>', 'which allocations get a stack').choices(STACK_MODES).default('exact');
 }
 
+export function checkAccessOption(): Option {
+  return new Option('--check-access', 'also find use after free, and overflows of blocks and of the stack');
+}
+
 /** Its value is a `Check[]`, absent when the option is. */
 export function failOnOption(): Option {
   return new Option('--fail-on <checks>', 'exit with 3 on leaks, violations, or leaks,violations').argParser(

@@ -9,11 +9,12 @@ import type { Check } from './checks.ts';
 import { conclude } from './conclude.ts';
 import { distPath } from './dist-path.ts';
 import { checkOutput } from './files.ts';
-import { allocatorOption, examples, failOnOption, outOption, stacksOption } from './options.ts';
+import { allocatorOption, checkAccessOption, examples, failOnOption, outOption, stacksOption } from './options.ts';
 
 interface RunOptions {
   out: string;
   stacks: StackMode;
+  checkAccess?: boolean;
   failOn?: Check[];
   allocator?: AllocatorConfig[];
 }
@@ -30,6 +31,7 @@ export function addRunCommand(program: Command): void {
     .argument('[args...]', "the script's arguments")
     .addOption(outOption())
     .addOption(stacksOption())
+    .addOption(checkAccessOption())
     .addOption(failOnOption())
     .addOption(allocatorOption())
     .passThroughOptions()
@@ -47,7 +49,7 @@ export function addRunCommand(program: Command): void {
 
 async function run(script: string, args: string[], options: RunOptions): Promise<void> {
   checkOutput(options.out, findScript(script));
-  const settings = { stacks: options.stacks, allocators: options.allocator };
+  const settings = { stacks: options.stacks, checkAccess: options.checkAccess, allocators: options.allocator };
   const { code, signal, trace } = await runScript(distPath('cli/preload.cjs'), [script, ...args], settings);
   // The checks are left out where the script failed: its own failure is the news, and the trace is of half a run.
   const ownCode = await conclude(trace, code === 0 ? options : { out: options.out });

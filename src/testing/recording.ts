@@ -34,7 +34,7 @@ export interface RecordedViolation extends SiteStack {
   size: Bytes;
   /** Where the block concerned was allocated. */
   allocStack?: string;
-  /** For a double free: the first free. */
+  /** Where it was freed before. */
   freeStack?: string;
 }
 

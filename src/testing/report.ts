@@ -42,9 +42,11 @@ export function describeViolations(violations: Violation[]): string[] {
     const { kind, count, label, stack, allocStack, freeStack } = violation;
     return [
       `${kind}${count > 1 ? `, ${count} times` : ''}${labelText(label)}: ${describeViolation(violation)}`,
-      briefStack(stack),
+      ...(violation.access === 'unseen-write' ? [] : [briefStack(stack)]),
       ...(allocStack === NO_STACK ? [] : ['  Allocated:', briefStack(allocStack)]),
-      ...(freeStack === NO_STACK ? [] : ['  First freed:', briefStack(freeStack)]),
+      ...(freeStack === NO_STACK
+        ? []
+        : [kind === 'double-free' ? '  First freed:' : '  Freed:', briefStack(freeStack)]),
     ].join('\n');
   });
 }

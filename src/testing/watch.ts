@@ -4,7 +4,7 @@ import { sharedState } from '../tracer/audit/shared-state.ts';
 import { sharedTracer } from '../tracer/tracer.ts';
 import { requireFunction } from './arguments.ts';
 import type { Coverage } from './coverage.ts';
-import { catchUp, currentLedger } from './current-ledger.ts';
+import { catchUp, currentLedger, findUnseenWrites } from './current-ledger.ts';
 import { andThen, ending, type Outcome } from './outcome.ts';
 import { UntracedActivity } from './untraced-activity.ts';
 
@@ -83,6 +83,7 @@ export class Watch {
       violated,
     };
     const ledger = currentLedger();
+    findUnseenWrites();
     const stops = [own, observer].map((each) => ledger.observe(each));
     runningWatches().add(this);
     this.#askForContentChecks(1);
@@ -90,6 +91,7 @@ export class Watch {
     return () => {
       if (!runningWatches().delete(this)) return;
       catchUp();
+      findUnseenWrites();
       for (const stop of stops) stop();
       this.#askForContentChecks(-1);
       this.#untraced.pause();

@@ -4,6 +4,7 @@ import * as v from 'valibot';
 import { LIFESPAN_BUCKET_COUNT, SIZE_BUCKET_COUNT } from './buckets.ts';
 import { AMOUNT, column, ID, ID_OR_NONE, number, TIME, table, text } from './schema-values.ts';
 import {
+  ACCESS_KINDS,
   AUDIT_STATES,
   FOUND_BY,
   HEAP_SOURCES,
@@ -49,6 +50,7 @@ export const ModuleSchema = v.object({
   hasDebugData: v.boolean(),
   symbolNote: v.optional(text),
   instanceCount: amount,
+  checksAccess: v.optional(v.boolean()),
 });
 
 const FailureSchema = v.object({ size: amount, stack });
@@ -134,6 +136,8 @@ export const ViolationSchema = v.object({
   address: amount,
   size: amount,
   align: amount,
+  access: v.optional(v.picklist(ACCESS_KINDS)),
+  type: v.optional(text),
   block: v.optional(v.object({ address: amount, size: amount, align: amount })),
 });
 

@@ -93,6 +93,8 @@ export interface Module {
   /** Why its frames have no names or lines. */
   symbolNote?: string;
   instanceCount: number;
+  /** Whether it ran with access checks. The realm's notes say what they left out. */
+  checksAccess?: boolean;
 }
 
 export const HEAP_SOURCES = ['module', 'hooks', 'buffers', 'none'] as const;
@@ -221,8 +223,15 @@ export const VIOLATION_KINDS = [
   'non-zeroed-alloc',
   'non-copied-realloc',
   'realloc-null',
+  'use-after-free',
+  'heap-overflow',
+  'stack-overflow',
 ] as const;
 export type ViolationKind = (typeof VIOLATION_KINDS)[number];
+
+/** An `unseen-write`, such as JavaScript's, is found later by what it changed, and so has no stack. */
+export const ACCESS_KINDS = ['read', 'write', 'unseen-write'] as const;
+export type AccessKind = (typeof ACCESS_KINDS)[number];
 
 /** Occurrences that share a kind, a heap, a label and stacks. The other fields describe the first one. */
 export interface Violation {
@@ -234,14 +243,18 @@ export interface Violation {
   stack: StackId;
   /** Where the block concerned was allocated. */
   allocStack: StackId;
-  /** For a double free: the first free. */
+  /** Where the block concerned was freed before. */
   freeStack: StackId;
   time: Milliseconds;
   address: Address;
   /** The size and alignment that the call stated, else those of the block concerned; 0 when unknown. */
   size: Bytes;
   align: number;
-  /** The block concerned. */
+  /** For `use-after-free` and `heap-overflow`, where `address` and `size` are those of the access. */
+  access?: AccessKind;
+  /** The type of the object in the block concerned. */
+  type?: string;
+  /** The block concerned. For `stack-overflow` it is the shadow stack, and `size` is the frame that did not fit. */
   block?: { address: Address; size: Bytes; align: number };
 }
 

@@ -7,6 +7,8 @@ export interface Settings {
   allocators: AllocatorConfig[];
   /** Whether this realm's workers get a tracer too. */
   workers: boolean;
+  /** Whether modules check their reads and writes. The code for that must have been loaded: see access-plug.ts. */
+  checkAccess?: boolean;
 }
 
 export const DEFAULT_SETTINGS: Settings = { stacks: 'exact', allocators: [], workers: false };

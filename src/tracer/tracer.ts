@@ -1,6 +1,7 @@
 import { Ledger } from '../heap/ledger.ts';
 import { toRealm } from '../heap/to-realm.ts';
 import { type ModuleId, NO_STACK, type Realm, type StackId } from '../trace/trace.ts';
+import { accessChecksOf } from './access-plug.ts';
 import { LiveCircumstances } from './circumstances.ts';
 import { Labels } from './labels.ts';
 import { Memories } from './memories.ts';
@@ -51,11 +52,13 @@ export class Tracer {
     this.threads.catchUp();
     this.memories.poll(() => !takeRawStack(this.poll).some((frame) => describe(frame).wasm));
     this.wrappers.recount(false);
+    accessChecksOf(this.settings)?.sweep(this, 'some');
   }
 
   realm(): Realm {
     this.poll();
     this.wrappers.recount(true);
+    accessChecksOf(this.settings)?.sweep(this, 'all');
     return toRealm(this.ledger);
   }
 

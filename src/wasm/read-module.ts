@@ -39,6 +39,7 @@ export interface Export {
 
 export interface Limits {
   initial: number;
+  maximum?: number;
   shared: boolean;
   is64: boolean;
 }
@@ -233,8 +234,8 @@ function readLimits(reader: ByteReader): Limits {
   const flags = reader.byte();
   if (flags > 7) reader.fail(`unknown limits 0x${flags.toString(16)}`);
   const initial = reader.unsigned();
-  if (flags & 1) reader.unsigned();
-  return { initial, shared: Boolean(flags & 2), is64: Boolean(flags & 4) };
+  const maximum = flags & 1 ? reader.unsigned() : undefined;
+  return { initial, maximum, shared: Boolean(flags & 2), is64: Boolean(flags & 4) };
 }
 
 function readGlobalType(reader: InstructionReader): Global {

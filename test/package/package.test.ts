@@ -11,6 +11,7 @@ const EXPORTS = {
   'wasm-memory/dispose': 'WasmBuffer debugDispose debugRegister memoryStats reportLeakedBuffers',
   'wasm-memory/testing': 'assertNoLeaks checked matchers mute record verify',
   'wasm-memory/register': '',
+  'wasm-memory/check-access': '',
 };
 
 let installed: Awaited<ReturnType<typeof installFromSource>>;
@@ -50,7 +51,7 @@ describe('the package', () => {
   test('satisfies publint and are-the-types-wrong', async () => {
     await exec(join(ROOT, 'node_modules/.bin/publint'), ['run', installed.tarball, '--strict']);
     // The plain script is for a <script> element: nothing imports or requires it.
-    const skipped = ['--exclude-entrypoints', 'register.iife.js'];
+    const skipped = ['--exclude-entrypoints', 'register.iife.js', 'check-access.iife.js'];
     await exec(join(ROOT, 'node_modules/.bin/attw'), [installed.tarball, '--no-definitely-typed', ...skipped]);
   });
 });

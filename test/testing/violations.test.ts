@@ -1,4 +1,5 @@
 import { beforeEach, describe, expect, it } from 'vitest';
+import { ACCESS_TITLES } from '../../src/analysis/access-text.ts';
 import { exportTrace } from '../../src/api/index.ts';
 import { mute, record, verify } from '../../src/api/testing.ts';
 import { VIOLATION_KINDS } from '../../src/trace/trace.ts';
@@ -63,7 +64,8 @@ const FAULTS = {
 
 const commit = (kind, options?) => record(() => FAULTS[kind].offend(FAULTS[kind].prepare?.()), options);
 
-describe.each(VIOLATION_KINDS)('%s', (kind) => {
+// Those of access checks are in test/access.
+describe.each(VIOLATION_KINDS.filter((kind) => !(kind in ACCESS_TITLES)))('%s', (kind) => {
   it('is reported once, with its stacks', () => {
     const recording = commit(kind);
     expect(recording.violations).toMatchObject([{ kind, count: 1, stack: expect.stringContaining('offend') }]);

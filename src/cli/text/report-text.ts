@@ -5,7 +5,7 @@ import { peakLines } from '../../analysis/peak.ts';
 import type { Selection } from '../../analysis/select.ts';
 import { classifyGrowth, findSuspects, type Suspect, type Trend } from '../../analysis/suspects.ts';
 import { calleeOf, framesOf, titleOf } from '../../analysis/titles.ts';
-import { describeViolation, selectViolations, type ViolationRow } from '../../analysis/violations.ts';
+import { describeViolation, mergeAccesses, selectViolations, type ViolationRow } from '../../analysis/violations.ts';
 import { formatFrame } from '../../symbols/format-frame.ts';
 import type { ShownFrame } from '../../symbols/stack-view.ts';
 import { NO_STACK, type StackId } from '../../trace/trace.ts';
@@ -22,7 +22,7 @@ const TREND_TEXT: Record<Trend, string> = { growing: 'growing', 'levelled-off': 
 
 /** The report for people, on one screen. With `top`, each list has that many entries and each site its callers. */
 export function reportText(selection: Selection, style: Style, top?: number): string[] {
-  const violations = selectViolations(selection);
+  const violations = mergeAccesses(selectViolations(selection));
   const [headline, ...others] = findings(selection);
   // The list of violations says more than their summary.
   const alsoBad = others.filter(({ tone, kind }) => tone === 'error' && kind !== 'violations');
@@ -54,7 +54,7 @@ function violationLines(rows: ViolationRow[], style: Style, limit: number): stri
     return [
       `${kind} in ${siteName({ ...row, label: violation.label }, style)}`,
       ...paragraph(describeViolation(violation), style, undefined, '  '),
-      ...earlier('First freed in', violation.freeStack),
+      ...earlier(violation.kind === 'double-free' ? 'First freed in' : 'Freed in', violation.freeStack),
       ...earlier('Allocated in', violation.allocStack),
     ];
   });

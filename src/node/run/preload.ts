@@ -1,5 +1,5 @@
 // `wasm-memory run` has Node load this file first, in the script's main thread and in each of its workers.
-import { syncBuiltinESMExports } from 'node:module';
+import { createRequire, syncBuiltinESMExports } from 'node:module';
 import { join } from 'node:path';
 import threads, { type WorkerOptions } from 'node:worker_threads';
 import { installTracer } from '../../tracer/install.ts';
@@ -34,6 +34,7 @@ function takeSession(): Inherited | undefined {
 }
 
 function traceThread(session: Session, state: SharedState): void {
+  if (session.settings.checkAccess) createRequire(__filename)('./access-checks.cjs');
   const tracer = installTracer({ ...session.settings, workers: true });
   tracer.ledger.info.kind = threads.isMainThread ? 'process' : 'worker';
   const saver = new RealmSaver(tracer, session.folder);
@@ -124,5 +125,5 @@ function interruptedTracer(above: Callee): boolean {
   const interrupted = takeRawStack(above, 4)
     .map(describe)
     .find(({ file }) => file);
-  return interrupted?.file === __filename;
+  return interrupted?.file === __filename || interrupted?.file === join(__dirname, 'access-checks.cjs');
 }

@@ -1,4 +1,4 @@
-import { copyOfBytes } from '../../wasm/rewrite/instrument.ts';
+import { copyOfBytes } from '../../wasm/copy-of-bytes.ts';
 import { OWN_NAME } from '../../wasm/rewrite/manifest.ts';
 import type { Tracer } from '../tracer.ts';
 import type { KnownModule } from './known-module.ts';

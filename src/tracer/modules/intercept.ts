@@ -1,4 +1,5 @@
 import { OWN_NAME } from '../../wasm/rewrite/manifest.ts';
+import { accessChecksOf } from '../access-plug.ts';
 import { patchConstructor, patchFunction } from '../patch.ts';
 import type { Callee } from '../stacks/raw-stack.ts';
 import type { Tracer } from '../tracer.ts';
@@ -68,6 +69,7 @@ export function interceptWebAssembly(tracer: Tracer): void {
   if (!('location' in globalThis)) {
     try {
       linker.compileBridge();
+      accessChecksOf(tracer.settings)?.compile(native);
     } catch {
       // Each module that needs it will be listed with the engine's reason.
     }

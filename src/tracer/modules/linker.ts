@@ -1,5 +1,6 @@
 import { bridgeBytes, HOOK_NAMES } from '../../wasm/rewrite/hooks.ts';
 import { HiddenExport, OWN_NAME } from '../../wasm/rewrite/manifest.ts';
+import { connectAccessChecks } from '../access-plug.ts';
 import { isMemory } from '../memories.ts';
 import { HOOK_IMPORT, type HookCaller } from '../sources/hooks-router.ts';
 import { moduleHooks } from '../sources/module-hooks.ts';
@@ -63,6 +64,8 @@ export class Linker {
             isMemory,
           );
           this.connect(known, exports, caller.memory);
+          const { memory } = caller;
+          if (memory) connectAccessChecks(this.tracer, { known, exports, memory, native: this.native });
         } catch (error) {
           this.tracer.modules.giveUp(known, error);
         }

@@ -7,6 +7,7 @@ import { customSection, readModule, type WasmModule } from '../../wasm/read-modu
 import { readNames } from '../../wasm/read-names.ts';
 import { decodeManifest, fingerprintOf, MANIFEST_VERSION, OWN_NAME } from '../../wasm/rewrite/manifest.ts';
 import { rewriteModule, withoutStart } from '../../wasm/rewrite/rewrite-module.ts';
+import { accessChecksOf } from '../access-plug.ts';
 import type { Settings } from '../settings.ts';
 import { avoidEngineFault } from './engine-fault.ts';
 import { KnownModule } from './known-module.ts';
@@ -132,8 +133,11 @@ export class ModuleRegistry {
     let { allocator, reason } = findAllocator(module, config);
     // Names given for no module in particular need not fit every one.
     if (config && config.module === undefined) allocator ??= findAllocator(module).allocator;
+    const accessPass = accessChecksOf(this.settings)?.pass;
     if (allocator)
-      return readModule(rewriteModule(module, allocator, { stacks: this.settings.stacks, name, fingerprint }));
+      return readModule(
+        rewriteModule(module, allocator, { stacks: this.settings.stacks, name, fingerprint, accessPass }),
+      );
     // It may have been found since to report through the hooks global, or through a host.
     if (!this.ledger.modules.rows[known.id].traced) this.leaveUntraced(known, reason ?? '');
     return undefined;

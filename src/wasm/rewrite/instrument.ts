@@ -1,8 +1,10 @@
 import { STACK_MODES, type StackMode } from '../../trace/trace.ts';
+import { addAccessChecks } from '../access/add-access-checks.ts';
 import type { AllocatorConfig } from '../allocator.ts';
+import { copyOfBytes } from '../copy-of-bytes.ts';
 import { findAllocator } from '../find-allocator.ts';
 import { customSection, readModule } from '../read-module.ts';
-import { OWN_NAME } from './manifest.ts';
+import { decodeManifest, OWN_NAME } from './manifest.ts';
 import { rewriteModule } from './rewrite-module.ts';
 
 export interface InstrumentOptions {
@@ -12,14 +14,8 @@ export interface InstrumentOptions {
   allocator?: AllocatorConfig;
   /** What traces call the module. */
   name?: string;
-}
-
-/** A copy of the bytes, whatever kind of buffer or view holds them. Undefined for anything else. */
-export function copyOfBytes(source: unknown): Uint8Array<ArrayBuffer> | undefined {
-  if (ArrayBuffer.isView(source)) return new Uint8Array(source.buffer, source.byteOffset, source.byteLength).slice();
-  // Not instanceof: the buffer may come from another realm.
-  const isBuffer = Object.prototype.toString.call(source) === '[object ArrayBuffer]';
-  return isBuffer ? new Uint8Array(source as ArrayBuffer).slice() : undefined;
+  /** Adds access checks. They work where `wasm-memory/check-access` is imported. */
+  checkAccess?: boolean;
 }
 
 /**
@@ -35,10 +31,15 @@ export function instrument(
   if (!bytes) throw new TypeError('instrument() takes the bytes of a module: an ArrayBuffer or a view of one.');
   if (!STACK_MODES.includes(stacks)) throw new TypeError(`stacks must be one of ${STACK_MODES.join(', ')}.`);
   const module = readModule(bytes);
-  if (customSection(module, OWN_NAME)) return bytes;
+  const manifest = customSection(module, OWN_NAME);
+  if (manifest && options.checkAccess && !decodeManifest(manifest.rest()).access) {
+    throw new Error('This module is instrumented already, without access checks. Instrument the original.');
+  }
+  if (manifest) return bytes;
   const { allocator, reason } = findAllocator(module, options.allocator);
   if (!allocator) throw new Error(`This module cannot be traced. ${reason}`);
-  const rewritten = rewriteModule(module, allocator, { stacks, name });
+  const accessPass = options.checkAccess ? addAccessChecks : undefined;
+  const rewritten = rewriteModule(module, allocator, { stacks, name, accessPass });
   // A module may use a feature that this engine lacks and its own has, so only a difference counts.
   if (!WebAssembly.validate(rewritten) && WebAssembly.validate(bytes)) {
     throw new Error('This module cannot be traced. It is not valid after rewriting.');

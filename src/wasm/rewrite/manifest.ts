@@ -35,10 +35,32 @@ export interface Manifest {
   is64?: boolean;
   /** The export that holds the heap's memory, unless that is the only one, and imported. */
   memoryExport?: string;
+  /** Only where access checks were asked for. */
+  access?: AccessFacts;
   /** For each function that we added as a copy: its index, and the original's. */
   copies: Record<number, number>;
   /** The encoded offset map. */
   offsets: Uint8Array;
+}
+
+export interface AccessFacts {
+  /** What is not checked, and why, as clauses about the module. */
+  gaps: string[];
+  heap?: GuardedHeap;
+  stack?: StackBounds;
+}
+
+export interface GuardedHeap {
+  redZones: 'full' | 'narrow' | 'none';
+  /** What a block's header takes of the size that it states, where code reads that size. */
+  overhead?: number;
+  /** Absent where the memory may never grow. */
+  maximumPages?: number;
+}
+
+export interface StackBounds {
+  low: number;
+  high: number;
 }
 
 export function encodeManifest({ offsets, ...facts }: Manifest): Code {

@@ -50,7 +50,7 @@ function reportsOf(probe: Probe, body: FunctionEdit, callHook: CallHook, words: 
 }
 
 /** Keeps an operand in a local of our own, since the function reuses its locals. Returns the code that reads it. */
-function tap(body: FunctionEdit, { taps, constant }: Operand, words: Words): Code {
+export function tap(body: FunctionEdit, { taps, constant }: Operand, words: Words): Code {
   if (!taps) return words.constant(constant);
   const local = body.addLocal(words.type);
   for (const { at, add } of taps) {

@@ -4,6 +4,7 @@ import { UnreadableError } from '../byte-reader.ts';
 import { findStackPointer } from '../find-stack-pointer.ts';
 import { External, Section } from '../opcodes.ts';
 import { is64, type WasmModule, wordTypeOf } from '../read-module.ts';
+import type { AccessPass } from './access-pass.ts';
 import { globalGet } from './assembler.ts';
 import { type ContextOf, noContext, trackCallContext } from './call-context.ts';
 import { CallGraph, type CallSite, isDirect } from './call-graph.ts';
@@ -23,7 +24,8 @@ export function rewriteModule(
     stacks,
     name,
     fingerprint = fingerprintOf(original.bytes),
-  }: { stacks: StackMode; name?: string; fingerprint?: string },
+    accessPass,
+  }: { stacks: StackMode; name?: string; fingerprint?: string; accessPass?: AccessPass },
 ): Uint8Array<ArrayBuffer> {
   const module = { ...original, heapMemory: allocator.memory ?? 0 };
   const edit = new ModuleEdit(module);
@@ -36,11 +38,13 @@ export function rewriteModule(
   const trackContext = (): ContextOf => trackCallContext(edit, graph, reporters, isBypassed);
   const contextOf = stacks === 'exact' ? unlessUnreadable(trackContext, noContext) : noContext;
   const callHook = addHooks(edit, contextOf, allocator.isSnapshot);
-  wrapEntries(edit, graph, allocator, callHook);
+  const access = accessPass?.(edit, graph, allocator);
+  wrapEntries(edit, graph, allocator, callHook, access?.guard);
   insertProbes(edit, probes, callHook);
   exposeStackPointer(edit);
   exposeStart(edit, graph, reporters);
   const memoryExport = exposeMemory(edit);
+  const accessFacts = access?.finish();
   const { output, offsets } = writeModule(edit);
   const copies = edit.addedFunctions.flatMap((added, i) =>
     added instanceof FunctionEdit ? [[module.functionTypes.length + i, added.source]] : [],
@@ -56,6 +60,7 @@ export function rewriteModule(
     note: allocator.note,
     is64: is64(module) || undefined,
     memoryExport,
+    access: accessFacts,
     copies: Object.fromEntries(copies),
     offsets,
   });

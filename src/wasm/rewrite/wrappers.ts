@@ -1,6 +1,7 @@
 import type { Allocator, Entry } from '../allocator.ts';
 import { Op, Type } from '../opcodes.ts';
 import { signatureOf } from '../read-module.ts';
+import type { Guard } from './access-pass.ts';
 import { type Code, call, i32Const, ifThen, localGet, localSet, unsigned } from './assembler.ts';
 import { type CallGraph, type CallSite, isDirect } from './call-graph.ts';
 import type { FunctionEdit } from './function-edit.ts';
@@ -9,7 +10,13 @@ import type { ModuleEdit } from './module-edit.ts';
 import { type Words, wordsOf } from './words.ts';
 
 /** Leaves a wrapper at each entry's index, so that calls, exports and tables all lead through it. */
-export function wrapEntries(edit: ModuleEdit, graph: CallGraph, allocator: Allocator, callHook: CallHook): void {
+export function wrapEntries(
+  edit: ModuleEdit,
+  graph: CallGraph,
+  allocator: Allocator,
+  callHook: CallHook,
+  guard?: Guard,
+): void {
   const words = wordsOf(edit.module);
   const unwrapped = addUnwrappedCopies(edit, graph, allocator);
   for (const probe of allocator.probes ?? []) {
@@ -19,7 +26,10 @@ export function wrapEntries(edit: ModuleEdit, graph: CallGraph, allocator: Alloc
   for (const entry of allocator.entries) {
     const body = edit.edit(entry.functionIndex);
     const params = signatureOf(edit.module, entry.functionIndex)?.params ?? [];
-    const callOriginal = [params.map((_, i) => localGet(i)), call(unwrapped(entry.functionIndex))];
+    const callOriginal = guard?.(entry, body, unwrapped) ?? [
+      params.map((_, i) => localGet(i)),
+      call(unwrapped(entry.functionIndex)),
+    ];
     body.replace(body.start, body.end, [wrapperOf(entry, body, callOriginal, callHook, words), Op.end]);
   }
 }

@@ -1,0 +1,71 @@
+import type { Address } from '../../trace/trace.ts';
+import { POISON, POISON_WORD } from '../../wasm/access/protocol.ts';
+
+/** Up to here a loop beats a call of the engine's own routine. */
+const SHORT = 128;
+
+/** A linear memory, and what the checks do to its bytes. Ranges end before `end`. */
+export class PoisonedMemory {
+  bytes: Uint8Array;
+  view: DataView;
+  private readonly memory: WebAssembly.Memory;
+
+  constructor(memory: WebAssembly.Memory) {
+    this.memory = memory;
+    this.bytes = new Uint8Array(memory.buffer);
+    this.view = new DataView(memory.buffer);
+  }
+
+  /** Whether the memory is this long. Call it before any use, since growth leaves the views empty or short. */
+  reaches(end: Address): boolean {
+    if (end <= this.bytes.length) return true;
+    this.bytes = new Uint8Array(this.memory.buffer);
+    this.view = new DataView(this.memory.buffer);
+    return end <= this.bytes.length;
+  }
+
+  poison(start: Address, end: Address): void {
+    this.fill(start, end, POISON_WORD);
+  }
+
+  /** Poison that is left behind would send the next owner's accesses the slow way. */
+  clear(start: Address, end: Address): void {
+    this.fill(start, end, 0);
+  }
+
+  /** The first byte that is not poison, or `end`. */
+  firstDamage(start: Address, end: Address): Address {
+    const { bytes, view } = this;
+    let at = start;
+    while (at + 4 <= end && view.getInt32(at, true) === POISON_WORD) at += 4;
+    while (at < end && bytes[at] === POISON) at++;
+    return at;
+  }
+
+  /** Just past the last byte that is not poison, or `start`. */
+  damageEnd(start: Address, end: Address): Address {
+    let at = end;
+    while (at > start && this.bytes[at - 1] === POISON) at--;
+    return at;
+  }
+
+  save(start: Address, end: Address, to: { bytes: Uint8Array; view: DataView }, at: number): void {
+    const { bytes, view } = this;
+    if (end - start > SHORT) {
+      to.bytes.set(bytes.subarray(start, end), at);
+      return;
+    }
+    let i = 0;
+    for (; start + i + 4 <= end; i += 4) to.view.setInt32(at + i, view.getInt32(start + i, true), true);
+    for (; start + i < end; i++) to.bytes[at + i] = bytes[start + i];
+  }
+
+  private fill(start: Address, end: Address, word: number): void {
+    const { bytes, view } = this;
+    if (end - start > SHORT || end - start < 4) bytes.fill(word, start, end);
+    else {
+      for (let at = start; at < end - 4; at += 4) view.setInt32(at, word, true);
+      view.setInt32(end - 4, word, true);
+    }
+  }
+}

@@ -1,0 +1,149 @@
+import type { HeapLedger } from '../../heap/heap-ledger.ts';
+import { clipped } from '../../heap/limits.ts';
+import {
+  type AccessKind,
+  type Address,
+  type Bytes,
+  NO_STACK,
+  type StackId,
+  type Violation,
+} from '../../trace/trace.ts';
+import type { AccessHost } from '../access-plug.ts';
+import type { KnownModule } from '../modules/known-module.ts';
+import type { Callee } from '../stacks/raw-stack.ts';
+
+/** After this many stacks for one block, only one access in so many takes one: a loop can repeat a mistake for ever. */
+const STACKS_PER_BLOCK = 128;
+const REMEMBERED_BLOCKS = 4096;
+
+export interface Fault {
+  kind: 'use-after-free' | 'heap-overflow';
+  access: AccessKind;
+  address: Address;
+  size: Bytes;
+  block: { address: Address; size: Bytes };
+}
+
+/** What has been reported about one block. */
+interface History {
+  count: number;
+  /** By kind of access and JavaScript caller. */
+  firsts: Map<string, Violation>;
+  latest: Map<string, Violation>;
+}
+
+/** Turns faults into violations. The poison is never proof: each is checked against the ledger first. */
+export class Reporter {
+  /** Absent in a thread that was sent the memory. */
+  readonly heap: HeapLedger | undefined;
+  private readonly host: AccessHost;
+  private readonly module: KnownModule;
+  private readonly histories = new Map<Address, History>();
+
+  constructor(host: AccessHost, module: KnownModule, heap: HeapLedger | undefined) {
+    this.host = host;
+    this.module = module;
+    this.heap = heap;
+  }
+
+  /** Something is not checked. */
+  gap(text: string): void {
+    const { ledger } = this.host;
+    ledger.note(`Access checks of ${ledger.modules.rows[this.module.id].name}: ${text}.`);
+  }
+
+  /** `hook` is the one that the access called, if it is happening now. */
+  fault(fault: Fault, hook?: Callee): void {
+    try {
+      const violation = hook ? this.firstLike(fault, hook) : this.violationOf(fault, NO_STACK);
+      if (violation) this.host.ledger.report(violation);
+    } catch {
+      // The app has used up the engine's stack, and must not notice us.
+    }
+  }
+
+  stackOverflow(address: Address, size: Bytes, stack: { address: Address; size: Bytes }, hook: Callee): void {
+    const [{ ledger }, { heap }] = [this.host, this];
+    if (!heap) return;
+    const where = { stack: this.stackOf(hook), allocStack: NO_STACK, freeStack: NO_STACK, ...this.labelled(undefined) };
+    const what = { address, size, align: 0, block: { ...stack, align: 0 } };
+    ledger.report({ kind: 'stack-overflow', count: 1, heap: heap.id, time: ledger.now(), ...where, ...what });
+  }
+
+  /** The address is about to belong to another block. */
+  forget(address: Address): void {
+    if (this.histories.size > 0) this.histories.delete(address);
+  }
+
+  /** One call from JavaScript may touch a block at dozens of places. They all count for the first. */
+  private firstLike(fault: Fault, hook: Callee): Violation | undefined {
+    const { histories } = this;
+    if (histories.size >= REMEMBERED_BLOCKS) histories.clear();
+    const history = histories.get(fault.block.address) ?? { count: 0, firsts: new Map(), latest: new Map() };
+    histories.set(fault.block.address, history);
+    const what = `${fault.kind} ${fault.access}`;
+    const isSkipped = ++history.count > STACKS_PER_BLOCK && history.count % STACKS_PER_BLOCK !== 0;
+    if (isSkipped && history.latest.has(what)) return history.latest.get(what);
+    const stack = this.stackOf(hook);
+    const key = `${what} ${this.callerOf(stack)}`;
+    const violation = history.firsts.get(key) ?? this.violationOf(fault, stack);
+    if (violation) history.firsts.set(key, violation);
+    history.latest.set(what, violation);
+    return violation;
+  }
+
+  private violationOf({ block, ...fault }: Fault, stack: StackId): Violation | undefined {
+    const [{ ledger }, { heap }] = [this.host, this];
+    if (!heap) return undefined;
+    const live = heap.blockAt(block.address);
+    const past = live ? undefined : heap.checks.latestFreeOf(block.address);
+    const known = live ?? past?.block;
+    const firstWrong =
+      fault.address < block.address || !live ? fault.address : Math.max(fault.address, block.address + block.size);
+    const isOwned = heap.blockAround(firstWrong) !== undefined && firstWrong !== live?.address;
+    if (isOwned || (fault.kind === 'heap-overflow' && known?.size !== block.size)) return undefined;
+    return {
+      ...fault,
+      ...this.labelled(known?.label, stack === NO_STACK),
+      ...this.typed(known?.stack ?? NO_STACK),
+      count: 1,
+      heap: heap.id,
+      stack,
+      allocStack: known?.stack ?? NO_STACK,
+      freeStack: past?.stack ?? NO_STACK,
+      time: ledger.now(),
+      align: 0,
+      block: { ...block, align: known?.align ?? 0 },
+    };
+  }
+
+  /** The class of the wrappers that were made for blocks from this stack, if there is just one. */
+  private typed(allocStack: StackId): { type?: string } {
+    const { wrappers, sites } = this.host.ledger;
+    const isOurs = ({ heap, stack }: { heap: number; stack: StackId }): boolean =>
+      heap === this.heap?.id && stack === allocStack;
+    const types = new Set(wrappers.rows.filter(({ site }) => isOurs(sites.rows[site])).map(({ type }) => type));
+    const [type = ''] = types;
+    // A name of one or two letters is a minifier's.
+    return allocStack !== NO_STACK && types.size === 1 && type.length > 2 ? { type } : {};
+  }
+
+  /** What is found later has nothing to do with the work that is going on then. */
+  private labelled(ofBlock: string | undefined, isLate = false): { label?: string } {
+    const label = (isLate ? undefined : this.host.labels.current()) ?? ofBlock;
+    return label === undefined ? {} : { label: clipped(label) };
+  }
+
+  /** Without the function of ours through which the access called the hook. */
+  private stackOf(hook: Callee): StackId {
+    const stack = this.host.stacks.take(hook, this.module);
+    return stack === NO_STACK ? stack : this.host.ledger.stacks.parent[stack];
+  }
+
+  private callerOf(stack: StackId): StackId {
+    const { frames, frame, parent } = this.host.ledger.stacks;
+    let caller = stack;
+    while (caller !== NO_STACK && frames[frame[caller]].wasm) caller = parent[caller];
+    return caller;
+  }
+}

@@ -1,0 +1,46 @@
+import { External } from '../opcodes.ts';
+import { activeSegments } from '../read-data.ts';
+import type { WasmModule } from '../read-module.ts';
+import type { StackBounds } from '../rewrite/manifest.ts';
+
+/** People give a stack a round size. */
+const SIZE_STEP = 4096;
+const LIMIT_EXPORTS = ['__stack_low', '__data_end'];
+
+/**
+ * Finds where the shadow stack ends, which no section says. Either it comes first and ends at 0, or it follows the static
+ * data. The code names the last variables by their addresses, so the end lies at or a little above the highest of those.
+ */
+export class StackSurvey {
+  private readonly module: WasmModule;
+  private readonly high: number;
+  private dataEnd = 0;
+  /** How many more static things lie below the stack than above it. */
+  private balance = 0;
+
+  constructor(module: WasmModule, high: number) {
+    this.module = module;
+    this.high = high;
+  }
+
+  addStatic(address: number, length: number): void {
+    const isBelow = address + length <= this.high;
+    this.balance += isBelow ? 1 : -1;
+    if (isBelow) this.dataEnd = Math.max(this.dataEnd, address + length);
+  }
+
+  /** A snapshot's segments hold what was left on the stack too. */
+  bounds(isSnapshot: boolean): StackBounds | undefined {
+    const { module, high } = this;
+    if (!isSnapshot) for (const { offset, data } of activeSegments(module)) this.addStatic(offset, data.length);
+    const [stated] = LIMIT_EXPORTS.flatMap((wanted) => {
+      const found = module.exports.find(({ kind, name }) => kind === External.global && name === wanted);
+      const value = found && module.globals[found.index].initial;
+      return value !== undefined && value < high ? value : [];
+    });
+    if (stated !== undefined) return { low: stated, high };
+    if (this.balance <= 0) return { low: 0, high };
+    const size = Math.floor((high - this.dataEnd) / SIZE_STEP) * SIZE_STEP;
+    return size > 0 ? { low: high - size, high } : undefined;
+  }
+}
