@@ -11,8 +11,21 @@ export function holdsOrLeftBlocks({ liveCount, finalizedCount }: Figures): boole
   return liveCount + finalizedCount > 0;
 }
 
+/** In rank order: the strength of the evidence counts before the bytes. */
+export const SUSPECT_KINDS = ['lost', 'piling-up', 'finalizer', 'growing'] as const;
+export type SuspectKind = (typeof SUSPECT_KINDS)[number];
+
 /** One line of the user's code in one realm, and how what it holds has changed. */
 export class Suspect extends Group {
+  /** Absent for a line that is not suspect. */
+  kind?: SuspectKind;
+  /** Where they are known, also for a line that is not suspect. */
+  objects?: { type: string; count: number };
+  /** The method that frees such an object. */
+  release?: string;
+  /** The path to what holds the objects, such as `app.history`, and the class of that. */
+  holder?: string;
+  holderType?: string;
   trend: Trend = 'set-up';
   /** What it has gained for good since its first point, with what only finalizers freed. */
   grownBytes: Bytes = 0;
@@ -34,6 +47,7 @@ export class Suspect extends Group {
       steps,
       clocks,
     );
+    if (this.trend === 'growing') this.kind = 'growing';
     this.#steps = steps;
     this.#clocks = clocks;
     this.grownBytes = this.finalizedBytes;

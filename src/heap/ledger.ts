@@ -9,6 +9,7 @@ import {
   type ModuleId,
   NO_STACK,
   type RealmInfo,
+  type Scan,
   type StackId,
   type Violation,
   type Wrappers,
@@ -58,6 +59,8 @@ export class Ledger {
   readonly marks = new Table<Mark>();
   readonly audits = new Table<Audit>();
   readonly wrappers = new Table<Wrappers>();
+  /** The latest. It is replaced, never changed. */
+  scan: Scan | undefined;
   readonly notes = new Set<string>();
   timeline = new TimelineRecorder();
   observers: readonly Observer[] = [];
@@ -178,6 +181,7 @@ export class Ledger {
     this.accounts.clear();
     this.growths.clear();
     this.marks.clear();
+    this.scan = undefined;
     if (!keepViolations) this.violations.clear();
   }
 

@@ -21,6 +21,7 @@ export function toRealm(ledger: Ledger): Realm {
     marks: copies(ledger.marks.rows),
     audits: copies(ledger.audits.rows),
     ...(ledger.wrappers.rows.length > 0 && { wrappers: copies(ledger.wrappers.rows) }),
+    ...(ledger.scan && { scan: ledger.scan }),
     notes: [...ledger.notes],
   };
 }

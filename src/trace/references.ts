@@ -4,7 +4,17 @@ import { type Heap, NO_STACK, type Realm, type StackId } from './trace.ts';
 /** A whole realm, or the rows of one batch. `frames` and `stacks` continue those already checked. */
 export type ReferringRows = Pick<
   Realm,
-  'heaps' | 'frames' | 'stacks' | 'sites' | 'blocks' | 'violations' | 'timeline' | 'growths' | 'audits' | 'wrappers'
+  | 'heaps'
+  | 'frames'
+  | 'stacks'
+  | 'sites'
+  | 'blocks'
+  | 'violations'
+  | 'timeline'
+  | 'growths'
+  | 'audits'
+  | 'wrappers'
+  | 'scan'
 >;
 
 /** The lengths of the tables with these rows in place. */
@@ -35,6 +45,9 @@ export class ReferenceChecker {
     checkIds('audits', rows.audits, 'stack', stackCount, (audit) => audit.disposeStack);
 
     checkIds('wrappers', rows.wrappers ?? [], 'site', sizes.sites, (row) => row.site);
+    for (const { site, parts } of rows.scan?.groups ?? []) {
+      checkIds('scan.groups', [site, ...parts.site], 'site', sizes.sites, Number);
+    }
     checkIds('blocks.site', rows.blocks.site, 'site', sizes.sites, Number);
     rows.timeline.forEach((point, index) => {
       if (index > 0 && point.time < rows.timeline[index - 1].time) {

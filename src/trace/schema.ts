@@ -6,8 +6,10 @@ import { AMOUNT, column, ID, ID_OR_NONE, number, TIME, table, text } from './sch
 import {
   ACCESS_KINDS,
   AUDIT_STATES,
+  EVIDENCE,
   FOUND_BY,
   HEAP_SOURCES,
+  OBJECT_STATES,
   ORIGINS,
   REALM_KINDS,
   STACK_MODES,
@@ -177,6 +179,27 @@ export const WrappersSchema = v.object({
   deadCount: amount,
 });
 
+const ObjectGroupSchema = v.object({
+  site: id,
+  state: v.picklist(OBJECT_STATES),
+  type: text,
+  wrapped: v.boolean(),
+  release: v.optional(text),
+  holder: v.optional(text),
+  holderType: v.optional(text),
+  count: amount,
+  parts: table({ site: column(ID), bytes: amounts, blockCount: amounts }),
+  examples: v.array(v.object({ bytes: amount, blockCount: amount, blocks: amounts })),
+});
+
+export const ScanSchema = v.object({
+  time,
+  evidence: v.picklist(EVIDENCE),
+  atExit: v.boolean(),
+  quietWork: v.optional(time),
+  groups: v.array(ObjectGroupSchema),
+});
+
 const RealmSchema = v.object({
   ...RealmInfoSchema.entries,
   time,
@@ -193,6 +216,7 @@ const RealmSchema = v.object({
   marks: v.array(MarkSchema),
   audits: v.array(AuditSchema),
   wrappers: v.optional(v.array(WrappersSchema)),
+  scan: v.optional(ScanSchema),
   notes: v.array(text),
 });
 

@@ -60,6 +60,8 @@ export interface Realm extends RealmInfo {
   audits: Audit[];
   /** Absent where no wrapper was seen. */
   wrappers?: Wrappers[];
+  /** The latest scan. Absent where none ran. */
+  scan?: Scan;
   /** Sentences for the user: a limit was reached, or something was not seen. */
   notes: string[];
 }
@@ -309,6 +311,57 @@ export interface Audit {
   createdAt: Milliseconds;
   /** The sum of their lifespans; 0 while live. */
   totalLifespan: Milliseconds;
+}
+
+/** What was known of JavaScript: a whole heap snapshot, the live objects without closures, or only wrappers' deaths. */
+export const EVIDENCE = ['snapshot', 'objects', 'wrappers'] as const;
+export type Evidence = (typeof EVIDENCE)[number];
+
+/**
+ * `lost`: nothing refers to it. `finalizer`: only a finalizer does. `held`: JavaScript does, and decides when it goes.
+ * `shared`: JavaScript and the module both do. `unknown`: the module does not, and JavaScript could not be seen.
+ */
+export const OBJECT_STATES = ['lost', 'finalizer', 'held', 'shared', 'unknown'] as const;
+export type ObjectState = (typeof OBJECT_STATES)[number];
+
+/** The result of following pointers through both heaps. A block that is in no object is the module's own data. */
+export interface Scan {
+  time: Milliseconds;
+  evidence: Evidence;
+  /** Whether the program had ended, and so had let go of all that its `main` held. */
+  atExit: boolean;
+  /** For how long, at least, the thread had been busy since the last allocation or free. */
+  quietWork?: Milliseconds;
+  /** Most bytes first. */
+  groups: ObjectGroup[];
+}
+
+/** Objects that share a site, a state, a type and a holder. An object is a first block and all that it retains. */
+export interface ObjectGroup {
+  /** Of their first blocks. */
+  site: SiteId;
+  state: ObjectState;
+  /** The wrapper's class or the C++ class. Empty where there is none, or only a minified one. */
+  type: string;
+  /** Whether they were seen to have a JavaScript wrapper. */
+  wrapped: boolean;
+  /** The method that frees one. */
+  release?: string;
+  /** The path to what holds them, such as `app.history`, and the class of that. */
+  holder?: string;
+  holderType?: string;
+  count: number;
+  /** What they retain, first blocks included, by the site that allocated it. */
+  parts: { site: SiteId[]; bytes: Bytes[]; blockCount: number[] };
+  /** The largest few. */
+  examples: ObjectExample[];
+}
+
+export interface ObjectExample {
+  bytes: Bytes;
+  blockCount: number;
+  /** The addresses of its first block and of some others. */
+  blocks: Address[];
 }
 
 /** The blocks of one site that the app wrapped in JavaScript objects of one class, as seen while tracing. */

@@ -1,0 +1,40 @@
+import type { WrapperClass } from '../tracer/wrappers/read-wrapper.ts';
+
+/** Node 0 is the root. */
+export type GraphNode = number;
+
+export const NodeKind = {
+  /** The engine's own structures, such as the table inside a Map. */
+  internal: 0,
+  object: 1,
+  function: 2,
+  /** The variables that closures share. */
+  scope: 3,
+  number: 4,
+  /** Compiled code and its caches: they refer to objects, but the app cannot get at them that way. */
+  code: 5,
+  /** A list of roots. */
+  roots: 6,
+  /** The roots on the machine's stack, which have no names. */
+  stack: 7,
+  /** An entry of a FinalizationRegistry. It has a weak edge for as long as its target lives. */
+  registration: 8,
+  global: 9,
+} as const;
+
+export const EdgeKind = { variable: 0, element: 1, property: 2, internal: 3, weak: 4 } as const;
+
+/** A JavaScript heap as columns. A node's edges run from its `firstEdge` to that of the next node. */
+export interface HeapGraph {
+  kind: Uint8Array;
+  firstEdge: Uint32Array;
+  edgeKind: Uint8Array;
+  /** An element's index, else a position in `names`. */
+  edgeName: Uint32Array;
+  edgeTo: Uint32Array;
+  /** A property with a symbol for its key is named `<symbol DESCRIPTION>`. */
+  names: ArrayLike<string | undefined>;
+  numberOf(node: GraphNode): number;
+  /** For an object. Unlike a wrapper's, the `type` of an array or a map is given too. */
+  classOf(node: GraphNode): WrapperClass;
+}
