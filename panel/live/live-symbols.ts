@@ -1,5 +1,6 @@
 import { signal } from '@preact/signals';
 import { Symbolicator } from '../../src/symbols/symbolicator.ts';
+import { SCRIPT_LIST } from '../../src/trace/messages.ts';
 import type { Milliseconds, ModuleId, Realm } from '../../src/trace/trace.ts';
 import type { RealmFeed } from './realm-feed.ts';
 
@@ -54,6 +55,7 @@ export class LiveSymbols {
 
   /** A worker may be busy or gone, so a document of its site reads for it. No other site does. */
   private async read(feed: RealmFeed, url: string): Reading {
+    if (url === SCRIPT_LIST) return feed.files.read({ url });
     if (!READABLE.test(url) || !URL.canParse(url)) return undefined;
     const loaded = await this.readLoaded?.(url);
     if (loaded) return loaded;

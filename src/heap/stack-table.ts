@@ -9,6 +9,8 @@ export class StackTable {
   readonly frames: Frame[] = [];
   readonly frame: FrameId[] = [];
   readonly parent: StackId[] = [];
+  /** V8's hash of each script in Node, which tells whether it ran as its file has it. */
+  readonly scriptHashes = new Map<string, string>();
   private readonly frameIds = new Map<string, FrameId>();
   private readonly stackIds = new TripleMap();
   private readonly note: (text: string) => void;
@@ -31,6 +33,11 @@ export class StackTable {
     if (file !== undefined) kept.file = clipped(file, LEDGER_LIMITS.url);
     this.frameIds.set(key, this.frames.length);
     return this.frames.push(kept) - 1;
+  }
+
+  noteScript(url: string, site: Partial<Pick<NodeJS.CallSite, 'getScriptHash'>>): void {
+    const hash = 'process' in globalThis && !/^(node|wasm):/.test(url) && site.getScriptHash?.();
+    if (hash) this.scriptHashes.set(url, hash);
   }
 
   /** The stack of these frames, given innermost first. */

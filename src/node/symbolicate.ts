@@ -1,6 +1,7 @@
 // Part of a library that also loads in browsers, so it asks for Node's modules only when it runs.
 
 import type { Loader } from '../symbols/loader.ts';
+import type { RanCodes } from '../symbols/ran-code.ts';
 import type { StackTables } from '../symbols/survey.ts';
 import { Symbolicator } from '../symbols/symbolicator.ts';
 import type { Frame } from '../trace/trace.ts';
@@ -11,8 +12,8 @@ const MAX_FILE_BYTES = 2 ** 30;
 const symbolicator = new Symbolicator();
 
 /** Resolves a realm's frames from local files. Where there is no file system, from `moduleBytes` alone. */
-export function symbolicate(realm: StackTables, moduleBytes?: Loader['moduleBytes']): void {
-  symbolicator.resolveSync(realm, { read: readLocalFile, moduleBytes });
+export function symbolicate(realm: StackTables, moduleBytes?: Loader['moduleBytes'], ranCodes?: RanCodes): void {
+  symbolicator.resolveSync(realm, { read: readLocalFile, moduleBytes }, ranCodes);
   if ('Deno' in globalThis) realm.frames.forEach(dropTwiceMappedLine);
 }
 
@@ -21,7 +22,7 @@ function dropTwiceMappedLine(frame: Frame): void {
   if (!frame.wasm && frame.resolved) frame.resolved = [{ function: frame.function, file: frame.file }];
 }
 
-function readLocalFile(address: string): Uint8Array | undefined {
+export function readLocalFile(address: string): Uint8Array | undefined {
   const fs = globalThis.process?.getBuiltinModule?.('node:fs');
   const url = new URL(address);
   // A host would make this a network share, and a pipe or a device might never end.

@@ -59,6 +59,15 @@ export function urlOf(file: string): string | undefined {
   return `file://${path.replace(/[%?#\\]/g, encodeURIComponent)}`;
 }
 
+/** The path of a local file's address. Anything else stays as it is. */
+export function pathOf(url: string): string {
+  try {
+    return url.startsWith('file:///') ? decodeURIComponent(url.replace(/^file:\/\/(\/(?=[a-z]:))?/i, '')) : url;
+  } catch {
+    return url;
+  }
+}
+
 export function resolveUrl(link: string, base: string | undefined): string | undefined {
   if (link.startsWith('data:')) return link;
   return URL.canParse(link, base) ? new URL(link, base).href : undefined;

@@ -1,10 +1,12 @@
 import type { Frame, Module, ModuleId } from '../trace/trace.ts';
 import { nameMinifiedCallees } from './called-names.ts';
+import { EvalModules } from './eval-modules.ts';
 import { fileName, stemOf } from './format-frame.ts';
 import { loadModuleSymbols } from './load-module-symbols.ts';
 import { type AsyncLoader, type Loader, type Loading, messageOf, runAsync, runSync } from './loader.ts';
 import { locateWasmFrame, type ModuleSymbols, symbolNote } from './module-symbols.ts';
 import { moduleUse } from './module-use.ts';
+import { isEvalModule, type RanCodes } from './ran-code.ts';
 import { ScriptSymbols } from './script-symbols.ts';
 import type { StackTables } from './survey.ts';
 import { openSymbolFile, type SymbolFile } from './symbol-file.ts';
@@ -17,6 +19,7 @@ const NO_BINARY = 'It has debug data, but its binary is no longer at hand. For l
 interface RealmFiles {
   modules: Map<ModuleId, ModuleSymbols | undefined>;
   scripts: Map<string, ScriptSymbols>;
+  evalModules: EvalModules;
 }
 
 /**
@@ -31,8 +34,8 @@ export class Symbolicator {
   #running: Promise<unknown> = Promise.resolve();
 
   /** Returns whether anything changed. Missing or broken data leaves a note and never throws. */
-  resolveSync(realm: StackTables, loader: Loader = {}): boolean {
-    return runSync(this.#resolve(realm), loader);
+  resolveSync(realm: StackTables, loader: Loader = {}, ranCodes?: RanCodes): boolean {
+    return runSync(this.#resolve(realm, ranCodes), loader);
   }
 
   /** Calls run one after the other, so that no file is fetched twice. */
@@ -58,10 +61,11 @@ export class Symbolicator {
     }
   }
 
-  *#resolve(realm: StackTables): Loading<boolean> {
+  *#resolve(realm: StackTables, ranCodes?: RanCodes): Loading<boolean> {
     const files = this.#filesOf(realm);
     // A saved trace keeps what it has: the files on disk may have changed since.
     const pending = realm.frames.filter((frame) => !this.#seen.has(frame) && !frame.resolved && !frame.origin);
+    if (pending.some(({ file = '' }) => isEvalModule(file))) yield* files.evalModules.catchUp();
     for (const frame of pending) {
       this.#seen.add(frame);
       const { wasm, file } = frame;
@@ -70,7 +74,10 @@ export class Symbolicator {
         if (realm.modules[id] && !files.modules.has(id)) files.modules.set(id, yield* loadModuleSymbols(realm, id));
         resolveWasmFrame(frame, this.#symbolsOf(realm, id) ?? {});
       } else if (file) {
-        const script = this.#suppliedScripts.get(file) ?? files.scripts.get(file) ?? (yield* ScriptSymbols.load(file));
+        const ran = ranCodes?.get(file) ?? (isEvalModule(file) ? files.evalModules.codeOf(file) : undefined);
+        const known = files.scripts.get(file);
+        const current = this.#suppliedScripts.get(file) ?? (known?.ran === ran ? known : undefined);
+        const script = current ?? (yield* ScriptSymbols.load(file, ran));
         files.scripts.set(file, script);
         yield* script.resolve(frame);
       }
@@ -105,7 +112,7 @@ export class Symbolicator {
   }
 
   #filesOf({ id }: StackTables): RealmFiles {
-    const files = this.#realms.get(id) ?? { modules: new Map(), scripts: new Map() };
+    const files = this.#realms.get(id) ?? { modules: new Map(), scripts: new Map(), evalModules: new EvalModules() };
     // A map keeps the order of insertion, so the first realm is the one that was used longest ago.
     this.#realms.delete(id);
     this.#realms.set(id, files);

@@ -1,13 +1,13 @@
 // Turns the ledger's stack ids into names and lines, for everything that the package returns or prints.
 
 import { printable } from '../analysis/format.ts';
+import { RanScripts } from '../node/ran-scripts.ts';
 import { symbolicate } from '../node/symbolicate.ts';
 import { formatFrame } from '../symbols/format-frame.ts';
 import { type ShownFrame, StackView } from '../symbols/stack-view.ts';
 import type { StackTables } from '../symbols/survey.ts';
 import type { Realm, StackId } from '../trace/trace.ts';
 import { sharedTracer } from '../tracer/tracer.ts';
-import { applyRuntimeMaps } from './runtime-maps.ts';
 
 export interface Frame {
   function: string;
@@ -33,11 +33,14 @@ const BRIEF_FRAMES = 5;
 const copies: Pick<Realm, 'frames' | 'modules'> = { frames: [], modules: [] };
 let view: StackView | undefined;
 const texts = new Map<StackId, string>();
+let ranScripts: RanScripts | undefined;
 
-/** Gives names and lines to a copy of this realm's frames, of which those before `firstNew` already have theirs. */
-export function resolveFrames(realm: StackTables, firstNew = 0): void {
-  symbolicate(realm, (id) => sharedTracer().debugBytes(id));
-  applyRuntimeMaps(realm.frames.slice(firstNew));
+/** Gives names and lines to a copy of this realm's frames. */
+export function resolveFrames(realm: StackTables): void {
+  const tracer = sharedTracer();
+  ranScripts ??= new RanScripts(tracer.ledger.stacks.scriptHashes);
+  ranScripts.update(realm.frames, true);
+  symbolicate(realm, (id) => tracer.debugBytes(id), ranScripts.codes);
 }
 
 function shownFrames(stack: StackId): ShownFrame[] {
@@ -47,7 +50,7 @@ function shownFrames(stack: StackId): ShownFrame[] {
     for (const frame of stacks.frames.slice(firstNew)) copies.frames.push({ ...frame });
     for (const module of modules.rows.slice(copies.modules.length)) copies.modules.push({ ...module });
     const realm = { ...copies, stacks, id: info.id };
-    resolveFrames(realm, firstNew);
+    resolveFrames(realm);
     view = new StackView(realm);
   }
   return view.frames(stack).filter(({ kind }) => kind !== 'tracer');

@@ -51,5 +51,8 @@ export type Command =
   /** Send the next chunk of a file. A new `request` starts at its beginning. */
   | { type: 'read'; request: number; file: RealmFile };
 
+/** Reads as the addresses of the scripts that the realm has loaded, one a line, oldest first. */
+export const SCRIPT_LIST = 'wasm-memory:scripts';
+
 /** A module's original bytes, or whatever the realm itself gets from an address. */
 export type RealmFile = { module: ModuleId } | { url: string };

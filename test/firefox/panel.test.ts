@@ -3,6 +3,7 @@ import { join } from 'node:path';
 import { afterAll, beforeAll, expect, test } from 'vitest';
 import { readTrace } from '../../src/trace/read-trace.ts';
 import { ROOT, type Server, serve } from '../support/serve.ts';
+import { webpackRoutes } from '../symbols/webpack-app.ts';
 import { type Firefox, launchFirefox } from './firefox.ts';
 
 const leak = (count) =>
@@ -15,12 +16,14 @@ const APP = {
   '/worker.js': `import '/dist/lib/register.js'; ${leak(4)}`,
 };
 
+const POLICY = { 'content-security-policy': "script-src 'self' 'wasm-unsafe-eval'" };
+
 // The tests are the steps of one visit, in order.
 let firefox: Firefox;
 let server: Server;
 
 beforeAll(async () => {
-  server = await serve(APP, { 'content-security-policy': "script-src 'self' 'wasm-unsafe-eval'" });
+  server = await serve({ ...APP, ...(await webpackRoutes('eval-source-map')) }, POLICY);
   firefox = await launchFirefox(join(ROOT, 'dist/firefox'));
   await firefox.goto(`${server.origin}/demo/`);
   await firefox.openPanel();
@@ -108,4 +111,10 @@ test('the next page starts afresh, with its frame and a worker that imports the 
   await firefox.goto(`${server.origin}/app`);
   await pressInPanel('Allocations');
   await eventually(() => liveBlocks('hooks::cache_entry')).toBe(1 + 2 + 4);
+});
+
+test("a module that webpack runs with eval has its source's line", async () => {
+  await firefox.goto(`${server.origin}/eval-source-map`);
+  await pressInPanel('Allocations');
+  await eventually(() => firefox.inPanel(() => document.querySelector('main').textContent)).toMatch(/fill.*app\.js:6/);
 });

@@ -6,11 +6,12 @@ import {
   MAX_SENTENCE_LENGTH,
   type RealmFile,
   type Report,
+  SCRIPT_LIST,
 } from '../../trace/messages.ts';
 import type { Milliseconds } from '../../trace/trace.ts';
 import type { Tracer } from '../tracer.ts';
 import { BatchSender } from './batch-sender.ts';
-import { FileServer, fetchBytes } from './file-server.ts';
+import { FileServer, fetchBytes, listScripts } from './file-server.ts';
 import { noticeChildren, type Start } from './notice-children.ts';
 import { repeat } from './repeat.ts';
 import { providedScan } from './scan-provider.ts';
@@ -52,7 +53,8 @@ export function connect(tracer: Tracer, transport: Transport): Connection {
   }
 
   async function open(file: RealmFile): Promise<Uint8Array | undefined> {
-    return 'module' in file ? tracer.debugBytes(file.module) : fetchBytes(fetch, file.url, 'cors');
+    if ('module' in file) return tracer.debugBytes(file.module);
+    return file.url === SCRIPT_LIST ? listScripts() : fetchBytes(fetch, file.url, 'cors');
   }
 
   const sender = new BatchSender(new Batcher(tracer.ledger), (batch) => report({ type: 'batch', batch }), now);

@@ -27,6 +27,16 @@ export async function fetchBytes(get: typeof fetch, url: string, mode: RequestMo
   return response.ok ? new Uint8Array(await response.arrayBuffer()) : undefined;
 }
 
+/** The browser's log of requests is bounded, and bundlers remove their script elements, so it takes both. */
+export function listScripts(): Uint8Array {
+  const own = 'document' in globalThis ? Array.from(document.scripts, ({ src }) => src) : [location.href];
+  const requested = performance.getEntriesByType('resource').map(({ name }) => name);
+  const scripts = [...own, ...requested.filter((url) => /\.[cm]?js($|\?)/.test(url))];
+  // Each will be read, and other hosts are to hear nothing of that.
+  const local = scripts.filter((url) => url && new URL(url).hostname === location.hostname);
+  return new TextEncoder().encode(local.join('\n'));
+}
+
 function toBase64(bytes: Uint8Array): string {
   let binary = '';
   for (let start = 0; start < bytes.length; start += ARGUMENTS_AT_ONCE) {

@@ -50,7 +50,7 @@ export class FrameReader {
     const url = site.getScriptNameOrSourceURL();
     // Built-in and evaluated functions: with no script to tell them apart, a position means nothing.
     if (!url) return this.intern(describe(site));
-    const { isWasm, mayBeInline, byPosition } = this.scriptByUrl.get(url) ?? this.addScript(url);
+    const { isWasm, mayBeInline, byPosition } = this.scriptByUrl.get(url) ?? this.addScript(url, site);
     // The engine has to search for a line and a column.
     const position = mayBeInline
       ? (site.getLineNumber() ?? 0) * LINE_STRIDE + (site.getColumnNumber() ?? 0)
@@ -64,8 +64,9 @@ export class FrameReader {
     return id;
   }
 
-  private addScript(url: string): Script {
+  private addScript(url: string, site: NodeJS.CallSite): Script {
     const isWasm = this.moduleByUrl.has(url);
+    if (!isWasm) this.table.noteScript(url, site);
     const script = { isWasm, mayBeInline: !isWasm && !SCRIPT_FILE.test(url), byPosition: new Map() };
     this.scriptByUrl.set(url, script);
     return script;

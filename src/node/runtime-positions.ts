@@ -1,18 +1,18 @@
-// Vitest, Jest and tsx run code that they compiled in memory, so no source map of it is on disk. What they do install
-// is an `Error.prepareStackTrace` that maps positions, and the tracer's own stacks bypass that for speed.
+// Some runners keep their source maps to themselves, and only install an `Error.prepareStackTrace` that applies them.
 
 import { parseStack } from '../symbols/parse-stack.ts';
+import { type Position, positionKey } from '../symbols/ran-code.ts';
 import type { Frame, SourceLocation } from '../trace/trace.ts';
 
-/** Asks the runtime about the JavaScript frames that no file could resolve. */
-export function applyRuntimeMaps(frames: Frame[]): void {
+/** The positions that the runtime would print for these frames, where it would print other ones. */
+export function runtimePositions(frames: Frame[]): Record<string, Position> {
+  const positions: Record<string, Position> = {};
   for (const frame of frames) {
-    if (frame.wasm || frame.resolved || !frame.file || frame.file.startsWith('node:')) continue;
-    const { file, line, column } = mappedPosition(frame) ?? frame;
-    if (line && (line !== frame.line || column !== frame.column || file !== frame.file)) {
-      frame.resolved = [{ function: frame.function, file, line, column }];
-    }
+    const { file, line, column = 1 } = mappedPosition(frame) ?? frame;
+    const isMoved = line !== frame.line || column !== frame.column;
+    if (file && line && isMoved) positions[positionKey(frame)] = { file, line, column };
   }
+  return positions;
 }
 
 function mappedPosition(frame: Frame): SourceLocation | undefined {
