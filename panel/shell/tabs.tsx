@@ -10,6 +10,7 @@ import { CompareView } from '../views/compare.tsx';
 import { HeapMapView } from '../views/heap-map.tsx';
 import { HistogramsView } from '../views/histograms.tsx';
 import { ModulesView } from '../views/modules.tsx';
+import { ObjectsView } from '../views/objects.tsx';
 import { SuspectsView } from '../views/suspects.tsx';
 import { ViolationsView } from '../views/violations.tsx';
 import { Popover } from '../widgets/controls.tsx';
@@ -39,6 +40,7 @@ const TABS: Tab[] = [
     count: ({ violations }) => violations.value.reduce((sum, { violation }) => sum + violation.count, 0),
   },
   { id: 'histograms', title: 'Histograms', View: HistogramsView, isMain: true },
+  { id: 'objects', title: 'Objects', View: ObjectsView, isMain: true },
   { id: 'heap-map', title: 'Heap map', View: HeapMapView },
   {
     id: 'audits',

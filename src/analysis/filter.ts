@@ -12,7 +12,7 @@ export type Term = TextTerm | NumberTerm;
 
 export interface TextTerm {
   /** `text` is any function name, file or label. */
-  field: 'text' | 'label' | 'module';
+  field: 'text' | 'label' | 'module' | 'type';
   excluded: boolean;
   matches(lowerCaseText: string): boolean;
   /** Whether files are to be matched as `file:line:column`. */
@@ -32,6 +32,7 @@ export const FILTER_SYNTAX = [
   { example: '-cache', meaning: 'leave out what matches; works before any term' },
   { example: 'label:import', meaning: 'the label contains this' },
   { example: 'module:sql', meaning: "the module's name or address contains this" },
+  { example: 'type:Mat', meaning: 'what made objects whose type contains this, or the blocks that they retain' },
   { example: 'size>1kB', meaning: 'blocks larger than this; also <, >=, <= and =' },
   { example: 'age>5s', meaning: 'blocks live for longer than this: ms, s, min or h' },
 ];
@@ -44,7 +45,7 @@ const COMPARISON =
   /(?<quantity>size|age)\s*(?<operator>[<>]=?|=)\s*(?<limit>[\d.]+ (?:[kmg]i?b|b|ms|s|min|h)(?!\S)|\S*)/;
 const PATTERN = /"(?<quoted>[^"]*)"|\/(?<regex>(?:\\.|[^\\])+?)\/[gimsu]*(?!\S)|(?<word>\S*)/;
 const TERM = new RegExp(
-  `(?=\\S)(?<minus>-?)(?:${COMPARISON.source}|(?:(?<key>label|module): ?)?(?:${PATTERN.source}))`,
+  `(?=\\S)(?<minus>-?)(?:${COMPARISON.source}|(?:(?<key>label|module|type): ?)?(?:${PATTERN.source}))`,
   'gi',
 );
 
@@ -91,7 +92,7 @@ function textTerm({ minus, key, quoted, regex, word }: Parts): TextTerm | Hint {
   if (word?.startsWith('"')) return 'has no closing quote.';
   if (word && /^\/[^/]*$/.test(word)) return 'has no closing slash. To look for a path, put it in quotes.';
   if (word && !key && UNKNOWN_KEY.test(word)) {
-    return 'has an unknown key. Use label:, module:, size> or age>, or put it in quotes to look for this text.';
+    return 'has an unknown key. Use label:, module:, type:, size> or age>, or put it in quotes to look for this text.';
   }
   const matches = regex === undefined ? textMatcher(pattern) : regexMatcher(pattern);
   if (typeof matches === 'string') return matches;

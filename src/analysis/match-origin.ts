@@ -3,11 +3,14 @@ import type { StackView } from '../symbols/stack-view.ts';
 import { type FrameId, type HeapId, type ModuleId, NO_STACK, type Realm, type StackId } from '../trace/trace.ts';
 import type { TextTerm } from './filter.ts';
 import { stackCache } from './stack-cache.ts';
+import { typeName } from './type-name.ts';
 
 /** Where something happened: a site, a violation, a growth or an audit. */
 export interface Origin {
   heap?: HeapId;
   label?: string;
+  /** Of the objects concerned. Without it, that of the objects which its stack made. */
+  type?: string;
   stack: StackId;
   allocStack?: StackId;
   freeStack?: StackId;
@@ -49,6 +52,8 @@ class TermMatcher {
   private frames = new Uint8Array(0);
   private stacks = new Uint8Array(0);
   private useCount = 0;
+  /** For `type:`, the keys of the sites that match. */
+  private readonly typedSites = new Set<string>();
 
   constructor(
     private readonly term: TextTerm,
@@ -58,7 +63,8 @@ class TermMatcher {
   /** Takes in the frames and stacks that arrived since the last call. */
   catchUp(view: StackView, frameTexts: FrameTexts): void {
     const { term, realm } = this;
-    if (term.field === 'label') return;
+    if (term.field === 'type') this.matchTypes();
+    if (term.field === 'label' || term.field === 'type') return;
     this.frames = extended(this.frames, realm.frames.length, (id) =>
       term.field === 'module'
         ? this.matchesModule(realm.frames[id].wasm?.module)
@@ -79,8 +85,10 @@ class TermMatcher {
     return this.matches(origin) !== this.term.excluded;
   }
 
-  private matches({ heap, label, stack, allocStack, freeStack, disposeStack }: Origin): boolean {
+  private matches({ heap, label, type, stack, allocStack, freeStack, disposeStack }: Origin): boolean {
     const { field } = this.term;
+    if (field === 'type' && type !== undefined) return this.matchesText(type);
+    if (field === 'type') return this.typedSites.has(siteKey({ heap, label, stack: allocStack ?? stack }));
     if (field !== 'module' && this.matchesText(label)) return true;
     if (field === 'label') return false;
     if (field === 'module' && heap !== undefined && this.matchesModule(this.realm.heaps[heap].module)) return true;
@@ -94,6 +102,17 @@ class TermMatcher {
 
   private matchesStack(stack: StackId = NO_STACK): boolean {
     return stack !== NO_STACK && this.stacks[stack] === 1;
+  }
+
+  /** Afresh each time, since a scan replaces the one before. */
+  private matchTypes(): void {
+    const { realm, typedSites } = this;
+    typedSites.clear();
+    for (const group of [...(realm.wrappers ?? []), ...(realm.scan?.groups ?? [])]) {
+      if (!this.matchesText(typeName(realm, realm.sites[group.site].stack, group.type))) continue;
+      const retained = 'parts' in group ? group.parts.site : [];
+      for (const site of [group.site, ...retained]) typedSites.add(siteKey(realm.sites[site]));
+    }
   }
 
   private matchFrameTexts(frameTexts: FrameTexts): void {
@@ -121,6 +140,10 @@ class TermMatcher {
     }
     return matches;
   }
+}
+
+function siteKey({ heap, stack, label }: Origin): string {
+  return `${heap} ${stack} ${label}`;
 }
 
 function extended(answers: Uint8Array, length: number, answer: (index: number) => boolean): Uint8Array<ArrayBuffer> {

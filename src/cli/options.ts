@@ -40,7 +40,7 @@ export function configFor(file: string, configs: AllocatorConfig[] = []): Alloca
 export function filterOption(): Option {
   return new Option(
     '--filter <text>',
-    'keep matching blocks: text, /regex/, -exclusion, label:, module:, size> and age>',
+    'keep matching blocks: text, /regex/, -exclusion, label:, module:, type:, size> and age>',
   ).argParser((text): Filter => {
     const filter = parseFilter(text);
     if (filter.hints.length > 0) throw new InvalidArgumentError(filter.hints.join(' '));

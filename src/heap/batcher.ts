@@ -1,5 +1,5 @@
 import type { Batch, Rows } from '../trace/batch.ts';
-import { type Milliseconds, NO_SITE, type TimelinePoint } from '../trace/trace.ts';
+import { type Milliseconds, NO_SITE, type Scan, type TimelinePoint } from '../trace/trace.ts';
 import type { Ledger } from './ledger.ts';
 import type { Table } from './table.ts';
 import { rowCount } from './thin-timeline.ts';
@@ -19,6 +19,7 @@ export class Batcher {
   private readonly delivered = new Map<unknown[], number>();
   private deliveredPoints: Milliseconds[] = [];
   private deliveredNotes = 0;
+  private deliveredScan: Scan | undefined;
   private blockCursor = 0;
   private backlog = 0;
   /** New rows are still waiting, so rows that could refer to them wait too. */
@@ -37,6 +38,7 @@ export class Batcher {
     this.delivered.clear();
     this.blockCursor = 0;
     this.deliveredPoints = [];
+    this.deliveredScan = undefined;
     const { changed, length } = this.ledger.blocks;
     for (let row = 0; row < length; row++) changed[row >>> 5] |= 1 << row;
   }
@@ -65,7 +67,9 @@ export class Batcher {
       ...this.takePoints(),
     };
     const blocks = this.takeBlocks();
-    const isEmpty = [...Object.values(changes), frame, blocks.row].every((list) => list.length === 0);
+    const scan = this.blocked || ledger.scan === this.deliveredScan ? undefined : ledger.scan;
+    this.deliveredScan = scan ?? this.deliveredScan;
+    const isEmpty = !scan && [...Object.values(changes), frame, blocks.row].every((list) => list.length === 0);
     if (isEmpty && this.sequence > 0 && this.deliveredNotes === ledger.notes.size) return undefined;
     this.deliveredNotes = ledger.notes.size;
     return {
@@ -77,6 +81,7 @@ export class Batcher {
       notes: [...ledger.notes],
       stacks: { frame, parent: ledger.stacks.parent.slice(firstStack, firstStack + frame.length) },
       blocks,
+      ...(scan && { scan }),
       ...changes,
     };
   }

@@ -8,6 +8,7 @@ import type {
   Milliseconds,
   Module,
   RealmInfo,
+  Scan,
   Site,
   Stacks,
   TimelinePoint,
@@ -43,6 +44,8 @@ export interface Batch {
   audits: Rows<Audit>;
   /** Absent from a worker that bundles an older tracer. */
   wrappers?: Rows<Wrappers>;
+  /** Replaces the one before. */
+  scan?: Scan;
   /** Rows of `Blocks` to overwrite. One whose site is `NO_SITE` was freed. */
   blocks: { row: number[]; address: number[]; size: number[]; site: number[]; time: number[] };
   /** Times of delivered points that have since been merged into the point after them. Apply before `points`. */

@@ -45,6 +45,7 @@ export class RealmMirror {
       realm.wrappers ??= [];
       overwrite(realm.wrappers, batch.wrappers);
     }
+    if (batch.scan) realm.scan = batch.scan;
     realm.timeline = withMerges(realm.timeline, new Set(batch.mergedPoints)).concat(batch.points);
     this.applyBlocks(batch.blocks);
   }

@@ -1,0 +1,90 @@
+import { expect, test } from 'vitest';
+import { parseFilter } from '../../src/analysis/filter.ts';
+import { rowsOfExample, scannedTypes, wrappedTypes } from '../../src/analysis/objects.ts';
+import { select } from '../../src/analysis/select.ts';
+import { titleOf } from '../../src/analysis/titles.ts';
+import { Batcher } from '../../src/heap/batcher.ts';
+import { RealmMirror } from '../../src/trace/mirror.ts';
+import { readBatch } from '../../src/trace/read-batch.ts';
+import type { ObjectGroup, Scan } from '../../src/trace/trace.ts';
+import { buildLedger, buildTrace } from '../support/build-trace.ts';
+
+const TABLE = `
+  10 | main > draw > wasm:newMat  | 100 x 3
+  20 | main > fill                | 1000 x 3
+  30 | main > parse               | 5000 x 2
+  40 | timer > draw > wasm:newMat | 100
+  90 | main > later               | 8        | at=64
+`;
+
+function group(site, type, state, count, bytesBySite, more = {}): ObjectGroup {
+  const sites = Object.keys(bytesBySite).map(Number);
+  const parts = { site: sites, bytes: Object.values<number>(bytesBySite), blockCount: sites.map(() => count) };
+  return { site, type, state, count, wrapped: true, parts, examples: [], ...more };
+}
+
+const scan: Scan = {
+  time: 50,
+  evidence: 'snapshot',
+  atExit: false,
+  groups: [
+    group(2, 'Tree', 'held', 2, { 2: 10_000 }, { holder: 'history' }),
+    group(0, 'Mat', 'lost', 3, { 0: 300, 1: 3000 }, { examples: [{ bytes: 8, blockCount: 2, blocks: [1024, 64] }] }),
+    group(3, 'Mat', 'lost', 1, { 3: 100 }),
+  ],
+};
+const wrappers = [
+  { site: 0, type: 'Mat', finalizer: false, liveCount: 3, deadCount: 2 },
+  { site: 2, type: 't', finalizer: true, liveCount: 2, deadCount: 0 },
+  { site: 4, type: 'Freed', finalizer: true, liveCount: 0, deadCount: 0 },
+];
+const trace = buildTrace(TABLE, { scan, wrappers });
+const selected = (filter = '') => select(trace, { filter: parseFilter(filter) });
+
+test('lost types come before larger held ones, and the stacks under one line are joined', () => {
+  expect(scannedTypes(selected())).toMatchObject([
+    { type: 'Mat', state: 'lost', count: 4, bytes: 3400, lines: [{ title: 'draw', count: 4, bytes: 3400 }] },
+    { type: 'Tree', state: 'held', count: 2, bytes: 10_000, lines: [{ title: 'parse', holder: 'history' }] },
+  ]);
+});
+
+test('wrappers show types without a scan, but never a minified name', () => {
+  expect(wrappedTypes(selected())).toMatchObject([
+    { type: 'Mat', count: 3, droppedCount: 2 },
+    { type: '(no type)', count: 2, droppedCount: 0 },
+  ]);
+});
+
+test.each([
+  ['type:mat', ['draw', 'fill', 'draw'], ['Mat']],
+  ['type:/^Tree$/', ['parse'], ['Tree']],
+  ['-type:Mat', ['parse', 'later'], ['Tree']],
+  ['type:Mat timer', ['draw'], ['Mat']],
+  ['type:draw', [], []],
+])('%j keeps the sites of %j and the types %j', (filter, titles, types) => {
+  const selection = selected(filter);
+  expect(selection.sites.map(({ realm, site }) => titleOf(realm, site.stack).title)).toEqual(titles);
+  expect(scannedTypes(selection).map(({ type }) => type)).toEqual(types);
+});
+
+test('a block that took an address after the scan is not shown as part of an object', () => {
+  const [line] = scannedTypes(selected())[0].lines;
+  expect([...rowsOfExample(line, line.examples[0]).keys()]).toEqual([1024]);
+});
+
+test('a scan travels in one batch, again after a restart, and goes when the ledger is cleared', () => {
+  const ledger = buildLedger(TABLE);
+  const [batcher, mirror] = [new Batcher(ledger), new RealmMirror()];
+  const pass = () => mirror.apply(readBatch(JSON.parse(JSON.stringify(batcher.next()))));
+  pass();
+  ledger.scan = scan;
+  pass();
+  expect(mirror.realm.scan).toEqual(scan);
+  expect(batcher.next()).toBeUndefined();
+  batcher.restart();
+  pass();
+  expect(mirror.realm.scan).toEqual(scan);
+  ledger.clear();
+  pass();
+  expect(mirror.realm.scan).toBeUndefined();
+});
