@@ -1,14 +1,16 @@
 import { formatFrame } from '../symbols/format-frame.ts';
+import { ANONYMOUS } from '../symbols/stack-view.ts';
 import { type Bytes, type Heap, type ModuleId, NO_STACK, type Realm, type StackId } from '../trace/trace.ts';
 import { formatBytes, formatCount, plural } from './format.ts';
 import { type Group, groupSites } from './groups.ts';
 import { type HeapRow, listHeaps } from './heap-map.ts';
 import type { RealmSelection, Selection } from './select.ts';
-import { placeOf } from './titles.ts';
+import { framesOf, namesAppLine, placeOf } from './titles.ts';
+import { describeOverflow } from './traps.ts';
 
 /** Trouble that no table of live blocks shows. */
 export interface CallOut {
-  kind: 'instances' | 'stack-drift' | 'failed-allocation' | 'finalized';
+  kind: 'instances' | 'stack-drift' | 'stack-overflow' | 'failed-allocation' | 'finalized';
   message: string;
   realm?: Realm;
   /** The place to blame, where there is one. */
@@ -22,13 +24,16 @@ export interface CallOut {
 const MIN_INSTANCES = 5;
 /** A line may move the stack pointer a few times on purpose, to keep some scratch space. So may each of several lines. */
 const MIN_DROPS_OF_LINE = 5;
-const MIN_DROPS = 16;
+const MIN_UNPLACED_DROPS = 16;
+/** A program's arguments stay on the stack too, one step each. */
+const HARMLESS_DRIFT = { drops: 50, bytes: 2000 };
 const MAX_PER_KIND = 5;
 
 export function callOuts(selection: Selection): CallOut[] {
   const heaps = listHeaps(selection);
   return [
     selection.realms.flatMap(pilingInstances).sort((a, b) => (b.bytes ?? 0) - (a.bytes ?? 0)),
+    heaps.flatMap(overflowedStack),
     heaps.flatMap(driftingStack),
     heaps.flatMap(failedAllocation),
     finalizedBlocks(selection),
@@ -45,16 +50,43 @@ function pilingInstances({ realm, heap: chosen }: RealmSelection): CallOut[] {
   return [...piles].flatMap(([module, heaps]): CallOut[] => {
     if (heaps.length < MIN_INSTANCES || (chosen !== undefined && !heaps.includes(realm.heaps[chosen]))) return [];
     const bytes = heaps.reduce((sum, heap) => sum + heap.memoryBytes, 0);
-    const makers = heaps.map(({ createdStack = NO_STACK }) => ({ stack: createdStack, count: 1, bytes: 0 }));
-    const [maker] = byPlace(realm, makers);
-    const made = maker
-      ? `${maker.count < heaps.length ? formatCount(maker.count) : 'All'} were made in ${maker.place}. `
-      : '';
+    const { made, stack } = describeMakers(realm, heaps);
     const message =
       `${formatCount(heaps.length)} instances of ${realm.modules[module].name} have not been collected, with ` +
       `${formatBytes(bytes)} of linear memory between them. ${made}Reuse one, or drop every reference to the old ones.`;
-    return [{ kind: 'instances', realm, stack: maker?.stack, bytes, message }];
+    return [{ kind: 'instances', realm, stack, bytes, message }];
   });
+}
+
+/** Glue often makes an instance in a callback, far from the app's call. The line that first used it is then the best lead. */
+function describeMakers(realm: Realm, heaps: Heap[]): { made: string; stack?: StackId } {
+  const created = heaps.map(({ createdStack = NO_STACK }) => createdStack);
+  const firstUses = new Map<Heap, StackId>();
+  const piled = new Set(heaps);
+  const isKnown = 2 * created.filter((stack) => namesAppLine(realm, stack)).length > heaps.length;
+  for (const { heap, stack } of isKnown ? [] : realm.sites) {
+    const used = realm.heaps[heap];
+    if (piled.has(used) && !firstUses.has(used) && namesAppLine(realm, stack)) firstUses.set(used, stack);
+  }
+  const rows = (firstUses.size > 0 ? [...firstUses.values()] : created).map((stack) => ({ stack, count: 1, bytes: 0 }));
+  const [maker] = byPlace(realm, rows);
+  if (!maker) return { made: '' };
+  // A helper that loads the module is seldom the mistake. Calling it again and again is.
+  const [caller] = byPlace(realm, rows, (_, stack) =>
+    placeOf(realm, stack) === maker.place ? outerPlaceOf(realm, stack) : undefined,
+  );
+  const share = caller && caller.count < maker.count ? ` ${formatCount(caller.count)} of them` : '';
+  const under = caller && 2 * caller.count > maker.count ? `,${share} under ${caller.place}` : '';
+  const count = maker.count < heaps.length ? formatCount(maker.count) : 'All';
+  const verb = `${maker.count > 1 ? 'were' : 'was'} ${firstUses.size > 0 ? 'first used' : 'made'}`;
+  return { made: `${count} ${verb} in ${maker.place}${under}. `, stack: under ? caller.stack : maker.stack };
+}
+
+/** The nearest named function of the app's beyond those that `placeOf` gives. */
+function outerPlaceOf(realm: Realm, stack: StackId): string | undefined {
+  const named = framesOf(realm, stack).filter((frame) => frame.kind === 'app' && frame.function !== ANONYMOUS);
+  const outer = named.find((frame) => frame.function !== named[0].function);
+  return outer && formatFrame(outer, { short: true });
 }
 
 function driftingStack({ realm, name, heap: { stackPointer, collectedAt } }: HeapRow): CallOut[] {
@@ -63,14 +95,22 @@ function driftingStack({ realm, name, heap: { stackPointer, collectedAt } }: Hea
   const lines = byPlace(realm, leaks);
   const line = lines.find(({ count }) => count >= MIN_DROPS_OF_LINE);
   const unplaced = lines.reduce((left, { count }) => left - count, drops);
-  if (last >= first || (!line && unplaced < MIN_DROPS)) return [];
+  const isHarmless = drops < HARMLESS_DRIFT.drops && first - last < HARMLESS_DRIFT.bytes;
+  if (last >= first || isHarmless || (!line && unplaced < MIN_UNPLACED_DROPS)) return [];
   const culprit = line
-    ? `Stack leak: ${line.place} leaks ${formatBytes(line.bytes / line.count)} of shadow stack a call. `
+    ? `Stack leak: ${line.place} leaks ${formatBytes(Math.round(line.bytes / line.count))} of shadow stack at a time. `
     : '';
   const message =
     `${culprit}The stack pointer of ${name} has sunk by ${formatBytes(first - last)} between calls, and the stack will ` +
     'overflow. Look for a stackAlloc with no stackRestore, or an exception thrown through Wasm.';
   return [{ kind: 'stack-drift', realm, stack: line?.stack, bytes: first - last, message }];
+}
+
+/** It need not trap: it overwrites the data below it. If it did, the trap's own sentence tells of it. */
+function overflowedStack({ realm, name, heap: { overflow, trap } }: HeapRow): CallOut[] {
+  if (!overflow || trap?.overflow) return [];
+  const message = `Stack overflow: the shadow stack of ${name} ${describeOverflow(realm, overflow)}`;
+  return [{ kind: 'stack-overflow', realm, stack: overflow.stack, bytes: Number.POSITIVE_INFINITY, message }];
 }
 
 /** After a trap, the trap's own sentence tells of it. */
@@ -88,11 +128,11 @@ interface Tallied {
 }
 
 /** Adds up the rows that name one place, the most frequent first. Those that name none are left out. */
-function byPlace(realm: Realm, rows: Tallied[]): (Tallied & { place: string })[] {
+function byPlace(realm: Realm, rows: Tallied[], nameOf = placeOf): (Tallied & { place: string })[] {
   const places = new Map<StackId, string | undefined>();
   const sums = new Map<string, Tallied & { place: string }>();
   for (const { stack, count, bytes } of rows) {
-    if (!places.has(stack)) places.set(stack, placeOf(realm, stack));
+    if (!places.has(stack)) places.set(stack, nameOf(realm, stack));
     const place = places.get(stack);
     if (place === undefined) continue;
     const sum = sums.get(place) ?? { place, stack, count: 0, bytes: 0 };

@@ -45,7 +45,7 @@ function rank(selection: Selection): Finding[] {
   const [suspect] = findSuspects(selection);
   const calls = callOuts(selection);
   const urgent = calls.filter(
-    ({ kind, bytes = 0 }) => kind === 'stack-drift' || (kind === 'instances' && bytes >= HEAVY_INSTANCES),
+    ({ kind, bytes = 0 }) => kind.startsWith('stack-') || (kind === 'instances' && bytes >= HEAVY_INSTANCES),
   );
   const outweighing = urgent.filter(({ bytes = 0 }) => !suspect || bytes > suspect.liveBytes);
   const bad: Finding[] = [

@@ -41,6 +41,10 @@ export function framesOf(realm: Realm, stack: StackId): ShownFrame[] {
     .filter((frame) => frame.kind !== 'tracer');
 }
 
+export function namesAppLine(realm: Realm, stack: StackId): boolean {
+  return titleOf(realm, stack).location?.kind === 'app';
+}
+
 /** A stack's title for a sentence, as `lookUp (app.js:12:3)`. A function with no name is followed by its caller. */
 export function placeOf(realm: Realm, stack: StackId): string | undefined {
   const { location } = titleOf(realm, stack);

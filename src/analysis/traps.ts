@@ -1,8 +1,8 @@
-import type { Heap, HeapId, Realm, StackId, Trap } from '../trace/trace.ts';
+import type { Heap, HeapId, Overflow, Realm, StackId, Trap } from '../trace/trace.ts';
 import { formatBytes, formatCount } from './format.ts';
 import { heapName } from './heap-map.ts';
 import type { Selection } from './select.ts';
-import { placeOf, titleOf } from './titles.ts';
+import { namesAppLine, placeOf } from './titles.ts';
 import { blamedStack } from './violations.ts';
 
 export interface TrapRow {
@@ -38,18 +38,24 @@ export function selectTraps(selection: Selection): TrapRow[] {
 }
 
 function rowOf(realm: Realm, id: HeapId, trap: Trap): TrapRow {
-  const namesAppLine = (stack: StackId): boolean => titleOf(realm, stack).location?.kind === 'app';
   // An engine keeps ten frames of an error, and in a deep call none of them is the user's.
-  const isExact = namesAppLine(trap.stack) || !namesAppLine(trap.callerStack);
-  const stack = isExact ? trap.stack : trap.callerStack;
-  const [exact, caller] = [placeOf(realm, trap.stack), placeOf(realm, trap.callerStack)];
-  const where = isExact && exact ? ` in ${exact}` : caller ? `, in a call last seen from ${caller}` : '';
-  const times = trap.count > 1 ? ` ${formatCount(trap.count)} times, first` : '';
-  const what = trap.message === undefined ? '. The app caught the error.' : `: ${sentence(trap.message)}`;
+  const isCut = !namesAppLine(realm, trap.stack) && namesAppLine(realm, trap.callerStack);
+  const place = placeOf(realm, trap.stack);
+  const times = trap.count > 1 ? ` at least ${formatCount(trap.count)} times${place ? ', first' : ''}` : '';
   const cause = causeOf(realm, id, trap);
-  const advice = cause ?? (couldCheckAccess(realm, realm.heaps[id]) ? SUGGESTION : '');
-  const message = `Trap: ${heapName(realm, id)} trapped${where ? times : times.replace(', first', '')}${where}${what}`;
-  return { realm, stack, isSerious: trap.uncaught || cause !== undefined, message: `${message} ${advice}`.trimEnd() };
+  const message = [
+    `Trap: ${heapName(realm, id)} trapped${times}${place ? ` in ${place}` : ''}: ${sentence(trap.message)}`,
+    isCut && `The error's stack ends before your code. Its newest block is from ${placeOf(realm, trap.callerStack)}.`,
+    cause ?? (couldCheckAccess(realm, realm.heaps[id]) && SUGGESTION),
+  ];
+  const stack = isCut ? trap.callerStack : trap.stack;
+  return { realm, stack, isSerious: trap.uncaught || cause !== undefined, message: message.filter(Boolean).join(' ') };
+}
+
+export function describeOverflow(realm: Realm, { usedBytes, roomBytes, stack }: Overflow): string {
+  const place = placeOf(realm, stack);
+  const room = `${formatBytes(usedBytes)} was in use, with room for at most ${formatBytes(roomBytes)}`;
+  return `overflowed${place ? ` in ${place}` : ''}: ${room}.`;
 }
 
 function couldCheckAccess({ modules }: Realm, { source, module }: Heap): boolean {
@@ -67,11 +73,8 @@ function causeOf(realm: Realm, id: HeapId, trap: Trap): string | undefined {
     const place = placeOf(realm, stack);
     return place ? ` in ${place}` : '';
   };
-  const { overflow, failure, message = '' } = trap;
-  if (overflow) {
-    const room = `${formatBytes(overflow.usedBytes)} was in use, with room for at most ${formatBytes(overflow.roomBytes)}`;
-    return `Its shadow stack overflowed${within(overflow.stack)}: ${room}.`;
-  }
+  const { overflow, failure, message } = trap;
+  if (overflow) return `Its shadow stack ${describeOverflow(realm, overflow)}`;
   if (failure) {
     const limit = describeLimit(heap, failure.size);
     return `An allocation of ${formatBytes(failure.size)} had failed${within(failure.stack)}${limit ? `: ${limit}` : ''}.`;

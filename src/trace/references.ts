@@ -74,8 +74,8 @@ export class ReferenceChecker {
   }
 }
 
-function highestStackOf({ createdStack, stackPointer, failure, trap }: Heap): StackId {
-  const places = [failure, trap, trap?.failure, trap?.overflow, ...(stackPointer?.leaks ?? [])];
+function highestStackOf({ createdStack, stackPointer, overflow, failure, trap }: Heap): StackId {
+  const places = [overflow, failure, trap, trap?.failure, trap?.overflow, ...(stackPointer?.leaks ?? [])];
   const first = Math.max(createdStack ?? NO_STACK, trap?.callerStack ?? NO_STACK);
   return places.reduce((most, place) => Math.max(most, place?.stack ?? NO_STACK), first);
 }

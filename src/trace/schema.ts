@@ -57,14 +57,16 @@ export const ModuleSchema = v.object({
 
 const FailureSchema = v.object({ size: amount, stack });
 
+const OverflowSchema = v.object({ usedBytes: amount, roomBytes: amount, stack });
+
 const TrapSchema = v.object({
   count: amount,
   time,
-  message: v.optional(text),
+  message: text,
   uncaught: v.boolean(),
   stack,
   callerStack: stack,
-  overflow: v.optional(v.object({ usedBytes: amount, roomBytes: amount, stack })),
+  overflow: v.optional(OverflowSchema),
   failure: v.optional(FailureSchema),
 });
 
@@ -87,6 +89,7 @@ export const HeapSchema = v.object({
       leaks: v.optional(v.array(v.object({ stack, count: amount, bytes: amount }))),
     }),
   ),
+  overflow: v.optional(OverflowSchema),
   failure: v.optional(FailureSchema),
   trap: v.optional(TrapSchema),
 });

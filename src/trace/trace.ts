@@ -114,11 +114,12 @@ export interface Heap extends Counters {
   shared: boolean;
   /** Of any block so far, live or not. What lies below it is mostly static data and the stack. */
   lowestAddress?: Address;
-  /** Where its first instance was made. */
+  /** Where JavaScript made its memory, or else its first instance. */
   createdStack?: StackId;
   /** The size past which the module does not let it grow. */
   maximumBytes?: Bytes;
   stackPointer?: StackPointer;
+  overflow?: Overflow;
   /** The latest allocation that failed. */
   failure?: Failure;
   trap?: Trap;
@@ -134,24 +135,31 @@ export interface StackPointer {
   leaks?: { stack: StackId; count: number; bytes: Bytes }[];
 }
 
+/** The first time that the shadow stack was seen to have run into what lies below it. */
+export interface Overflow {
+  usedBytes: Bytes;
+  /** At most: data that starts as zeroes takes some of it. */
+  roomBytes: Bytes;
+  stack: StackId;
+}
+
 export interface Failure {
   size: Bytes;
   stack: StackId;
 }
 
-/** The first time that a heap's module trapped or aborted. Later ones only count. */
+/** The first time that a heap's module trapped or aborted. Later ones only count, and only if the app looked at them. */
 export interface Trap {
   count: number;
   time: Milliseconds;
-  /** The error's. Absent where the app caught it and we never saw it. */
-  message?: string;
+  message: string;
   uncaught: boolean;
   /** As far as the error gives it. `NO_STACK` if unknown. */
   stack: StackId;
-  /** The latest call into the module that was seen with a stack. It may be an earlier call than the one that trapped. */
+  /** Of the heap's newest block at the time. An earlier call than the one that trapped may have made it. */
   callerStack: StackId;
-  /** The shadow stack had run into what lies below it. */
-  overflow?: { usedBytes: Bytes; roomBytes: Bytes; stack: StackId };
+  /** If it came before the trap. */
+  overflow?: Overflow;
   /** The latest allocation that failed before it. */
   failure?: Failure;
 }

@@ -25,6 +25,7 @@ export function installTracer(settings: Partial<Settings> = {}): Tracer {
   if (typeof WebAssembly === 'object') {
     interceptWebAssembly(tracer);
     watchGrowth(tracer);
+    tracer.traps.watch();
   }
   watchFinalizers(ledger, tracer.wrappers);
   tracer.modules.onRead = watchEmbind(tracer.wrappers);

@@ -2,6 +2,7 @@ import type { HeapLedger } from '../heap/heap-ledger.ts';
 import type { Ledger } from '../heap/ledger.ts';
 import { LEDGER_LIMITS, limitNote } from '../heap/limits.ts';
 import { type HeapId, type ModuleId, NO_STACK, type StackId } from '../trace/trace.ts';
+import { ShadowStack } from './faults/shadow-stack.ts';
 
 /**
  * A new WeakRef pins its target until the current job ends. A loop that makes thousands of instances must be able to
@@ -22,7 +23,7 @@ export function isShared(memory: WebAssembly.Memory): boolean {
 export class Memories {
   private readonly ledger: Ledger;
   private readonly heaps = new WeakMap<WebAssembly.Memory, HeapLedger>();
-  private readonly stackPointers = new WeakMap<WebAssembly.Memory, () => number>();
+  private readonly shadowStacks = new WeakMap<WebAssembly.Memory, ShadowStack>();
   private readonly references = new Map<HeapId, WeakRef<WebAssembly.Memory>>();
   /** Older workerd has neither this nor WeakRef. */
   private readonly collector =
@@ -68,26 +69,36 @@ export class Memories {
     return result;
   }
 
-  watchStackPointer(memory: WebAssembly.Memory, read: (() => number) | undefined): void {
-    if (read && !this.stackPointers.has(memory)) this.stackPointers.set(memory, read);
+  /** For a memory's first instance only: side modules share its stack, and their moves would look like its own. */
+  watchStack(memory: WebAssembly.Memory, read: unknown, dataEnd = 0): ShadowStack | undefined {
+    const heap = this.heaps.get(memory);
+    if (!heap || typeof read !== 'function' || this.shadowStacks.has(memory)) return undefined;
+    const shadow = new ShadowStack(
+      () => Number(read()),
+      dataEnd,
+      () => heap.memoryBytes,
+    );
+    this.shadowStacks.set(memory, shadow);
+    return shadow;
   }
 
-  /** Reads what no hook reports. The stack pointer means something only while no Wasm is running. */
+  shadowStackOf(heap: HeapId): ShadowStack | undefined {
+    const memory = this.memoryOf(heap);
+    return memory && this.shadowStacks.get(memory);
+  }
+
+  /** Reads what no hook reports. */
   poll(isAtRest: () => boolean): void {
+    const { heaps } = this.ledger;
     for (const id of this.references.keys()) {
       const memory = this.memoryOf(id);
       if (!memory) continue;
-      const heap = this.ledger.heaps.rows[id];
-      heap.resize(memory.buffer.byteLength, NO_STACK);
-      const value = this.stackPointers.get(memory)?.();
-      const hasMoved = value !== undefined && value >>> 0 !== heap.facts.stackPointer?.last;
-      if (hasMoved && isAtRest()) this.recordStackPointer(heap, value >>> 0);
+      heaps.rows[id].resize(memory.buffer.byteLength, NO_STACK);
+      const shadow = this.shadowStacks.get(memory);
+      const stackPointer = shadow?.poll(isAtRest);
+      if (stackPointer) heaps.edit(id).facts.stackPointer = stackPointer;
+      if (shadow?.overflow && !heaps.rows[id].facts.overflow) heaps.edit(id).facts.overflow = shadow.overflow;
     }
-  }
-
-  private recordStackPointer(heap: HeapLedger, value: number): void {
-    const { first = value, last = value, drops = 0 } = heap.facts.stackPointer ?? {};
-    this.ledger.heaps.edit(heap.id).facts.stackPointer = { first, last: value, drops: drops + Number(value < last) };
   }
 
   private unpin(): void {

@@ -3,6 +3,7 @@ import { toRealm } from '../heap/to-realm.ts';
 import { type ModuleId, NO_STACK, type Realm, type StackId } from '../trace/trace.ts';
 import { accessChecksOf } from './access-plug.ts';
 import { LiveCircumstances } from './circumstances.ts';
+import { Traps } from './faults/traps.ts';
 import { Labels } from './labels.ts';
 import { Memories } from './memories.ts';
 import { ModuleRegistry } from './modules/module-registry.ts';
@@ -28,6 +29,11 @@ export class Tracer {
   readonly memories = new Memories(this.ledger);
   readonly wrappers = new WrapperLog(this.ledger);
   readonly stacks = new StackTaker(this.ledger.stacks, (url) => this.modules.guess(url));
+  readonly traps = new Traps({
+    ledger: this.ledger,
+    locate: (frames) => this.stacks.locate(frames),
+    shadowStackOf: (heap) => this.memories.shadowStackOf(heap),
+  });
   readonly threads = new Threads(this);
   readonly hooksRouter = new HooksRouter(this);
   readonly contentChecks: ContentChecks = { zeroed: 0, copied: 0 };
@@ -51,6 +57,7 @@ export class Tracer {
   poll(): void {
     this.threads.catchUp();
     this.memories.poll(() => !takeRawStack(this.poll).some((frame) => describe(frame).wasm));
+    this.traps.poll();
     this.wrappers.recount(false);
     accessChecksOf(this.settings)?.sweep(this, 'some');
   }

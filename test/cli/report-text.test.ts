@@ -36,7 +36,11 @@ describe('a crowded trace', () => {
   test('fits one screen, and counts what it leaves out', () => {
     const lines = reportText(select(trace), PLAIN);
     expect(lines.length).toBeLessThanOrEqual(20);
-    expect(lines.join('\n')).toMatch(/8 more violations.*8\.2 kB +819 +… and 39 more sites.*7 more modules/s);
+    const text = lines.join('\n');
+    const [, blocks, sites] = /8 more violations.* (\d+) +… and (\d+) more sites.*7 more modules/s
+      .exec(text)
+      .map(Number);
+    expect([blocks, sites + text.match(/ 21 {2}\S+.* leak\d/g).length]).toEqual([21 * sites, 40]);
   });
 
   test('is shown in full with a larger --top', () => {

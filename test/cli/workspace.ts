@@ -1,8 +1,8 @@
 import { type ChildProcessWithoutNullStreams, type SpawnOptions, spawn } from 'node:child_process';
 import { once } from 'node:events';
-import { mkdtempSync, readFileSync, realpathSync, rmSync, writeFileSync } from 'node:fs';
+import { mkdirSync, mkdtempSync, readFileSync, realpathSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
-import { join } from 'node:path';
+import { dirname, join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { onTestFinished } from 'vitest';
 import createWabt from 'wabt';
@@ -46,6 +46,7 @@ export function workspace(files = {}) {
   onTestFinished(() => rmSync(folder, { recursive: true, force: true }));
   const path = (name) => join(folder, name);
   for (const [name, content] of Object.entries({ ...HEAP_FILES, ...files })) {
+    mkdirSync(dirname(path(name)), { recursive: true });
     writeFileSync(path(name), content);
   }
   return {

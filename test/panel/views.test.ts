@@ -38,7 +38,8 @@ describe('suspects', () => {
 
   test('calls out finalizers, piling instances and a sinking stack pointer', async () => {
     const page = await open((app) => {
-      for (let count = 0; count < 6; count++) app.load();
+      app.load();
+      for (let count = 1; count < 6; count++) app.ledger.addHeap('module', 0).resize(2 ** 20, -1);
       app.heap.facts.stackPointer = { first: 65_536, last: 60_000, drops: 20 };
       const blocks = app.allocate('main > forget', 100, { count: 3 });
       app.ledger.finalize(() => app.free('cleanUp', blocks));

@@ -63,6 +63,10 @@ function traceThread(session: Session, state: SharedState): void {
     },
   });
   if (threads.isMainThread) startWatchdog(state, saveAll);
+  wrapMethod(process, 'emit', (proceed, [event, error]) => {
+    if (event === 'uncaughtExceptionMonitor') tracer.traps.see(error, true);
+    return proceed();
+  });
   beforeExit(() => saveAll(true));
   followWorkers(() => {
     hasWorkers = true;

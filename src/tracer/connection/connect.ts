@@ -80,6 +80,9 @@ export function connect(tracer: Tracer, transport: Transport): Connection {
     transport.started?.(start);
   });
 
+  globalThis.addEventListener?.('error', ({ error }) => tracer.traps.see(error, true));
+  globalThis.addEventListener?.('unhandledrejection', ({ reason }) => tracer.traps.see(reason, true));
+
   tracer.ledger.onPoint(() => {
     try {
       sender.onWork();

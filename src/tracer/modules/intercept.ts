@@ -1,3 +1,4 @@
+import { NO_STACK, type StackId } from '../../trace/trace.ts';
 import { OWN_NAME } from '../../wasm/rewrite/manifest.ts';
 import { accessChecksOf } from '../access-plug.ts';
 import { patchConstructor, patchFunction } from '../patch.ts';
@@ -5,7 +6,8 @@ import type { Callee } from '../stacks/raw-stack.ts';
 import type { Tracer } from '../tracer.ts';
 import { Compiler } from './compiler.ts';
 import { isHidden, type Link, Linker } from './linker.ts';
-import { callerOf } from './module-name.ts';
+import { callersOf, isRuntimeScript } from './module-name.ts';
+import type { Origin } from './module-registry.ts';
 import { type NativeApi, nativeApi } from './native.ts';
 import { isObject } from './tap-imports.ts';
 
@@ -20,48 +22,64 @@ export function interceptWebAssembly(tracer: Tracer): void {
   const compiler = new Compiler(tracer, native);
   const linker = new Linker(tracer, native);
 
-  const link = (module: unknown, imports: unknown, caller: string | undefined): Link | undefined => {
-    const compiled = compiler.lookUp(module, { caller });
-    return compiled && linker.begin(module as WebAssembly.Module, imports as Imports, compiled);
+  const link = (module: unknown, imports: unknown, origin: Origin, madeAt: StackId): Link | undefined => {
+    const compiled = compiler.lookUp(module, origin);
+    if (compiled?.known) tracer.modules.nameAfterImport(compiled.known, origin);
+    return compiled && linker.begin(module as WebAssembly.Module, imports as Imports, compiled, madeAt);
   };
   const instantiate = async ({ module, imports, finish }: Link): Promise<WebAssembly.Instance> =>
     finish(await native.instantiate(module, imports));
-  const withInstance = async (module: WebAssembly.Module, imports: unknown): Promise<object> => {
-    const linked = link(module, imports, undefined);
+  const withInstance = async (module: WebAssembly.Module, imports: unknown, madeAt: StackId): Promise<object> => {
+    const linked = link(module, imports, {}, madeAt);
     return { module, instance: linked && (await instantiate(linked)) };
   };
-  const compile = (source: unknown, options: unknown[], caller?: string): Promise<WebAssembly.Module> | undefined => {
-    const bytes = compiler.accept(source, options, { caller });
-    return bytes && compiler.compile(bytes, options, { caller }, () => native.compile(bytes, ...options));
+  const compile = (source: unknown, options: unknown[], origin: Origin): Promise<WebAssembly.Module> | undefined => {
+    const bytes = compiler.accept(source, options, origin);
+    return bytes && compiler.compile(bytes, options, origin, () => native.compile(bytes, ...options));
   };
+  const stackOf = (entry: Callee, { caller }: Origin): StackId =>
+    isRuntimeScript(caller) ? NO_STACK : tracer.captureStack(entry);
 
-  patchEntry('compile', ([source, ...options], caller, passOn) => compile(source, options, caller) ?? passOn(source));
-  patchEntry('instantiate', ([source, imports, ...options], caller, passOn) => {
+  patchEntry(
+    'compile',
+    ([source, ...options], entry, passOn) => compile(source, options, callersOf(entry)) ?? passOn(source),
+  );
+  patchEntry('instantiate', ([source, imports, ...options], entry, passOn) => {
     if (!areImports(imports)) return passOn(source);
-    const linked = link(source, imports, caller);
+    const origin = callersOf(entry);
+    const madeAt = stackOf(entry, origin);
+    const linked = link(source, imports, origin, madeAt);
     if (linked) return instantiate(linked);
-    return compile(source, options, caller)?.then((module) => withInstance(module, imports)) ?? passOn(source);
+    return compile(source, options, origin)?.then((module) => withInstance(module, imports, madeAt)) ?? passOn(source);
   });
-  patchEntry('compileStreaming', async ([source, ...options], caller, passOn) => {
-    const result = await compiler.compileStreaming(source, options, caller);
+  patchEntry('compileStreaming', async ([source, ...options], entry, passOn) => {
+    const result = await compiler.compileStreaming(source, options, callersOf(entry).caller);
     return result.module ?? passOn(result.refused);
   });
-  patchEntry('instantiateStreaming', async ([source, imports, ...options], caller, passOn) => {
+  patchEntry('instantiateStreaming', async ([source, imports, ...options], entry, passOn) => {
     if (!areImports(imports)) return passOn(source);
-    const result = await compiler.compileStreaming(source, options, caller);
-    return 'refused' in result ? passOn(result.refused) : withInstance(result.module, imports);
+    const origin = callersOf(entry);
+    const madeAt = stackOf(entry, origin);
+    const result = await compiler.compileStreaming(source, options, origin.caller);
+    return 'refused' in result ? passOn(result.refused) : withInstance(result.module, imports, madeAt);
   });
   patchConstructor(WebAssembly, 'Module', (args, construct, trap) => {
     const [source, ...options] = args;
-    const origin = { caller: callerOf(trap) };
+    const origin = callersOf(trap);
     const bytes = compiler.accept(source, options, origin);
     return bytes ? compiler.compileSync(bytes, origin, (chosen) => construct(chosen, ...options)) : construct(...args);
   });
   patchConstructor(WebAssembly, 'Instance', (args, construct, trap) => {
-    const linked = link(args[0], args[1], callerOf(trap));
+    const origin = callersOf(trap);
+    const linked = link(args[0], args[1], origin, stackOf(trap, origin));
     return linked
       ? linked.finish(construct(linked.module, linked.imports) as WebAssembly.Instance)
       : construct(...args);
+  });
+  patchConstructor(WebAssembly, 'Memory', (args, construct, trap) => {
+    const memory = construct(...args);
+    linker.memoryStacks.set(memory, tracer.captureStack(trap));
+    return memory;
   });
   hideAdditions(native, linker);
 
@@ -76,14 +94,9 @@ export function interceptWebAssembly(tracer: Tracer): void {
   }
 }
 
-function patchEntry(
-  key: AsyncEntry,
-  handle: (args: unknown[], caller: string | undefined, passOn: PassOn) => unknown,
-): void {
+function patchEntry(key: AsyncEntry, handle: (args: unknown[], entry: Callee, passOn: PassOn) => unknown): void {
   const apply = (original: Callee, self: unknown, args: unknown[]): unknown =>
-    handle(args, callerOf(apply), (source) =>
-      Reflect.apply(original, self, args.length > 0 ? args.with(0, source) : args),
-    );
+    handle(args, apply, (source) => Reflect.apply(original, self, args.length > 0 ? args.with(0, source) : args));
   patchFunction(WebAssembly, key, { apply });
 }
 

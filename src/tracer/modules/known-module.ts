@@ -12,6 +12,8 @@ export class KnownModule {
   manifest: Manifest | undefined;
   /** The original binary, kept only if it has debug data. */
   debugBytes: Uint8Array | undefined;
+  /** What the module declares for its only memory. */
+  maximumBytes: number | undefined;
   /** Names for functions that have none in the name section. */
   readonly exportNames = new Map<number, string>();
   private originalOffset: ((offset: number) => number) | undefined;

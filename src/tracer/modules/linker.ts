@@ -1,6 +1,8 @@
+import type { StackId } from '../../trace/trace.ts';
 import { bridgeBytes, HOOK_NAMES } from '../../wasm/rewrite/hooks.ts';
 import { HiddenExport, OWN_NAME } from '../../wasm/rewrite/manifest.ts';
 import { connectAccessChecks } from '../access-plug.ts';
+import { stackHooks } from '../faults/stack-hooks.ts';
 import { isMemory } from '../memories.ts';
 import { HOOK_IMPORT, type HookCaller } from '../sources/hooks-router.ts';
 import { moduleHooks } from '../sources/module-hooks.ts';
@@ -26,6 +28,8 @@ export function isHidden(exportName: string): boolean {
 export class Linker {
   /** For rewritten instances: their exports without ours. */
   readonly visibleExports = new WeakMap<WebAssembly.Instance, WebAssembly.Exports>();
+  /** Where the app made a memory. Glue does that at once, and the instance only in some later callback. */
+  readonly memoryStacks = new WeakMap<object, StackId>();
   private readonly tracer: Tracer;
   private readonly native: NativeApi;
   /** For 32-bit memories, and for 64-bit ones. */
@@ -41,7 +45,12 @@ export class Linker {
     return this.bridges[Number(is64)];
   }
 
-  begin(module: WebAssembly.Module, imports: WebAssembly.Imports | undefined, { known, twin }: Compiled): Link {
+  begin(
+    module: WebAssembly.Module,
+    imports: WebAssembly.Imports | undefined,
+    { known, twin }: Compiled,
+    madeAt: StackId,
+  ): Link {
     if (!known) return { module, imports, finish: (instance) => instance };
     const wanted = this.native.importsOf(module);
     const memoryImport = wanted.find(({ kind }) => kind === 'memory')?.name;
@@ -63,7 +72,7 @@ export class Linker {
           caller.memory = [named !== undefined && exports[named], caller.memory, ...Object.values(exports)].find(
             isMemory,
           );
-          this.connect(known, exports, caller.memory);
+          this.connect(known, exports, caller.memory, madeAt);
           const { memory } = caller;
           if (memory) connectAccessChecks(this.tracer, { known, exports, memory, native: this.native });
         } catch (error) {
@@ -82,24 +91,33 @@ export class Linker {
     this.visibleExports.set(instance, Object.freeze(visible));
   }
 
-  private connect(known: KnownModule, exports: WebAssembly.Exports, memory: WebAssembly.Memory | undefined): void {
+  private connect(
+    known: KnownModule,
+    exports: WebAssembly.Exports,
+    memory: WebAssembly.Memory | undefined,
+    madeAt: StackId,
+  ): void {
     const { ledger, memories, threads } = this.tracer;
     ledger.modules.edit(known.id).instanceCount++;
     const outlet = memory && threads.outletOf(memory, known.id);
     if (!memory || !outlet) return;
     const { heap } = outlet;
+    if (heap && heap.facts.createdStack === undefined) {
+      const createdStack = this.memoryStacks.get(memory) ?? madeAt;
+      Object.assign(ledger.heaps.edit(heap.id).facts, { createdStack, maximumBytes: known.maximumBytes });
+    }
     const connect = exports[HiddenExport.connect];
     if (known.manifest && typeof connect === 'function') {
       const [read, reset] = [exports[HiddenExport.importCall], exports[HiddenExport.resetImportCalls]];
       const hooks = moduleHooks(this.tracer, known, outlet, memory, read && ({ read, reset } as ImportCallExports));
-      const { is64 } = known.manifest;
-      const imports = { hooks: is64 ? takingBigInts(hooks) : hooks };
+      const { is64, dataEnd } = known.manifest;
+      const shadow = memories.watchStack(memory, exports[HiddenExport.stackPointer], dataEnd);
+      const moves = stackHooks(shadow, (above) => this.tracer.captureStack(above), ledger.stacks);
+      const imports = { hooks: { ...(is64 ? takingBigInts(hooks) : hooks), ...moves } };
       const bridge = this.native.exportsOfInstance(new this.native.Instance(this.compileBridge(is64), imports));
       connect(...HOOK_NAMES.slice(0, connect.length).map((name) => bridge[name]));
       if (heap) ledger.heaps.edit(heap.id).facts.source = 'module';
       threads.checkCoverage(outlet);
-      const stackPointer = exports[HiddenExport.stackPointer] as (() => number | bigint) | undefined;
-      memories.watchStackPointer(memory, stackPointer && (() => Number(stackPointer())));
     } else if (heap?.facts.source === 'module') {
       const { allocator } = ledger.modules.rows[heap.facts.module ?? known.id];
       if (allocator) this.tracer.modules.traceThrough(known, allocator, 'host');

@@ -11,8 +11,9 @@ import { accessChecksOf } from '../access-plug.ts';
 import type { Settings } from '../settings.ts';
 import { avoidEngineFault } from './engine-fault.ts';
 import { KnownModule } from './known-module.ts';
-import { fileNameOf, nameAfterLoader } from './module-name.ts';
+import { fileNameOf, importedFile, nameAfterLoader, nameOfAddOn } from './module-name.ts';
 
+const PAGE_SIZE = 65_536;
 const DEBUG_SECTIONS = ['name', '.debug_info', 'sourceMappingURL', 'external_debug_info'];
 
 /** Where a module came from. */
@@ -20,6 +21,8 @@ export interface Origin {
   url?: string;
   /** The script that asked for it. */
   caller?: string;
+  /** The scripts on the stack, from `caller` outwards. */
+  scripts?: string[];
 }
 
 /** What to compile in place of the app's bytes. */
@@ -88,6 +91,14 @@ export class ModuleRegistry {
     delete row.reason;
   }
 
+  /** Node shows which file it has imported as an ES module only when it makes the instance. */
+  nameAfterImport(known: KnownModule, { scripts }: Origin): void {
+    const url = importedFile(scripts);
+    const name = fileNameOf(url);
+    if (!url || !name || this.ledger.modules.rows[known.id].url) return;
+    Object.assign(this.ledger.modules.edit(known.id), { name: clipped(name), url: clipped(url, LEDGER_LIMITS.url) });
+  }
+
   giveUp(known: KnownModule, error: unknown): void {
     const message = error instanceof Error ? error.message : String(error);
     this.leaveUntraced(known, `Wasm Memory failed on it, so the original runs: ${message}`);
@@ -119,7 +130,11 @@ export class ModuleRegistry {
 
   private describe(known: KnownModule, module: WasmModule, origin: Origin): void {
     const row = this.ledger.modules.edit(known.id);
-    row.name = clipped(fileNameOf(origin.url) ?? readNames(module).module ?? row.name);
+    row.name = clipped(
+      fileNameOf(origin.url) ?? readNames(module).module ?? nameOfAddOn(module, origin.scripts) ?? row.name,
+    );
+    const { maximum } = module.memories.length === 1 ? module.memories[0] : {};
+    known.maximumBytes = maximum === undefined ? undefined : Math.min(maximum * PAGE_SIZE, Number.MAX_SAFE_INTEGER);
     row.hasDebugData = module.sections.some(({ name = '' }) => DEBUG_SECTIONS.includes(name));
     if (row.hasDebugData) known.debugBytes = module.bytes;
     for (const { kind, name, index } of module.exports) {

@@ -1,6 +1,7 @@
 import { NO_ROW, type Row, UNKNOWN_SIZE } from '../../heap/block-table.ts';
 import { type Address, type Bytes, NO_STACK, type StackId } from '../../trace/trace.ts';
 import type { HookName } from '../../wasm/rewrite/hooks.ts';
+import type { StackHookName } from '../faults/stack-hooks.ts';
 import type { KnownModule } from '../modules/known-module.ts';
 import type { ImportCallExports } from '../stacks/import-callers.ts';
 import { type Callee, holdStack } from '../stacks/raw-stack.ts';
@@ -35,7 +36,7 @@ export function moduleHooks(
   outlet: Outlet,
   memory: WebAssembly.Memory,
   importCalls: ImportCallExports | undefined,
-): Record<HookName, (...args: number[]) => void> {
+): Record<Exclude<HookName, StackHookName>, (...args: number[]) => void> {
   const { ledger, stacks, contentChecks, circumstances, hooksRouter } = tracer;
   const { heap } = outlet;
   const mode = ledger.info.stackMode;
@@ -54,7 +55,7 @@ export function moduleHooks(
   }
 
   function connected(missedEvents: number): void {
-    if (mode !== 'off') stacks.learnUrl(connected, module);
+    stacks.learnUrl(connected, module);
     if (!missedEvents) return;
     outlet.sink.loseEvents();
     ledger.note(`${ledger.modules.rows[module.id].name} allocated while it started, before it could be traced.`);

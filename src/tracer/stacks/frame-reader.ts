@@ -76,7 +76,7 @@ export class FrameReader {
     return this.table.frameId(this.locate(frame));
   }
 
-  private locate(frame: ParsedFrame): Frame {
+  locate(frame: ParsedFrame): Frame {
     const { wasm, file = '' } = frame;
     const module = wasm && (this.moduleByUrl.get(file) ?? this.guessModule(file));
     return wasm && module ? module.frameAt(frame.function, wasm.functionIndex, wasm.offset) : frame;

@@ -1,6 +1,7 @@
 import type { StackTable } from '../../heap/stack-table.ts';
+import type { ParsedFrame } from '../../symbols/parse-stack.ts';
 import { samplePeriod } from '../../trace/sampling.ts';
-import type { Bytes, FrameId, StackId } from '../../trace/trace.ts';
+import type { Bytes, Frame, FrameId, StackId } from '../../trace/trace.ts';
 import type { KnownModule } from '../modules/known-module.ts';
 import { FrameReader } from './frame-reader.ts';
 import {
@@ -82,6 +83,11 @@ export class StackTaker {
   /** Call it from a hook of the module's, so that its frames are recognised wherever they stand in later stacks. */
   learnUrl(hook: Callee, module: KnownModule): void {
     this.reader.learnUrl(takeRawStack(hook, 1), module);
+  }
+
+  /** For the frames of an error that was not ours. */
+  locate(frames: ParsedFrame[]): Frame[] {
+    return frames.map((frame) => this.reader.locate(frame));
   }
 
   stackOf(frames: FrameId[]): StackId {

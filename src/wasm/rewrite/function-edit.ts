@@ -1,6 +1,7 @@
+import { ByteReader } from '../byte-reader.ts';
 import { InstructionReader } from '../instruction-reader.ts';
 import { signatureOf, type WasmModule } from '../read-module.ts';
-import type { Code } from './assembler.ts';
+import { type Code, unsigned } from './assembler.ts';
 
 /** Replaces the original bytes from `start` to `end`, which may be none. */
 export interface Patch {
@@ -19,6 +20,7 @@ export class FunctionEdit {
   readonly addedLocals: number[] = [];
   readonly patches: Patch[] = [];
   private readonly localCount: number;
+  private readonly declarations: Uint8Array;
 
   constructor(module: WasmModule, source: number) {
     const body = module.bodies[source - module.importedFunctionCount];
@@ -28,10 +30,21 @@ export class FunctionEdit {
     this.localCount = (signatureOf(module, source)?.params.length ?? 0) + reader.locals();
     this.start = reader.position;
     this.end = body.end;
+    this.declarations = module.bytes.subarray(body.start, this.start);
   }
 
   addLocal(type: number): number {
     return this.localCount + this.addedLocals.push(type) - 1;
+  }
+
+  /** The function's own, and then the added ones. */
+  localDeclarations(): Code {
+    const reader = new ByteReader(this.declarations);
+    return [
+      unsigned(reader.unsigned() + this.addedLocals.length),
+      reader.rest(),
+      this.addedLocals.map((type) => [1, type]),
+    ];
   }
 
   /** Insertions at one position come out in the order they were made, and before a replacement there. */

@@ -31,6 +31,8 @@ export const HOOKS = {
   reallocating: ['address', 'oldSize', 'align'],
   reallocated: ['address', 'size', 'align'],
   grew: ['pagesBefore', 'pagesAfter'],
+  stackMoved: ['from', 'to'],
+  throwing: ['pointer'],
 } as const;
 
 /** What hooks are told where an operation states no size or no alignment. */
@@ -40,9 +42,12 @@ export const UNKNOWN_ALIGN = 0;
 export type HookName = keyof typeof HOOKS;
 export const HOOK_NAMES = Object.keys(HOOKS) as HookName[];
 
-/** Gives the code that calls a hook from inside this function. Each argument is code that pushes it. */
+/**
+ * Gives the code that calls a hook from inside this function. Each argument is code that pushes it. With no function the
+ * hook is not about a block: it gets no call context, and nothing is missed if it is skipped.
+ */
 export type CallHook = <Name extends HookName>(
-  from: FunctionEdit,
+  from: FunctionEdit | undefined,
   hook: Name,
   values: Record<(typeof HOOKS)[Name][number], Code>,
 ) => Code;
@@ -78,6 +83,7 @@ export function addHooks(edit: ModuleEdit, contextOf: ContextOf, isSnapshot = fa
   edit.addExport(HiddenExport.connect, External.function, connect);
   return (from, hook, values) => {
     const pushes = HOOKS[hook].map((argument: keyof typeof values) => values[argument]);
+    if (!from) return [globalGet(isConnected), ifThen([pushes, noContext(), callSlot(hook)])];
     const report = [pushes, contextOf(from), callSlot(hook)];
     return [globalGet(isConnected), ifThen(report, [i32Const(1), globalSet(missedEvents)])];
   };

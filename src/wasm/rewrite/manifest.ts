@@ -37,6 +37,8 @@ export interface Manifest {
   memoryExport?: string;
   /** Only where access checks were asked for. */
   access?: AccessFacts;
+  /** Where its initialised data ends, if it has a shadow stack. */
+  dataEnd?: number;
   /** For each function that we added as a copy: its index, and the original's. */
   copies: Record<number, number>;
   /** The encoded offset map. */

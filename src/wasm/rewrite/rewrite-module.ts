@@ -3,16 +3,18 @@ import type { Allocator } from '../allocator.ts';
 import { UnreadableError } from '../byte-reader.ts';
 import { findStackPointer } from '../find-stack-pointer.ts';
 import { External, Section } from '../opcodes.ts';
+import { activeSegments } from '../read-data.ts';
 import { is64, type WasmModule, wordTypeOf } from '../read-module.ts';
 import type { AccessPass } from './access-pass.ts';
 import { globalGet } from './assembler.ts';
 import { type ContextOf, noContext, trackCallContext } from './call-context.ts';
 import { CallGraph, type CallSite, isDirect } from './call-graph.ts';
 import { FunctionEdit } from './function-edit.ts';
-import { addHooks } from './hooks.ts';
+import { addHooks, type CallHook } from './hooks.ts';
 import { encodeManifest, fingerprintOf, HiddenExport, MANIFEST_VERSION } from './manifest.ts';
 import { ModuleEdit } from './module-edit.ts';
 import { insertProbes } from './probes.ts';
+import { reportStackMoves, reportThrows } from './stack-moves.ts';
 import { indicesOf, reportersOf, wrapEntries } from './wrappers.ts';
 import { writeModule } from './write-module.ts';
 
@@ -41,7 +43,7 @@ export function rewriteModule(
   const access = accessPass?.(edit, graph, allocator);
   wrapEntries(edit, graph, allocator, callHook, access?.guard);
   insertProbes(edit, probes, callHook);
-  exposeStackPointer(edit);
+  const dataEnd = watchStackPointer(edit, stacks === 'off' ? undefined : graph, callHook);
   exposeStart(edit, graph, reporters);
   const memoryExport = exposeMemory(edit);
   const accessFacts = access?.finish();
@@ -61,6 +63,8 @@ export function rewriteModule(
     is64: is64(module) || undefined,
     memoryExport,
     access: accessFacts,
+    // A snapshot's data includes whatever lay on its stack.
+    dataEnd: allocator.isSnapshot ? undefined : dataEnd,
     copies: Object.fromEntries(copies),
     offsets,
   });
@@ -80,14 +84,19 @@ export function withoutStart(module: WasmModule): Uint8Array<ArrayBuffer> | unde
   return twin;
 }
 
-function exposeStackPointer(edit: ModuleEdit): void {
+/** Returns where the data ends that the stack could run into. Throws are reported only with a `graph` to find them in. */
+function watchStackPointer(edit: ModuleEdit, graph: CallGraph | undefined, callHook: CallHook): number | undefined {
   const global = unlessUnreadable(() => findStackPointer(edit.module), undefined);
-  if (global === undefined) return;
+  if (global === undefined) return undefined;
   edit.addExport(
     HiddenExport.stackPointer,
     External.function,
     edit.addFunction([], [wordTypeOf(edit.module)], globalGet(global)),
   );
+  unlessUnreadable(() => reportStackMoves(edit, global, callHook), undefined);
+  if (graph) unlessUnreadable(() => reportThrows(edit, graph, global, callHook), undefined);
+  const segments = unlessUnreadable(() => activeSegments(edit.module), []);
+  return segments.reduce((end, { offset, data }) => Math.max(end, offset + data.length), 0);
 }
 
 function exposeStart(edit: ModuleEdit, graph: CallGraph, reporters: Set<number>): void {

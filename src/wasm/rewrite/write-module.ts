@@ -3,6 +3,7 @@ import { Section } from '../opcodes.ts';
 import { MAGIC_AND_VERSION, type SectionSpan } from '../read-module.ts';
 import { unsigned } from './assembler.ts';
 import { ByteWriter } from './byte-writer.ts';
+import { isCodeMetadata, movedCodeMetadata } from './code-metadata.ts';
 import { FunctionEdit } from './function-edit.ts';
 import type { ModuleEdit } from './module-edit.ts';
 import { OffsetMapWriter } from './offset-map.ts';
@@ -36,6 +37,7 @@ export function writeModule(edit: ModuleEdit): { output: ByteWriter; offsets: Ui
     }
     if (section.id === Section.code) writeCode(output, offsets, edit, section);
     else if (edit.appended.has(section.id)) writeExtended(output, edit, section.id, section);
+    else if (isCodeMetadata(section)) output.section(Section.custom, movedCodeMetadata(edit, section));
     else output.copy(bytes, section.header, section.end);
   }
   return { output, offsets: offsets.bytes.finish() };
@@ -54,13 +56,9 @@ function writeCode(output: ByteWriter, offsets: OffsetMapWriter, edit: ModuleEdi
     output.copy(bytes, start, end);
     offsets.add(output.position, end);
   };
-  const writeEdited = ({ source, start, end, addedLocals, patches }: FunctionEdit): void => {
-    const reader = new ByteReader(bytes, bodies[source - importedFunctionCount].start, start);
-    output.write([
-      unsigned(reader.unsigned() + addedLocals.length),
-      reader.rest(),
-      addedLocals.map((type) => [1, type]),
-    ]);
+  const writeEdited = (edited: FunctionEdit): void => {
+    const { source, start, end, patches } = edited;
+    output.write(edited.localDeclarations());
     let position = start;
     for (const patch of patches.sort((a, b) => a.start - b.start || a.end - b.end)) {
       if (patch.start < position) throw new Error(`overlapping edits in function ${source}`);

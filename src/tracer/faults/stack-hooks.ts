@@ -1,0 +1,35 @@
+import type { StackTable } from '../../heap/stack-table.ts';
+import { NO_STACK, type StackId } from '../../trace/trace.ts';
+import type { Callee } from '../stacks/raw-stack.ts';
+import type { ShadowStack } from './shadow-stack.ts';
+
+export type StackHookName = 'stackMoved' | 'throwing';
+
+/** What wasm/rewrite/stack-moves.ts calls. With no `shadow`, as in a thread that borrows its heap, they do nothing. */
+export function stackHooks(
+  shadow: ShadowStack | undefined,
+  captureStack: (above: Callee) => StackId,
+  stacks: Pick<StackTable, 'parent'>,
+): Record<StackHookName, (...args: (number | bigint)[]) => void> {
+  const stackOfMove = (): StackId => captureStack(stackMoved);
+  // Its innermost frame is the function that was added to make the report.
+  const stackOfThrow = (): StackId => stacks.parent[captureStack(throwing)] ?? NO_STACK;
+
+  function stackMoved(from: number | bigint, to: number | bigint): void {
+    try {
+      shadow?.moved(Number(from), Number(to), stackOfMove);
+    } catch {
+      // The app has used up the engine's stack, and must not notice us.
+    }
+  }
+
+  function throwing(pointer: number | bigint): void {
+    try {
+      shadow?.throwing(Number(pointer), stackOfThrow);
+    } catch {
+      // As above.
+    }
+  }
+
+  return { stackMoved, throwing };
+}

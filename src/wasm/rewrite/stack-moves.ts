@@ -1,0 +1,58 @@
+// A function puts the shadow stack's pointer back when it returns. Only two things can leave it lower for good, and both
+// are reported: glue that moves it through an export, and a call of an import that throws instead of returning.
+
+import { External, Op } from '../opcodes.ts';
+import { instructionsOf, type WasmModule } from '../read-module.ts';
+import { call, globalGet, localGet, localSet } from './assembler.ts';
+import type { CallGraph } from './call-graph.ts';
+import type { CallHook } from './hooks.ts';
+import { callsImport } from './import-calls.ts';
+import type { ModuleEdit } from './module-edit.ts';
+
+/** In bytes of code. Even unoptimised, `stackAlloc` and its kin are a few instructions. */
+const LONGEST_MOVER = 100;
+
+/** Reports each move by an export such as `stackAlloc` or `stackRestore`. */
+export function reportStackMoves(edit: ModuleEdit, pointer: number, callHook: CallHook): void {
+  const { module } = edit;
+  const exported = new Set(module.exports.filter(({ kind }) => kind === External.function).map(({ index }) => index));
+  const moves = [...exported].flatMap((index) => {
+    const set = onlySetOf(module, index, pointer);
+    return set ? [{ index, ...set }] : [];
+  });
+  for (const { index, start, end } of moves) {
+    const body = edit.edit(index);
+    const from = body.addLocal(module.globals[pointer].type);
+    body.insert(start, [globalGet(pointer), localSet(from)]);
+    body.insert(end, callHook(undefined, 'stackMoved', { from: localGet(from), to: globalGet(pointer) }));
+  }
+}
+
+/** Reports where the pointer stands before each call of an import that does not return. It decodes the whole module. */
+export function reportThrows(edit: ModuleEdit, graph: CallGraph, pointer: number, callHook: CallHook): void {
+  const { module } = edit;
+  const throws = [...module.functionTypes.keys()].flatMap((index) =>
+    graph
+      .callsOf(index)
+      .filter((site) => graph.isDeadEnd(site) && callsImport(module, site))
+      .map(({ start }) => ({ index, start })),
+  );
+  if (throws.length === 0) return;
+  // One function for all, since C++ can have tens of thousands of such calls.
+  const report = call(edit.addFunction([], [], callHook(undefined, 'throwing', { pointer: globalGet(pointer) })));
+  for (const { index, start } of throws) edit.edit(index).insert(start, report);
+}
+
+/** A function with a frame sets the pointer twice. One that sets it once, and calls nothing after, leaves it moved. */
+function onlySetOf(module: WasmModule, index: number, pointer: number): { start: number; end: number } | undefined {
+  const body = module.bodies[index - module.importedFunctionCount];
+  if (!body || body.end - body.start > LONGEST_MOVER) return undefined;
+  let found: { start: number; end: number } | undefined;
+  for (const code = instructionsOf(module, index); !code.done; ) {
+    const opcode = code.next();
+    const isSet = opcode === Op.globalSet && code.immediate === pointer;
+    if (found && (isSet || (opcode >= Op.call && opcode <= Op.returnCallRef))) return undefined;
+    if (isSet) found = { start: code.start, end: code.position };
+  }
+  return found;
+}

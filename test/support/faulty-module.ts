@@ -1,0 +1,37 @@
+/**
+ * A module that can go wrong in every way that a headline tells of. Its memory cannot grow, and its shadow stack runs from
+ * 8192 down to data that ends at 1028. The import `env.fail` is expected to throw.
+ */
+export const FAULTY_MODULE = `(module
+  (import "env" "fail" (func $fail))
+  (memory (export "memory") 4 4)
+  (data (i32.const 1024) "data")
+  (global $sp (mut i32) (i32.const 8192))
+  (global $next (mut i32) (i32.const 8192))
+  (func $malloc (export "malloc") (param $size i32) (result i32)
+    (if (i32.gt_u (local.get $size) (i32.const 200000)) (then (return (i32.const 0))))
+    (global.get $next)
+    (global.set $next (i32.add (global.get $next) (local.get $size))))
+  (func (export "free") (param $block i32)
+    (i32.store (local.get $block) (i32.const 0))
+    (if (i32.eq (local.get $block) (i32.sub (global.get $next) (i32.const 4)))
+      (then (global.set $next (local.get $block)))))
+  (func (export "mustAllocate") (param $size i32)
+    (if (i32.eqz (call $malloc (local.get $size))) (then unreachable)))
+  (func (export "read") (param $at i32) (result i32) (i32.load (local.get $at)))
+  (func $spin (export "spin") (call $spin) (call $spin))
+  (func $recurse (export "recurse") (param $depth i32)
+    (global.set $sp (i32.sub (global.get $sp) (i32.const 32)))
+    (i32.store (global.get $sp) (local.get $depth))
+    (if (local.get $depth) (then (call $recurse (i32.sub (local.get $depth) (i32.const 1)))))
+    (global.set $sp (i32.add (global.get $sp) (i32.const 32))))
+  (func (export "refuse")
+    (global.set $sp (i32.sub (global.get $sp) (i32.const 48)))
+    (call $fail)
+    unreachable)
+  (func (export "stackSave") (result i32) (global.get $sp))
+  (func (export "stackRestore") (param i32) (global.set $sp (local.get 0)))
+  (func (export "stackAlloc") (param i32) (result i32)
+    (global.set $sp (i32.sub (global.get $sp) (local.get 0)))
+    (global.get $sp))
+  (func (export "add") (param i32) (global.set $sp (i32.add (global.get $sp) (local.get 0)))))`;
