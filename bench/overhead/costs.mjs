@@ -8,7 +8,7 @@ const CANVASKIT = 'node_modules/canvaskit-wasm/bin/canvaskit.wasm';
 export async function measureRewriting() {
   await bundleTracer();
   console.log(header('Recognise, rewrite and validate canvaskit', ['best of 5', 'size']));
-  for (const variant of ['exact', 'sampled', 'off']) {
+  for (const variant of ['auto', 'exact', 'off']) {
     const runs = [];
     while (runs.length < 5) runs.push(await inChild({ job: 'rewrite', file: CANVASKIT, variant }));
     const best = Math.min(...runs.map(({ time }) => time));

@@ -21,7 +21,8 @@ export async function compareInChrome({ only }) {
   const servers = Object.fromEntries(await Promise.all(VARIANTS.map(async (name) => [name, await serve(routes)])));
   try {
     const recorder = await openRecorder(browser);
-    for (const stacks of ['off', 'sampled', 'exact']) await recorder.startTracing(servers[stacks].origin, { stacks });
+    for (const stacks of ['off', 'sampled', 'auto', 'exact'])
+      await recorder.startTracing(servers[stacks].origin, { stacks });
     await recorder.close();
     console.log(header(await browser.version(), COLUMNS));
     for (const workload of Object.keys(WORKLOADS).filter((name) => name.includes(only))) {

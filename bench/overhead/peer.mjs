@@ -14,7 +14,7 @@ export function feedPeer(tracer, script) {
       throw new Error('The peer was not fed every event.');
     },
   };
-  tracer.threads.outletOf = () => ({ sink });
+  tracer.threads.destinationOf = () => ({ sink });
 }
 
 export const PEER_SCRIPT = 'node_modules/wasm-tracing-allocator/js/hooks.js';

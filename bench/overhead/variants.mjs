@@ -1,6 +1,6 @@
 import { MALLOC_PAIRS } from './workloads.mjs';
 
-export const VARIANTS = ['untraced', 'off', 'sampled', 'exact', 'peer'];
+export const VARIANTS = ['untraced', 'off', 'sampled', 'auto', 'exact', 'peer'];
 
 const ROUNDS = 24;
 const MIN_ROUNDS = 5;

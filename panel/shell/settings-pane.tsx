@@ -4,6 +4,7 @@ import { useStore } from '../state/context.ts';
 import { Checkbox, Select } from '../widgets/controls.tsx';
 
 const MODES: Record<StackMode, { title: string; meaning: string }> = {
+  auto: { title: 'Automatic stacks', meaning: 'Exact until that costs too much. Estimates are marked with ≈.' },
   exact: { title: 'Exact stacks', meaning: 'Every block has its true stack.' },
   sampled: { title: 'Sampled stacks', meaning: 'Faster. Totals stay exact, figures per site are estimates.' },
   off: { title: 'No stacks', meaning: 'Fastest. Totals, labels and invalid frees only.' },

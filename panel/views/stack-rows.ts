@@ -58,5 +58,7 @@ function describeRun({ modules }: Realm, run: ShownFrame[]): string | undefined 
 }
 
 function whyNoStack({ stackMode }: Realm): string {
-  return stackMode === 'exact' ? 'No stack was recorded.' : `No stack: the stack mode is “${stackMode}”.`;
+  return stackMode === 'exact' || stackMode === 'auto'
+    ? 'No stack was recorded.'
+    : `No stack: the stack mode is “${stackMode}”.`;
 }

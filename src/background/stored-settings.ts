@@ -18,7 +18,7 @@ export interface StoredSettings {
   sites: Record<SiteKey, SiteSettings>;
 }
 
-export const UNTRACED_SITE: SiteSettings = { ...DEFAULT_SETTINGS, tracing: false };
+export const UNTRACED_SITE: SiteSettings = { ...DEFAULT_SETTINGS, stacks: 'auto', tracing: false };
 
 const FunctionSchema = v.union([v.string(), v.pipe(v.number(), v.integer(), v.minValue(0))]);
 const SiteSchema = v.object({

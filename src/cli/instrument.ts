@@ -24,8 +24,8 @@ export function addInstrumentCommand(program: Command): void {
     )
     .argument('<module>', 'a .wasm file')
     .requiredOption('-o, --out <file>', 'where to write the new module')
-    .addOption(stacksOption())
     .addOption(checkAccessOption())
+    .addOption(stacksOption('exact'))
     .addOption(allocatorOption())
     .addHelpText(
       'after',

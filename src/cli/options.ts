@@ -1,6 +1,6 @@
 import { InvalidArgumentError, Option } from 'commander';
 import { type Filter, parseFilter } from '../analysis/filter.ts';
-import { STACK_MODES } from '../trace/trace.ts';
+import { STACK_MODES, type StackMode } from '../trace/trace.ts';
 import { type AllocatorConfig, ROLES } from '../wasm/allocator.ts';
 import { CHECKS, type Check } from './checks.ts';
 
@@ -8,8 +8,8 @@ export function outOption(): Option {
   return new Option('-o, --out <file>', 'where to write the trace').default('wasm-memory-trace.json');
 }
 
-export function stacksOption(): Option {
-  return new Option('--stacks <mode>', 'which allocations get a stack').choices(STACK_MODES).default('exact');
+export function stacksOption(usual: StackMode = 'auto'): Option {
+  return new Option('--stacks <mode>', 'which allocations get a stack').choices(STACK_MODES).default(usual);
 }
 
 export function checkAccessOption(): Option {

@@ -1,28 +1,39 @@
 import { blockWeight } from '../trace/sampling.ts';
-import type { Address, Bytes, Milliseconds, StackId } from '../trace/trace.ts';
-import type { Row } from './block-table.ts';
-import type { Ledger } from './ledger.ts';
+import type { Address, Bytes, Milliseconds, RealmInfo, StackId } from '../trace/trace.ts';
+import { BlockTable, type Row } from './block-table.ts';
+import { FreeLog } from './free-log.ts';
+import type { Block } from './observer.ts';
 import { SiteLedger } from './site-ledger.ts';
-import type { Tally } from './tally.ts';
+import { Table } from './table.ts';
+import { Tally } from './tally.ts';
+import { TimelineRecorder } from './timeline-recorder.ts';
 
 /** Books each block three times: for its site, for its heap and for the realm. */
 export class Accounts {
-  private readonly ledger: Ledger;
+  readonly totals = new Tally(0);
+  readonly blocks = new BlockTable();
+  readonly sites = new Table<SiteLedger>();
+  readonly freeLog = new FreeLog();
+  timeline = new TimelineRecorder();
+  /** Of the event being booked. Logged events share that of the last event before them. */
+  time: Milliseconds = 0;
+  /** Blocks up to this time are known, so that freeing them is no violation, but not counted. */
+  clearedAt: Milliseconds = -1;
+  /** When the FinalizationRegistry callback that is running began. */
+  finalizerStart: Milliseconds = -1;
   private peakBytes: Bytes = 0;
   /** How many times the realm has set a new peak. */
   private peakNumber = 0;
 
-  constructor(ledger: Ledger) {
-    this.ledger = ledger;
-  }
+  constructor(private readonly info: Pick<RealmInfo, 'stackMode'>) {}
 
-  add(heap: Tally, site: SiteLedger, address: Address, size: Bytes, align: number, time: Milliseconds): Row {
-    const { blocks, freeLog, timeline, totals, circumstances } = this.ledger;
-    const row = blocks.add(address, size, align, site.id, time);
-    freeLog.reused(heap.id, address);
+  add(heap: Tally, site: SiteLedger, address: Address, size: Bytes, align: number, call: number): Row {
+    const { timeline, totals } = this;
+    const row = this.blocks.add(address, size, align, site.id, this.time);
+    this.freeLog.reused(heap.id, address);
     timeline.eventCount++;
-    timeline.touchHeap(heap, time);
-    site.allocated(size, this.touch(site, size), circumstances.call);
+    timeline.touchHeap(heap, this.time);
+    site.allocated(size, this.touch(site, size), call);
     heap.allocated(size, 1);
     totals.allocated(size, 1);
     if (totals.liveBytes > this.peakBytes) {
@@ -32,75 +43,90 @@ export class Accounts {
     return row;
   }
 
-  free(heap: Tally, row: Row, stack: StackId, time: Milliseconds, isTemporary: boolean): void {
-    const { ledger } = this;
-    const { blocks, timeline } = ledger;
+  free(heap: Tally, row: Row, stack: StackId, isTemporary: boolean): void {
+    const { blocks, timeline } = this;
     const size = blocks.size[row];
     const site = this.siteOf(row);
-    ledger.freeLog.add(blocks.address[row], size, blocks.alignOf(row), site.id, stack);
+    this.freeLog.add(blocks.address[row], size, blocks.alignOf(row), site.id, stack);
     blocks.remove(row);
-    if (!ledger.isCounted(row)) return;
+    if (!this.isCounted(row)) return;
     timeline.eventCount++;
-    timeline.touchHeap(heap, time);
+    timeline.touchHeap(heap, this.time);
     const weight = this.touch(site, size);
-    site.freed(size, weight, time - blocks.time[row]);
+    site.freed(size, weight, this.time - blocks.time[row]);
     if (isTemporary) site.temporaryCount += weight;
-    if (ledger.isFinalizing(row)) {
+    if (this.isFinalizing(row)) {
       site.finalizedCount += weight;
       site.finalizedBytes += size * weight;
     }
     heap.freed(size, 1);
-    ledger.totals.freed(size, 1);
+    this.totals.freed(size, 1);
   }
 
   /** For a block whose memory was garbage-collected. */
   drop(heap: Tally, row: Row): void {
-    const { ledger } = this;
-    const [size, site] = [ledger.blocks.size[row], this.siteOf(row)];
-    for (const observer of ledger.observers) observer.vanished?.(ledger.blockOf(row));
-    ledger.blocks.remove(row);
-    if (!ledger.isCounted(row)) return;
+    const [size, site] = [this.blocks.size[row], this.siteOf(row)];
+    this.blocks.remove(row);
+    if (!this.isCounted(row)) return;
     const weight = this.touch(site, size);
     site.tally.vanished(size * weight, weight);
     heap.vanished(size, 1);
-    ledger.totals.vanished(size, 1);
+    this.totals.vanished(size, 1);
   }
 
-  move(heap: Tally, row: Row, to: SiteLedger): void {
-    const { ledger } = this;
-    const [size, from] = [ledger.blocks.size[row], this.siteOf(row)];
-    ledger.blocks.setSite(row, to.id);
-    if (!ledger.isCounted(row)) return;
-    ledger.timeline.touchHeap(heap, ledger.now());
+  move(heap: Tally, row: Row, to: SiteLedger, call: number): void {
+    const [size, from] = [this.blocks.size[row], this.siteOf(row)];
+    this.blocks.setSite(row, to.id);
+    if (!this.isCounted(row)) return;
+    this.timeline.touchHeap(heap, this.time);
     from.disowned(size, this.touch(from, size));
-    to.allocated(size, this.touch(to, size), ledger.circumstances.call);
+    to.allocated(size, this.touch(to, size), call);
+  }
+
+  isCounted(row: Row): boolean {
+    return this.blocks.time[row] > this.clearedAt;
+  }
+
+  /** Scratch that a finalizer both allocates and frees was not forgotten by anyone. */
+  isFinalizing(row: Row): boolean {
+    return this.blocks.time[row] <= this.finalizerStart;
+  }
+
+  blockOf(row: Row): Block {
+    const { blocks } = this;
+    const { id: site, heap, stack, label, estimated } = this.siteOf(row);
+    const [address, size, time] = [blocks.address[row], blocks.size[row], blocks.time[row]];
+    return { row, heap, address, size, align: blocks.alignOf(row), site, stack, label, estimated, time };
   }
 
   /** Brings every site's figures at the peak up to date. */
   settle(): void {
-    const { sites } = this.ledger;
+    const { sites } = this;
     for (const site of sites.rows) if (site.catchUpWithPeak(this.peakNumber)) sites.changed.add(site.id);
   }
 
-  clear(): void {
-    const { totals, sites, heaps, timeline, clearedAt } = this.ledger;
+  clear(time: Milliseconds, heaps: Tally[]): void {
+    const { rows } = this.sites;
+    this.clearedAt = time;
+    this.timeline = new TimelineRecorder();
     this.peakBytes = 0;
-    totals.clear();
-    for (const { id, heap, stack, label } of sites.rows) sites.rows[id] = new SiteLedger(id, heap, stack, label);
-    for (const { tally } of heaps.rows) {
-      tally.clear();
-      timeline.touchHeap(tally, clearedAt);
+    this.totals.clear();
+    for (const { id, heap, stack, label, estimated } of rows)
+      rows[id] = new SiteLedger(id, heap, stack, label, estimated);
+    for (const heap of heaps) {
+      heap.clear();
+      this.timeline.touchHeap(heap, time);
     }
   }
 
   private siteOf(row: Row): SiteLedger {
-    return this.ledger.sites.rows[this.ledger.blocks.site[row]];
+    return this.sites.rows[this.blocks.site[row]];
   }
 
   /** Readies a site for a change, and returns the weight there of a block of this size. */
   private touch(site: SiteLedger, size: Bytes): number {
     site.catchUpWithPeak(this.peakNumber);
-    this.ledger.timeline.touchSite(site.tally);
-    return blockWeight(this.ledger.info.stackMode, site.stack, size);
+    this.timeline.touchSite(site.tally);
+    return blockWeight(this.info.stackMode, site.stack, size);
   }
 }

@@ -3,7 +3,7 @@ import { BitTree } from './bit-tree.ts';
 import { type BlockTable, NO_ROW, type Row } from './block-table.ts';
 
 /** Blocks that start in the same 64 bytes share a bucket, so that one walk finds a block's neighbours. */
-const GRANULE_SHIFT = 6;
+const GRANULE: Bytes = 64;
 
 /** Finds one heap's live blocks by address: a chained hash table, plus the set of granules where a block starts. */
 export class AddressIndex {
@@ -18,7 +18,7 @@ export class AddressIndex {
 
   find(address: Address): Row {
     const { address: addresses, next } = this.blocks;
-    let row = this.buckets[this.bucketOf(address >>> GRANULE_SHIFT)];
+    let row = this.buckets[this.bucketOf(granuleOf(address))];
     while (row !== NO_ROW && addresses[row] !== address) row = next[row];
     return row;
   }
@@ -26,15 +26,15 @@ export class AddressIndex {
   /** A block that shares a byte with the range. */
   findOverlap(address: Address, size: Bytes): Row {
     if (size === 0) return NO_ROW;
-    const last = Math.min(address + size - 1, 0xffffffff);
+    const last = address + size - 1;
     const { address: addresses, size: sizes, next } = this.blocks;
-    for (let granule = last >>> GRANULE_SHIFT; ; granule--) {
+    for (let granule = granuleOf(last); ; granule--) {
       granule = this.granules.atMost(granule);
       if (granule < 0) return NO_ROW;
       let passedStart = false;
       for (let row = this.buckets[this.bucketOf(granule)]; row !== NO_ROW; row = next[row]) {
         const start = addresses[row];
-        if (start >>> GRANULE_SHIFT !== granule || start > last || sizes[row] === 0) continue;
+        if (granuleOf(start) !== granule || start > last || sizes[row] === 0) continue;
         if (start + sizes[row] > address) return row;
         passedStart = true;
       }
@@ -47,16 +47,16 @@ export class AddressIndex {
     if (this.count >= this.buckets.length) this.grow();
     this.count++;
     this.link(row);
-    this.granules.add(this.blocks.address[row] >>> GRANULE_SHIFT);
+    this.granules.add(granuleOf(this.blocks.address[row]));
   }
 
   remove(row: Row): void {
     const { address: addresses, next } = this.blocks;
-    const granule = addresses[row] >>> GRANULE_SHIFT;
+    const granule = granuleOf(addresses[row]);
     const bucket = this.bucketOf(granule);
     let hasNeighbour = false;
     for (let previous = NO_ROW, current = this.buckets[bucket]; current !== NO_ROW; current = next[current]) {
-      if (current !== row) hasNeighbour ||= addresses[current] >>> GRANULE_SHIFT === granule;
+      if (current !== row) hasNeighbour ||= granuleOf(addresses[current]) === granule;
       else if (previous === NO_ROW) this.buckets[bucket] = next[row];
       else next[previous] = next[row];
       previous = current;
@@ -80,7 +80,7 @@ export class AddressIndex {
   }
 
   private link(row: Row): void {
-    const bucket = this.bucketOf(this.blocks.address[row] >>> GRANULE_SHIFT);
+    const bucket = this.bucketOf(granuleOf(this.blocks.address[row]));
     this.blocks.next[row] = this.buckets[bucket];
     this.buckets[bucket] = row;
   }
@@ -91,4 +91,9 @@ export class AddressIndex {
     this.buckets = new Int32Array(this.buckets.length * 2).fill(NO_ROW);
     for (const row of rows) this.link(row);
   }
+}
+
+function granuleOf(address: Address): number {
+  // The shift is much faster, but knows only 32 bits.
+  return address < 2 ** 32 ? address >>> 6 : Math.floor(address / GRANULE);
 }

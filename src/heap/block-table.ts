@@ -1,16 +1,13 @@
-import { grown } from '../trace/columns.ts';
+import { type Amounts, grown, widened } from '../trace/columns.ts';
 import { type Address, type Bytes, type Milliseconds, NO_SITE, type SiteId } from '../trace/trace.ts';
 
 export type Row = number;
 export const NO_ROW: Row = -1;
 
-/** For the size that a free states, when it states none. An unknown alignment is 0. */
-export const UNKNOWN_SIZE = -1;
-
 /** The live blocks of all of a realm's heaps, as columns: 25 bytes a row. A block keeps its row for life. */
 export class BlockTable {
-  address = new Uint32Array(0);
-  size = new Uint32Array(0);
+  address: Amounts = new Uint32Array(0);
+  size: Amounts = new Uint32Array(0);
   site = new Int32Array(0);
   time = new Float64Array(0);
   /** Chains a live row to the next in its `AddressIndex` bucket, and a vacant row to the next vacant one. */
@@ -46,6 +43,12 @@ export class BlockTable {
     this.setSite(row, NO_SITE);
     this.next[row] = this.vacant;
     this.vacant = row;
+  }
+
+  /** Call it before adding a block that lies above 4 GB. */
+  widen(): void {
+    this.address = widened(this.address);
+    this.size = widened(this.size);
   }
 
   setSite(row: Row, site: SiteId): void {

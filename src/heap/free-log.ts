@@ -1,9 +1,12 @@
+import { type Amounts, widened } from '../trace/columns.ts';
 import type { Address, Bytes, HeapId, SiteId, StackId } from '../trace/trace.ts';
 
 /** How far back a second free is recognised as a double free. An older one is an `unallocated-free`. */
 export const REMEMBERED_FREES = 2 ** 18;
 
 const MOST_LATE_STACKS = 32;
+/** Every allocation looks for a late stack at its address, so none may wait for more frees than this. */
+const LONGEST_WAIT = 4096;
 
 interface LateStack {
   heap: HeapId;
@@ -21,14 +24,15 @@ export interface PastFree {
 
 /** The latest frees, in a ring. Writing is all that a valid free costs; only an invalid one searches. */
 export class FreeLog {
-  private readonly address = new Uint32Array(REMEMBERED_FREES);
-  private readonly size = new Uint32Array(REMEMBERED_FREES);
+  private address: Amounts = new Uint32Array(REMEMBERED_FREES);
+  private size: Amounts = new Uint32Array(REMEMBERED_FREES);
   private readonly align = new Uint32Array(REMEMBERED_FREES);
   private readonly site = new Int32Array(REMEMBERED_FREES);
   private readonly stack = new Int32Array(REMEMBERED_FREES);
   private readonly lateStacks = new Map<Address, LateStack>();
   private isReadingQueued = false;
   private count = 0;
+  private latestLate = 0;
 
   add(address: Address, size: Bytes, align: number, site: SiteId, stack: StackId): void {
     const at = positionOf(++this.count);
@@ -43,6 +47,7 @@ export class FreeLog {
   addLateStack(heap: HeapId, address: Address, read: () => StackId): void {
     if (this.lateStacks.size >= MOST_LATE_STACKS || this.lateStacks.has(address)) this.readLateStacks();
     this.lateStacks.set(address, { heap, count: this.count, read });
+    this.latestLate = this.count;
     if (this.isReadingQueued) return;
     this.isReadingQueued = true;
     void Promise.resolve().then(() => {
@@ -52,7 +57,12 @@ export class FreeLog {
   }
 
   reused(heap: HeapId, address: Address): void {
-    if (this.lateStacks.size > 0 && this.lateStacks.get(address)?.heap === heap) this.lateStacks.delete(address);
+    if (this.latestLate !== 0) this.dropLateStack(heap, address);
+  }
+
+  widen(): void {
+    this.address = widened(this.address);
+    this.size = widened(this.size);
   }
 
   findLatest(address: Address, accepts: (site: SiteId) => boolean): PastFree | undefined {
@@ -66,11 +76,18 @@ export class FreeLog {
     return undefined;
   }
 
+  private dropLateStack(heap: HeapId, address: Address): void {
+    if (this.lateStacks.get(address)?.heap === heap) this.lateStacks.delete(address);
+    if (this.lateStacks.size === 0) this.latestLate = 0;
+    else if (this.count - this.latestLate > LONGEST_WAIT) this.readLateStacks();
+  }
+
   private readLateStacks(): void {
     for (const { count, read } of this.lateStacks.values()) {
       if (this.count - count < REMEMBERED_FREES) this.stack[positionOf(count)] = read();
     }
     this.lateStacks.clear();
+    this.latestLate = 0;
   }
 }
 

@@ -1,30 +1,50 @@
-import { type Address, type Bytes, NO_STACK, type StackId, type ViolationKind } from '../trace/trace.ts';
-import { NO_ROW, type Row, UNKNOWN_SIZE } from './block-table.ts';
-import type { Concerned, HeapLedger } from './heap-ledger.ts';
-import type { Ledger } from './ledger.ts';
+import {
+  type Address,
+  type Bytes,
+  type HeapId,
+  type ModuleId,
+  NO_STACK,
+  type StackId,
+  UNKNOWN_SIZE,
+  type ViolationKind,
+} from '../trace/trace.ts';
+import { NO_ROW, type Row } from './block-table.ts';
+import type { Block, NamedBlock } from './observer.ts';
+import type { RealmBooks } from './realm-books.ts';
 
-/** A well-tried allocator, as a second opinion on what looks like a violation. It is not itself at fault. */
-export interface Witness {
-  /** Whether the allocator's own headers say for certain that a block starts here. */
-  isInUse(address: Address): boolean;
+/** What the checks use of their heap. */
+interface CheckedHeap {
+  readonly id: HeapId;
+  readonly facts: { module?: ModuleId };
+  readonly isComplete: boolean;
+  blockAt(address: Address): Block | undefined;
+  blockAround(address: Address): Block | undefined;
+  loseEvents(): void;
+  // biome-ignore format: one line reads better
+  violate(kind: ViolationKind, address: Address, size: Bytes, align: number, stack: StackId, block?: NamedBlock, freeStack?: StackId): void;
 }
 
 /** Decides which of one heap's events are violations, and of what kind. */
 export class HeapChecks {
   /** Blocks inside a realloc on another thread, whose bytes may already have been handed out again. */
   readonly moving = new Set<Row>();
-  private readonly ledger: Ledger;
-  private readonly heap: HeapLedger;
+  /** A well-tried allocator, known by its code, is not itself at fault when blocks overlap. */
+  isAllocatorKnown = false;
   private hadInvalidFree = false;
 
-  constructor(ledger: Ledger, heap: HeapLedger) {
-    this.ledger = ledger;
-    this.heap = heap;
+  constructor(
+    private readonly ledger: Pick<RealmBooks, 'accounts' | 'context' | 'modules' | 'note' | 'catchUp'>,
+    private readonly heap: CheckedHeap,
+  ) {}
+
+  /** After an invalid free, the best allocator may do anything. */
+  get trustsAllocator(): boolean {
+    return this.isAllocatorKnown && !this.hadInvalidFree;
   }
 
   /** Whether a live block whose bytes were handed out again was freed unseen, so that the overlap is no violation. */
   wasFreedUnseen(row: Row): boolean {
-    if (this.heap.isComplete && this.trustedWitness() && !this.moving.has(row)) this.loseTrack();
+    if (this.heap.isComplete && this.trustsAllocator && !this.moving.has(row)) this.loseTrack();
     return !this.heap.isComplete;
   }
 
@@ -32,21 +52,20 @@ export class HeapChecks {
   checkNew(address: Address, size: Bytes, align: number, stack: StackId, overlapped: Row): void {
     if (isMisaligned(address, align)) this.heap.violate('misaligned-alloc', address, size, align, stack);
     if (overlapped === NO_ROW || this.moving.has(overlapped)) return;
-    this.heap.violate('overlapping-alloc', address, size, align, stack, this.ledger.blockOf(overlapped));
+    this.heap.violate('overlapping-alloc', address, size, align, stack, this.ledger.accounts.blockOf(overlapped));
   }
 
   /** `row` is the live block that starts at the address. */
   checkFree(address: Address, size: Bytes, align: number, stack: StackId, row: Row): void {
-    const { heap, ledger } = this;
+    const { heap } = this;
+    const { accounts, context } = this.ledger;
     if (row !== NO_ROW) {
-      const kind = layoutFault(size, align, ledger.blocks.size[row], ledger.blocks.alignOf(row));
-      if (kind) heap.violate(kind, address, size, align, stack, ledger.blockOf(row));
+      const kind = layoutFault(size, align, accounts.blocks.size[row], accounts.blocks.alignOf(row));
+      if (kind) heap.violate(kind, address, size, align, stack, accounts.blockOf(row));
     } else if (heap.isComplete) {
       const around = heap.blockAround(address);
-      if (!around && this.trustedWitness()?.isInUse(address)) {
-        this.loseTrack();
-        return;
-      }
+      if (!around && this.trustsAllocator && context.isInUse?.(address)) this.loseTrack();
+      if (!heap.isComplete) return;
       this.hadInvalidFree = true;
       const first = around ? undefined : this.latestFreeOf(address);
       if (first) heap.violate('double-free', address, size, align, stack, first.block, first.stack);
@@ -58,7 +77,7 @@ export class HeapChecks {
   restateAlign(address: Address, align: number): void {
     const block = this.heap.blockAt(address);
     if (!block || block.align === align) return;
-    this.ledger.blocks.setAlign(block.row, align);
+    this.ledger.accounts.blocks.setAlign(block.row, align);
     this.checkNew(address, block.size, align, block.stack, NO_ROW);
   }
 
@@ -69,17 +88,13 @@ export class HeapChecks {
     if (kind) this.heap.violate(kind, address, size, align, NO_STACK, past.block);
   }
 
-  latestFreeOf(address: Address): { block: Concerned; stack: StackId } | undefined {
-    const sites = this.ledger.sites.rows;
-    const past = this.ledger.freeLog.findLatest(address, (site) => sites[site].heap === this.heap.id);
+  latestFreeOf(address: Address): { block: NamedBlock; stack: StackId } | undefined {
+    this.ledger.catchUp();
+    const sites = this.ledger.accounts.sites.rows;
+    const past = this.ledger.accounts.freeLog.findLatest(address, (site) => sites[site].heap === this.heap.id);
     if (!past) return undefined;
-    const { stack, label } = sites[past.site];
-    return { block: { address, size: past.size, align: past.align, stack, label }, stack: past.stack };
-  }
-
-  /** After an invalid free, the best allocator may do anything. */
-  private trustedWitness(): Witness | undefined {
-    return this.hadInvalidFree ? undefined : this.ledger.circumstances.witness;
+    const { stack, label, estimated } = sites[past.site];
+    return { block: { address, size: past.size, align: past.align, stack, label, estimated }, stack: past.stack };
   }
 
   private loseTrack(): void {

@@ -6,22 +6,23 @@ import {
   type HeapId,
   type Milliseconds,
   NO_STACK,
+  type SiteId,
   type StackId,
+  UNKNOWN_SIZE,
   type ViolationKind,
 } from '../trace/trace.ts';
-import { AddressIndex } from './address-index.ts';
-import { NO_ROW, type Row, UNKNOWN_SIZE } from './block-table.ts';
+import type { Accounts } from './accounts.ts';
+import { NO_ROW, type Row } from './block-table.ts';
 import { HeapChecks } from './heap-checks.ts';
-import type { Ledger } from './ledger.ts';
 import { clipped, LEDGER_LIMITS, limitNote } from './limits.ts';
-import type { Block } from './observer.ts';
+import { LiveBlocks } from './live-blocks.ts';
+import type { Block, NamedBlock } from './observer.ts';
+import type { RealmBooks } from './realm-books.ts';
 import { SiteIndex } from './site-index.ts';
+import type { SiteLedger } from './site-ledger.ts';
 import { Tally } from './tally.ts';
 
 export type HeapFacts = Omit<Heap, keyof Counters | 'memoryBytes' | 'lowestAddress'>;
-
-/** The block that a violation is about. */
-export type Concerned = Pick<Block, 'address' | 'size' | 'align' | 'stack' | 'label'>;
 
 /** One memory's blocks. Each event is checked against them, then booked. Addresses are unsigned. */
 export class HeapLedger {
@@ -32,20 +33,21 @@ export class HeapLedger {
   memoryBytes: Bytes = 0;
   /** See `loseEvents`. */
   isComplete = true;
-  private readonly ledger: Ledger;
-  private index: AddressIndex;
+  private readonly ledger: RealmBooks;
+  private readonly accounts: Accounts;
+  private index: LiveBlocks;
   private sites: SiteIndex;
   private newestRow = NO_ROW;
   private lowestAddress = Number.POSITIVE_INFINITY;
 
-  constructor(ledger: Ledger, id: HeapId, facts: HeapFacts) {
+  constructor(ledger: RealmBooks, id: HeapId, facts: HeapFacts) {
     this.ledger = ledger;
+    this.accounts = ledger.accounts;
     this.id = id;
     this.facts = facts;
     this.tally = new Tally(id);
     this.checks = new HeapChecks(ledger, this);
-    this.index = new AddressIndex(ledger.blocks);
-    this.sites = new SiteIndex(ledger, id);
+    [this.index, this.sites] = this.newIndexes();
   }
 
   /** Address 0 is a failed allocation. */
@@ -55,9 +57,10 @@ export class HeapLedger {
       return NO_ROW;
     }
     const { ledger } = this;
-    const row = this.add(address, size, align, stack, ledger.beginEvent());
+    ledger.beginEvent();
+    const row = this.add(address, size, align, this.siteFor(stack));
     if (row !== NO_ROW && ledger.observers.length > 0) {
-      for (const observer of ledger.observers) observer.allocated?.(ledger.blockOf(row), zeroed);
+      for (const observer of ledger.observers) observer.allocated?.(this.accounts.blockOf(row), zeroed);
     }
     return row;
   }
@@ -71,10 +74,11 @@ export class HeapLedger {
   /** Frees a block that is known to be live. */
   freeRow(row: Row, stack: StackId): void {
     const { ledger } = this;
-    const block = ledger.observers.length > 0 ? ledger.blockOf(row) : undefined;
-    this.remove(row, stack, ledger.beginEvent());
+    const block = ledger.observers.length > 0 ? this.accounts.blockOf(row) : undefined;
+    ledger.beginEvent();
+    this.remove(row, stack);
     if (!block) return;
-    for (const observer of ledger.observers) observer.freed?.(block, stack, ledger.isFinalizing(row));
+    for (const observer of ledger.observers) observer.freed?.(block, stack, this.accounts.isFinalizing(row));
   }
 
   /** Call before the realloc runs, since a bad one may trap. Returns the block, for `finishRealloc`. */
@@ -89,32 +93,73 @@ export class HeapLedger {
     const { ledger } = this;
     if (row === NO_ROW) this.allocate(address, size, align, stack);
     else if (address === 0 && size > 0) this.fail(size, align, stack);
-    else if (address === 0) this.freeRow(row, stack);
+    else if (address === 0) this.freeRow(row, this.realStack(stack));
     else {
-      const from = ledger.observers.length > 0 ? ledger.blockOf(row) : undefined;
-      const time = ledger.beginEvent();
-      this.remove(row, stack, time);
-      const to = this.add(address, size, align, stack, time);
-      if (from) for (const observer of ledger.observers) observer.reallocated?.(from, ledger.blockOf(to));
+      const from = ledger.observers.length > 0 ? this.accounts.blockOf(row) : undefined;
+      ledger.beginEvent();
+      this.remove(row, this.realStack(stack));
+      const to = this.add(address, size, align, this.siteFor(stack));
+      if (from) for (const observer of ledger.observers) observer.reallocated?.(from, this.accounts.blockOf(to));
     }
   }
 
+  /** Books an allocation from the log. The recorder has seen to it that it is aligned and did not fail. */
+  allocateLogged(address: Address, size: Bytes, align: number, site: SiteId, call: number): void {
+    const { accounts } = this;
+    if (!(this.checks.trustsAllocator && this.isComplete && accounts.blocks.length < LEDGER_LIMITS.blocks)) {
+      this.add(address, size, align, accounts.sites.rows[site], call);
+      return;
+    }
+    this.newestRow = accounts.add(this.tally, accounts.sites.rows[site], address, size, align, call);
+    this.index.addUnchecked(this.newestRow, address);
+    if (address < this.lowestAddress) this.lowestAddress = address;
+  }
+
+  /** Books a free from the log, of a block that the recorder knew to be live. */
+  freeLogged(row: Row, stack: StackId): void {
+    if (row !== NO_ROW) this.remove(row, stack);
+  }
+
+  /** Does not book the log first. */
+  rowAt(address: Address): Row {
+    return this.index.find(address);
+  }
+
+  /** The site of a block with this stack that is allocated now. */
+  siteFor(stack: StackId): SiteLedger {
+    const { context } = this.ledger;
+    return this.sites.get(stack, context.label(), context.isEstimated);
+  }
+
   blockAt(address: Address): Block | undefined {
+    this.ledger.catchUp();
     const row = this.index.find(address);
-    return row === NO_ROW ? undefined : this.ledger.blockOf(row);
+    return row === NO_ROW ? undefined : this.accounts.blockOf(row);
   }
 
   blockAround(address: Address): Block | undefined {
+    this.settle();
     const row = this.index.findOverlap(address, 1);
-    return row === NO_ROW ? this.blockAt(address) : this.ledger.blockOf(row);
+    return row === NO_ROW ? this.blockAt(address) : this.accounts.blockOf(row);
   }
 
   /** Moves the block at this address to a site with this label. Returns whether there is such a block. */
   relabel(address: Address, label: string): boolean {
-    const row = this.index.find(address);
-    if (row !== NO_ROW)
-      this.ledger.accounts.move(this.tally, row, this.sites.get(this.ledger.blockOf(row).stack, label));
-    return row !== NO_ROW;
+    const block = this.blockAt(address);
+    if (block) this.move(block.row, block.stack, label, block.estimated);
+    return block !== undefined;
+  }
+
+  move(row: Row, stack: StackId, label: string | undefined, estimated: boolean): SiteId {
+    const site = this.sites.get(stack, label, estimated);
+    this.accounts.move(this.tally, row, site, this.ledger.context.call);
+    return site.id;
+  }
+
+  /** Checks the blocks that were booked on trust. */
+  settle(): void {
+    this.ledger.catchUp();
+    this.index.indexAll();
   }
 
   /** Some events were not seen, so from now on an unknown or overlapping address proves nothing. */
@@ -136,9 +181,11 @@ export class HeapLedger {
   /** The memory was garbage-collected, and its blocks with it. */
   collect(): void {
     this.facts.collectedAt = this.setMemoryBytes(0);
-    for (const row of this.index.rows()) this.ledger.accounts.drop(this.tally, row);
-    this.index = new AddressIndex(this.ledger.blocks);
-    this.sites = new SiteIndex(this.ledger, this.id);
+    for (const row of this.index.rows()) {
+      for (const observer of this.ledger.observers) observer.vanished?.(this.accounts.blockOf(row));
+      this.accounts.drop(this.tally, row);
+    }
+    [this.index, this.sites] = this.newIndexes();
   }
 
   violate(
@@ -147,18 +194,18 @@ export class HeapLedger {
     size: Bytes,
     align: number,
     stack: StackId,
-    block?: Concerned,
+    block?: NamedBlock,
     freeStack: StackId = NO_STACK,
   ): void {
     const { ledger } = this;
-    const label = ledger.circumstances.label() ?? block?.label;
+    const label = ledger.context.label() ?? block?.label;
     ledger.report({
       kind,
       count: 1,
       heap: this.id,
       ...(label === undefined ? {} : { label: clipped(label) }),
-      stack: stack === NO_STACK ? ledger.circumstances.stack() : stack,
-      allocStack: block?.stack ?? NO_STACK,
+      stack: this.realStack(stack) === NO_STACK ? ledger.context.stack() : stack,
+      allocStack: block && !block.estimated ? block.stack : NO_STACK,
       freeStack,
       time: ledger.now(),
       address,
@@ -173,33 +220,54 @@ export class HeapLedger {
     return { ...facts, ...tally.counters(), memoryBytes, ...(Number.isFinite(lowestAddress) && { lowestAddress }) };
   }
 
+  private newIndexes(): [LiveBlocks, SiteIndex] {
+    const { blocks, sites } = this.accounts;
+    const dropStale = (row: Row): void => {
+      this.checks.wasFreedUnseen(row);
+      this.remove(row, NO_STACK);
+    };
+    return [new LiveBlocks(blocks, dropStale), new SiteIndex(sites, this.id, (text) => this.ledger.note(text))];
+  }
+
+  /** A violation never rests on an estimate. */
+  private realStack(stack: StackId): StackId {
+    return this.ledger.context.isEstimated ? NO_STACK : stack;
+  }
+
   private fail(size: Bytes, align: number, stack: StackId): void {
-    if (size > 0) this.ledger.heaps.edit(this.id).facts.failure = { size, stack };
+    if (size > 0) {
+      this.facts.failure = { size, stack: this.realStack(stack) === NO_STACK ? this.ledger.context.stack() : stack };
+      this.ledger.heaps.edit(this.id);
+    }
     for (const observer of this.ledger.observers) observer.failed?.(this.id, size, align, stack);
   }
 
-  private add(address: Address, size: Bytes, align: number, stack: StackId, time: Milliseconds): Row {
-    const { ledger } = this;
-    if (ledger.blocks.length >= LEDGER_LIMITS.blocks && !ledger.blocks.hasVacantRow) {
+  private add(address: Address, size: Bytes, align: number, site: SiteLedger, call = this.ledger.context.call): Row {
+    const { ledger, accounts } = this;
+    if (accounts.blocks.length >= LEDGER_LIMITS.blocks && !accounts.blocks.hasVacantRow) {
       ledger.note(limitNote('blocks', 'allocations beyond it are not counted'));
       this.loseEvents();
       return NO_ROW;
     }
-    this.checks.checkNew(address, size, align, stack, this.findOverlap(address, size));
-    const site = this.sites.get(stack, ledger.circumstances.label());
-    this.newestRow = ledger.accounts.add(this.tally, site, address, size, align, time);
+    if (address >= 2 ** 32 || size >= 2 ** 32) {
+      accounts.blocks.widen();
+      accounts.freeLog.widen();
+    }
+    this.checks.checkNew(address, size, align, site.estimated ? NO_STACK : site.stack, this.findOverlap(address, size));
+    this.newestRow = accounts.add(this.tally, site, address, size, align, call);
     this.index.add(this.newestRow);
     if (address < this.lowestAddress) this.lowestAddress = address;
     return this.newestRow;
   }
 
-  private remove(row: Row, stack: StackId, time: Milliseconds): void {
+  private remove(row: Row, stack: StackId): void {
     this.index.remove(row);
-    this.ledger.accounts.free(this.tally, row, stack, time, row === this.newestRow);
+    this.accounts.free(this.tally, row, stack, row === this.newestRow);
   }
 
   /** Returns the block that this call frees, if any. */
   private checkFree(address: Address, size: Bytes, align: number, stack: StackId): Row {
+    this.ledger.catchUp();
     const row = this.index.find(address);
     this.checks.checkFree(address, size, align, stack, row);
     return row;
@@ -212,7 +280,7 @@ export class HeapLedger {
       const other = this.index.findOverlap(address, size);
       if (other === NO_ROW || !this.checks.wasFreedUnseen(other)) return other;
       this.checks.moving.delete(other);
-      this.remove(other, NO_STACK, this.ledger.now());
+      this.remove(other, NO_STACK);
     }
   }
 
@@ -220,7 +288,7 @@ export class HeapLedger {
     const time = this.ledger.beginEvent();
     this.ledger.memoryBytes += memoryBytes - this.memoryBytes;
     this.memoryBytes = memoryBytes;
-    this.ledger.timeline.touchHeap(this.tally, time);
+    this.accounts.timeline.touchHeap(this.tally, time);
     return time;
   }
 }

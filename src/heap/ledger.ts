@@ -10,51 +10,34 @@ import {
   NO_STACK,
   type RealmInfo,
   type Scan,
-  type StackId,
   type Violation,
   type Wrappers,
 } from '../trace/trace.ts';
 import { Accounts } from './accounts.ts';
-import { BlockTable, type Row } from './block-table.ts';
-import { FreeLog } from './free-log.ts';
-import type { Witness } from './heap-checks.ts';
+import type { BlockTable, Row } from './block-table.ts';
+import type { EventContext } from './event-context.ts';
 import { HeapLedger } from './heap-ledger.ts';
 import { clipped, LEDGER_LIMITS, limitNote } from './limits.ts';
 import type { Block, Observer } from './observer.ts';
+import type { RealmBooks } from './realm-books.ts';
 import type { SiteLedger } from './site-ledger.ts';
 import { StackTable } from './stack-table.ts';
 import { Table } from './table.ts';
-import { Tally } from './tally.ts';
-import { TimelineRecorder } from './timeline-recorder.ts';
-
-/** What the ledger asks about the event that it is recording. */
-export interface Circumstances {
-  /** Time since the realm started. */
-  now(): Milliseconds;
-  label(): string | undefined;
-  /** For a violation or a growth whose event came without a stack. */
-  stack(): StackId;
-  /** Differs from one call into Wasm to the next. 0 when unknown. */
-  call: number;
-  witness?: Witness;
-}
+import type { Tally } from './tally.ts';
+import type { TimelineRecorder } from './timeline-recorder.ts';
 
 /** Times are whole microseconds. */
 const TICKS = 1000;
 
 /** Everything recorded in one realm. Events enter through its heaps; this class keeps what they have in common. */
-export class Ledger {
+export class Ledger implements RealmBooks {
   readonly info: RealmInfo;
-  circumstances: Circumstances;
-  readonly totals = new Tally(0);
+  context: EventContext;
+  /** Books the events that wait in a log. Whatever reads or changes the ledger calls it first. */
+  catchUp = (): void => {};
+  readonly accounts: Accounts;
   readonly stacks = new StackTable((text) => this.note(text));
-  readonly blocks = new BlockTable();
-  readonly accounts = new Accounts(this);
-  readonly freeLog = new FreeLog();
   readonly modules = new Table<Module>();
-  readonly heaps = new Table<HeapLedger>();
-  readonly sites = new Table<SiteLedger>();
-  readonly violations = new Table<Violation>();
   readonly growths = new Table<Growth>();
   readonly marks = new Table<Mark>();
   readonly audits = new Table<Audit>();
@@ -62,24 +45,55 @@ export class Ledger {
   /** The latest. It is replaced, never changed. */
   scan: Scan | undefined;
   readonly notes = new Set<string>();
-  timeline = new TimelineRecorder();
+  /** While there is one, every event is booked at once. */
   observers: readonly Observer[] = [];
-  /** Blocks up to this time are known, so that freeing them is no violation, but not counted. */
-  clearedAt: Milliseconds = -1;
+  /** How many times a violation has occurred. */
+  violationCount = 0;
   /** The linear memory of all heaps. */
   memoryBytes: Bytes = 0;
+  private readonly heapTable = new Table<HeapLedger>();
+  private readonly violationTable = new Table<Violation>();
   private readonly pointListeners = new Set<() => void>();
   private tick = 0;
-  private finalizerStart: Milliseconds = -1;
 
-  constructor(info: RealmInfo, circumstances: Circumstances) {
+  constructor(info: RealmInfo, context: EventContext) {
     this.info = info;
-    this.circumstances = circumstances;
+    this.context = context;
+    this.accounts = new Accounts(info);
+  }
+
+  get totals(): Tally {
+    return this.caughtUp().accounts.totals;
+  }
+
+  get blocks(): BlockTable {
+    return this.caughtUp().accounts.blocks;
+  }
+
+  get sites(): Table<SiteLedger> {
+    return this.caughtUp().accounts.sites;
+  }
+
+  get timeline(): TimelineRecorder {
+    return this.caughtUp().accounts.timeline;
+  }
+
+  get heaps(): Table<HeapLedger> {
+    return this.caughtUp().heapTable;
+  }
+
+  get violations(): Table<Violation> {
+    return this.caughtUp().violationTable;
+  }
+
+  get clearedAt(): Milliseconds {
+    return this.accounts.clearedAt;
   }
 
   /** Never goes backwards. */
   now(): Milliseconds {
-    this.tick = Math.max(this.tick, Math.floor(this.circumstances.now() * TICKS));
+    this.catchUp();
+    this.tick = Math.max(this.tick, Math.floor(this.context.now() * TICKS));
     return this.tick / TICKS;
   }
 
@@ -93,44 +107,40 @@ export class Ledger {
   beginEvent(): Milliseconds {
     const previousTick = this.tick;
     const time = this.now();
-    if (!this.timeline.isDue(time)) return time;
+    this.accounts.time = time;
+    if (!this.accounts.timeline.isDue(time)) return time;
     // The span ends with its last event, not after the quiet that followed.
     const tick = Math.max(this.tick, previousTick + 1);
     this.tick = previousTick;
     this.endSpanAtTick();
     this.tick = tick;
     for (const listener of this.pointListeners) listener();
-    return this.tick / TICKS;
+    this.accounts.time = this.tick / TICKS;
+    return this.accounts.time;
   }
 
   isCounted(row: Row): boolean {
-    return this.blocks.time[row] > this.clearedAt;
+    return this.accounts.isCounted(row);
   }
 
   /** Runs a FinalizationRegistry callback. */
   finalize(callback: () => void): void {
-    this.finalizerStart = this.now();
+    this.accounts.finalizerStart = this.now();
     this.tick++;
     try {
       callback();
     } finally {
-      this.finalizerStart = -1;
+      this.catchUp();
+      this.accounts.finalizerStart = -1;
     }
   }
 
-  /** Scratch that a finalizer both allocates and frees was not forgotten by anyone. */
-  isFinalizing(row: Row): boolean {
-    return this.blocks.time[row] <= this.finalizerStart;
-  }
-
   blockOf(row: Row): Block {
-    const { blocks } = this;
-    const { id: site, heap, stack, label } = this.sites.rows[blocks.site[row]];
-    const [address, size, time] = [blocks.address[row], blocks.size[row], blocks.time[row]];
-    return { row, heap, address, size, align: blocks.alignOf(row), site, stack, label, time };
+    return this.accounts.blockOf(row);
   }
 
   report(violation: Violation): void {
+    this.violationCount++;
     let kept = violation;
     if (!this.violations.has(keyOf(kept)) && this.violations.rows.length >= LEDGER_LIMITS.violations) {
       this.note(limitNote('violations', 'further ones are counted without their stacks'));
@@ -154,6 +164,7 @@ export class Ledger {
   }
 
   observe(observer: Observer): () => void {
+    this.catchUp();
     this.observers = [...this.observers, observer];
     return () => {
       this.observers = this.observers.filter((other) => other !== observer);
@@ -169,20 +180,25 @@ export class Ledger {
   /** Brings the timeline and the sites' figures up to date. Call it before reading them. */
   settle(): void {
     this.now();
+    for (const heap of this.heapTable.rows) heap.settle();
     this.endSpanAtTick();
     this.accounts.settle();
   }
 
   /** Starts counting afresh. Ids stay valid. */
   clear({ keepViolations = false }: { keepViolations?: boolean } = {}): void {
-    this.clearedAt = this.now();
+    const tallies = this.heaps.rows.map(({ tally }) => tally);
+    this.accounts.clear(this.now(), tallies);
     this.tick++;
-    this.timeline = new TimelineRecorder();
-    this.accounts.clear();
     this.growths.clear();
     this.marks.clear();
     this.scan = undefined;
     if (!keepViolations) this.violations.clear();
+  }
+
+  private caughtUp(): this {
+    this.catchUp();
+    return this;
   }
 
   /** Returns the instant at which it ended. Later events get a later time, however coarse the clock is. */

@@ -12,8 +12,13 @@ export interface Block {
   site: SiteId;
   stack: StackId;
   label: string | undefined;
+  /** `stack` is that of similar blocks. */
+  estimated: boolean;
   time: Milliseconds;
 }
+
+/** The block that a violation is about. */
+export type NamedBlock = Pick<Block, 'address' | 'size' | 'align' | 'stack' | 'label'> & { estimated?: boolean };
 
 /** Told of each event as it happens, also for blocks older than a `clear()`. It must not call into Wasm. */
 export interface Observer {

@@ -1,36 +1,40 @@
 import { type HeapId, NO_STACK, type SiteId, type StackId } from '../trace/trace.ts';
-import type { Ledger } from './ledger.ts';
 import { clipped, LEDGER_LIMITS, limitNote } from './limits.ts';
 import { SiteLedger } from './site-ledger.ts';
+import type { Table } from './table.ts';
 
 /** Finds one heap's site for a stack and a label, and makes it on first use. */
 export class SiteIndex {
-  private readonly ledger: Ledger;
-  private readonly heap: HeapId;
-  private readonly plain = new Map<StackId, SiteId>();
-  private readonly labelled = new Map<string, Map<StackId, SiteId>>();
+  private readonly plain = new Map<number, SiteId>();
+  private readonly labelled = new Map<string, Map<number, SiteId>>();
 
-  constructor(ledger: Ledger, heap: HeapId) {
-    this.ledger = ledger;
-    this.heap = heap;
-  }
+  constructor(
+    private readonly sites: Table<SiteLedger>,
+    private readonly heap: HeapId,
+    private readonly note: (text: string) => void,
+  ) {}
 
-  get(stack: StackId, wholeLabel: string | undefined): SiteLedger {
+  get(stack: StackId, wholeLabel: string | undefined, estimated = false): SiteLedger {
     const label = wholeLabel && clipped(wholeLabel);
-    const id = (label === undefined ? this.plain : this.labelled.get(label))?.get(stack);
-    return id === undefined ? this.add(stack, label) : this.ledger.sites.rows[id];
+    const id = (label === undefined ? this.plain : this.labelled.get(label))?.get(keyOf(stack, estimated));
+    return id === undefined ? this.add(stack, label, estimated) : this.sites.rows[id];
   }
 
-  private add(stack: StackId, label: string | undefined): SiteLedger {
-    const { sites } = this.ledger;
+  private add(stack: StackId, label: string | undefined, estimated: boolean): SiteLedger {
+    const { sites } = this;
     if (sites.rows.length >= LEDGER_LIMITS.sites && (stack !== NO_STACK || label !== undefined)) {
-      this.ledger.note(limitNote('sites', 'further ones are counted together, with no stack or label'));
+      this.note(limitNote('sites', 'further ones are counted together, with no stack or label'));
       return this.get(NO_STACK, undefined);
     }
-    const site = new SiteLedger(sites.rows.length, this.heap, stack, label);
+    const site = new SiteLedger(sites.rows.length, this.heap, stack, label, estimated);
+    const key = keyOf(stack, estimated);
     sites.add(site);
-    if (label === undefined) this.plain.set(stack, site.id);
-    else this.labelled.set(label, (this.labelled.get(label) ?? new Map()).set(stack, site.id));
+    if (label === undefined) this.plain.set(key, site.id);
+    else this.labelled.set(label, (this.labelled.get(label) ?? new Map()).set(key, site.id));
     return site;
   }
+}
+
+function keyOf(stack: StackId, estimated: boolean): number {
+  return 2 * stack + Number(estimated);
 }

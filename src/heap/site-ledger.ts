@@ -8,6 +8,7 @@ export class SiteLedger {
   readonly heap: HeapId;
   readonly stack: StackId;
   readonly label: string | undefined;
+  readonly estimated: boolean;
   readonly tally: Tally;
   temporaryCount = 0;
   finalizedCount = 0;
@@ -21,11 +22,12 @@ export class SiteLedger {
   private readonly lifespans: number[] = new Array(LIFESPAN_BUCKET_COUNT).fill(0);
   private readonly sizes: number[] = [];
 
-  constructor(id: SiteId, heap: HeapId, stack: StackId, label: string | undefined) {
+  constructor(id: SiteId, heap: HeapId, stack: StackId, label: string | undefined, estimated: boolean) {
     this.id = id;
     this.heap = heap;
     this.stack = stack;
     this.label = label;
+    this.estimated = estimated;
     this.tally = new Tally(id);
   }
 
@@ -72,6 +74,7 @@ export class SiteLedger {
       heap,
       stack,
       ...(label === undefined ? {} : { label }),
+      ...(this.estimated && { estimated: true }),
       ...this.tally.counters(),
       bytesAtPeak,
       countAtPeak,

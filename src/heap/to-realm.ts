@@ -30,7 +30,8 @@ export function toRealm(ledger: Ledger): Realm {
 function liveBlocksOf(ledger: Ledger): Blocks {
   const { blocks } = ledger;
   const { liveCount } = ledger.totals;
-  const [address, size] = [new Uint32Array(liveCount), new Uint32Array(liveCount)];
+  const Amounts = blocks.address.BYTES_PER_ELEMENT === 4 ? Uint32Array : Float64Array;
+  const [address, size] = [new Amounts(liveCount), new Amounts(liveCount)];
   const [site, time] = [new Int32Array(liveCount), new Float64Array(liveCount)];
   for (let row = 0, count = 0; row < blocks.length; row++) {
     if (blocks.site[row] === NO_SITE || !ledger.isCounted(row)) continue;

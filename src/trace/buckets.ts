@@ -16,7 +16,8 @@ export function lifespanBucket(lifespan: Milliseconds, guess = 0): number {
 
 export const SIZE_BUCKET_COUNT = 33;
 
-/** Bucket `i` holds sizes above `2 ** (i - 1)`, up to `2 ** i`. Part of the trace format. */
+/** Bucket `i` holds sizes above `2 ** (i - 1)`, up to `2 ** i`; the last has no bound. Part of the trace format. */
 export function sizeBucket(size: Bytes): number {
+  if (size > 2 ** 31) return SIZE_BUCKET_COUNT - 1;
   return size <= 1 ? 0 : 32 - Math.clz32(size - 1);
 }

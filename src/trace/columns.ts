@@ -6,3 +6,10 @@ export function grown<Typed extends Column>(column: Typed, atLeast: number): Typ
   longer.set(column);
   return longer;
 }
+
+/** Addresses or sizes. They take four bytes each until one does not fit. */
+export type Amounts = Uint32Array | Float64Array;
+
+export function widened(column: Amounts): Amounts {
+  return column.BYTES_PER_ELEMENT === 4 ? Float64Array.from(column) : column;
+}

@@ -16,6 +16,8 @@ export type ModuleId = number;
 
 /** The empty stack: none was taken. Also the parent of every outermost frame. */
 export const NO_STACK: StackId = -1;
+/** For the size that a free states, when it states none. An unknown alignment is 0. */
+export const UNKNOWN_SIZE: Bytes = -1;
 /** In `Blocks.site`: this row holds no block. Only a live view has such rows. */
 export const NO_SITE: SiteId = -1;
 
@@ -25,7 +27,7 @@ export interface Trace {
   realms: Realm[];
 }
 
-export const STACK_MODES = ['exact', 'sampled', 'off'] as const;
+export const STACK_MODES = ['auto', 'exact', 'sampled', 'off'] as const;
 export type StackMode = (typeof STACK_MODES)[number];
 
 export const REALM_KINDS = ['page', 'frame', 'worker', 'shared-worker', 'service-worker', 'process'] as const;

@@ -10,6 +10,14 @@ export class Labels {
   /** Made on first use, because it slows every promise down. */
   private storage: AsyncLocalStorage<string> | undefined;
 
+  /** `onChange` ends the log's batch, whose events all have one label. */
+  constructor(private readonly onChange: () => void) {}
+
+  /** Whether the label can change without our being told. */
+  get followsAwait(): boolean {
+    return this.storage !== undefined;
+  }
+
   current(): string | undefined {
     return this.label ?? this.storage?.getStore();
   }
@@ -19,11 +27,13 @@ export class Labels {
     const Storage = globalThis.process?.getBuiltinModule?.('node:async_hooks')?.AsyncLocalStorage;
     this.storage ??= Storage && new Storage();
     const outer = this.label;
+    this.onChange();
     this.label = clipped(String(name));
     try {
       return this.storage ? this.storage.run(this.label, work) : work();
     } finally {
       this.label = outer;
+      this.onChange();
     }
   }
 }

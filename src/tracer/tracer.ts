@@ -2,16 +2,18 @@ import { Ledger } from '../heap/ledger.ts';
 import { toRealm } from '../heap/to-realm.ts';
 import { type ModuleId, NO_STACK, type Realm, type StackId } from '../trace/trace.ts';
 import { accessChecksOf } from './access-plug.ts';
-import { LiveCircumstances } from './circumstances.ts';
 import { Traps } from './faults/traps.ts';
 import { Labels } from './labels.ts';
+import { LiveContext } from './live-context.ts';
+import { EventLog } from './log/event-log.ts';
 import { Memories } from './memories.ts';
+import type { KnownModule } from './modules/known-module.ts';
 import { ModuleRegistry } from './modules/module-registry.ts';
 import { describeRealm } from './realm-info.ts';
 import { DEFAULT_SETTINGS, type Settings } from './settings.ts';
 import type { ContentChecks } from './sources/content-checks.ts';
 import { HooksRouter } from './sources/hooks-router.ts';
-import type { HeapSink } from './sources/module-hooks.ts';
+import { StackModes } from './stack-modes.ts';
 import { type Callee, describe, takeRawStack } from './stacks/raw-stack.ts';
 import { StackTaker } from './stacks/stack-taker.ts';
 import { Threads } from './threads/threads.ts';
@@ -22,9 +24,9 @@ const SHARED = Symbol.for('wasm-memory.tracer');
 /** Everything that traces one realm. Several copies of our code may share it, so never test it with `instanceof`. */
 export class Tracer {
   readonly settings: Settings = { ...DEFAULT_SETTINGS };
-  readonly labels = new Labels();
-  readonly circumstances = new LiveCircumstances(this);
-  readonly ledger = new Ledger(describeRealm(this.settings.stacks), this.circumstances);
+  readonly labels: Labels = new Labels(() => this.ledger.catchUp());
+  readonly context: LiveContext = new LiveContext(this.labels, (above, module) => this.captureStack(above, module));
+  readonly ledger = new Ledger(describeRealm(this.settings.stacks), this.context);
   readonly modules = new ModuleRegistry(this.ledger, this.settings);
   readonly memories = new Memories(this.ledger);
   readonly wrappers = new WrapperLog(this.ledger);
@@ -34,19 +36,37 @@ export class Tracer {
     locate: (frames) => this.stacks.locate(frames),
     shadowStackOf: (heap) => this.memories.shadowStackOf(heap),
   });
-  readonly threads = new Threads(this);
-  readonly hooksRouter = new HooksRouter(this);
+  readonly stackModes = new StackModes(
+    this.ledger,
+    this.context,
+    this.stacks,
+    (text) => this.warn(text),
+    this.settings,
+  );
+  readonly threads = new Threads(this.ledger, this.memories, this.context, this.settings, () =>
+    this.eventLog?.forget(),
+  );
+  readonly hooksRouter = new HooksRouter(this.ledger, this.memories, this.modules, () => this.eventLog?.peek());
   readonly contentChecks: ContentChecks = { zeroed: 0, copied: 0 };
   /** Whether `WebAssembly` has been patched. */
   intercepting = false;
+  /** Told of what the user should know before the trace is read. */
+  onWarning: ((text: string) => void) | undefined;
+  private eventLog: EventLog | undefined;
+
+  /** Made on first use, so that a realm without Wasm pays nothing for its memory. */
+  get log(): EventLog {
+    this.eventLog ??= new EventLog(this.ledger, () => this.needsEachEvent());
+    return this.eventLog;
+  }
 
   withLabel<Result>(name: string, work: () => Result): Result {
     return this.labels.run(name, work);
   }
 
   /** The stack of whoever called `above`. */
-  captureStack(above: Callee): StackId {
-    return this.ledger.info.stackMode === 'off' ? NO_STACK : this.stacks.take(above);
+  captureStack(above: Callee, module?: KnownModule): StackId {
+    return this.ledger.info.stackMode === 'off' ? NO_STACK : this.stacks.take(above, module);
   }
 
   debugBytes(module: ModuleId): Uint8Array | undefined {
@@ -58,25 +78,29 @@ export class Tracer {
     this.threads.catchUp();
     this.memories.poll(() => !takeRawStack(this.poll).some((frame) => describe(frame).wasm));
     this.traps.poll();
+    this.stackModes.review(false);
     this.wrappers.recount(false);
     accessChecksOf(this.settings)?.sweep(this, 'some');
   }
 
   realm(): Realm {
     this.poll();
+    this.stackModes.review(true);
     this.wrappers.recount(true);
     accessChecksOf(this.settings)?.sweep(this, 'all');
     return toRealm(this.ledger);
   }
 
-  /** A hook failed, most likely because the app had used up the stack or the memory. The app must not notice. */
-  lostEvent(heap: HeapSink, error: unknown): void {
-    try {
-      heap.loseEvents();
-      this.ledger.note(`Some allocations or frees could not be recorded, so figures may be off: ${error}`);
-    } catch {
-      // Still no room on the stack.
-    }
+  private needsEachEvent(): boolean {
+    const { zeroed, copied } = this.contentChecks;
+    return (
+      zeroed + copied > 0 || this.labels.followsAwait || this.hooksRouter.isInUse || this.settings.checkAccess === true
+    );
+  }
+
+  private warn(text: string): void {
+    this.ledger.note(text);
+    this.onWarning?.(text);
   }
 }
 

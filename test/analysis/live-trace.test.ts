@@ -37,7 +37,7 @@ test('a live trace, whose analyses keep caches, shows after every batch what its
 
   // Enough points for the timeline to be thinned on the way.
   for (let round = 1; round <= 700; round++) {
-    Object.assign(ledger.circumstances, { now: () => round * 150, call: round });
+    Object.assign(ledger.context, { now: () => round * 150, call: round });
     heap.allocate(4096 + round * 64, 8 + (round % 40), 0, stackOf(`step${round % Math.ceil(round / 50)}`));
     if (round % 3 === 0) heap.free(4096 + (round - 2) * 64, -1, 0, -1);
     if (round % 70 > 0) continue;

@@ -1,9 +1,8 @@
 import { describe, expect, test } from 'vitest';
-import { UNKNOWN_SIZE } from '../../src/heap/block-table.ts';
 import { LEDGER_LIMITS } from '../../src/heap/limits.ts';
 import { MAX_POINTS, MAX_ROWS, rowCount } from '../../src/heap/thin-timeline.ts';
 import { toRealm } from '../../src/heap/to-realm.ts';
-import { NO_STACK } from '../../src/trace/trace.ts';
+import { NO_STACK, UNKNOWN_SIZE } from '../../src/trace/trace.ts';
 import { rig } from './ledger-rig.ts';
 
 describe('violations', () => {

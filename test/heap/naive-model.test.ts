@@ -1,13 +1,12 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { Batcher } from '../../src/heap/batcher.ts';
-import { UNKNOWN_SIZE } from '../../src/heap/block-table.ts';
 import { toRealm } from '../../src/heap/to-realm.ts';
 import { lifespanBucket } from '../../src/trace/buckets.ts';
 import { RealmMirror } from '../../src/trace/mirror.ts';
 import { readBatch } from '../../src/trace/read-batch.ts';
 import { readTrace } from '../../src/trace/read-trace.ts';
-import { NO_STACK } from '../../src/trace/trace.ts';
+import { NO_STACK, UNKNOWN_SIZE } from '../../src/trace/trace.ts';
 import { serializeTrace, traceOf } from '../../src/trace/write-trace.ts';
 import { rig } from './ledger-rig.ts';
 

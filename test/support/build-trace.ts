@@ -41,7 +41,7 @@ export function buildLedger(table: string, { stackMode = 'exact' }: Partial<Real
     .flatMap(rowReader(ledger));
   for (const { time, label, run } of actions.sort((a, b) => a.time - b.time)) {
     Object.assign(state, { time, label });
-    ledger.circumstances.call++;
+    ledger.context.call++;
     run();
   }
   return ledger;

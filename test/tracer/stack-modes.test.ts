@@ -1,12 +1,11 @@
 import { expect, test } from 'vitest';
 import { NO_STACK } from '../../src/trace/trace.ts';
 import { StackCost } from '../../src/tracer/stacks/stack-cost.ts';
-import { buildLedger } from '../support/build-trace.ts';
 import { runTraced } from './run-traced.ts';
 import { withAllocator } from './wat.ts';
 
 const script = `
-  const { malloc, free } = new WebAssembly.Instance(new WebAssembly.Module(Uint8Array.of(${withAllocator()}))).exports;
+  const { malloc, free } = globalThis.kept = new WebAssembly.Instance(new WebAssembly.Module(Uint8Array.of(${withAllocator()}))).exports;
   function small() { for (let i = 0; i < 100_000; i++) malloc(200); }
   function large() { for (let i = 0; i < 10; i++) malloc(100_000); }
   function twice() { const block = malloc(1); free(block); free(block); }
@@ -44,12 +43,17 @@ test('an app that has frozen Error is still traced', async () => {
 });
 
 test.each([
-  ['many cheap stacks', 500_000, 0.02, false],
-  ['a few breakpoints', 20, 60_000, false],
-  ['many costly stacks', 20_000, 0.4, true],
-])('a note advises sampling only when it is due: %s', (_, count, each, isNoted) => {
-  const ledger = buildLedger('');
-  const cost = new StackCost(ledger);
-  for (let i = 0; i < count; i++) cost.end(cost.start() - each);
-  expect([...ledger.notes].join().includes('Sampled stacks')).toBe(isNoted);
+  ['stacks that take half of the time', 500_000, 0.02, 0.02, 0],
+  ['a few breakpoints', 20, 60_000, 0, 0],
+  ['stacks that take most of the time', 500_000, 0.02, 0.002, 1],
+])('exact warns once, and only when it is due: %s', (_, count, each, between, expected) => {
+  let [time, warnings] = [0, 0];
+  const cost = new StackCost({ now: () => time, dropTime() {} }, () => warnings++);
+  for (let i = 0; i < count; i++) {
+    cost.start();
+    time += each;
+    cost.end();
+    time += between;
+  }
+  expect(warnings).toBe(expected);
 });

@@ -4,7 +4,7 @@ import { runInThisContext } from 'node:vm';
 import { expect, onTestFinished, test, vi } from 'vitest';
 import { installTracer } from '../../src/tracer/install.ts';
 import { ImportCallers } from '../../src/tracer/stacks/import-callers.ts';
-import { StackCache } from '../../src/tracer/stacks/stack-cache.ts';
+import { StackCost } from '../../src/tracer/stacks/stack-cost.ts';
 import { InstructionReader } from '../../src/wasm/instruction-reader.ts';
 import { Op } from '../../src/wasm/opcodes.ts';
 import { readModule } from '../../src/wasm/read-module.ts';
@@ -18,12 +18,12 @@ const load = (bytes, imports?) => new WebAssembly.Instance(new WebAssembly.Modul
 
 /** Compares every event's stack with a freshly taken one. Returns the share of events that the cache answered. */
 async function expectTrueStacks(work: () => unknown): Promise<number> {
-  const taken = vi.spyOn(StackCache.prototype, 'add');
+  const taken = vi.spyOn(StackCost.prototype, 'end');
   const wrong: string[][][] = [];
   let events = 0;
   const compare = (stack: number) => {
     events++;
-    const fresh = tracer.circumstances.stack();
+    const fresh = tracer.context.stack();
     if (fresh !== stack) wrong.push([namesOf(stack), namesOf(fresh)]);
   };
   const stop = ledger.observe({

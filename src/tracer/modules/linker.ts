@@ -1,12 +1,13 @@
 import type { StackId } from '../../trace/trace.ts';
-import { bridgeBytes, HOOK_NAMES } from '../../wasm/rewrite/hooks.ts';
+import { RecorderMode } from '../../wasm/recorder/layout.ts';
+import { HOOK_NAMES } from '../../wasm/rewrite/hooks.ts';
 import { HiddenExport, OWN_NAME } from '../../wasm/rewrite/manifest.ts';
 import { connectAccessChecks } from '../access-plug.ts';
 import { stackHooks } from '../faults/stack-hooks.ts';
+import { Recorders } from '../log/recorders.ts';
 import { isMemory } from '../memories.ts';
 import { HOOK_IMPORT, type HookCaller } from '../sources/hooks-router.ts';
 import { moduleHooks } from '../sources/module-hooks.ts';
-import type { ImportCallExports } from '../stacks/import-callers.ts';
 import type { Tracer } from '../tracer.ts';
 import type { Compiled } from './compiler.ts';
 import type { KnownModule } from './known-module.ts';
@@ -32,17 +33,13 @@ export class Linker {
   readonly memoryStacks = new WeakMap<object, StackId>();
   private readonly tracer: Tracer;
   private readonly native: NativeApi;
-  /** For 32-bit memories, and for 64-bit ones. */
-  private readonly bridges: WebAssembly.Module[] = [];
+  readonly recorders: Recorders;
+  private sources = 0;
 
   constructor(tracer: Tracer, native: NativeApi) {
     this.tracer = tracer;
     this.native = native;
-  }
-
-  compileBridge(is64 = false): WebAssembly.Module {
-    this.bridges[Number(is64)] ??= new this.native.Module(bridgeBytes(is64));
-    return this.bridges[Number(is64)];
+    this.recorders = new Recorders(native);
   }
 
   begin(
@@ -97,36 +94,32 @@ export class Linker {
     memory: WebAssembly.Memory | undefined,
     madeAt: StackId,
   ): void {
-    const { ledger, memories, threads } = this.tracer;
+    const { ledger, memories, threads, stackModes } = this.tracer;
     ledger.modules.edit(known.id).instanceCount++;
-    const outlet = memory && threads.outletOf(memory, known.id);
-    if (!memory || !outlet) return;
-    const { heap } = outlet;
+    const destination = memory && threads.destinationOf(memory, known.id);
+    if (!memory || !destination) return;
+    const { heap } = destination;
     if (heap && heap.facts.createdStack === undefined) {
       const createdStack = this.memoryStacks.get(memory) ?? madeAt;
       Object.assign(ledger.heaps.edit(heap.id).facts, { createdStack, maximumBytes: known.maximumBytes });
     }
     const connect = exports[HiddenExport.connect];
     if (known.manifest && typeof connect === 'function') {
-      const [read, reset] = [exports[HiddenExport.importCall], exports[HiddenExport.resetImportCalls]];
-      const hooks = moduleHooks(this.tracer, known, outlet, memory, read && ({ read, reset } as ImportCallExports));
-      const { is64, dataEnd } = known.manifest;
-      const shadow = memories.watchStack(memory, exports[HiddenExport.stackPointer], dataEnd);
+      const source = ++this.sources;
+      const stacks = stackModes.forInstance(known, exports, destination, this.tracer.log.answers);
+      const shadow = memories.watchStack(memory, exports[HiddenExport.stackPointer], known.manifest.dataEnd);
       const moves = stackHooks(shadow, (above) => this.tracer.captureStack(above), ledger.stacks);
-      const imports = { hooks: { ...(is64 ? takingBigInts(hooks) : hooks), ...moves } };
-      const bridge = this.native.exportsOfInstance(new this.native.Instance(this.compileBridge(is64), imports));
-      connect(...HOOK_NAMES.slice(0, connect.length).map((name) => bridge[name]));
+      const recorder = this.recorders.instantiate(known.manifest.is64 ?? false, {
+        hooks: { ...moduleHooks(this.tracer, { source, module: known, memory, destination, stacks }), ...moves },
+        log: { memory: this.tracer.log.memory, heap: heap?.id ?? 0, source, mode: RecorderMode[ledger.info.stackMode] },
+      });
+      if (heap) heap.checks.isAllocatorKnown = known.manifest.structure !== undefined;
+      connect(...HOOK_NAMES.slice(0, connect.length).map((name) => recorder[name]));
       if (heap) ledger.heaps.edit(heap.id).facts.source = 'module';
-      threads.checkCoverage(outlet);
+      threads.checkCoverage(destination);
     } else if (heap?.facts.source === 'module') {
       const { allocator } = ledger.modules.rows[heap.facts.module ?? known.id];
       if (allocator) this.tracer.modules.traceThrough(known, allocator, 'host');
     }
   }
-}
-
-function takingBigInts(hooks: Record<string, (...args: number[]) => void>): WebAssembly.ModuleImports {
-  return Object.fromEntries(
-    Object.entries(hooks).map(([name, hook]) => [name, (...args: (number | bigint)[]) => hook(...args.map(Number))]),
-  );
 }

@@ -1,16 +1,17 @@
 import { type Bytes, NO_STACK, type StackId } from '../../trace/trace.ts';
-import type { Tracer } from '../tracer.ts';
 import { checkZeroed } from './content-checks.ts';
+import { loseEvent } from './destination.ts';
 import { type DumpOptions, dumpInvalidFrees, dumpLiveAllocations } from './dump-tables.ts';
-import { alignment } from './module-hooks.ts';
+import { alignment } from './hook-arguments.ts';
+import type { HookTools } from './module-hooks.ts';
 
 const GLOBAL_NAME = 'WasmTracingAllocator';
 
 type Hook = (...args: number[]) => void;
 
 /** Defines the global that the Rust crate wasm-tracing-allocator calls, after each real operation. */
-export function defineHooksGlobal(tracer: Tracer): void {
-  const { ledger } = tracer;
+export function defineHooksGlobal(tools: HookTools): void {
+  const { ledger, context, hooksRouter } = tools;
   /** What the page has put there. It keeps getting its events, and so do we. */
   let theirs: Record<string, Hook | undefined> | undefined = Reflect.get(globalThis, GLOBAL_NAME);
   let isForwarding = false;
@@ -18,17 +19,18 @@ export function defineHooksGlobal(tracer: Tracer): void {
     dumpLiveAllocations: (options?: DumpOptions): void => dumpLiveAllocations(ledger, console, options),
     dumpInvalidFrees: (options?: DumpOptions): void => dumpInvalidFrees(ledger, console, options),
   };
-  for (const [name, record] of Object.entries(recorders(tracer))) {
+  for (const [name, handle] of Object.entries(handlers(tools))) {
     ours[name] = function hook(...args: number[]): void {
       // Theirs may be a wrapper around ours.
       if (isForwarding) return;
       try {
-        tracer.circumstances.enter(hook, tracer.hooksRouter.caller.known, 0);
-        record(...args);
+        hooksRouter.begin();
+        context.enter(hook, hooksRouter.caller.known, 0);
+        handle(...args);
       } catch (error) {
-        tracer.lostEvent(tracer.hooksRouter.ownHeap(), error);
+        loseEvent(ledger, hooksRouter.ownHeap(), error);
       }
-      tracer.circumstances.leave();
+      context.leave();
       isForwarding = true;
       try {
         theirs?.[name]?.(...args);
@@ -47,12 +49,12 @@ export function defineHooksGlobal(tracer: Tracer): void {
   });
 }
 
-function recorders(tracer: Tracer): Record<string, Hook> {
-  const { ledger, hooksRouter: router, circumstances, stacks, contentChecks } = tracer;
+function handlers(tools: HookTools): Record<string, Hook> {
+  const { ledger, hooksRouter: router, context, contentChecks } = tools;
   const stackOf = (allocated?: Bytes): StackId => {
     const { stackMode } = ledger.info;
-    const isSampled = stackMode === 'sampled' && allocated !== undefined && stacks.shouldSample(allocated);
-    return stackMode === 'exact' || isSampled ? circumstances.stack() : NO_STACK;
+    const isSampled = stackMode === 'sampled' && allocated !== undefined && tools.log.answers.shouldSample(allocated);
+    return stackMode === 'exact' || stackMode === 'auto' || isSampled ? context.stack() : NO_STACK;
   };
   const allocated = (zeroed: boolean): Hook => {
     return (size, align, pointer) => {

@@ -1,7 +1,10 @@
 import type { HeapLedger } from '../../heap/heap-ledger.ts';
+import type { Ledger } from '../../heap/ledger.ts';
 import type { Address } from '../../trace/trace.ts';
+import type { LoggedEvent } from '../log/log-reader.ts';
+import type { Memories } from '../memories.ts';
 import type { KnownModule } from '../modules/known-module.ts';
-import type { Tracer } from '../tracer.ts';
+import type { ModuleRegistry } from '../modules/module-registry.ts';
 
 /** Imports that lead to the hooks global, as written by hand or by wasm-bindgen: `on_alloc`, `__wbg_ondealloc_1f2e`. */
 export const HOOK_IMPORT = /(^|_)on_?(de|re)?alloc(_?zeroed)?(_|$)/;
@@ -26,10 +29,25 @@ export class HooksRouter {
   lastAllocated = 0;
   lastFreed = 0;
   private countedEarly = 0;
-  private readonly tracer: Tracer;
+  /** Once the global has been called, events are no longer logged, so that each can be matched with its echo. */
+  isInUse = false;
 
-  constructor(tracer: Tracer) {
-    this.tracer = tracer;
+  constructor(
+    private readonly ledger: Pick<Ledger, 'addHeap' | 'heaps' | 'catchUp'>,
+    private readonly memories: Pick<Memories, 'find'>,
+    private readonly modules: Pick<ModuleRegistry, 'traceThrough'>,
+    private readonly newestLogged: () => LoggedEvent | undefined,
+  ) {}
+
+  /** Call it first in each hook. */
+  begin(): void {
+    const logged = this.newestLogged();
+    if (logged) {
+      this.lastHeap = logged.heap;
+      this[logged.isFree ? 'lastFreed' : 'lastAllocated'] = logged.address;
+    }
+    this.isInUse = true;
+    this.ledger.catchUp();
   }
 
   /** Wraps an import, so that a hook reached through it knows its caller. */
@@ -48,8 +66,8 @@ export class HooksRouter {
   /** The heap that has already counted this event, if one has. `pointer` is signed, as Wasm passes it. */
   takeEcho(event: 'lastAllocated' | 'lastFreed', pointer: number): HeapLedger | undefined {
     const { caller, lastHeap } = this;
-    if (pointer === 0 || this[event] !== (pointer | 0)) return undefined;
-    if (caller.memory && this.tracer.memories.find(caller.memory) !== lastHeap) return undefined;
+    if (pointer === 0 || this[event] !== pointer >>> 0) return undefined;
+    if (caller.memory && this.memories.find(caller.memory) !== lastHeap) return undefined;
     this[event] = 0;
     caller.echoed = lastHeap;
     return lastHeap;
@@ -65,14 +83,14 @@ export class HooksRouter {
       ? replacing === rewritten
       : this.caller.memory && !rewritten?.blockAround(pointer >>> 0);
     if (!rewritten || !isRewritten) return replacing ?? this.ownHeap();
-    this.countedEarly = pointer | 0;
+    this.countedEarly = pointer >>> 0;
     this.lastAllocated = 0;
     return rewritten;
   }
 
   /** Whether a hook has already counted the block that a wrapper now reports. */
-  takeEarly(pointer: number): boolean {
-    const wasCounted = pointer !== 0 && pointer === this.countedEarly;
+  takeEarly(address: Address): boolean {
+    const wasCounted = address !== 0 && address === this.countedEarly;
     this.countedEarly = 0;
     return wasCounted;
   }
@@ -91,12 +109,12 @@ export class HooksRouter {
 
   private rewrittenHeap(): HeapLedger | undefined {
     const { memory, echoed } = this.caller;
-    const heap = memory ? this.tracer.memories.find(memory) : echoed;
+    const heap = memory ? this.memories.find(memory) : echoed;
     return heap?.facts.source === 'module' ? heap : undefined;
   }
 
   private newHeap({ known, memory }: HookCaller): HeapLedger {
-    const { ledger, memories, modules } = this.tracer;
+    const { ledger, memories, modules } = this;
     if (known) modules.traceThrough(known, 'WasmTracingAllocator', 'hooks');
     const heap = memory && memories.find(memory);
     // Hooks that are no echo of the rewritten allocator speak of blocks inside its blocks, so they are kept apart.

@@ -1,156 +1,180 @@
-import { NO_ROW, type Row, UNKNOWN_SIZE } from '../../heap/block-table.ts';
-import { type Address, type Bytes, NO_STACK, type StackId } from '../../trace/trace.ts';
+import { NO_ROW } from '../../heap/block-table.ts';
+import type { Ledger } from '../../heap/ledger.ts';
+import { type Bytes, NO_STACK, type StackId } from '../../trace/trace.ts';
+import { EventKind } from '../../wasm/recorder/layout.ts';
+import { DEPTH_BITS } from '../../wasm/rewrite/excursions.ts';
 import type { HookName } from '../../wasm/rewrite/hooks.ts';
 import type { StackHookName } from '../faults/stack-hooks.ts';
+import type { LiveContext } from '../live-context.ts';
+import type { EventLog } from '../log/event-log.ts';
 import type { KnownModule } from '../modules/known-module.ts';
-import type { ImportCallExports } from '../stacks/import-callers.ts';
-import { type Callee, holdStack } from '../stacks/raw-stack.ts';
-import { StackCache } from '../stacks/stack-cache.ts';
-import { StackCost } from '../stacks/stack-cost.ts';
-import { MOST_CALLERS } from '../stacks/stack-taker.ts';
-import type { Outlet } from '../threads/threads.ts';
-import type { Tracer } from '../tracer.ts';
-import { type BlockContent, checkCopied, checkZeroed, copyContent } from './content-checks.ts';
-import { witnessOf } from './witness.ts';
+import type { EventStacks, HookEvent } from '../stacks/event-stacks.ts';
+import type { Callee } from '../stacks/raw-stack.ts';
+import type { StackTaker } from '../stacks/stack-taker.ts';
+import { headerCheckOf } from './chunk-headers.ts';
+import { type BlockContent, type ContentChecks, checkCopied, checkZeroed, copyContent } from './content-checks.ts';
+import { type Destination, loseEvent } from './destination.ts';
+import { alignment, type Signed, statedSize, unsigned } from './hook-arguments.ts';
+import type { HooksRouter } from './hooks-router.ts';
 
 const PAGE_SIZE: Bytes = 65_536;
 
-/** Takes a module's events: a `HeapLedger`, or the journal of a heap that threads share. */
-export interface HeapSink {
-  allocate(address: Address, size: Bytes, align: number, stack: StackId, zeroed: boolean): void;
-  /** True if it is known to have freed a live block. */
-  free(address: Address, size: Bytes, align: number, stack: StackId): boolean;
-  beginRealloc(address: Address, oldSize: Bytes, align: number, stack: StackId): Row;
-  finishRealloc(row: Row, address: Address, size: Bytes, align: number, stack: StackId): void;
-  resize(memoryBytes: Bytes, stack: StackId): void;
-  loseEvents(): void;
+/** What hooks use of their realm's tracer. */
+export interface HookTools {
+  ledger: Ledger;
+  context: LiveContext;
+  log: EventLog;
+  stacks: StackTaker;
+  hooksRouter: HooksRouter;
+  contentChecks: ContentChecks;
+}
+
+export interface HookedInstance {
+  /** Its number among the realm's instances, from 1. */
+  source: number;
+  module: KnownModule;
+  memory: WebAssembly.Memory;
+  destination: Destination;
+  stacks: EventStacks;
 }
 
 /**
- * What one rewritten instance calls; wasm/rewrite/hooks.ts lists the arguments. Wasm passes signed numbers.
- * No hook may throw into the app. This is the hot path, hence plain arguments and no objects.
+ * What an instance's recorder calls for an event that it cannot log; wasm/rewrite/hooks.ts lists the arguments. A hook
+ * books the event, and leaves the recorder an answer for the next one like it. No hook may throw into the app.
  */
 export function moduleHooks(
-  tracer: Tracer,
-  module: KnownModule,
-  outlet: Outlet,
-  memory: WebAssembly.Memory,
-  importCalls: ImportCallExports | undefined,
-): Record<Exclude<HookName, StackHookName>, (...args: number[]) => void> {
-  const { ledger, stacks, contentChecks, circumstances, hooksRouter } = tracer;
-  const { heap } = outlet;
-  const mode = ledger.info.stackMode;
-  const cache = mode === 'exact' ? new StackCache(stacks, module, new StackCost(ledger), importCalls) : undefined;
-  const witness = witnessOf(module.manifest?.structure, memory);
-  let moving = NO_ROW;
+  tools: HookTools,
+  instance: HookedInstance,
+): Record<Exclude<HookName, StackHookName>, Callee> {
+  const { ledger, context, log, hooksRouter, contentChecks } = tools;
+  const { source, module, memory, destination, stacks } = instance;
+  const { heap } = destination;
+  const { reader, answers } = log;
+  const isInUse = headerCheckOf(module.manifest, memory);
+  // biome-ignore format: one line reads better
+  const event: HookEvent = { source, kind: 0, low: 0, high: 0, call: 0, base: 0, size: 0, depth: 0, excursion: 0, uses: 0, isEstimated: false };
   let movingContent: BlockContent | undefined;
 
-  function enter(hook: Callee, call: number): void {
-    circumstances.enter(hook, module, call, witness);
+  // biome-ignore format: the call context reads better as a line of its own
+  function enter(hook: Callee, kind: number, size: Bytes | undefined,
+    low: number, high: number, call: number, depth: number): void {
+    context.enter(hook, module, call, log.interrupt());
+    context.isInUse = isInUse;
     hooksRouter.lastHeap = heap;
+    event.kind = kind;
+    event.size = size;
+    event.low = low;
+    event.high = high;
+    event.call = call;
+    event.depth = depth & (2 ** DEPTH_BITS - 1);
+    event.excursion = depth >>> DEPTH_BITS;
+    event.isEstimated = false;
   }
 
-  function sample(size: Bytes): StackId {
-    return mode === 'sampled' && stacks.shouldSample(size) ? circumstances.stack() : NO_STACK;
+  function answer(stack: StackId): void {
+    if (destination.sink !== heap) return;
+    answers.setLabel(context.label());
+    if (!log.resume() || event.uses === 0) return;
+    answers.give(event, event.size === undefined ? stack : heap.siteFor(stack).id, event.uses);
+    stacks.granted?.(event);
   }
 
   function connected(missedEvents: number): void {
-    stacks.learnUrl(connected, module);
+    tools.stacks.learnUrl(connected, module);
     if (!missedEvents) return;
-    outlet.sink.loseEvents();
+    destination.sink.loseEvents();
     ledger.note(`${ledger.modules.rows[module.id].name} allocated while it started, before it could be traced.`);
   }
 
-  // biome-ignore format: the context reads better as a line of its own
-  function allocated(address: number, size: number, align: number, zeroed: number,
+  // biome-ignore format: as above
+  function allocated(pointer: Signed, bytes: Signed, align: Signed, zeroed: number,
     low: number, high: number, call: number, depth: number): void {
+    const address = unsigned(pointer);
+    const size = unsigned(bytes);
     if (hooksRouter.takeEarly(address)) return;
     try {
-      enter(allocated, call);
-      const stack = cache ? cache.get(allocated, low, high, call, depth) : sample(size >>> 0);
-      outlet.sink.allocate(address >>> 0, size >>> 0, alignment(align), stack, zeroed !== 0);
+      enter(allocated, EventKind.allocated, size, low, high, call, depth);
+      const stack = stacks.get(allocated, event);
+      context.isEstimated = event.isEstimated;
+      destination.sink.allocate(address, size, alignment(align), stack, zeroed !== 0);
       hooksRouter.lastAllocated = address;
-      if (zeroed && contentChecks.zeroed && heap) checkZeroed(heap, memory, address >>> 0, stack);
+      if (zeroed && contentChecks.zeroed && heap) checkZeroed(heap, memory, address, stack);
+      answer(stack);
     } catch (error) {
-      tracer.lostEvent(outlet.sink, error);
+      loseEvent(ledger, destination.sink, error);
     }
-    circumstances.leave();
+    context.leave();
   }
 
   // biome-ignore format: as above
-  function freeing(address: number, size: number, align: number,
+  function freeing(pointer: Signed, size: Signed, align: Signed,
     low: number, high: number, call: number, depth: number): void {
+    const address = unsigned(pointer);
     if (address === 0) return;
     try {
-      // At depth 1 JavaScript called free itself, so the stack would serve this one event, and only after a second free.
-      const isLate = depth === 1 && mode === 'exact' && outlet.sink === heap && ledger.observers.length === 0;
-      enter(freeing, call);
-      const stack = cache && !isLate ? cache.get(freeing, low, high, call, depth) : NO_STACK;
-      const wasLive = outlet.sink.free(address >>> 0, statedSize(size), alignment(align), stack);
-      if (isLate && wasLive) {
-        const held = holdStack(freeing, depth + MOST_CALLERS);
-        ledger.freeLog.addLateStack(heap.id, address >>> 0, stacks.readLater(held, module));
-      }
+      enter(freeing, EventKind.freeing, undefined, low, high, call, depth);
+      const stack = stacks.get(freeing, event);
+      const held = stacks.takeHeld?.();
+      const wasLive = destination.sink.free(address, statedSize(size), alignment(align), stack);
+      if (held && wasLive && heap) ledger.accounts.freeLog.addLateStack(heap.id, address, held);
       hooksRouter.lastFreed = address;
+      answer(stack);
     } catch (error) {
-      tracer.lostEvent(outlet.sink, error);
+      loseEvent(ledger, destination.sink, error);
     }
-    circumstances.leave();
+    context.leave();
   }
 
   // biome-ignore format: as above
-  function reallocating(address: number, oldSize: number, align: number,
+  function reallocating(pointer: Signed, oldSize: Signed, align: Signed,
     low: number, high: number, call: number, depth: number): void {
+    const address = unsigned(pointer);
     try {
-      moving = NO_ROW;
-      enter(reallocating, call);
-      const stack = cache ? cache.get(reallocating, low, high, call, depth) : NO_STACK;
-      moving = outlet.sink.beginRealloc(address >>> 0, statedSize(oldSize), alignment(align), stack);
-      const block = contentChecks.copied ? heap?.blockAt(address >>> 0) : undefined;
+      enter(reallocating, EventKind.reallocating, undefined, low, high, call, depth);
+      reader.begin(NO_ROW, NO_STACK);
+      const stack = stacks.get(reallocating, event);
+      reader.begin(destination.sink.beginRealloc(address, statedSize(oldSize), alignment(align), stack), stack);
+      const block = contentChecks.copied ? heap?.blockAt(address) : undefined;
       movingContent = block && copyContent(memory, block);
+      answer(stack);
     } catch (error) {
-      tracer.lostEvent(outlet.sink, error);
+      loseEvent(ledger, destination.sink, error);
     }
-    circumstances.leave();
+    context.leave();
   }
 
   // biome-ignore format: as above
-  function reallocated(address: number, size: number, align: number,
+  function reallocated(pointer: Signed, bytes: Signed, align: Signed,
     low: number, high: number, call: number, depth: number): void {
+    const address = unsigned(pointer);
+    const size = unsigned(bytes);
     if (hooksRouter.takeEarly(address)) return;
     try {
-      enter(reallocated, call);
-      const stack = cache ? cache.get(reallocated, low, high, call, depth) : sample(size >>> 0);
-      outlet.sink.finishRealloc(moving, address >>> 0, size >>> 0, alignment(align), stack);
+      enter(reallocated, EventKind.reallocated, size, low, high, call, depth);
+      const stack = stacks.get(reallocated, event);
+      context.isEstimated = event.isEstimated;
+      destination.sink.finishRealloc(reader.takeMoving(), address, size, alignment(align), stack);
       hooksRouter.lastAllocated = address;
-      if (movingContent && heap) checkCopied(heap, memory, address >>> 0, movingContent, stack);
+      if (movingContent && heap) checkCopied(heap, memory, address, movingContent, stack);
+      answer(stack);
     } catch (error) {
-      tracer.lostEvent(outlet.sink, error);
+      loseEvent(ledger, destination.sink, error);
     }
-    circumstances.leave();
-    moving = NO_ROW;
+    context.leave();
     movingContent = undefined;
   }
 
-  function grew(pagesBefore: number, pagesAfter: number): void {
+  function grew(pagesBefore: Signed, pagesAfter: Signed): void {
     try {
-      circumstances.enter(grew, module, 0);
-      outlet.sink.resize(pagesBefore * PAGE_SIZE, NO_STACK);
-      outlet.sink.resize(pagesAfter * PAGE_SIZE, circumstances.stack());
+      log.close();
+      context.enter(grew, module, 0);
+      destination.sink.resize(unsigned(pagesBefore) * PAGE_SIZE, NO_STACK);
+      destination.sink.resize(unsigned(pagesAfter) * PAGE_SIZE, context.stack());
     } catch (error) {
-      tracer.lostEvent(outlet.sink, error);
+      loseEvent(ledger, destination.sink, error);
     }
-    circumstances.leave();
+    context.leave();
   }
 
   return { connected, allocated, freeing, reallocating, reallocated, grew };
-}
-
-function statedSize(size: number): Bytes {
-  return size === UNKNOWN_SIZE ? size : size >>> 0;
-}
-
-/** memalign rounds anything else up to a power of two, so it is not what the block was promised. */
-export function alignment(align: number): number {
-  return (align & (align - 1)) === 0 ? align >>> 0 : 0;
 }

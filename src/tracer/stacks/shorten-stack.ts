@@ -5,6 +5,9 @@ const RUN = { inner: 48, outer: 8 };
 /** Of everything down to the outermost Wasm frame, where runs alternate with JavaScript. */
 const NESTED = { inner: 96, outer: 16 };
 
+/** So many innermost frames are never cut. */
+export const UNCUT_DEPTH = RUN.inner;
+
 /** Cuts the middle out of a deep stack, never its JavaScript caller: in a stripped module that is the readable frame. */
 export function shortenStack(frames: FrameId[], isWasm: (frame: FrameId) => boolean, gap: () => FrameId): FrameId[] {
   if (frames.length <= RUN.inner + RUN.outer) return frames;

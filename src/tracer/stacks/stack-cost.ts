@@ -1,28 +1,41 @@
-import type { Ledger } from '../../heap/ledger.ts';
 import type { Milliseconds } from '../../trace/trace.ts';
+import type { StackMeter } from './context-stacks.ts';
 
-const NOTICEABLE: Milliseconds = 5000;
-/** Several times what a real stack usually takes. */
-const COSTLY_STACK: Milliseconds = 0.15;
+/** Stacks are judged each time that they have taken this long. */
+const NOTICEABLE: Milliseconds = 1500;
+/** Of the time that has passed meanwhile. The app then takes three times as long. */
+const TOO_MUCH = 2 / 3;
 /** Anything longer was a breakpoint or a suspended tab. */
 const PAUSE: Milliseconds = 50;
-const NOTE =
-  'Exact stacks slow this app down a lot: its stacks are deep and keep changing, as in an interpreter. ' +
-  'Sampled stacks are much faster.';
 
-/** Tells the user when exact stacks are the wrong mode for a module. */
-export class StackCost {
+export const SLOW_STACKS =
+  'Exact stacks make this app at least three times slower. The stack mode "auto" keeps totals exact, and is much faster.';
+
+/** Tells the user, while it happens, that `exact` is the wrong mode for an app. */
+export class StackCost implements StackMeter {
   private spent: Milliseconds = 0;
-  private count = 0;
+  private since: Milliseconds = 0;
+  private began: Milliseconds = 0;
+  private hasWarned = false;
 
-  constructor(private readonly ledger: Ledger) {}
+  constructor(
+    private readonly clock: { now(): Milliseconds; dropTime(): void },
+    private readonly warn: (text: string) => void,
+  ) {}
 
-  start(): Milliseconds {
-    return this.ledger.circumstances.now();
+  start(): void {
+    this.clock.dropTime();
+    this.began = this.clock.now();
+    if (this.spent === 0) this.since = this.began;
   }
 
-  end(start: Milliseconds): void {
-    this.spent += Math.min(this.ledger.circumstances.now() - start, PAUSE);
-    if (this.spent > Math.max(NOTICEABLE, ++this.count * COSTLY_STACK)) this.ledger.note(NOTE);
+  end(): void {
+    this.clock.dropTime();
+    const time = this.clock.now();
+    this.spent += Math.min(time - this.began, PAUSE);
+    if (this.spent < NOTICEABLE || this.hasWarned) return;
+    this.hasWarned = this.spent > TOO_MUCH * (time - this.since);
+    this.spent = 0;
+    if (this.hasWarned) this.warn(SLOW_STACKS);
   }
 }

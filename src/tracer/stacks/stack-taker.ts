@@ -1,7 +1,6 @@
 import type { StackTable } from '../../heap/stack-table.ts';
 import type { ParsedFrame } from '../../symbols/parse-stack.ts';
-import { samplePeriod } from '../../trace/sampling.ts';
-import type { Bytes, Frame, FrameId, StackId } from '../../trace/trace.ts';
+import type { Frame, FrameId, StackId } from '../../trace/trace.ts';
 import type { KnownModule } from '../modules/known-module.ts';
 import { FrameReader } from './frame-reader.ts';
 import {
@@ -18,6 +17,11 @@ import { shortenStack } from './shorten-stack.ts';
 /** A stack ends after this many JavaScript frames in a row. */
 export const MOST_CALLERS = 64;
 
+/** Stand in for frames: those cut from a deep stack, and those that `auto` mode did not take. */
+export const FRAMES_LEFT_OUT = '(frames left out)';
+export const FRAMES_NOT_RECORDED = '(frames not recorded)';
+export const CALLERS_NOT_RECORDED = '(callers not recorded)';
+
 export interface Capture {
   raw: RawStack;
   depth: number;
@@ -26,12 +30,10 @@ export interface Capture {
   isWhole: boolean;
 }
 
-/** Takes real stacks. Each costs microseconds, which is why `StackCache` and sampling exist. */
+/** Takes real stacks. Each costs microseconds, which is why `ContextStacks` and sampling exist. */
 export class StackTaker {
   private readonly table: StackTable;
   private readonly reader: FrameReader;
-  /** Our own generator: drawing from `Math.random` would change what a seeded app draws. */
-  private random = 0x2545f491;
 
   constructor(table: StackTable, guessModule: (url: string) => KnownModule | undefined) {
     this.table = table;
@@ -104,14 +106,18 @@ export class StackTaker {
     return this.table.frames[frame].wasm?.offset;
   }
 
-  /** True once in `samplePeriod(size)` times. */
-  shouldSample(size: Bytes): boolean {
-    this.random ^= this.random << 13;
-    this.random ^= this.random >>> 17;
-    this.random ^= this.random << 5;
-    return (this.random >>> 0) * samplePeriod(size) <= 2 ** 32;
+  /** The first frames of a stack. */
+  innermost(stack: StackId, count: number): FrameId[] {
+    const { frame, parent } = this.table;
+    const frames: FrameId[] = [];
+    for (let id = stack; frames.length < count; id = parent[id]) frames.push(frame[id]);
+    return frames;
+  }
+
+  frameOf(name: string): FrameId {
+    return this.table.frameId({ function: name });
   }
 
   readonly isWasm = (frame: FrameId): boolean => this.table.frames[frame].wasm !== undefined;
-  private readonly gap = (): FrameId => this.table.frameId({ function: '(frames left out)' });
+  private readonly gap = (): FrameId => this.frameOf(FRAMES_LEFT_OUT);
 }

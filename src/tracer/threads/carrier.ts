@@ -1,30 +1,30 @@
-// A journal must reach every thread that its memory reaches. It rides along in the message that carries the memory, as an
+// A ring must reach every thread that its memory reaches. It rides along in the message that carries the memory, as an
 // extra property that is taken off before the app sees it. Should a worker have no tracer, one more property harms nothing.
 
 import { patchFunction } from '../patch.ts';
 
-const CARRIER_KEY = 'wasm-memory:journal';
+const CARRIER_KEY = 'wasm-memory:ring';
 /** Loaders put the memory near the top of a small message; large ones must not be slowed down. */
 const MOST_VALUES = 256;
 /** How Node hands a message to a port's listeners. */
 const NODE_DISPATCH = Symbol.for('nodejs.internal.kHybridDispatch');
 
-export type Carried = [memory: WebAssembly.Memory, journal: SharedArrayBuffer];
+export type Carried = [memory: WebAssembly.Memory, ring: SharedArrayBuffer];
 
 type Holder = Record<string, unknown>;
 
-/** `journalOf` is asked about each value in an outgoing message. `stranded` is told of a memory that went without it. */
-export function sendJournals(
-  journalOf: (value: unknown) => SharedArrayBuffer | undefined,
+/** `ringOf` is asked about each value in an outgoing message. `stranded` is told of a memory that went without it. */
+export function sendRings(
+  ringOf: (value: unknown) => SharedArrayBuffer | undefined,
   stranded: (memory: WebAssembly.Memory) => void,
 ): void {
   const apply = (original: (...args: never[]) => unknown, port: unknown, args: unknown[]): unknown => {
     const holders: Holder[] = [];
-    if (journalOf(args[0])) stranded(args[0] as WebAssembly.Memory);
+    if (ringOf(args[0])) stranded(args[0] as WebAssembly.Memory);
     search(args[0], (holder, _, value) => {
-      const journal = journalOf(value);
-      if (!journal) return;
-      const carried = [...((holder[CARRIER_KEY] as Carried[] | undefined) ?? []), [value, journal]];
+      const ring = ringOf(value);
+      if (!ring) return;
+      const carried = [...((holder[CARRIER_KEY] as Carried[] | undefined) ?? []), [value, ring]];
       if (Reflect.set(holder, CARRIER_KEY, carried)) holders.push(holder);
       else stranded(value as WebAssembly.Memory);
     });
@@ -40,7 +40,7 @@ export function sendJournals(
   if (port) patchFunction(port, 'postMessage', { apply });
 }
 
-export function receiveJournals(received: (...carried: Carried) => void): void {
+export function receiveRings(received: (...carried: Carried) => void): void {
   const unpack = <Message>(message: Message): Message => {
     search(message, (holder, key, value) => {
       if (key !== CARRIER_KEY) return;

@@ -1,7 +1,7 @@
 import type { Frame } from '../../trace/trace.ts';
 
 /**
- * Kinds of journal record. An event's values are address, size, alignment, stack, label and the two halves of its time.
+ * Kinds of ring record. An event's values are address, size, `Extra`, stack, label and the two halves of its time.
  * A `text` record has seven UTF-16 pairs of a definition, which a `defined` record ends.
  */
 export const Kind = {
@@ -13,6 +13,16 @@ export const Kind = {
   resize: 6,
   text: 7,
   defined: 8,
+} as const;
+
+/** The bits of an event's third value. The alignment is its logarithm plus one, or 0. */
+export const Extra = {
+  align: 63,
+  estimated: 64,
+  unknownSize: 128,
+  addressShift: 8,
+  sizeShift: 20,
+  high: 4095,
 } as const;
 
 export const NO_LABEL = -1;

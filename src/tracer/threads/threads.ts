@@ -1,72 +1,70 @@
+import type { EventContext } from '../../heap/event-context.ts';
 import type { HeapLedger } from '../../heap/heap-ledger.ts';
+import type { Ledger } from '../../heap/ledger.ts';
 import type { ModuleId } from '../../trace/trace.ts';
-import { isMemory, isShared } from '../memories.ts';
-import type { HeapSink } from '../sources/module-hooks.ts';
-import type { Tracer } from '../tracer.ts';
-import { receiveJournals, sendJournals } from './carrier.ts';
-import { Journal } from './journal.ts';
-import { JournalReader } from './journal-reader.ts';
-import { JournalWriter } from './journal-writer.ts';
+import { isMemory, isShared, type Memories } from '../memories.ts';
+import type { Settings } from '../settings.ts';
+import { type Destination, loseEvent } from '../sources/destination.ts';
+import { receiveRings, sendRings } from './carrier.ts';
+import { EventRing } from './event-ring.ts';
+import { RingReader } from './ring-reader.ts';
+import { RingWriter } from './ring-writer.ts';
 
 const CATCH_UP_INTERVAL = 50;
 
-/** Where an instance's events go. It changes when its memory is first sent to another thread. */
-export interface Outlet {
-  sink: HeapSink;
-  /** Absent in a thread that was sent the memory. */
-  heap?: HeapLedger;
-  journal?: Journal;
-}
+type SharedDestination = Destination & { ring?: EventRing };
 
 /** Makes the threads on a shared memory one heap, kept by the realm that first sent the memory. */
 export class Threads {
-  private readonly tracer: Tracer;
-  private readonly outlets = new WeakMap<WebAssembly.Memory, Outlet>();
-  private readonly readers = new Set<JournalReader>();
+  private readonly destinations = new WeakMap<WebAssembly.Memory, SharedDestination>();
+  private readonly readers = new Set<RingReader>();
   private isSending = false;
   private isReceiving = false;
 
-  constructor(tracer: Tracer) {
-    this.tracer = tracer;
-  }
+  constructor(
+    private readonly ledger: Ledger,
+    private readonly memories: Pick<Memories, 'heapOf'>,
+    private readonly context: EventContext,
+    private readonly settings: Pick<Settings, 'workers'>,
+    /** Stops recorders from logging what must now go through a ring. */
+    private readonly beforeSharing: () => void,
+  ) {}
 
   /** Call it again when the settings change. */
   watchMessages(): void {
     if (!this.isReceiving) {
-      receiveJournals((memory, buffer) => {
-        const journal = new Journal(buffer);
-        if (!this.outlets.has(memory))
-          this.outlets.set(memory, { sink: new JournalWriter(this.tracer, journal), journal });
+      receiveRings((memory, buffer) => {
+        const ring = new EventRing(buffer);
+        if (!this.destinations.has(memory))
+          this.destinations.set(memory, { sink: new RingWriter(this.ledger.stacks, this.context, ring), ring });
       });
     }
     this.isReceiving = true;
-    if (this.isSending || !this.tracer.settings.workers) return;
+    if (this.isSending || !this.settings.workers) return;
     this.isSending = true;
-    sendJournals(
-      (value) => (isMemory(value) && isShared(value) ? this.journalOf(value)?.buffer : undefined),
-      (memory) => this.journalOf(memory)?.noteUntracedThread(),
+    sendRings(
+      (value) => (isMemory(value) && isShared(value) ? this.ringOf(value)?.buffer : undefined),
+      (memory) => this.ringOf(memory)?.noteUntracedThread(),
     );
   }
 
-  outletOf(memory: WebAssembly.Memory, module?: ModuleId): Outlet | undefined {
-    let outlet = this.outlets.get(memory);
-    if (!outlet) {
-      const heap = this.tracer.memories.heapOf(memory, module);
-      outlet = heap && { sink: heap, heap };
-      if (outlet) this.outlets.set(memory, outlet);
+  destinationOf(memory: WebAssembly.Memory, module?: ModuleId): SharedDestination | undefined {
+    let destination = this.destinations.get(memory);
+    if (!destination) {
+      const heap = this.memories.heapOf(memory, module);
+      destination = heap && { sink: heap, heap };
+      if (destination) this.destinations.set(memory, destination);
     }
-    if (outlet?.heap) outlet.heap.facts.module ??= module;
-    return outlet;
+    if (destination?.heap) destination.heap.facts.module ??= module;
+    return destination;
   }
 
   /** Without every thread's events, a free of an unknown block is no violation, and a live block may be long gone. */
-  checkCoverage({ heap }: Outlet): void {
-    if (!heap?.facts.shared || this.tracer.settings.workers) return;
+  checkCoverage({ heap }: Destination): void {
+    if (!heap?.facts.shared || this.settings.workers) return;
     heap.loseEvents();
-    const { name } = this.tracer.ledger.modules.rows[heap.facts.module ?? 0];
-    this.tracer.ledger.note(
-      `${name} has shared memory, and workers are not traced: what other threads do is not counted.`,
-    );
+    const { name } = this.ledger.modules.rows[heap.facts.module ?? 0];
+    this.ledger.note(`${name} has shared memory, and workers are not traced: what other threads do is not counted.`);
   }
 
   /** Reads what other threads have done so far. */
@@ -74,23 +72,24 @@ export class Threads {
     for (const reader of this.readers) reader.catchUp();
   }
 
-  private journalOf(memory: WebAssembly.Memory): Journal | undefined {
-    const outlet = this.outletOf(memory);
-    if (!outlet?.heap || outlet.journal) return outlet?.journal;
+  private ringOf(memory: WebAssembly.Memory): EventRing | undefined {
+    const destination = this.destinationOf(memory);
+    if (!destination?.heap || destination.ring) return destination?.ring;
     try {
-      outlet.journal = new Journal();
+      destination.ring = new EventRing();
     } catch (error) {
-      this.tracer.lostEvent(outlet.heap, error);
+      loseEvent(this.ledger, destination.heap, error);
       return undefined;
     }
-    const reader = new JournalReader(this.tracer.ledger, outlet.heap, outlet.journal);
-    outlet.sink = new JournalWriter(this.tracer, outlet.journal, () => reader.catchUp());
-    this.follow(reader, outlet.heap);
-    return outlet.journal;
+    this.beforeSharing();
+    const reader = new RingReader(this.ledger, destination.heap, destination.ring);
+    destination.sink = new RingWriter(this.ledger.stacks, this.context, destination.ring, () => reader.catchUp());
+    this.follow(reader, destination.heap);
+    return destination.ring;
   }
 
   /** A method of its own, so that the timer's closure does not hold the memory. */
-  private follow(reader: JournalReader, heap: HeapLedger): void {
+  private follow(reader: RingReader, heap: HeapLedger): void {
     this.readers.add(reader);
     const timer = setInterval(() => {
       if (heap.facts.collectedAt === undefined) return reader.catchUp();

@@ -4,6 +4,12 @@
 // `origin`, the number of that call from JavaScript (high half) and the depth since (low half). The callee moves them
 // into locals and zeroes `origin`. So `origin` is 0 whenever anything else runs, also after a trap or an exception,
 // and a function that finds it 0 knows that it starts a new call.
+//
+//                     on entry                                      before its call at site s
+//   JavaScript                                                      origin = 0
+//   └► parse          origin is 0: call 7, depth 1, path a          path = a + s, origin = (7, 1)
+//      └► grow        call 7, depth 2, path b = mix(a + s)          path = b + s, origin = (7, 2)
+//         └► malloc   call 7, depth 3, path c = mix(b + s)          tells the hook (c + s, 7, 3)
 
 import { usesWasmBindgen } from '../allocators/wasm-bindgen.ts';
 import { External, Op, Type } from '../opcodes.ts';
@@ -23,6 +29,7 @@ import {
 } from './assembler.ts';
 import { ByteWriter } from './byte-writer.ts';
 import { type CallGraph, type CallSite, isDirect } from './call-graph.ts';
+import { numberExcursions } from './excursions.ts';
 import type { FunctionEdit } from './function-edit.ts';
 import { callsImport, describeImportCalls } from './import-calls.ts';
 import type { ModuleEdit } from './module-edit.ts';
@@ -50,6 +57,7 @@ export function trackCallContext(
   graph: CallGraph,
   roots: Iterable<number>,
   isBypassed: (caller: number, site: CallSite) => boolean,
+  wantsExcursions: boolean,
 ): ContextOf {
   const { module } = edit;
   // Other glue seldom allocates in a callback, and Emscripten's exceptions can make most calls those of an import.
@@ -62,12 +70,14 @@ export function trackCallContext(
   const [path, origin, lastOrigin] = [edit.addGlobal(Type.i64), edit.addGlobal(Type.i64), edit.addGlobal(Type.i64)];
   const nextOrigin = [globalGet(lastOrigin), i64Const(HIGH_HALF), Op.i64Add];
   const bracket = describesImports ? describeImportCalls(edit, [nextOrigin, highHalf]) : undefined;
+  const excursions = wantsExcursions && !describesImports ? numberExcursions(edit, graph, isBypassed) : undefined;
   const clearOrigin = flat(i64Const(0), globalSet(origin));
   const beginCallIfNone = flat(
     [globalGet(origin), Op.i64Eqz],
     ifThen([
       [nextOrigin, globalSet(lastOrigin)],
-      [globalGet(lastOrigin), globalSet(origin), i64Const(0), globalSet(path)],
+      [globalGet(lastOrigin), excursions ? [excursions.current, Op.i64Add] : [], globalSet(origin)],
+      [i64Const(0), globalSet(path)],
     ]),
   );
   const deeperOrigin = flat(globalGet(origin), i64Const(1), Op.i64Add);
@@ -123,6 +133,7 @@ export function trackCallContext(
     }
   }
 
+  excursions?.bracketImportCalls();
   return (body) => {
     const first = firstLocalOf.get(body);
     if (first === undefined) return noContext();

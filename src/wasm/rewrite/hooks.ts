@@ -1,20 +1,6 @@
-import { External, Section, Type } from '../opcodes.ts';
-import { is64, MAGIC_AND_VERSION } from '../read-module.ts';
-import {
-  type Code,
-  callIndirect,
-  functionType,
-  globalGet,
-  globalSet,
-  i32Const,
-  ifThen,
-  localGet,
-  name,
-  tableSet,
-  unsigned,
-  vector,
-} from './assembler.ts';
-import { ByteWriter } from './byte-writer.ts';
+import { External, Type } from '../opcodes.ts';
+import { is64 } from '../read-module.ts';
+import { type Code, callIndirect, globalGet, globalSet, i32Const, ifThen, localGet, tableSet } from './assembler.ts';
 import { CONTEXT_PARAMS, type ContextOf, noContext } from './call-context.ts';
 import type { FunctionEdit } from './function-edit.ts';
 import { HiddenExport } from './manifest.ts';
@@ -35,8 +21,7 @@ export const HOOKS = {
   throwing: ['pointer'],
 } as const;
 
-/** What hooks are told where an operation states no size or no alignment. */
-export const UNKNOWN_SIZE = -1;
+/** What hooks are told where an operation states no alignment. For no size it is `UNKNOWN_SIZE`. */
 export const UNKNOWN_ALIGN = 0;
 
 export type HookName = keyof typeof HOOKS;
@@ -87,17 +72,4 @@ export function addHooks(edit: ModuleEdit, contextOf: ContextOf, isSnapshot = fa
     const report = [pushes, contextOf(from), callSlot(hook)];
     return [globalGet(isConnected), ifThen(report, [i32Const(1), globalSet(missedEvents)])];
   };
-}
-
-/** A module that exports the hooks it imports. Only a Wasm function fits in a table, and this is how to get one. */
-export function bridgeBytes(is64 = false): Uint8Array<ArrayBuffer> {
-  return new ByteWriter()
-    .write(MAGIC_AND_VERSION)
-    .section(Section.type, vector(HOOK_NAMES.map((hook) => functionType(hookParams(hook, is64)))))
-    .section(
-      Section.import,
-      vector(HOOK_NAMES.map((hook, i) => [name('hooks'), name(hook), External.function, unsigned(i)])),
-    )
-    .section(Section.export, vector(HOOK_NAMES.map((hook, i) => [name(hook), External.function, unsigned(i)])))
-    .finish();
 }

@@ -15,9 +15,11 @@ export const HiddenExport = {
   /** Both only where calls of imports are described. */
   importCall: `${OWN_NAME}:import-call`,
   resetImportCalls: `${OWN_NAME}:reset-import-calls`,
+  /** Only where excursions are numbered. */
+  endExcursion: `${OWN_NAME}:end-excursion`,
 } as const;
 
-export const MANIFEST_VERSION = 1;
+export const MANIFEST_VERSION = 2;
 
 /** What a tracer must know about a rewritten module. It travels inside it, to other realms and through files. */
 export interface Manifest {

@@ -1,7 +1,8 @@
+import { UNKNOWN_SIZE } from '../../trace/trace.ts';
 import type { Operand, Probe } from '../allocator.ts';
 import { type Code, i32Const, ifThen, localGet, localSet, localTee } from './assembler.ts';
 import type { FunctionEdit } from './function-edit.ts';
-import { type CallHook, UNKNOWN_ALIGN, UNKNOWN_SIZE } from './hooks.ts';
+import { type CallHook, UNKNOWN_ALIGN } from './hooks.ts';
 import type { ModuleEdit } from './module-edit.ts';
 import { type Words, wordsOf } from './words.ts';
 

@@ -37,8 +37,8 @@ export function rewriteModule(
   const innerCalls = new Set(probes.map(({ inner }) => inner));
   const isBypassed = (caller: number, { start }: CallSite): boolean => wrapped.has(caller) || innerCalls.has(start);
   // Without a context the hooks take a real stack every time: slow, but it needs no decoding.
-  const trackContext = (): ContextOf => trackCallContext(edit, graph, reporters, isBypassed);
-  const contextOf = stacks === 'exact' ? unlessUnreadable(trackContext, noContext) : noContext;
+  const trackContext = (): ContextOf => trackCallContext(edit, graph, reporters, isBypassed, stacks === 'auto');
+  const contextOf = stacks === 'exact' || stacks === 'auto' ? unlessUnreadable(trackContext, noContext) : noContext;
   const callHook = addHooks(edit, contextOf, allocator.isSnapshot);
   const access = accessPass?.(edit, graph, allocator);
   wrapEntries(edit, graph, allocator, callHook, access?.guard);

@@ -1,3 +1,4 @@
+import { UNKNOWN_SIZE } from '../../trace/trace.ts';
 import type { Allocator, Entry } from '../allocator.ts';
 import { Op, Type } from '../opcodes.ts';
 import { signatureOf } from '../read-module.ts';
@@ -5,7 +6,7 @@ import type { Guard } from './access-pass.ts';
 import { type Code, call, i32Const, ifThen, localGet, localSet, unsigned } from './assembler.ts';
 import { type CallGraph, type CallSite, isDirect } from './call-graph.ts';
 import type { FunctionEdit } from './function-edit.ts';
-import { type CallHook, UNKNOWN_ALIGN, UNKNOWN_SIZE } from './hooks.ts';
+import { type CallHook, UNKNOWN_ALIGN } from './hooks.ts';
 import type { ModuleEdit } from './module-edit.ts';
 import { type Words, wordsOf } from './words.ts';
 

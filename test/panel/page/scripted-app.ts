@@ -1,7 +1,6 @@
 import { Batcher } from '../../../src/heap/batcher.ts';
-import { UNKNOWN_SIZE } from '../../../src/heap/block-table.ts';
 import { Ledger } from '../../../src/heap/ledger.ts';
-import { NO_STACK } from '../../../src/trace/trace.ts';
+import { NO_STACK, UNKNOWN_SIZE } from '../../../src/trace/trace.ts';
 
 /** An app without Wasm that feeds a real ledger, on a clock that only `wait` moves. */
 export class ScriptedApp {
@@ -9,10 +8,10 @@ export class ScriptedApp {
   label = undefined;
   nextAddress = 1024;
   lines = new Map();
-  circumstances = { now: () => this.time, label: () => this.label, stack: () => NO_STACK, call: 0 };
+  context = { now: () => this.time, label: () => this.label, stack: () => NO_STACK, call: 0 };
 
   constructor({ id = 'page', kind = 'page', name = 'https://shop.test/', stackMode = 'exact' } = {}) {
-    this.ledger = new Ledger({ id, kind, name, startedAt: 1_700_000_000_000, stackMode }, this.circumstances);
+    this.ledger = new Ledger({ id, kind, name, startedAt: 1_700_000_000_000, stackMode }, this.context);
     this.batcher = new Batcher(this.ledger);
   }
 
@@ -48,7 +47,7 @@ export class ScriptedApp {
   allocate(path, size, { count = 1, label } = {}) {
     const stack = typeof path === 'string' ? this.stack(path) : path;
     this.label = label;
-    this.circumstances.call++;
+    this.context.call++;
     const addresses = Array.from({ length: count }, () => {
       const address = this.nextAddress;
       this.nextAddress += Math.ceil(size / 8) * 8 + 8;

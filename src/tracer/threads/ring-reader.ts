@@ -1,9 +1,10 @@
-import { NO_ROW, type Row, UNKNOWN_SIZE } from '../../heap/block-table.ts';
+import { NO_ROW, type Row } from '../../heap/block-table.ts';
+import type { EventContext } from '../../heap/event-context.ts';
 import type { HeapLedger } from '../../heap/heap-ledger.ts';
-import type { Circumstances, Ledger } from '../../heap/ledger.ts';
-import { type Frame, type Milliseconds, NO_STACK, type StackId } from '../../trace/trace.ts';
-import { JOURNAL_RECORDS, type Journal, type Values } from './journal.ts';
-import { type Definition, Kind, TIME_SPLIT } from './records.ts';
+import type { Ledger } from '../../heap/ledger.ts';
+import { type Frame, type Milliseconds, NO_STACK, type StackId, UNKNOWN_SIZE } from '../../trace/trace.ts';
+import { type EventRing, RING_RECORDS, type Values } from './event-ring.ts';
+import { type Definition, Extra, Kind, TIME_SPLIT } from './records.ts';
 
 interface Thread {
   text: string;
@@ -12,23 +13,24 @@ interface Thread {
   moving: Row;
 }
 
-/** Replays a journal into a heap, in the realm that owns it. While it does, it answers for each event's circumstances. */
-export class JournalReader implements Circumstances {
+/** Replays a ring into a heap, in the realm that owns it. While it does, it answers for each event's context. */
+export class RingReader implements EventContext {
   readonly call = 0;
+  isEstimated = false;
   private readonly ledger: Ledger;
   private readonly heap: HeapLedger;
-  private readonly journal: Journal;
+  private readonly ring: EventRing;
   private readonly threads: Thread[] = [];
   /** When this realm's clock read 0, in milliseconds since 1970. */
   private readonly origin: number;
   private time: Milliseconds = 0;
   private currentLabel: string | undefined;
 
-  constructor(ledger: Ledger, heap: HeapLedger, journal: Journal) {
+  constructor(ledger: Ledger, heap: HeapLedger, ring: EventRing) {
     this.ledger = ledger;
     this.heap = heap;
-    this.journal = journal;
-    this.origin = performance.timeOrigin + performance.now() - ledger.circumstances.now();
+    this.ring = ring;
+    this.origin = performance.timeOrigin + performance.now() - ledger.context.now();
   }
 
   now(): Milliseconds {
@@ -44,19 +46,19 @@ export class JournalReader implements Circumstances {
   }
 
   catchUp(): void {
-    const { ledger, journal } = this;
-    const live = ledger.circumstances;
+    const { ledger, ring } = this;
+    const live = ledger.context;
     // A listener of the ledger's may poll in the middle of a replay.
-    if (live instanceof JournalReader) return;
-    if (journal.hasUntracedThread) this.missThreads();
-    ledger.circumstances = this;
+    if (live instanceof RingReader) return;
+    if (ring.hasUntracedThread) this.missThreads();
+    ledger.context = this;
     try {
-      if (!journal.read(this.replay)) this.missThreads();
+      if (!ring.read(this.replay)) this.missThreads();
     } finally {
-      ledger.circumstances = live;
+      ledger.context = live;
     }
-    if (!journal.overflowed) return;
-    const limit = JOURNAL_RECORDS.toLocaleString('en');
+    if (!ring.overflowed) return;
+    const limit = RING_RECORDS.toLocaleString('en');
     ledger.note(`Other threads ran ${limit} events ahead of the one that made their memory: its figures stop there.`);
   }
 
@@ -91,14 +93,18 @@ export class JournalReader implements Circumstances {
 
   private apply(kind: number, thread: Thread, values: Values): void {
     const { heap } = this;
-    const [address, size, align] = [values[0] >>> 0, values[1] >>> 0, values[2] >>> 0];
-    const statedSize = values[1] === UNKNOWN_SIZE ? UNKNOWN_SIZE : size;
+    const extra = values[2];
+    const address = (values[0] >>> 0) + ((extra >>> Extra.addressShift) & Extra.high) * 2 ** 32;
+    const size = (values[1] >>> 0) + (extra >>> Extra.sizeShift) * 2 ** 32;
+    const align = extra & Extra.align && (1 << ((extra & Extra.align) - 1)) >>> 0;
+    const statedSize = extra & Extra.unknownSize ? UNKNOWN_SIZE : size;
+    this.isEstimated = (extra & Extra.estimated) !== 0;
     const stack = thread.stacks.get(values[3]) ?? NO_STACK;
     this.currentLabel = thread.labels[values[4]];
     this.time = (values[5] * TIME_SPLIT + values[6]) / 1000 - this.origin;
     heap.facts.source = 'module';
     if (kind === Kind.free) heap.free(address, statedSize, align, stack);
-    else if (kind === Kind.resize) heap.resize(size * 1024, stack);
+    else if (kind === Kind.resize) heap.resize(size, stack);
     else if (kind === Kind.beginRealloc) {
       thread.moving = heap.beginRealloc(address, statedSize, align, stack);
       heap.checks.moving.add(thread.moving);

@@ -1,4 +1,3 @@
-import type { Witness } from '../../heap/heap-checks.ts';
 import type { Address } from '../../trace/trace.ts';
 
 /** Flags in the size that dlmalloc keeps in front of each block. */
@@ -6,11 +5,16 @@ const PREVIOUS_IN_USE = 1;
 const IN_USE = 2;
 const MIN_CHUNK_SIZE = 16;
 
-/** `structure` names the allocator whose own code the module's hooks wrap, if we know that code. */
-export function witnessOf(structure: string | undefined, memory: WebAssembly.Memory): Witness | undefined {
-  if (structure === undefined) return undefined;
-  // emmalloc leaves a merged block looking as if it were in use.
-  return { isInUse: (address) => structure === 'dlmalloc' && isChunkInUse(new DataView(memory.buffer), address) };
+/**
+ * A second opinion on what looks like an invalid free: whether the allocator's own headers say that a block starts at an
+ * address. Only dlmalloc's can tell. emmalloc leaves a merged block looking as if it were in use.
+ */
+export function headerCheckOf(
+  manifest: { structure?: string; is64?: boolean } | undefined,
+  memory: WebAssembly.Memory,
+): ((address: Address) => boolean) | undefined {
+  if (manifest?.structure !== 'dlmalloc' || manifest.is64) return undefined;
+  return (address) => isChunkInUse(new DataView(memory.buffer), address);
 }
 
 /** A chunk that was freed may keep its old header, but then the next chunk does not vouch for it. */

@@ -1,25 +1,29 @@
 import { NO_ROW, type Row } from '../../heap/block-table.ts';
+import type { EventContext } from '../../heap/event-context.ts';
 import { clipped, LEDGER_LIMITS } from '../../heap/limits.ts';
-import { type Address, type Bytes, NO_STACK, type StackId } from '../../trace/trace.ts';
-import type { HeapSink } from '../sources/module-hooks.ts';
-import type { Tracer } from '../tracer.ts';
-import type { Journal, Values } from './journal.ts';
-import { type Definition, Kind, NO_LABEL, TIME_SPLIT } from './records.ts';
+import type { StackTable } from '../../heap/stack-table.ts';
+import { type Address, type Bytes, NO_STACK, type StackId, UNKNOWN_SIZE } from '../../trace/trace.ts';
+import type { HeapSink } from '../sources/destination.ts';
+import type { EventRing, Values } from './event-ring.ts';
+import { type Definition, Extra, Kind, NO_LABEL, TIME_SPLIT } from './records.ts';
 
 /** Takes one thread's events in place of a heap. A free is written before it runs and an allocation after: true order. */
-export class JournalWriter implements HeapSink {
-  private readonly tracer: Tracer;
-  private readonly journal: Journal;
+export class RingWriter implements HeapSink {
   private readonly thread: number;
-  private readonly afterEvent: () => void;
   private readonly definedStacks = new Set([NO_STACK]);
   private readonly labelIds = new Map<string, number>();
+  private readonly values: Values = [0, 0, 0, 0, 0, 0, 0];
+  /** When this realm's clock read 0, in milliseconds since 1970. */
+  private readonly origin: number;
 
-  constructor(tracer: Tracer, journal: Journal, afterEvent: () => void = () => {}) {
-    this.tracer = tracer;
-    this.journal = journal;
-    this.thread = journal.newThread();
-    this.afterEvent = afterEvent;
+  constructor(
+    private readonly stacks: Pick<StackTable, 'framesOf'>,
+    private readonly context: EventContext,
+    private readonly ring: EventRing,
+    private readonly afterEvent: () => void = () => {},
+  ) {
+    this.thread = ring.newThread();
+    this.origin = performance.timeOrigin + performance.now() - context.now();
   }
 
   allocate(address: Address, size: Bytes, align: number, stack: StackId, zeroed: boolean): void {
@@ -41,27 +45,35 @@ export class JournalWriter implements HeapSink {
   }
 
   resize(memoryBytes: Bytes, stack: StackId): void {
-    // In KiB, since 4 GiB does not fit a word.
-    this.write(Kind.resize, 0, memoryBytes / 1024, 0, stack);
+    this.write(Kind.resize, 0, memoryBytes, 0, stack);
   }
 
   loseEvents(): void {
-    this.journal.noteUntracedThread();
+    this.ring.noteUntracedThread();
   }
 
   private write(kind: number, address: Address, size: Bytes, align: number, stack: StackId): void {
     if (!this.definedStacks.has(stack)) {
       this.definedStacks.add(stack);
-      this.define({ stack, frames: this.tracer.ledger.stacks.framesOf(stack) });
+      this.define({ stack, frames: this.stacks.framesOf(stack) });
     }
-    const time = (performance.timeOrigin + performance.now()) * 1000;
-    const values: Values = [address, size, align, stack, this.labelId(), time / TIME_SPLIT, time % TIME_SPLIT];
-    this.journal.write(kind, this.thread, values);
+    const { values, context } = this;
+    const time = (this.origin + context.now()) * 1000;
+    const flags = (context.isEstimated ? Extra.estimated : 0) | (size === UNKNOWN_SIZE ? Extra.unknownSize : 0);
+    const high = ((address / 2 ** 32) << Extra.addressShift) | ((size / 2 ** 32) << Extra.sizeShift);
+    values[0] = address | 0;
+    values[1] = size | 0;
+    values[2] = (32 - Math.clz32(align)) | flags | high;
+    values[3] = stack;
+    values[4] = this.labelId();
+    values[5] = (time / TIME_SPLIT) | 0;
+    values[6] = (time - values[5] * TIME_SPLIT) | 0;
+    this.ring.write(kind, this.thread, values);
     this.afterEvent();
   }
 
   private labelId(): number {
-    const name = this.tracer.labels.current();
+    const name = this.context.label();
     if (name === undefined) return NO_LABEL;
     if (!this.labelIds.has(name) && this.labelIds.size < LEDGER_LIMITS.sites) {
       this.define({ label: this.labelIds.size, name: clipped(name) });
@@ -79,8 +91,8 @@ export class JournalWriter implements HeapSink {
       for (let i = 0; i < values.length; i++) {
         values[i] = text.charCodeAt(start + 2 * i) | (text.charCodeAt(start + 2 * i + 1) << 16);
       }
-      this.journal.write(Kind.text, this.thread, values);
+      this.ring.write(Kind.text, this.thread, values);
     }
-    this.journal.write(Kind.defined, this.thread, values);
+    this.ring.write(Kind.defined, this.thread, values);
   }
 }

@@ -1,5 +1,5 @@
 /** 128 MB of address space, of which the system provides only the pages that get written. */
-export const JOURNAL_RECORDS = 2 ** 22;
+export const RING_RECORDS = 2 ** 22;
 /** Threads check for room before they claim a record, so several may pass the check at once. */
 const SLACK = 4096;
 /** A thread that was terminated between claiming a record and finishing it never will. */
@@ -15,12 +15,12 @@ export type Values = [number, number, number, number, number, number, number];
  * The events of all threads on one memory, in one order: a ring in shared memory with many writers and one reader.
  * No thread ever waits for another, so tracing cannot deadlock an app.
  */
-export class Journal {
+export class EventRing {
   readonly buffer: SharedArrayBuffer;
   private readonly words: Int32Array;
   private stuckSince: number | undefined;
 
-  constructor(buffer = new SharedArrayBuffer((JOURNAL_RECORDS + 1) * WORDS * 4)) {
+  constructor(buffer = new SharedArrayBuffer((RING_RECORDS + 1) * WORDS * 4)) {
     this.buffer = buffer;
     this.words = new Int32Array(buffer);
   }
@@ -30,7 +30,7 @@ export class Journal {
     return Atomics.load(this.words, Header.overflowed) !== 0;
   }
 
-  /** Some thread has the memory but not the journal. */
+  /** Some thread has the memory but not the ring. */
   get hasUntracedThread(): boolean {
     return Atomics.load(this.words, Header.untracedThread) !== 0;
   }
@@ -47,7 +47,7 @@ export class Journal {
   write(kind: number, thread: number, values: Values): void {
     const { words } = this;
     const unread = (Atomics.load(words, Header.claimed) - Atomics.load(words, Header.read)) | 0;
-    if (unread > JOURNAL_RECORDS - SLACK) Atomics.store(words, Header.overflowed, 1);
+    if (unread > RING_RECORDS - SLACK) Atomics.store(words, Header.overflowed, 1);
     if (this.overflowed) return;
     const at = positionOf(Atomics.add(words, Header.claimed, 1));
     for (let i = 1; i < WORDS; i++) words[at + i] = values[i - 1];
@@ -79,5 +79,5 @@ export class Journal {
 }
 
 function positionOf(record: number): number {
-  return ((record & (JOURNAL_RECORDS - 1)) + 1) * WORDS;
+  return ((record & (RING_RECORDS - 1)) + 1) * WORDS;
 }

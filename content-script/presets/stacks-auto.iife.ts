@@ -1,0 +1,3 @@
+import { presets } from '../presets.ts';
+
+presets().stacks = 'auto';

@@ -1,0 +1,152 @@
+// `auto` mode is `exact` while the budget lasts. After that an allocation whose stack is not known gets an estimate:
+//
+//   known              estimate
+//   the base           (frames not recorded) on that base
+//   the root           the path, if known, then (frames not recorded), on that root
+//   neither            the last real stack of an allocation with the same path and size class; see survivors.ts
+//
+// Such allocations are sampled ever more rarely, after Chilimbi and Hauswirth (2004), unless their blocks survive.
+
+import { ABSENT, TripleMap } from '../../heap/triple-map.ts';
+import { type Bytes, type FrameId, NO_STACK, type StackId } from '../../trace/trace.ts';
+import { sizeClassOf, unknownBase } from '../../wasm/recorder/layout.ts';
+import type { ContextStacks } from '../stacks/context-stacks.ts';
+import type { EventStacks, HookEvent } from '../stacks/event-stacks.ts';
+import type { Callee } from '../stacks/raw-stack.ts';
+import { CALLERS_NOT_RECORDED, FRAMES_NOT_RECORDED, type StackTaker } from '../stacks/stack-taker.ts';
+import type { Rationing } from './rationing.ts';
+import { type Roots, rootKey } from './roots.ts';
+import { Want } from './stack-budget.ts';
+
+const MOST_KINDS = 2 ** 18;
+const LONGEST_WAIT = 2 ** 14;
+const LONGEST_HUNT = 2 ** 13;
+/** How many events a recorder logs on one estimate before it asks again. */
+const GRANT = 256;
+
+/** The allocations that a recorder cannot tell apart: one path and size class, from callers that are not known. */
+interface Kind {
+  /** The latest real stack, or `ABSENT`. */
+  stack: StackId;
+  /** Allocations until the next sample, and what that wait is drawn from. */
+  wait: number;
+  period: number;
+  /** The uses that the recorder was last given. */
+  granted: number;
+  /** How many more allocations to sample in a row. */
+  hunt: number;
+  /** As they were when the last hunt began. */
+  survivors: number;
+  allocationsSince: number;
+}
+
+/** One instance's stacks in `auto` mode. */
+export class AutoStacks implements EventStacks {
+  private kindIds = new TripleMap();
+  private kinds: Kind[] = [];
+  private latest: Kind | undefined;
+  private outlines = new TripleMap();
+
+  constructor(
+    private readonly exact: ContextStacks,
+    private readonly taker: StackTaker,
+    private readonly rationing: Rationing,
+    private readonly roots: Roots,
+  ) {}
+
+  get(above: Callee, event: HookEvent): StackId {
+    const { exact, rationing, roots } = this;
+    const { budget } = rationing;
+    this.latest = undefined;
+    const known = exact.find(event);
+    if (known !== ABSENT) return known;
+    rationing.update();
+    const { size, call } = event;
+    const hasBase = exact.hasBase(call);
+    const root = hasBase ? event.base : roots.of(event);
+    if (!hasBase) event.base = size === undefined ? unknownBase(0, 0) : unknownBase(sizeClassOf(size), rootKey(root));
+    const kind = size !== undefined && root === ABSENT ? this.kindOf(event) : undefined;
+    const want =
+      size === undefined ? Want.never : kind ? this.wantOf(kind, event, size) : hasBase ? Want.detail : Want.never;
+    if (budget.hasSpare || budget.allows(want)) {
+      const stack = exact.get(above, event, ABSENT);
+      if (exact.outer) roots.learn(event, exact.outer);
+      if (kind) this.sampled(kind, stack);
+      return stack;
+    }
+
+    event.uses = GRANT - rationing.draw(GRANT / 4);
+    if (size === undefined) return NO_STACK;
+    event.isEstimated = true;
+    if (!kind) {
+      if (!hasBase && budget.allows(Want.detail)) exact.learnPath(above, event);
+      return this.outline(event, root, hasBase ? exact.baseFrames(call) : roots.frames);
+    }
+    if (kind.wait > 0) event.uses = Math.min(event.uses, kind.wait);
+    this.latest = kind;
+    return kind.stack === ABSENT ? this.outline(event, NO_STACK, []) : kind.stack;
+  }
+
+  granted(event: HookEvent): void {
+    if (event.uses > 0) this.rationing.hasGranted = true;
+    if (this.latest) this.latest.granted = event.uses;
+  }
+
+  takeHeld(): (() => StackId) | undefined {
+    return this.exact.takeHeld();
+  }
+
+  /** Also counts this allocation, and those that the recorder has logged since it last asked. */
+  private kindOf(event: HookEvent): Kind {
+    let id = this.kindIds.get(event.low, event.high, event.base);
+    if (id === ABSENT) {
+      if (this.kinds.length >= MOST_KINDS) [this.kindIds, this.kinds] = [new TripleMap(), []];
+      id = this.kinds.length;
+      this.kinds.push({ stack: ABSENT, wait: 1, period: 1, granted: 0, hunt: 0, survivors: 0, allocationsSince: 0 });
+      this.kindIds.set(event.low, event.high, event.base, id);
+    }
+    const kind = this.kinds[id];
+    const count = 1 + (kind.granted && Math.max(0, kind.granted - this.rationing.answers.takeBack(event)));
+    kind.granted = 0;
+    kind.wait -= count;
+    kind.allocationsSince += count;
+    this.rationing.survivors.allocations += count;
+    return kind;
+  }
+
+  private wantOf(kind: Kind, event: HookEvent, size: Bytes): number {
+    if (kind.stack === ABSENT) return Want.firstLook;
+    const survivors = this.rationing.survivors.countLike(kind.stack, size);
+    // Each time that survivors double, enough allocations in a row are sampled to meet two more.
+    if (survivors > 2 * kind.survivors) {
+      kind.hunt = Math.min(Math.ceil((2 * kind.allocationsSince) / (survivors - kind.survivors)), LONGEST_HUNT);
+      kind.survivors = survivors;
+      kind.allocationsSince = 0;
+    }
+    if (kind.hunt > 0) return Want.hunt;
+    if (this.roots.isWorthLearning(event)) return Want.root;
+    return kind.wait <= 0 ? Want.due : Want.never;
+  }
+
+  private sampled(kind: Kind, stack: StackId): void {
+    kind.stack = stack;
+    if (kind.hunt > 0) kind.hunt--;
+    kind.period = Math.min(4 * kind.period, LONGEST_WAIT);
+    // At random, so that it cannot fall in step with a loop of the app's.
+    kind.wait = kind.period + this.rationing.draw(kind.period);
+  }
+
+  /** What is known of a stack, around a gap. `outer` are the frames of `root`. */
+  private outline(event: HookEvent, root: StackId, outer: FrameId[]): StackId {
+    const { exact, taker } = this;
+    const knowsPath = exact.knowsPath(event);
+    const [low, high] = knowsPath ? [event.low, event.high] : [0, 0];
+    let stack = this.outlines.get(low, high, root);
+    if (stack !== ABSENT) return stack;
+    const gap = taker.frameOf(root === NO_STACK ? CALLERS_NOT_RECORDED : FRAMES_NOT_RECORDED);
+    stack = taker.stackOf([...(knowsPath ? exact.pathOf(event) : []), gap, ...outer]);
+    if (this.outlines.size >= MOST_KINDS) this.outlines = new TripleMap();
+    this.outlines.set(low, high, root, stack);
+    return stack;
+  }
+}

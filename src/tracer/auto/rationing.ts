@@ -1,0 +1,42 @@
+import type { Ledger } from '../../heap/ledger.ts';
+import { Random } from '../../wasm/recorder/layout.ts';
+import type { Answers } from '../log/answers.ts';
+import type { StackBudget } from './stack-budget.ts';
+import type { Survivors } from './survivors.ts';
+
+const MOST_RENEWALS = 20;
+
+/** What the instances of a realm share in `auto` mode. */
+export class Rationing {
+  /** Whether a recorder may be logging events on an estimate. */
+  hasGranted = false;
+  private violationKinds = 0;
+  private random = 1;
+
+  constructor(
+    private readonly ledger: Pick<Ledger, 'violations'>,
+    readonly answers: Answers,
+    readonly budget: StackBudget,
+    readonly survivors: Survivors,
+  ) {}
+
+  /** Call it before deciding on a stack. */
+  update(): void {
+    const { budget } = this;
+    const { length } = this.ledger.violations.rows;
+    // A mistake is seldom made once, and its next occurrence should have all of its stacks.
+    if (length > this.violationKinds && length <= MOST_RENEWALS) budget.renew();
+    this.violationKinds = length;
+    budget.refill();
+    this.survivors.reviewIfDue();
+    if (!this.hasGranted || !budget.isRested) return;
+    this.hasGranted = false;
+    this.answers.takeAllBack();
+  }
+
+  /** A whole number below `limit`. */
+  draw(limit: number): number {
+    this.random = (Math.imul(this.random, Random.multiplier) + Random.increment) | 0;
+    return Math.floor(((this.random >>> 0) / 2 ** 32) * limit);
+  }
+}

@@ -1,0 +1,68 @@
+import type { Milliseconds } from '../../trace/trace.ts';
+import type { StackMeter } from '../stacks/context-stacks.ts';
+
+/** Costs are reckoned and not timed, so that a short program gets the same stacks on every machine. */
+const COST = { held: 0.004, read: 0.004, frame: 0.0007 } as const;
+/** What pays for any stack. It is large only at first, or every burst after a pause would be slow. */
+const SPARE = { first: 150, most: 1.5, share: 0.03 };
+/** A report of a bad access needs the stacks of a block that nothing had marked out. */
+const SPARE_FOR_ACCESS_CHECKS = { first: 1000, most: 15, share: 0.3 };
+/** What pays for chosen stacks once the spare is used up. */
+const RESERVE = { most: 100, share: 0.08 } as const;
+
+/** Why a stack is wanted, and what part of the reserve must be left for better reasons. */
+export const Want = { firstLook: 0, hunt: 1 / 6, root: 2 / 6, due: 3 / 6, detail: 4 / 6, never: 1 } as const;
+
+/** The time that `auto` mode may spend on real stacks, in one realm. */
+export class StackBudget implements StackMeter {
+  /** Firefox's stacks are text, which costs more to make and to read. */
+  private readonly weight = new Error().stack?.startsWith('Error') ? 1 : 3;
+  private readonly terms: typeof SPARE;
+  private spare: Milliseconds;
+  private reserve: Milliseconds = RESERVE.most;
+  private time: Milliseconds = 0;
+
+  constructor(
+    private readonly clock: { now(): Milliseconds; dropTime(): void },
+    checksAccess = false,
+  ) {
+    this.terms = checksAccess ? SPARE_FOR_ACCESS_CHECKS : SPARE;
+    this.spare = this.terms.first;
+  }
+
+  get hasSpare(): boolean {
+    return this.spare > 0;
+  }
+
+  /** Stacks have not been wanted for a while. */
+  get isRested(): boolean {
+    return this.spare >= this.terms.most;
+  }
+
+  allows(want: number): boolean {
+    return this.reserve > want * RESERVE.most;
+  }
+
+  refill(): void {
+    const time = this.clock.now();
+    const passed = time - this.time;
+    if (passed <= 0) return;
+    this.time = time;
+    this.spare = Math.max(this.spare, Math.min(this.spare + passed * this.terms.share, this.terms.most));
+    this.reserve = Math.min(this.reserve + passed * RESERVE.share, RESERVE.most);
+  }
+
+  /** Starts again as a new realm does. */
+  renew(): void {
+    this.spare = this.terms.first;
+  }
+
+  start(): void {}
+
+  end(frames: number, wasRead: boolean): void {
+    const cost = this.weight * (COST.held + (wasRead ? COST.read + frames * COST.frame : 0));
+    if (this.hasSpare) this.spare -= cost;
+    else this.reserve -= cost;
+    this.clock.dropTime();
+  }
+}

@@ -1,0 +1,158 @@
+// A block that borrowed its stack may come from another line than the stack's: a leak of one call in a thousand borrows
+// from the busy line beside it. So an estimated block that survives is given the stack of the nearest block in time
+// that was really sampled, has the same path and size, and has survived too. Where there is none, it names no caller.
+
+import type { Row } from '../../heap/block-table.ts';
+import type { Ledger } from '../../heap/ledger.ts';
+import { type Bytes, type FrameId, type Milliseconds, NO_SITE, NO_STACK, type StackId } from '../../trace/trace.ts';
+import { sizeClassOf } from '../../wasm/recorder/layout.ts';
+import { CALLERS_NOT_RECORDED, FRAMES_LEFT_OUT, FRAMES_NOT_RECORDED } from '../stacks/stack-taker.ts';
+
+const FEWEST_BETWEEN_REVIEWS = 4096;
+/** How many allocations a review must wait for, for each block that it has had to weigh. */
+const WAIT_PER_BLOCK = 16;
+const WORK_PER_MILLISECOND = 2000;
+/** A line that was seen to leave survivors for some time speaks for this many times as long before and after. */
+const REACH = 3;
+/** For a stack whose callers are no guess. */
+const SETTLED = -1;
+const KEYS_PER_PATH = 2 ** 33;
+
+interface Sample {
+  time: Milliseconds;
+  stack: StackId;
+}
+
+/** Really sampled survivors that are alike, oldest first, and when each of their stacks was first and last seen. */
+interface Samples {
+  list: Sample[];
+  spans: Map<StackId, { first: Milliseconds; last: Milliseconds }>;
+}
+
+export class Survivors {
+  /** That reached `auto` without a known stack. */
+  allocations = 0;
+  private latest = { allocations: 0, events: 0, time: 0, work: 0, isWhole: false };
+  private readonly pathIds = new Map<string, number>();
+  private readonly pathByStack = new Map<StackId, number>();
+  private readonly paths: FrameId[][] = [];
+  private readonly bareStacks: StackId[] = [];
+  private counts = new Map<number, number>();
+
+  constructor(private readonly ledger: Pick<Ledger, 'accounts' | 'heaps' | 'stacks' | 'timeline' | 'now'>) {}
+
+  /** At the last review: the estimated survivors with this stack's path and this size class. */
+  countLike(stack: StackId, size: Bytes): number {
+    return this.counts.size === 0 ? 0 : (this.counts.get(classKey(this.pathOf(stack), size)) ?? 0);
+  }
+
+  /** While the app runs, a survivor is a block that was already there at the last review. */
+  reviewIfDue(): void {
+    const { allocations, work, time } = this.latest;
+    if (this.allocations - allocations >= Math.max(FEWEST_BETWEEN_REVIEWS, work)) this.review(time);
+  }
+
+  /** Before the ledger is read. Unless it is `urgent`, it waits until it can take a small share of the time. */
+  reviewAtRest(urgent: boolean): void {
+    const { ledger, latest } = this;
+    if (this.allocations === 0 || (latest.isWhole && latest.events === ledger.timeline.eventCount)) return;
+    if (urgent || ledger.now() - latest.time >= latest.work / WORK_PER_MILLISECOND)
+      this.review(Number.POSITIVE_INFINITY);
+  }
+
+  private review(bornBy: Milliseconds): void {
+    const heaps = this.ledger.heaps.rows;
+    const { blocks, sites, time, timeline } = this.ledger.accounts;
+    const doubted = new Set<number>();
+    for (const { estimated, tally, stack } of sites.rows) {
+      if (estimated && tally.liveCount > 0 && this.pathOf(stack) !== SETTLED) doubted.add(this.pathOf(stack));
+    }
+    const [estimates, samples] = doubted.size > 0 ? this.gather(doubted, bornBy) : [[], new Map<number, Samples>()];
+    this.counts = new Map();
+    for (const row of estimates) {
+      const site = sites.rows[blocks.site[row]];
+      const [path, size, born] = [this.pathOf(site.stack), blocks.size[row], blocks.time[row]];
+      const key = classKey(path, size);
+      this.counts.set(key, (this.counts.get(key) ?? 0) + 1);
+      const stack =
+        nearest(samples.get(sizeKey(path, size)), born, site.stack) ??
+        nearest(samples.get(key), born, site.stack) ??
+        this.withoutCallers(path);
+      if (stack !== site.stack) heaps[site.heap].move(row, stack, site.label, true);
+    }
+    const work = WAIT_PER_BLOCK * estimates.length + (doubted.size > 0 ? blocks.length : 0) + sites.rows.length;
+    this.latest = { allocations: this.allocations, events: timeline.eventCount, time, work, isWhole: bornBy > time };
+  }
+
+  private gather(paths: Set<number>, bornBy: Milliseconds): [Row[], Map<number, Samples>] {
+    const { accounts } = this.ledger;
+    const { blocks, sites } = accounts;
+    const isInvolved = sites.rows.map(({ stack, tally }) => tally.liveCount > 0 && paths.has(this.pathOf(stack)));
+    const [estimates, sampled]: Row[][] = [[], []];
+    for (let row = 0; row < blocks.length; row++) {
+      const site = blocks.site[row];
+      if (site === NO_SITE || !isInvolved[site] || blocks.time[row] > bornBy || !accounts.isCounted(row)) continue;
+      (sites.rows[site].estimated ? estimates : sampled).push(row);
+    }
+    const samples = new Map<number, Samples>();
+    for (const row of sampled.sort((a, b) => blocks.time[a] - blocks.time[b])) {
+      const [{ stack }, time, size] = [sites.rows[blocks.site[row]], blocks.time[row], blocks.size[row]];
+      for (const key of [sizeKey(this.pathOf(stack), size), classKey(this.pathOf(stack), size)]) {
+        const alike: Samples = samples.get(key) ?? { list: [], spans: new Map() };
+        samples.set(key, alike);
+        alike.list.push({ time, stack });
+        alike.spans.set(stack, { first: alike.spans.get(stack)?.first ?? time, last: time });
+      }
+    }
+    return [estimates, samples];
+  }
+
+  /** A number for the Wasm frames on top of a stack. */
+  private pathOf(stack: StackId): number {
+    let path = this.pathByStack.get(stack);
+    if (path !== undefined) return path;
+    const { frames, frame, parent } = this.ledger.stacks;
+    const top: FrameId[] = [];
+    let id = stack;
+    const isInPath = (): boolean => !!frames[frame[id]].wasm || frames[frame[id]].function === FRAMES_LEFT_OUT;
+    for (; id !== NO_STACK && isInPath(); id = parent[id]) top.push(frame[id]);
+    const hasGap = id !== NO_STACK && frames[frame[id]].function === FRAMES_NOT_RECORDED;
+    path = top.length === 0 || hasGap ? SETTLED : this.pathIds.get(top.join());
+    if (path === undefined) {
+      path = this.paths.push(top) - 1;
+      this.pathIds.set(top.join(), path);
+    }
+    this.pathByStack.set(stack, path);
+    return path;
+  }
+
+  private withoutCallers(path: number): StackId {
+    const { stacks } = this.ledger;
+    this.bareStacks[path] ??= stacks.stackId([...this.paths[path], stacks.frameId({ function: CALLERS_NOT_RECORDED })]);
+    return this.bareStacks[path];
+  }
+}
+
+const sizeKey = (path: number, size: Bytes): number => path * KEYS_PER_PATH + (size >>> 0);
+const classKey = (path: number, size: Bytes): number => path * KEYS_PER_PATH + 2 ** 32 + sizeClassOf(size);
+
+/** Of the samples just before and after this time, the nearer one that can speak for it. */
+function nearest(samples: Samples | undefined, time: Milliseconds, borrowed: StackId): StackId | undefined {
+  if (!samples) return undefined;
+  const { list, spans } = samples;
+  let after = 0;
+  for (let end = list.length; after < end; ) {
+    const middle = (after + end) >>> 1;
+    if (list[middle].time <= time) after = middle + 1;
+    else end = middle;
+  }
+  const speaks = (sample: Sample | undefined): sample is Sample => {
+    const span = sample && spans.get(sample.stack);
+    if (!span) return false;
+    const reach = REACH * (span.last - span.first);
+    return sample.stack === borrowed || (time >= span.first - reach && time <= span.last + reach);
+  };
+  const [earlier, later] = [list[after - 1], list[after]];
+  if (!speaks(later)) return speaks(earlier) ? earlier.stack : undefined;
+  return speaks(earlier) && time - earlier.time <= later.time - time ? earlier.stack : later.stack;
+}

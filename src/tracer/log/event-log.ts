@@ -1,0 +1,125 @@
+import type { Ledger } from '../../heap/ledger.ts';
+import type { Milliseconds } from '../../trace/trace.ts';
+import { Header, Log, RECORDER_PAGES } from '../../wasm/recorder/layout.ts';
+import { Answers } from './answers.ts';
+import { type LoggedEvent, LogReader } from './log-reader.ts';
+
+const START = 4 * Log.start;
+const RECORD = 4 * Log.words;
+/** A batch may hold this share of the events of the last millisecond or so. So it spans about an eighth of one. */
+const BATCH_SHARE = 1 / 8;
+/** Violations come in runs. Booked at once, each has all of its stacks. */
+const CAUTIOUS_EVENTS = 50_000;
+
+/**
+ * The realm's log, which recorders write to while it is open. An event that a recorder passes on interrupts it: what was
+ * logged is booked, then that event, and the log opens again. Whoever reads the ledger closes it.
+ */
+export class EventLog {
+  /** Absent where there was no room for it. Every event is then booked at once. */
+  readonly memory = newMemory();
+  private readonly words = new Int32Array(this.memory?.buffer ?? new ArrayBuffer(START));
+  readonly answers = new Answers(this.words);
+  readonly reader: LogReader;
+  private isOpen = false;
+  private isRestQueued = false;
+  /** How many more events may share the last reading of the clock. */
+  private room = 0;
+  private eventsInBatch = 0;
+  private recentEvents = 0;
+  private batchTime: Milliseconds = 0;
+  private seenViolations = 0;
+  private caution = 0;
+
+  constructor(
+    private readonly ledger: Pick<Ledger, 'heaps' | 'catchUp' | 'beginEvent' | 'violationCount' | 'observers'>,
+    /** Whether JavaScript must see each event as it happens. */
+    private readonly needsEachEvent: () => boolean,
+  ) {
+    this.reader = new LogReader(this.words, ledger.heaps.rows);
+    this.words[Header.end] = START;
+    ledger.catchUp = () => this.close();
+  }
+
+  /** Books what was logged. Returns whether the batch, and with it the time, can go on. */
+  interrupt(): boolean {
+    if (this.isOpen) this.book();
+    this.eventsInBatch++;
+    return --this.room > 0;
+  }
+
+  close(): void {
+    if (!this.isOpen) return;
+    this.endBatch();
+    this.book();
+  }
+
+  /** Every kind of event reaches JavaScript once more. */
+  forget(): void {
+    this.close();
+    this.answers.takeAllBack();
+  }
+
+  /** The newest event that waits to be booked. */
+  peek(): LoggedEvent | undefined {
+    const end = this.words[Header.end];
+    return end > START ? this.reader.recordBefore(end / 4) : undefined;
+  }
+
+  /** The next event reads the clock. */
+  private endBatch(): void {
+    this.room = 0;
+  }
+
+  /** Call it after an interrupting event has been booked. Returns whether recorders may log now. */
+  resume(): boolean {
+    if (!this.memory || this.ledger.observers.length > 0 || this.needsEachEvent() || this.isCautious()) this.endBatch();
+    else if (this.room <= 0) this.beginBatch();
+    if (this.room <= 0) return false;
+    this.words[Header.limit] = START + this.room * RECORD;
+    this.isOpen = true;
+    if (!this.isRestQueued) void Promise.resolve().then(this.rest);
+    this.isRestQueued = true;
+    return true;
+  }
+
+  private beginBatch(): void {
+    const time = this.ledger.beginEvent();
+    this.recentEvents = (this.recentEvents + this.eventsInBatch) / (1 + time - this.batchTime);
+    this.room = Math.min(Math.floor(this.recentEvents * BATCH_SHARE), Log.count);
+    this.eventsInBatch = 0;
+    this.batchTime = time;
+  }
+
+  private book(): void {
+    const { words } = this;
+    const end = words[Header.end];
+    const count = (end - START) / RECORD;
+    this.isOpen = false;
+    words[Header.limit] = 0;
+    words[Header.end] = START;
+    this.room -= count;
+    this.eventsInBatch += count;
+    if (count > 0) this.reader.book(end / 4);
+  }
+
+  private isCautious(): boolean {
+    if (this.seenViolations !== this.ledger.violationCount) this.caution = CAUTIOUS_EVENTS;
+    this.seenViolations = this.ledger.violationCount;
+    return this.caution > 0 && --this.caution > 0;
+  }
+
+  /** No batch outlasts the task that began it. */
+  private readonly rest = (): void => {
+    this.isRestQueued = false;
+    this.close();
+  };
+}
+
+function newMemory(): WebAssembly.Memory | undefined {
+  try {
+    return new WebAssembly.Memory({ initial: RECORDER_PAGES, maximum: RECORDER_PAGES });
+  } catch {
+    return undefined;
+  }
+}

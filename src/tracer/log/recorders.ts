@@ -1,0 +1,32 @@
+import { recorderBytes } from '../../wasm/recorder/recorder-module.ts';
+import type { HookName } from '../../wasm/rewrite/hooks.ts';
+import type { NativeApi } from '../modules/native.ts';
+import type { Callee } from '../stacks/raw-stack.ts';
+
+export interface RecorderImports {
+  hooks: Record<HookName, Callee>;
+  /** Without a memory, every event goes to the hooks. */
+  log: { memory: WebAssembly.Memory | undefined; heap: number; source: number; mode: number };
+}
+
+/** Makes recorders. Only a Wasm function fits in a hook table, so even an instance that logs nothing needs one. */
+export class Recorders {
+  private readonly compiled: WebAssembly.Module[] = [];
+
+  constructor(private readonly native: NativeApi) {}
+
+  compile(is64 = false, logs = true): WebAssembly.Module {
+    const { native, compiled } = this;
+    const index = 2 * Number(is64) + Number(logs);
+    if (!compiled[index]) {
+      const bytes = recorderBytes(is64, logs);
+      compiled[index] = logs && !native.validate(bytes) ? this.compile(is64, false) : new native.Module(bytes);
+    }
+    return compiled[index];
+  }
+
+  instantiate(is64: boolean, imports: RecorderImports): WebAssembly.Exports {
+    const module = this.compile(is64, imports.log.memory !== undefined);
+    return this.native.exportsOfInstance(new this.native.Instance(module, imports as unknown as WebAssembly.Imports));
+  }
+}

@@ -1,0 +1,65 @@
+import type { Ledger } from '../heap/ledger.ts';
+import { HiddenExport } from '../wasm/rewrite/manifest.ts';
+import { AutoStacks } from './auto/auto-stacks.ts';
+import { Rationing } from './auto/rationing.ts';
+import { Roots } from './auto/roots.ts';
+import { StackBudget } from './auto/stack-budget.ts';
+import { Survivors } from './auto/survivors.ts';
+import type { LiveContext } from './live-context.ts';
+import type { Answers } from './log/answers.ts';
+import type { KnownModule } from './modules/known-module.ts';
+import type { Settings } from './settings.ts';
+import type { Destination } from './sources/destination.ts';
+import { ContextStacks } from './stacks/context-stacks.ts';
+import { contextFreeStacks, type EventStacks } from './stacks/event-stacks.ts';
+import type { ImportCallExports } from './stacks/import-callers.ts';
+import { StackCost } from './stacks/stack-cost.ts';
+import type { StackTaker } from './stacks/stack-taker.ts';
+
+/** Gives each instance what the realm's stack mode asks for. */
+export class StackModes {
+  private readonly cost: StackCost;
+  private rationing: Rationing | undefined;
+
+  constructor(
+    private readonly ledger: Ledger,
+    private readonly context: LiveContext,
+    private readonly taker: StackTaker,
+    warn: (text: string) => void,
+    private readonly settings: Pick<Settings, 'checkAccess'>,
+  ) {
+    this.cost = new StackCost(context, warn);
+  }
+
+  forInstance(
+    module: KnownModule,
+    exports: WebAssembly.Exports,
+    destination: Destination,
+    answers: Answers,
+  ): EventStacks {
+    const { ledger, taker } = this;
+    const mode = ledger.info.stackMode;
+    if (mode === 'off' || mode === 'sampled')
+      return contextFreeStacks(taker, module, mode === 'off' ? undefined : answers);
+    const [read, reset] = [exports[HiddenExport.importCall], exports[HiddenExport.resetImportCalls]];
+    const importCalls = read && ({ read, reset } as ImportCallExports);
+    const mayHold = (): boolean =>
+      destination.sink === destination.heap && ledger.observers.length === 0 && !this.settings.checkAccess;
+    if (mode === 'exact') return new ContextStacks(taker, module, this.cost, mayHold, importCalls);
+
+    this.rationing ??= new Rationing(
+      ledger,
+      answers,
+      new StackBudget(this.context, this.settings.checkAccess),
+      new Survivors(ledger),
+    );
+    const exact = new ContextStacks(taker, module, this.rationing.budget, mayHold, importCalls);
+    const endExcursion = exports[HiddenExport.endExcursion] as (() => void) | undefined;
+    return new AutoStacks(exact, taker, this.rationing, new Roots(ledger.stacks, answers, module.id, endExcursion));
+  }
+
+  /** Gives estimated blocks the best stacks that are known by now. Unless it is `urgent`, it may wait for a later call. */
+  review(urgent: boolean): void {
+    this.rationing?.survivors.reviewAtRest(urgent);
+  }
+}

@@ -1,0 +1,152 @@
+import { ABSENT, TripleMap } from '../../heap/triple-map.ts';
+import { type FrameId, NO_STACK, type StackId } from '../../trace/trace.ts';
+import { EventKind } from '../../wasm/recorder/layout.ts';
+import { ALWAYS } from '../log/answers.ts';
+import type { KnownModule } from '../modules/known-module.ts';
+import { CallBases } from './call-bases.ts';
+import type { EventStacks, HookEvent } from './event-stacks.ts';
+import { type ImportCallExports, ImportCallers } from './import-callers.ts';
+import { type Callee, type HeldStack, holdStack } from './raw-stack.ts';
+import { UNCUT_DEPTH } from './shorten-stack.ts';
+import { type Capture, MOST_CALLERS, type StackTaker } from './stack-taker.ts';
+
+const MOST_CONTEXTS = 2 ** 20;
+/** In place of a base: the key of any stack that has the path. */
+const ANY_BASE = -2;
+
+/** Is told of each real stack, before and after. */
+export interface StackMeter {
+  start(): void;
+  end(frames: number, wasRead: boolean): void;
+}
+
+/**
+ * `exact` mode: one instance's stacks by call context (see wasm/rewrite/call-context.ts). A stack is the path of Wasm
+ * frames since JavaScript called in, on top of a base. A base takes one real stack per call, and a path one, once.
+ */
+export class ContextStacks implements EventStacks {
+  /** What lay beyond the path in the latest real stack. Undefined if it was not read. */
+  outer: FrameId[] | undefined;
+  private readonly bases: CallBases;
+  private readonly importCallers: ImportCallers | undefined;
+  /** Follows the last stack, so that one with many calls through JavaScript is not walked twice. */
+  private outerLimit = MOST_CALLERS;
+  private stacks = new TripleMap();
+  private held: HeldStack | undefined;
+
+  constructor(
+    private readonly taker: StackTaker,
+    private readonly module: KnownModule,
+    private readonly meter: StackMeter,
+    /** Whether the stack of a free may be left unread until a second free needs it. */
+    private readonly mayHold: () => boolean,
+    importCalls: ImportCallExports | undefined,
+  ) {
+    this.bases = new CallBases(taker);
+    this.importCallers = importCalls && new ImportCallers(taker, module, this.bases, importCalls);
+  }
+
+  /** Call it straight from the hook: the engine walks our own frames too, at a microsecond each. */
+  get(above: Callee, event: HookEvent, known = this.find(event)): StackId {
+    if (known !== ABSENT) return known;
+    const { taker, module, importCallers, bases, meter } = this;
+    const { call, depth } = event;
+    this.outer = undefined;
+    meter.start();
+    // At depth 1 JavaScript called free itself, so the stack would serve this one event.
+    if (depth === 1 && event.kind === EventKind.freeing && this.mayHold()) {
+      this.held = holdStack(above, depth + MOST_CALLERS);
+      meter.end(0, false);
+      return NO_STACK;
+    }
+    const expected = importCallers?.expect(call);
+    const limit = depth + (this.hasBase(call) ? 1 : (expected?.path.frameCount ?? this.outerLimit));
+    const start = taker.read(holdStack(above, limit), limit, module, depth);
+    let frames = taker.framesOf(start, module);
+    // Too few frames of our own means that the path passed through foreign code, which the hash knows nothing of.
+    const isOwnPath = call !== 0 && taker.depthIn(frames, module) >= depth;
+    let walked = start.raw.length;
+    // Once JSPI resumes a call, its callers are no longer on the stack. So a base that is known is never read again.
+    if (!isOwnPath || !bases.has(call)) {
+      let capture: Capture | undefined = expected && importCallers?.complete(start, expected);
+      if (!capture) {
+        capture = start.isWhole ? start : taker.capture(above, module, depth);
+        if (capture !== start) walked += capture.raw.length;
+        importCallers?.learn(capture.outer);
+        this.outerLimit = MOST_CALLERS + 2 * capture.outer.findLastIndex(taker.isWasm) + 2;
+      }
+      this.outer = capture.outer;
+      if (isOwnPath) bases.set(call, capture.outer);
+      else frames = taker.framesOf(capture, module);
+    }
+    const stack = isOwnPath ? this.add(event, frames.slice(0, depth)) : taker.stackOf(frames);
+    meter.end(walked, true);
+    return stack;
+  }
+
+  takeHeld(): (() => StackId) | undefined {
+    const { held } = this;
+    this.held = undefined;
+    return held && this.taker.readLater(held, this.module);
+  }
+
+  /** The event's stack if it can be known with no real one, or `ABSENT`. */
+  find(event: HookEvent): StackId {
+    const { bases, importCallers } = this;
+    const { call } = event;
+    event.uses = 0;
+    if (call === 0) return ABSENT;
+    if (!bases.has(call)) {
+      const expected = importCallers?.expect(call);
+      if (!expected || !importCallers?.supplyBase(call, expected)) return ABSENT;
+    }
+    event.base = bases.stackOf(call);
+    const known = this.stacks.get(event.low, event.high, event.base);
+    if (known === ABSENT) return this.knowsPath(event) ? this.add(event, this.pathOf(event)) : ABSENT;
+    event.uses = ALWAYS;
+    return known;
+  }
+
+  hasBase(call: number): boolean {
+    return call !== 0 && this.bases.has(call);
+  }
+
+  baseFrames(call: number): FrameId[] {
+    return this.bases.framesOf(call);
+  }
+
+  /** Whether the event's path has been seen on any base, and is short enough to be whole there. */
+  knowsPath({ low, high, depth, call }: HookEvent): boolean {
+    return call !== 0 && depth <= UNCUT_DEPTH && this.stacks.get(low, high, ANY_BASE) > NO_STACK;
+  }
+
+  /** For a path that is known. Innermost first. */
+  pathOf({ low, high, depth }: HookEvent): FrameId[] {
+    return this.taker.innermost(this.stacks.get(low, high, ANY_BASE), depth);
+  }
+
+  /** Takes the frames of the path alone, which is cheap however deep its base is. */
+  learnPath(above: Callee, event: HookEvent): void {
+    const { taker, module, meter } = this;
+    const { low, high, depth, call } = event;
+    if (call === 0 || depth > UNCUT_DEPTH || this.knowsPath(event) || this.stacks.size >= MOST_CONTEXTS) return;
+    meter.start();
+    const frames = taker.framesOf(taker.read(holdStack(above, depth + 1), depth + 1, module, depth), module);
+    if (taker.depthIn(frames, module) >= depth)
+      this.stacks.set(low, high, ANY_BASE, taker.stackOf(frames.slice(0, depth)));
+    meter.end(depth, true);
+  }
+
+  private add(event: HookEvent, path: FrameId[]): StackId {
+    const { low, high, call } = event;
+    event.base = this.bases.stackOf(call);
+    event.uses = ALWAYS;
+    let stack = this.stacks.get(low, high, event.base);
+    if (stack !== ABSENT) return stack;
+    stack = this.taker.stackOf(path.concat(this.bases.framesOf(call)));
+    if (this.stacks.size >= MOST_CONTEXTS) this.stacks = new TripleMap();
+    this.stacks.set(low, high, event.base, stack);
+    this.stacks.set(low, high, ANY_BASE, stack);
+    return stack;
+  }
+}

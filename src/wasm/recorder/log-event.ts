@@ -1,0 +1,154 @@
+// The body of one of the recorder's hooks: log the event if nothing about it needs JavaScript, else pass it on.
+
+import { UNKNOWN_SIZE } from '../../trace/trace.ts';
+import { Op, Type } from '../opcodes.ts';
+import { type Code, globalGet, highHalf, ifThen, localGet, localSet, lowHalf, unsigned } from '../rewrite/assembler.ts';
+import { DEPTH_BITS } from '../rewrite/excursions.ts';
+import { HOOK_NAMES, HOOKS, hookParams } from '../rewrite/hooks.ts';
+// biome-ignore format: operators belong on one line
+import { add, and, atLeast, choose, differ, equal, leadingZeros, load, multiply, type Operand, or, shiftLeft, shiftRight, store, subtract } from './expressions.ts';
+// biome-ignore format: as above
+import { Answer, Call, EventKind, HASH_MULTIPLIER, Header, KIND_BITS, Live, Log, Random, RecorderMode } from './layout.ts';
+
+/** What each instance imports. `source` is the number of the instance. */
+export const RECORDER_GLOBALS = ['heap', 'source', 'mode'] as const;
+const [heap, source, mode] = RECORDER_GLOBALS.map((_, index) => [globalGet(index)]);
+
+const LOCALS = ['at', 'entry', 'key', 'value', 'base', 'low', 'high'] as const;
+type Locals = Record<(typeof LOCALS)[number], Code[]>;
+type SetLocal = (name: keyof Locals, value: Code) => Code;
+interface Event {
+  kind: number;
+  isNew: boolean;
+  address: Code[];
+  size: Code[];
+  align: Code[];
+  /** The call context. */
+  path: [low: Code[], high: Code[]];
+  call: Code[];
+  depth: Code[];
+}
+
+/** Leaves the block that all of the logging stands in. `nesting` counts the blocks in between. */
+const passOnIf = (condition: Operand, nesting = 0): Code => [condition, Op.brIf, nesting];
+const header = (word: number): Code[] => load(0, word);
+
+export function loggingBody(hook: keyof typeof EventKind, is64: boolean): Code {
+  const params = hookParams(hook, is64);
+  const narrow = (index: number): Code[] => [localGet(index), params[index] === Type.i64 ? lowHalf : []];
+  const [address, size, align] = [0, 1, 2].map(narrow);
+  const [low, high, call, depth] = [0, 1, 2, 3].map((index) => narrow(HOOKS[hook].length + index));
+  const isNew = hook === 'allocated' || hook === 'reallocated';
+  const event: Event = { kind: EventKind[hook], isNew, address, size, align, path: [low, high], call, depth };
+  const locals = Object.fromEntries(LOCALS.map((name, i) => [name, [localGet(params.length + i)]])) as Locals;
+  const set: SetLocal = (name, value) => [value, localSet(params.length + LOCALS.indexOf(name))];
+  const sizeHigh = [localGet(1), highHalf];
+  const isUnstated = isNew ? 0 : and(equal(size, UNKNOWN_SIZE), equal(sizeHigh, UNKNOWN_SIZE));
+  return [
+    [1, LOCALS.length, Type.i32],
+    hook === 'freeing' ? [localGet(0), is64 ? Op.i64Eqz : Op.i32Eqz, ifThen(Op.return)] : [],
+    [Op.block, Type.empty],
+    // The log holds 32 bits of each.
+    is64 ? passOnIf(or([localGet(0), highHalf], choose(isUnstated, 0, or(sizeHigh, equal(size, UNKNOWN_SIZE))))) : [],
+    trackLive(event, locals, set),
+    set('at', header(Header.end)),
+    passOnIf(atLeast(locals.at, header(Header.limit))),
+    findAnswer(event, locals, set),
+    writeRecord(event, locals),
+    [Op.return, Op.end],
+    // A tail call leaves no frame of ours on the stack that JavaScript may take.
+    [params.map((_, index) => localGet(index)), Op.returnCall, unsigned(HOOK_NAMES.indexOf(hook)), Op.end],
+  ];
+}
+
+/** Keeps the table of live blocks true, and passes on whatever may be a violation, while its stack can be taken. */
+function trackLive({ kind, isNew, address, size, align }: Event, { entry, key, value }: Locals, set: SetLocal): Code {
+  const indexBits = (Live.count - 1) << 4;
+  const index = and(add(shiftRight(address, 4), multiply(heap, HASH_MULTIPLIER)), Live.count - 1);
+  const alignBits = subtract(32, leadingZeros(align));
+  const find = [
+    set('entry', multiply(index, 4 * Live.words)),
+    // The bits of the address that its place does not tell, and the heap in the gap that they leave.
+    set('key', or(and(address, ~indexBits), shiftLeft(add(heap, 1), 4))),
+  ];
+  const [keyWord, layoutWord] = [Live.start + Live.key, Live.start + Live.layout];
+  if (isNew) {
+    return [
+      passOnIf(equal(address, 0)),
+      find,
+      set('value', load(entry, keyWord)),
+      store(entry, keyWord, key),
+      store(entry, layoutWord, or(shiftLeft(size, 5), alignBits)),
+      passOnIf(or(equal(value, key), choose(align, and(address, subtract(align, 1)), 0))),
+    ];
+  }
+  const check = (nesting: number): Code => [
+    find,
+    passOnIf(differ(load(entry, keyWord), key), nesting),
+    store(entry, keyWord, 0),
+    set('value', load(entry, layoutWord)),
+    passOnIf(and(differ(size, UNKNOWN_SIZE), differ(size, shiftRight(value, 5))), nesting),
+    passOnIf(and(differ(align, 0), differ(and(value, 31), 0), differ(and(value, 31), alignBits)), nesting),
+  ];
+  // C may reallocate null. Rust, which states the old size, may not.
+  return kind === EventKind.freeing ? check(0) : [address, ifThen(check(1), passOnIf(differ(size, UNKNOWN_SIZE), 1))];
+}
+
+/** Leaves in `entry` the answer that JavaScript gave for an event like this one, and uses it up by one. */
+function findAnswer(event: Event, locals: Locals, set: SetLocal): Code {
+  const { entry, key, value, base, low, high } = locals;
+  const field = (word: number): Code[] => load(entry, Answer.start + word);
+  const hash = multiply(
+    add(multiply(add(multiply(key, HASH_MULTIPLIER), base), HASH_MULTIPLIER), low),
+    HASH_MULTIPLIER,
+  );
+  return [
+    [atLeast(mode, RecorderMode.exact), ifThen(findBase(event, locals, set))],
+    set('key', add(shiftLeft(source, KIND_BITS), event.kind)),
+    set('entry', multiply(shiftRight(hash, 32 - Math.log2(Answer.count)), 4 * Answer.words)),
+    passOnIf(or(differ(field(Answer.low), low), differ(field(Answer.high), high), differ(field(Answer.base), base))),
+    passOnIf(or(differ(field(Answer.tag), key), differ(field(Answer.label), header(Header.label)))),
+    passOnIf(equal(field(Answer.uses), 0)),
+    event.isNew
+      ? [
+          equal(mode, RecorderMode.sampled),
+          ifThen([
+            set('value', add(multiply(header(Header.random), Random.multiplier), Random.increment)),
+            // Every allocation that may be sampled, and a few more. JavaScript draws the same number, and decides.
+            passOnIf(atLeast(or(event.size, 8), shiftRight(value, 17)), 1),
+            store(0, Header.random, value),
+          ]),
+        ]
+      : [],
+    store(entry, Answer.start + Answer.uses, subtract(field(Answer.uses), 1)),
+  ];
+}
+
+function findBase({ isNew, size, path, call, depth }: Event, { entry, value }: Locals, set: SetLocal): Code {
+  const field = (word: number): Code[] => load(entry, Call.start + word);
+  const sizeClass = [
+    set('value', subtract(29, leadingZeros(or(size, 4)))),
+    add(multiply(value, 4), shiftRight(size, value)),
+  ];
+  const excursionKey = or(shiftRight(depth, DEPTH_BITS), shiftLeft(source, 32 - DEPTH_BITS));
+  const rootKey = choose(equal(excursionKey, header(Header.excursion)), header(Header.rootKey), 0);
+  return [
+    set('low', path[0]),
+    set('high', path[1]),
+    set('entry', multiply(and(add(call, source), Call.count - 1), 4 * Call.words)),
+    and(equal(field(Call.number), call), equal(field(Call.source), source)),
+    set('base', ifThen(field(Call.base), isNew ? subtract(-2, sizeClass, rootKey) : add(-2), Type.i32)),
+  ];
+}
+
+function writeRecord({ kind, address, size, align, call }: Event, { at, entry }: Locals): Code {
+  return [
+    store(at, Log.head, add(shiftLeft(heap, KIND_BITS), kind)),
+    store(at, Log.address, address),
+    store(at, Log.size, size),
+    store(at, Log.align, align),
+    store(at, Log.answer, load(entry, Answer.start + Answer.value)),
+    store(at, Log.call, call),
+    store(0, Header.end, add(at, 4 * Log.words)),
+  ];
+}

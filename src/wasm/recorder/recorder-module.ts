@@ -1,0 +1,38 @@
+import { External, Section, Type } from '../opcodes.ts';
+import { MAGIC_AND_VERSION } from '../read-module.ts';
+import { type Code, functionType, name, unsigned, vector } from '../rewrite/assembler.ts';
+import { ByteWriter } from '../rewrite/byte-writer.ts';
+import { HOOK_NAMES, hookParams } from '../rewrite/hooks.ts';
+import { EventKind, RECORDER_PAGES } from './layout.ts';
+import { loggingBody, RECORDER_GLOBALS } from './log-event.ts';
+
+type LoggedHook = keyof typeof EventKind;
+
+/**
+ * The module whose exports fill a rewritten module's hook table. It imports the tracer's hooks, and calls one only for
+ * an event that it cannot log. Without `logs`, for an engine that lacks tail calls, it exports them as they are.
+ */
+export function recorderBytes(is64: boolean, logs: boolean): Uint8Array<ArrayBuffer> {
+  const logged = logs ? (Object.keys(EventKind) as LoggedHook[]) : [];
+  const [noMaximum, immutable] = [0, 0];
+  const imports: Code[] = HOOK_NAMES.map((hook, i) => [name('hooks'), name(hook), External.function, i]);
+  if (logs) {
+    imports.push(
+      [name('log'), name('memory'), External.memory, noMaximum, unsigned(RECORDER_PAGES)],
+      ...RECORDER_GLOBALS.map((global) => [name('log'), name(global), External.global, Type.i32, immutable]),
+    );
+  }
+  const exports = HOOK_NAMES.map((hook, imported) => {
+    const own = logged.indexOf(hook as LoggedHook);
+    return [name(hook), External.function, own < 0 ? imported : HOOK_NAMES.length + own];
+  });
+  const bodies = logged.map((hook) => new ByteWriter().write(loggingBody(hook, is64)).finish());
+  return new ByteWriter()
+    .write(MAGIC_AND_VERSION)
+    .section(Section.type, vector(HOOK_NAMES.map((hook) => functionType(hookParams(hook, is64)))))
+    .section(Section.import, vector(imports))
+    .section(Section.function, vector(logged.map((hook) => HOOK_NAMES.indexOf(hook))))
+    .section(Section.export, vector(exports))
+    .section(Section.code, vector(bodies.map((body) => [unsigned(body.length), body])))
+    .finish();
+}

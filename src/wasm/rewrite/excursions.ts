@@ -1,0 +1,50 @@
+// An excursion lasts from a module's outermost call of an import until that call returns. Calls back into the module
+// during it, as through Emscripten's `invoke_*` or an interpreter's trampolines, all stand on the same line of the app,
+// its root. So `auto` mode needs one real stack to name the line of them all.
+//
+//   app.js:12 ─► export ─► import ─► export ─► import ─► export ─► malloc
+//    the root             └────────────── one excursion ─────────────────┘
+//
+// An exception that escapes to the app leaves an excursion open. The next real stack shows that, and the tracer ends it.
+
+import { External, Op, Type } from '../opcodes.ts';
+import { type Code, call, globalGet, globalSet, i64Const, ifThen, localGet, localSet } from './assembler.ts';
+import type { CallGraph, CallSite } from './call-graph.ts';
+import { callsImport } from './import-calls.ts';
+import { HiddenExport } from './manifest.ts';
+import type { ModuleEdit } from './module-edit.ts';
+
+/** A hook's `depth` has the number of the excursion above these bits, or 0 outside one. Numbers come round again. */
+export const DEPTH_BITS = 20;
+const NUMBERS = 2 ** 31 - 2 ** DEPTH_BITS;
+
+/** Returns code that pushes the current excursion, ready to be added to a depth, and a step that makes the edits. */
+export function numberExcursions(
+  edit: ModuleEdit,
+  graph: CallGraph,
+  isBypassed: (caller: number, site: CallSite) => boolean,
+): { current: Code; bracketImportCalls(): void } {
+  const { module } = edit;
+  const [current, latest] = [edit.addGlobal(Type.i64), edit.addGlobal(Type.i64)];
+  const next = [globalGet(latest), i64Const(2 ** DEPTH_BITS), Op.i64Add, i64Const(NUMBERS), Op.i64And];
+  const begin = [next, globalSet(latest), globalGet(latest), globalSet(current)];
+  const enter = edit.addFunction([], [Type.i64], [globalGet(current), globalGet(current), Op.i64Eqz, ifThen(begin)]);
+  const end = edit.addFunction([], [], [i64Const(0), globalSet(current)]);
+  edit.addExport(HiddenExport.endExcursion, External.function, end);
+
+  function bracketImportCalls(): void {
+    for (const index of module.functionTypes.keys()) {
+      let outer: number | undefined;
+      for (const site of graph.callsOf(index)) {
+        if (!callsImport(module, site) || graph.isDeadEnd(site) || isBypassed(index, site)) continue;
+        const body = edit.edit(index);
+        outer ??= body.addLocal(Type.i64);
+        body.insert(site.start, [call(enter), localSet(outer)]);
+        // Restored and not counted down, so that an exception that is caught on the way out leaves nothing behind.
+        body.insert(site.end, [localGet(outer), globalSet(current)]);
+      }
+    }
+  }
+
+  return { current: globalGet(current), bracketImportCalls };
+}
