@@ -2,7 +2,7 @@ import type { VNode } from 'preact';
 
 interface LegendEntry {
   /** The class that colours its swatch. */
-  look: 'live' | 'peak' | 'linear' | 'other' | 'free' | 'gap';
+  look: 'live' | 'peak' | 'other' | 'free' | 'gap';
   title: string;
   figure?: string;
 }

@@ -1,15 +1,27 @@
 import type { Chart, ChartConfiguration, ChartDataset, ScaleOptions } from 'chart.js';
-import { formatBytes, formatDuration } from '../../src/analysis/format.ts';
+import { about, formatBytes, formatDuration } from '../../src/analysis/format.ts';
 import type { MemorySeries } from '../../src/analysis/series.ts';
 import type { TimeRange } from '../../src/analysis/time.ts';
 import type { Mark } from '../../src/trace/trace.ts';
 import type { Palette } from './palette.ts';
 
 const MARK_LABEL_GAP = 6;
+/** Room above the highest line, for marks. */
+const HEADROOM = 1.15;
+
+export interface Band {
+  title: string;
+  estimated: boolean;
+  /** Worked out only when the chart is drawn. */
+  values(): number[];
+}
 
 /** What the chart shows. Its plugins outlive a configuration, so they ask for the latest. */
 export interface Scene {
   series: MemorySeries;
+  /** The lines that are shown apart, from the bottom up. */
+  bands: Band[];
+  showsMemory: boolean;
   duration: number;
   marks: Mark[];
   range?: TimeRange;
@@ -20,15 +32,14 @@ export function largest(values: number[]): number {
   return values.reduce((most, value) => Math.max(most, value), 0);
 }
 
-/** Linear memory often dwarfs the heap, and on one axis a leak would look flat. */
-export function needsSecondAxis({ peakBytes, memoryBytes }: MemorySeries): boolean {
+/** Linear memory often dwarfs the heap, and beside it a leak would look flat. */
+export function memoryFits({ peakBytes, memoryBytes }: MemorySeries): boolean {
   const peak = largest(peakBytes);
-  return peak > 0 && largest(memoryBytes) > 3 * peak;
+  return peak === 0 || largest(memoryBytes) <= 3 * peak;
 }
 
 export function memoryConfig(scene: () => Scene): ChartConfiguration<'line'> {
-  const { series, duration, palette } = scene();
-  const secondAxis = needsSecondAxis(series);
+  const { series, bands, showsMemory, duration, palette } = scene();
   const line = (label: string, values: number[], colour: string): ChartDataset<'line'> => ({
     label,
     data: values.map((y, index) => ({ x: series.time[index], y })),
@@ -53,16 +64,37 @@ export function memoryConfig(scene: () => Scene): ChartConfiguration<'line'> {
       callback: (value) => format(Number(value)),
     },
   });
+  const colours = [palette['band-0'], palette['band-1'], palette['band-2']];
+  const held = bands.map((band) => band.values());
+  let stacked = series.time.map(() => 0);
+  const bandLines = bands.map(({ title }, index): ChartDataset<'line'> => {
+    stacked = stacked.map((below, at) => Math.min(below + held[index][at], series.liveBytes[at]));
+    const colour = colours[index];
+    return {
+      ...line(title, stacked, colour),
+      backgroundColor: `${colour}99`,
+      borderWidth: 0,
+      fill: index ? '-1' : 'origin',
+    };
+  });
+  const top = Math.max(largest(series.peakBytes), showsMemory ? largest(series.memoryBytes) : 0);
   return {
     type: 'line',
     data: {
       datasets: [
-        { ...line('Live', series.liveBytes, palette['chart-live']), borderWidth: 1.5, fill: true },
-        { ...line('Peak', series.peakBytes, palette['chart-peak']), showLine: false },
+        ...bandLines,
         {
-          ...line('Linear memory', series.memoryBytes, palette['chart-memory']),
+          ...line('Live', series.liveBytes, palette['chart-live']),
+          borderWidth: 1.5,
+          fill: bands.length ? '-1' : 'origin',
+        },
+        { ...line('Peak', series.peakBytes, palette['chart-peak']), showLine: false },
+        // Off the scale it is not drawn, but still in the tooltip.
+        {
+          ...line('Linear memory', showsMemory ? series.memoryBytes : series.liveBytes, palette['chart-memory']),
           borderDash: [4, 3],
-          yAxisID: secondAxis ? 'memory' : 'y',
+          showLine: showsMemory,
+          pointHoverRadius: showsMemory ? undefined : 0,
         },
       ],
     },
@@ -70,31 +102,23 @@ export function memoryConfig(scene: () => Scene): ChartConfiguration<'line'> {
       parsing: false,
       scales: {
         x: { ...axis(formatDuration, 7), type: 'linear', max: Math.max(1, duration) },
-        y: {
-          ...axis(formatBytes, 5),
-          type: 'linear',
-          suggestedMax: secondAxis ? largest(series.peakBytes) * 1.15 : undefined,
-        },
-        memory: {
-          ...axis(formatBytes, 4),
-          type: 'linear',
-          max: largest(series.memoryBytes) * 1.02,
-          position: 'right',
-          display: secondAxis,
-          grid: { display: false, drawTicks: false },
-        },
+        y: { ...axis(formatBytes, 5), type: 'linear', max: Math.max(1, top * HEADROOM) },
       },
       plugins: {
         tooltip: {
           callbacks: {
             title: ([{ parsed }]) => formatDuration(parsed.x ?? 0),
-            label: ({ dataset, parsed }) => `${dataset.label}: ${formatBytes(parsed.y ?? 0)}`,
+            label({ dataset, datasetIndex, dataIndex }): string {
+              const bytes = [...held, series.liveBytes, series.peakBytes, series.memoryBytes][datasetIndex][dataIndex];
+              return `${dataset.label}: ${about(bands[datasetIndex]?.estimated)}${formatBytes(bytes)}`;
+            },
           },
         },
       },
     },
     plugins: [
       { id: 'peaks', beforeDatasetsDraw: (chart) => drawPeaks(chart, scene()) },
+      { id: 'growths', beforeDatasetsDraw: (chart) => drawGrowths(chart, scene()) },
       { id: 'marks', afterDatasetsDraw: (chart) => drawMarksAndRange(chart, scene()) },
     ],
   };
@@ -104,14 +128,32 @@ export function memoryConfig(scene: () => Scene): ChartConfiguration<'line'> {
 function drawPeaks({ ctx, chartArea, scales }: Chart<'line'>, { series, palette }: Scene): void {
   const y = (bytes: number): number => Math.round(scales.y.getPixelForValue(bytes));
   ctx.save();
-  ctx.fillStyle = palette['chart-peak'];
+  ctx.fillStyle = palette['chart-live'];
   series.peakBytes.forEach((peak, index) => {
     const level = Math.max(series.liveBytes[index], series.liveBytes[index - 1] ?? 0);
     if (peak > level) ctx.fillRect(scales.x.getPixelForValue(series.time[index]) - 1, y(peak), 1.5, y(level) - y(peak));
   });
   const highest = largest(series.peakBytes);
+  ctx.fillStyle = palette['chart-peak'];
   for (let x = chartArea.left; highest > 0 && x < chartArea.right; x += 3)
     ctx.fillRect(Math.round(x), y(highest), 1, 1);
+  ctx.restore();
+}
+
+/** While linear memory is off the scale, an arrowhead at the top says when it grew. */
+function drawGrowths({ ctx, chartArea, scales }: Chart<'line'>, { series, showsMemory, palette }: Scene): void {
+  if (showsMemory) return;
+  ctx.save();
+  ctx.fillStyle = palette['chart-memory'];
+  ctx.beginPath();
+  series.memoryBytes.forEach((bytes, index) => {
+    if (bytes <= (series.memoryBytes[index - 1] ?? 0)) return;
+    const x = scales.x.getPixelForValue(series.time[index]);
+    ctx.moveTo(x, chartArea.top);
+    ctx.lineTo(x + 4, chartArea.top + 6);
+    ctx.lineTo(x - 4, chartArea.top + 6);
+  });
+  ctx.fill();
   ctx.restore();
 }
 

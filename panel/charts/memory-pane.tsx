@@ -1,11 +1,15 @@
 import type { VNode } from 'preact';
 import { useEffect, useRef, useState } from 'preact/hooks';
-import { formatBytes, formatDuration } from '../../src/analysis/format.ts';
+import { bandedLines, bandOf } from '../../src/analysis/bands.ts';
+import { isEstimate } from '../../src/analysis/figures.ts';
+import { about, formatBytes, formatDuration } from '../../src/analysis/format.ts';
+import type { Suspect } from '../../src/analysis/suspects.ts';
 import type { TimeRange } from '../../src/analysis/time.ts';
 import { listMarks, traceDuration } from '../../src/analysis/time.ts';
+import { formatLocation } from '../../src/symbols/format-frame.ts';
 import { useStore } from '../state/context.ts';
 import { Legend } from './legend.tsx';
-import { largest, memoryConfig, needsSecondAxis, type Scene } from './memory-config.ts';
+import { largest, memoryConfig, memoryFits, type Scene } from './memory-config.ts';
 import { usePalette } from './palette.ts';
 import { useChart } from './use-chart.ts';
 
@@ -23,10 +27,18 @@ export function MemoryPane(): VNode {
   const [drag, setDrag] = useState<{ startX: number; range?: TimeRange }>();
   const range = drag?.range ?? store.range.value;
 
-  const latest: Scene = { series, duration, marks, range, palette };
+  const [wantsMemory, setWantsMemory] = useState<boolean>();
+  const showsMemory = wantsMemory ?? memoryFits(series);
+  const bands = bandedLines(selection).map((line) => ({
+    title: lineTitle(line),
+    estimated: isEstimate(line, 'liveBytes'),
+    values: () => bandOf(selection, line),
+  }));
+
+  const latest: Scene = { series, bands, showsMemory, duration, marks, range, palette };
   const scene = useRef(latest);
   scene.current = latest;
-  const { canvas, chart } = useChart(() => memoryConfig(() => scene.current), [series, palette]);
+  const { canvas, chart } = useChart(() => memoryConfig(() => scene.current), [series, showsMemory, palette]);
   useEffect(() => chart.current?.draw(), [drag]);
 
   const timeAt = (x: number): number => clamp(chart.current?.scales.x.getValueForPixel(x) ?? 0, 0, duration);
@@ -55,21 +67,34 @@ export function MemoryPane(): VNode {
     event.stopPropagation();
   };
 
-  const figure = (bytes = 0): string => formatBytes(bytes);
+  const figure = (bytes = 0, name?: 'liveBytes' | 'peakBytes'): string =>
+    about(name && selection.narrowed && isEstimate(selection.totals, name)) + formatBytes(bytes);
   return (
     <section class="memory" aria-label="Memory over time">
       <div class="chart-head">
         <Legend
           entries={[
-            { look: 'live', title: 'Live', figure: figure(series.liveBytes.at(-1)) },
-            { look: 'peak', title: series.peakIsBound ? 'Peak ≤' : 'Peak', figure: figure(largest(series.peakBytes)) },
+            { look: 'live', title: 'Live', figure: figure(series.liveBytes.at(-1), 'liveBytes') },
             {
-              look: 'linear',
-              title: needsSecondAxis(series) ? 'Linear memory (right)' : 'Linear memory',
-              figure: figure(series.memoryBytes.at(-1)),
+              look: 'peak',
+              title: series.peakIsBound ? 'Peak ≤' : 'Peak',
+              figure: figure(largest(series.peakBytes), 'peakBytes'),
             },
           ]}
         />
+        <button
+          type="button"
+          class="tool key key-linear"
+          title={
+            showsMemory
+              ? 'Scale the chart to the live blocks'
+              : 'Off the scale: the arrowheads show when it grew. Click to draw it.'
+          }
+          aria-pressed={showsMemory}
+          onClick={() => setWantsMemory(!showsMemory)}
+        >
+          Linear memory <b>{figure(series.memoryBytes.at(-1))}</b>
+        </button>
         <span class="hint clipped">Drag to select a time range</span>
       </div>
       <div class="chart">
@@ -86,8 +111,22 @@ export function MemoryPane(): VNode {
           onKeyDown={onKeyDown}
         />
       </div>
+      {bands.length > 0 && (
+        <div class="chart-head bands">
+          {bands.map(({ title }, index) => (
+            <span key={index} class={`key clipped band-${index}`} title={title}>
+              {title}
+            </span>
+          ))}
+        </div>
+      )}
     </section>
   );
+}
+
+function lineTitle({ title, location, label }: Suspect): string {
+  const place = location ? formatLocation({ ...location, column: undefined }, { short: true }) : '';
+  return [title, place, label && `[${label}]`].filter(Boolean).join(' ');
 }
 
 function clamp(value: number, min: number, max: number): number {

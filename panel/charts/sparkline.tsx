@@ -5,13 +5,14 @@ import { largest } from './memory-config.ts';
 const WIDTH = 100;
 const HEIGHT = 14;
 
-export function Sparkline({ values, alarming }: { values: number[]; alarming: boolean }): VNode {
+/** `band` is the line's place in the memory chart, whose colour it takes, or -1. */
+export function Sparkline({ values, band }: { values: number[]; band: number }): VNode {
   const top = Math.max(1, largest(values));
   const step = WIDTH / Math.max(1, values.length - 1);
   const points = values.map((value, index) => `${index * step},${HEIGHT - 1 - (value / top) * (HEIGHT - 2)}`).join(' ');
   return (
     <svg
-      class={alarming ? 'sparkline alarming' : 'sparkline'}
+      class={band < 0 ? 'sparkline' : `sparkline band-${band}`}
       viewBox={`0 0 ${WIDTH} ${HEIGHT}`}
       preserveAspectRatio="none"
       role="img"

@@ -5,7 +5,7 @@ import type { VNode } from 'preact';
 import { Icon } from '../widgets/icon.tsx';
 import { SourceLink } from '../widgets/source-link.tsx';
 import type { Line } from './outline.ts';
-import type { Column } from './rows.ts';
+import type { Column, Row } from './rows.ts';
 
 export const ROW_HEIGHT = 20;
 const INDENT = 12;
@@ -22,12 +22,11 @@ interface GridRowProps<Item> {
 export function GridRow<Item>({ id, line, index, columns, selected, onClick }: GridRowProps<Item>): VNode {
   const { row } = line;
   const { item } = row;
-  const detail = row.detail?.();
   return (
     <div
       id={id}
       role="row"
-      class={`row ${row.tone ?? ''} ${index % 2 ? 'odd' : ''}`}
+      class={`row ${row.tone ?? ''} ${row.isSource ? 'source' : index % 2 ? 'odd' : ''}`}
       style={{ top: `${index * ROW_HEIGHT}px` }}
       aria-rowindex={index + 2}
       aria-level={line.depth + 1}
@@ -39,28 +38,52 @@ export function GridRow<Item>({ id, line, index, columns, selected, onClick }: G
     >
       <div role="gridcell" class="cell title" style={{ paddingLeft: `${2 + line.depth * INDENT}px` }}>
         <span class="twisty">{row.children && <Icon name={line.open ? 'open' : 'closed'} />}</span>
-        <span class="name" title={row.title}>
-          {row.title}
-        </span>
-        {row.location && <SourceLink location={row.location} tabIndex={-1} />}
-        {row.label !== undefined && (
-          <span class="chip" title={`Label: ${row.label}`}>
-            {row.label}
-          </span>
-        )}
-        {row.warning && (
-          <span class="chip warning" title={row.warning}>
-            {row.warning}
-          </span>
-        )}
-        {detail && (
-          <span class="detail" title={detail}>
-            {detail}
-          </span>
-        )}
+        {row.isSource ? <SourceLine row={row} /> : <Title row={row} />}
       </div>
       {item !== undefined && columns.map((column) => <Cell key={column.id} column={column} item={item} />)}
     </div>
+  );
+}
+
+function Title<Item>({ row }: { row: Row<Item> }): VNode {
+  const { title, location, label, warning, action } = row;
+  const detail = row.detail?.();
+  return (
+    <span class="parts">
+      <span class="lead">
+        <span class={action ? 'name link' : 'name'} title={title}>
+          {title}
+        </span>
+        {location && <SourceLink location={location} tabIndex={-1} />}
+        {label !== undefined && (
+          <span class="chip" title={`Label: ${label}`}>
+            {label}
+          </span>
+        )}
+        {warning && (
+          <span class="flag" title={warning}>
+            <Icon name="warning" />
+          </span>
+        )}
+      </span>
+      {warning && <span class="caution">{warning}</span>}
+      {detail && (
+        <span class="detail" title={detail}>
+          {detail}
+        </span>
+      )}
+    </span>
+  );
+}
+
+function SourceLine<Item>({ row: { title, location } }: { row: Row<Item> }): VNode {
+  return (
+    <>
+      <code class="line-number">{location?.line}</code>
+      <code class="name" title={title}>
+        {title}
+      </code>
+    </>
   );
 }
 

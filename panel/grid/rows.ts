@@ -8,9 +8,14 @@ export interface Row<Item = never> {
   /** Quiet text after the title. A function, because only the rows in view need it. */
   detail?(): string | undefined;
   label?: string;
+  /** Its icon is always shown, and its text where all of it fits. */
   warning?: string;
   location?: SourceLocation;
   tone?: 'quiet' | 'heading' | 'strong';
+  /** The title is the line of source at `location`. */
+  isSource?: boolean;
+  /** What a click, Enter or Space does. Such a row is no data, and is not copied. */
+  action?(): void;
   /** What the columns show. A row without one spans them all. */
   item?: Item;
   startsOpen?: boolean;
@@ -29,7 +34,7 @@ export interface Column<Item> {
   text(item: Item): string;
   /** Shown in place of the text. */
   draw?(item: Item): ComponentChildren;
-  /** The value that fills the whole bar behind the figure. */
+  /** The value that fills the whole bar under the figure. */
   barTotal?: number;
 }
 

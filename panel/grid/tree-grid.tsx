@@ -13,18 +13,19 @@ import { type Content, type Line, Outline } from './outline.ts';
 import type { Column, Sort } from './rows.ts';
 
 const OVERSCAN = 4;
-const MIN_TITLE_WIDTH = 300;
 
 interface TreeGridProps<Item> extends Content<Item> {
   label: string;
   titleHeader: string;
   /** The column to sort by, largest first, until the user picks another. Without it rows keep their order. */
   sortBy?: string;
+  /** What the title keeps before an optional column is shown. */
+  titleWidth?: number;
 }
 
 /** A sortable table whose rows open. Only the rows in view exist in the document. */
 export function TreeGrid<Item extends { key: string }>(props: TreeGridProps<Item>): VNode {
-  const { label, titleHeader, columns, items, sortBy } = props;
+  const { label, titleHeader, columns, items, sortBy, titleWidth = 300 } = props;
   const store = useStore();
   const id = useId();
   const { ref, width, height, scrollTop } = useViewport<HTMLDivElement>();
@@ -39,11 +40,13 @@ export function TreeGrid<Item extends { key: string }>(props: TreeGridProps<Item
     () => (selectedPath === undefined ? -1 : lines.indexOf(selectedPath)),
     [lines, selectedPath],
   );
-  const shownColumns = columnsThatFit(columns, width);
+  const shownColumns = columnsThatFit(columns, width - titleWidth);
   const pageLength = Math.max(1, Math.floor(height / ROW_HEIGHT) - 1);
 
   const setOpen = (line: Line<Item>, open: boolean): void => setToggled(new Map(toggled).set(line.path, open));
-  const copy = (copied: Line<Item>[]): void => {
+  const copy = (chosenLines: Line<Item>[]): void => {
+    const copied = chosenLines.filter(({ row }) => !row.action && !row.isSource);
+    if (copied.length === 0) return;
     copyText(linesAsText(copied, columns, titleHeader));
     store.activity.announce(`Copied ${plural(copied.length, 'row')}.`);
   };
@@ -57,7 +60,8 @@ export function TreeGrid<Item extends { key: string }>(props: TreeGridProps<Item
     const index = Math.max(0, selected);
     const line = lines.at(index);
     const move = navigate(event.key, lines, index, pageLength);
-    if (move && selected < 0) moveTo(0);
+    if (line.row.action && (event.key === 'Enter' || event.key === ' ')) line.row.action();
+    else if (move && selected < 0) moveTo(0);
     else if (move && 'to' in move) moveTo(move.to);
     else if (move) setOpen(line, move.open);
     else if (event.key === 'Enter' && line.row.location?.file && store.reveal) store.reveal(line.row.location);
@@ -107,7 +111,9 @@ export function TreeGrid<Item extends { key: string }>(props: TreeGridProps<Item
               selected={index === selected}
               onClick={() => {
                 setSelectedPath(line.path);
-                setOpen(line, !line.open);
+                if (line.row.action) line.row.action();
+                else if (line.row.isSource && line.row.location) store.reveal?.(line.row.location);
+                else setOpen(line, !line.open);
               }}
             />
           );
@@ -119,7 +125,7 @@ export function TreeGrid<Item extends { key: string }>(props: TreeGridProps<Item
 
 /** Optional columns get what room is left, from left to right. */
 function columnsThatFit<Item>(columns: Column<Item>[], width: number): Column<Item>[] {
-  let room = columns.reduce((left, column) => left - (column.optional ? 0 : column.width), width - MIN_TITLE_WIDTH);
+  let room = columns.reduce((left, column) => left - (column.optional ? 0 : column.width), width);
   return columns.filter((column) => {
     if (column.optional) room -= column.width;
     return !column.optional || room >= 0;

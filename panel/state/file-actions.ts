@@ -1,5 +1,6 @@
 import { type ExportFormat, exportProfile } from '../../src/analysis/exports/export-profile.ts';
 import { formatBytes } from '../../src/analysis/format.ts';
+import { keepExcerpt, type PlacedExcerpt } from '../../src/symbols/excerpts.ts';
 import { tooLarge } from '../../src/trace/decode-text.ts';
 import { MAX_TRACE_BYTES } from '../../src/trace/limits.ts';
 import { readTrace } from '../../src/trace/read-trace.ts';
@@ -17,9 +18,14 @@ const PROFILE_ENDINGS: Record<ExportFormat, string> = {
 const TIME_SLICE = 40;
 const SYMBOL_FILE = /\.(wasm|map|symbols|debug)$/i;
 
-export function openTrace(store: Store, file: File): Promise<void> {
+export function openTrace(store: Store, file: File, excerpts: PlacedExcerpt[] = []): Promise<void> {
   return store.activity.run(`Opening ${file.name}`, async () => {
-    store.show(fileSource(file.name, await readTraceFile(file)));
+    const trace = await readTraceFile(file);
+    for (const excerpt of excerpts) {
+      const frame = trace.realms.find(({ id }) => id === excerpt.realm)?.frames[excerpt.frame];
+      if (frame) keepExcerpt(frame, excerpt);
+    }
+    store.show(fileSource(file.name, trace));
   });
 }
 

@@ -1,36 +1,55 @@
 import type { VNode } from 'preact';
-import { formatCount, formatRate } from '../../src/analysis/format.ts';
+import { bandedLines } from '../../src/analysis/bands.ts';
+import { isEstimate } from '../../src/analysis/figures.ts';
+import { about, formatCount, formatRate } from '../../src/analysis/format.ts';
 import { type Finding, findings } from '../../src/analysis/headline.ts';
+import { findingMarkdown } from '../../src/analysis/markdown.ts';
 import type { Selection } from '../../src/analysis/select.ts';
-import { classifyGrowth, type Suspect } from '../../src/analysis/suspects.ts';
+import type { SuspectKind } from '../../src/analysis/suspect.ts';
+import { classifyGrowth, type Suspect, verdict } from '../../src/analysis/suspects.ts';
 import { describeSparkline, Sparkline } from '../charts/sparkline.tsx';
 import type { Column, Row } from '../grid/rows.ts';
 import { TreeGrid } from '../grid/tree-grid.tsx';
 import { useStore } from '../state/context.ts';
-import type { TabId } from '../state/store.ts';
-import { Button } from '../widgets/controls.tsx';
+import type { Store, TabId } from '../state/store.ts';
+import { Button, IconButton } from '../widgets/controls.tsx';
+import { copyText } from '../widgets/copy-text.ts';
 import { Notice } from '../widgets/messages.tsx';
 import { figureColumn, groupRow } from './group-rows.ts';
 import { NothingSelected } from './nothing-selected.tsx';
+import { sourceRows } from './source-rows.ts';
 
-const TRENDS = { 'levelled-off': 'levelled off', 'set-up': 'set-up' };
+const COPY = 'Copy as Markdown';
+const TRENDS = { growing: 'growing', 'levelled-off': 'levelled off', 'set-up': 'set-up' };
+const KINDS: Record<SuspectKind, string> = {
+  lost: 'lost',
+  'piling-up': 'piling up',
+  finalizer: 'finalizer',
+  growing: 'growing',
+};
 
 /** The first view: the verdict, what else is wrong, then every caller that holds memory, suspects first. */
 export function SuspectsView(): VNode {
-  const selection = useStore().selection.value;
-  const groups = classifyGrowth(selection);
-  const rowOf = (group: Suspect): Row<Suspect> => ({
-    ...groupRow(selection, group, 'liveBytes'),
-    tone: isSuspect(group) ? 'strong' : undefined,
-  });
+  const store = useStore();
+  const selection = store.selection.value;
+  const lines = classifyGrowth(selection);
+  // Only a time range makes the chart's lines differ from the table's.
+  const banded = store.range.value ? [] : bandedLines(selection);
   return (
     <>
       {/* biome-ignore lint/a11y/noNoninteractiveTabindex: it scrolls, so the keyboard must reach it */}
       <section class="findings" aria-label="Findings" tabIndex={0}>
         <Findings selection={selection} />
       </section>
-      {groups.length > 0 ? (
-        <TreeGrid label="Suspects" titleHeader="Caller" columns={columnsFor(selection)} items={groups} rowOf={rowOf} />
+      {lines.length > 0 ? (
+        <TreeGrid
+          label="Suspects"
+          titleHeader="Caller"
+          titleWidth={380}
+          columns={columnsFor(selection, banded)}
+          items={lines}
+          rowOf={(line) => suspectRow(store, selection, line)}
+        />
       ) : (
         <NothingSelected />
       )}
@@ -57,9 +76,14 @@ function Findings({ selection }: { selection: Selection }): VNode {
   );
   return (
     <>
-      {withOneFinalizer(shown).map(({ kind, tone, message }) => (
-        <Notice key={message} tone={tone}>
-          {message} {kind === 'violations' && link('violations', 'Show the stacks')}
+      {withOneFinalizer(shown).map((finding, index) => (
+        <Notice
+          // A live message changes with every batch, and its button must outlast a click.
+          key={`${finding.kind} ${index}`}
+          tone={finding.tone}
+          actions={finding.realm && <IconButton icon="copy" label={COPY} onClick={() => copyFinding(store, finding)} />}
+        >
+          {finding.message} {finding.kind === 'violations' && link('violations', 'Show the stacks')}
         </Notice>
       ))}
       {untraced.length > 0 && selection.sites.length > 0 && (
@@ -77,28 +101,70 @@ function withOneFinalizer(all: Finding[]): Finding[] {
   return all.filter(({ kind }, index) => kind !== 'finalized' || all[index - 1]?.kind !== kind);
 }
 
-function isSuspect({ trend }: Suspect): boolean {
-  return trend === 'growing';
+function copyFinding({ activity }: Store, finding: Omit<Finding, 'tone'>): void {
+  copyText(findingMarkdown(finding));
+  activity.announce('Copied as Markdown.');
 }
 
-function columnsFor(selection: Selection): Column<Suspect>[] {
+function suspectRow(store: Store, selection: Selection, line: Suspect): Row<Suspect> {
+  const row = groupRow(selection, line, 'liveBytes');
+  const { kind, objects, location } = line;
+  const [{ realm, site }] = line.sites;
+  const copy = (): void =>
+    copyFinding(store, { kind: 'verdict', message: verdict(selection, [line]), realm, stack: site.stack });
+  return {
+    ...row,
+    tone: kind && 'strong',
+    detail: objects?.type ? () => `${formatCount(objects.count)} ${objects.type}` : row.detail,
+    children: () => [
+      ...sourceRows(realm, location),
+      ...(kind ? [{ key: 'copy', title: COPY, action: copy }] : []),
+      ...(row.children?.() ?? []),
+    ],
+  };
+}
+
+function columnsFor(selection: Selection, banded: Suspect[]): Column<Suspect>[] {
   return [
+    {
+      id: 'kind',
+      title: 'Verdict',
+      hint: 'Lost: nothing refers to it. Piling up: held, and ever more. Finalizer: dropped unfreed. A cache levels off, and set-up allocates once.',
+      width: 92,
+      text: verdictOf,
+      draw: (line) => (
+        <span class={line.kind ? `kind-${line.kind}` : 'quiet'}>
+          {banded.includes(line) && <span class={`key band-${banded.indexOf(line)}`} />}
+          {verdictOf(line)}
+        </span>
+      ),
+    },
+    figureColumn('liveBytes', { barTotal: selection.totals.liveBytes }),
     {
       id: 'sparkline',
       title: 'Over time',
       width: 76,
+      optional: true,
       text: ({ sparkline }) => describeSparkline(sparkline),
-      draw: (group) => <Sparkline values={group.sparkline} alarming={isSuspect(group)} />,
+      draw: (line) => <Sparkline values={line.sparkline} band={banded.indexOf(line)} />,
     },
     {
       id: 'growth',
       title: 'Growth',
-      hint: 'The rate of a sustained growth. A cache levels off, and set-up allocates once.',
-      width: 84,
-      value: (group) => (isSuspect(group) ? group.bytesPerSecond : 0),
-      text: ({ trend, bytesPerSecond }) => (trend === 'growing' ? `+${formatRate(bytesPerSecond)}` : TRENDS[trend]),
+      hint: 'The rate of a sustained growth',
+      width: 96,
+      optional: true,
+      value: rateOf,
+      text: (line) => (rateOf(line) > 0 ? `${about(isEstimate(line, 'liveBytes'))}+${formatRate(rateOf(line))}` : ''),
     },
-    figureColumn('liveBytes', { optional: true, barTotal: selection.totals.liveBytes }),
     figureColumn('liveCount', { optional: true }),
   ];
+}
+
+function verdictOf({ kind, trend }: Suspect): string {
+  return kind ? KINDS[kind] : TRENDS[trend];
+}
+
+function rateOf({ trend, bytesPerSecond }: Suspect): number {
+  return trend === 'growing' ? bytesPerSecond : 0;
 }

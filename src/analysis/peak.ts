@@ -1,5 +1,5 @@
 import type { Bytes } from '../trace/trace.ts';
-import { formatBytes, plural } from './format.ts';
+import { formatBlocks } from './format.ts';
 import { type Group, groupSites } from './groups.ts';
 import type { Selection } from './select.ts';
 import { placeOf } from './titles.ts';
@@ -24,6 +24,5 @@ export function describePeak(selection: Selection): string | undefined {
   const [line] = peakLines(selection);
   if (!line) return undefined;
   const { realm, site } = line.sites.reduce((most, row) => (row.bytesAtPeak > most.bytesAtPeak ? row : most));
-  const held = `${formatBytes(line.bytesAtPeak)} in ${plural(line.countAtPeak, 'block')}`;
-  return `At the peak, ${placeOf(realm, site.stack)} held ${selection.estimated ? 'about ' : ''}${held}.`;
+  return `At the peak, ${placeOf(realm, site.stack)} held ${formatBlocks(line, 'bytesAtPeak', 'countAtPeak')}.`;
 }

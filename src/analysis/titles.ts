@@ -6,8 +6,8 @@ export const NO_STACK_TITLE = '(no stack)';
 
 /** The `g.` of `g.run`, and what an engine calls an object that has no class. */
 const MADE_UP_RECEIVER = /^(new |get |set |)(?:(?:[\w$]{1,2}|Object|Module|Function|Proxy|exports)\.)+/;
-/** `Bb`, `new t`, `Db.<anonymous>` or `app.wasm!func[12]`. */
-const MADE_UP_NAME = /(?:^|[. ])(?:[\w$]{0,2}|<\w+>)$|!func\[|^\$?func\d+$/;
+/** `Bb`, `new t`, `Db.<anonymous>`, `(frames not recorded)` or `app.wasm!func[12]`. */
+const MADE_UP_NAME = /(?:^|[. ])(?:[\w$]{0,2}|<\w+>)$|!func\[|^\(.*\)$|^\$?func\d+$/;
 
 /** What a row is called: the first frame of its stack that the user would recognise. */
 export interface Titled {

@@ -37,14 +37,16 @@ export function configFor(file: string, configs: AllocatorConfig[] = []): Alloca
 }
 
 /** Its value is a `Filter`. A mistake is an error: leaving a term out would print figures that nobody asked for. */
+export type TypedFilter = Filter & { text: string };
+
 export function filterOption(): Option {
   return new Option(
     '--filter <text>',
     'keep matching blocks: text, /regex/, -exclusion, label:, module:, type:, size> and age>',
-  ).argParser((text): Filter => {
+  ).argParser((text): TypedFilter => {
     const filter = parseFilter(text);
     if (filter.hints.length > 0) throw new InvalidArgumentError(filter.hints.join(' '));
-    return filter;
+    return { ...filter, text };
   });
 }
 

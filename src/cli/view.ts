@@ -2,12 +2,14 @@ import { spawn } from 'node:child_process';
 import type { AddressInfo } from 'node:net';
 import { basename } from 'node:path';
 import { type Command, InvalidArgumentError } from 'commander';
+import { select } from '../analysis/select.ts';
 import { serveViewer } from '../node/serve-viewer.ts';
 import { serializeTraceChunks } from '../trace/write-trace.ts';
 import { distPath } from './dist-path.ts';
 import { loadTrace } from './files.ts';
 import { examples, symbolsOption } from './options.ts';
 import { describeError, print, printMessage } from './output.ts';
+import { readExcerpts } from './read-excerpts.ts';
 
 interface ViewOptions {
   port?: number;
@@ -32,8 +34,9 @@ export function addViewCommand(program: Command): void {
 }
 
 async function view(file: string, { port = 0, open, symbols }: ViewOptions): Promise<void> {
-  const chunks = serializeTraceChunks(await loadTrace(file, symbols));
-  const trace = { name: basename(file), bytes: Buffer.concat(Array.from(chunks, (chunk) => Buffer.from(chunk))) };
+  const loaded = await loadTrace(file, symbols);
+  const bytes = Buffer.concat(Array.from(serializeTraceChunks(loaded), (chunk) => Buffer.from(chunk)));
+  const trace = { name: basename(file), bytes, excerpts: readExcerpts(select(loaded), file) };
   const server = await serveViewer(distPath('viewer'), trace, port).catch((cause) => {
     throw new Error(`Cannot serve the viewer${port ? ` on port ${port}` : ''}: ${describeError(cause)}`, { cause });
   });

@@ -2,6 +2,7 @@ import { once } from 'node:events';
 import { readdirSync, readFileSync, statSync } from 'node:fs';
 import { createServer, type IncomingMessage, type OutgoingHttpHeaders, type Server } from 'node:http';
 import { extname, join, sep } from 'node:path';
+import type { PlacedExcerpt } from '../symbols/excerpts.ts';
 
 interface Reply {
   status: number;
@@ -31,7 +32,7 @@ const LOOPBACK_HOST = /^(127\.0\.0\.1|localhost)(:\d+)?$/i;
 /** Serves the viewer's files and one trace on loopback. Port 0 takes any that is free. */
 export async function serveViewer(
   folder: string,
-  trace: { name: string; bytes: Uint8Array },
+  trace: { name: string; bytes: Uint8Array; excerpts?: PlacedExcerpt[] },
   port: number,
 ): Promise<Server> {
   // All replies are made now, so that no request's path ever reaches the file system.
@@ -43,6 +44,11 @@ export async function serveViewer(
       'Content-Disposition': `inline; filename*=UTF-8''${encodeURIComponent(trace.name)}`,
     },
     body: trace.bytes,
+  });
+  replies.set('/excerpts', {
+    status: 200,
+    headers: { 'Content-Type': 'application/json' },
+    body: JSON.stringify(trace.excerpts ?? []),
   });
   const server = createServer((request, response) => {
     const { status, headers, body } = replyTo(request, replies);

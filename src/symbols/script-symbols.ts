@@ -2,6 +2,7 @@ import { isIgnored, type TraceMap } from '@jridgewell/trace-mapping';
 import type { Frame, SourceLocation } from '../trace/trace.ts';
 import { callExpression, originalCall } from './call-expression.ts';
 import { calledName } from './called-names.ts';
+import { cutExcerpt, type Excerpt, keepExcerpt } from './excerpts.ts';
 import { fileName } from './format-frame.ts';
 import { kindOfPath } from './frame-kinds.ts';
 import { functionSpans } from './function-spans.ts';
@@ -22,6 +23,7 @@ interface Source {
   origin?: SourceLocation['origin'];
   nameAt(line: number, column: number, engineName: string): string;
   callAt?(line: number, column: number): string | undefined;
+  excerptAt?(location: SourceLocation): Excerpt | undefined;
 }
 
 /** What a script's text and source map say about its frames. */
@@ -74,6 +76,9 @@ export class ScriptSymbols {
     const position = mapping ?? this.ran?.positions?.[positionKey(frame)];
     if (!position) {
       this.#keepPosition(frame);
+      if (this.#text && frame.origin === 'app') {
+        keepExcerpt(frame, cutExcerpt(this.#text.text, this.#text.offsetOf, frame.resolved?.[0] ?? frame));
+      }
       return;
     }
     const key = mapping?.source ?? position.file;
@@ -85,6 +90,7 @@ export class ScriptSymbols {
     const location: SourceLocation = { function: name, file, line: position.line, column: position.column };
     if (source.origin) location.origin = source.origin;
     frame.resolved = [location];
+    keepExcerpt(frame, source.excerptAt?.(location));
     // With no text of what ran, the source is all that there is to go by.
     const exact = !this.#text || mapping?.generatedColumn === column - 1;
     const written = source.callAt && originalCall(call, source.callAt(position.line, position.column), exact);
@@ -141,12 +147,15 @@ function* loadSource(file: string, map: TraceMap | undefined, index = -1): Loadi
   const packaged = (map && isIgnored(map, file)) || kindOfPath(file) === 'library' ? 'library' : undefined;
   if (text === undefined) return { origin: packaged, nameAt: (_line, _column, engineName) => engineName };
   const origin = packaged ?? (glueEnd(text) ? 'glue' : 'app');
-  return { origin, nameAt: namesIn(text, file), callAt: origin === 'app' ? callsIn(text) : undefined };
+  return { origin, nameAt: namesIn(text, file), ...(origin === 'app' && readerOf(text)) };
 }
 
-function callsIn(text: string): Source['callAt'] {
+function readerOf(text: string): Pick<Source, 'callAt' | 'excerptAt'> {
   const offsetOf = offsetsIn(text);
-  return (line, column) => callExpression(text, offsetOf(line, column));
+  return {
+    callAt: (line, column) => callExpression(text, offsetOf(line, column)),
+    excerptAt: (location) => cutExcerpt(text, offsetOf, location),
+  };
 }
 
 function namesIn(text: string, file: string): Source['nameAt'] {

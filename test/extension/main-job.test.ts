@@ -6,6 +6,7 @@ import { stackViewOf } from '../../src/symbols/stack-view.ts';
 import type { Realm } from '../../src/trace/trace.ts';
 import {
   choose,
+  clickRow,
   readHistogram,
   readRows,
   readText,
@@ -91,6 +92,8 @@ test('sql.js, unmodified: a forgotten statement.free() in every view, the filter
     '/app.js': SQL_APP,
   });
   await eventually(async () => (await readRows(panel))[0]).toMatchObject({ title: 'lookUp' });
+  await clickRow(panel, 'lookUp');
+  await eventually(() => readText(panel, '.source.strong')).toBe("6 const statement = db.prepare('select 1 + 1');");
 
   await showTab(panel, 'Invalid frees');
   await eventually(async () => (await readRows(panel))[0]).toMatchObject({

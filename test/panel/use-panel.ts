@@ -7,6 +7,7 @@ import { buildPage } from './build-page.ts';
 export const DOCKS = {
   window: { width: 1200, height: 900 },
   bottom: { width: 1280, height: 272 },
+  right: { width: 554, height: 786 },
   side: { width: 400, height: 800 },
 };
 

@@ -12,9 +12,9 @@ import {
   showTab,
   typeFilter,
 } from './driver.ts';
-import { act, callsOf, eventually, shop, usePanel } from './use-panel.ts';
+import { act, callsOf, DOCKS, eventually, shop, usePanel } from './use-panel.ts';
 
-const { open } = usePanel();
+const { chrome, open } = usePanel();
 
 describe('suspects', () => {
   test('the first view names the leaking line, apart from a cache and set-up', async () => {
@@ -36,6 +36,30 @@ describe('suspects', () => {
     });
   });
 
+  test('one click copies a finding as Markdown, from the verdict or from its row', async () => {
+    const page = await open(shop);
+    await chrome().defaultBrowserContext().overridePermissions(new URL(page.url()).origin, ['clipboard-read']);
+    const copied = () => page.evaluate(() => navigator.clipboard.readText());
+    await press(page, 'Copy as Markdown');
+    expect(await copied()).toMatch(/^\*\*Memory error.*closeTwice.*closeSession.*openSession.*db\.wasm/s);
+    await clickRow(page, 'lookUp');
+    await clickRow(page, 'Copy as Markdown');
+    expect(await copied()).toMatch(/^\*\*[^\n]*lookUp.*```text\nmalloc\ndb_call\nlookUp \(app\.js:40:3\)\nonSearch/s);
+  });
+
+  test('docked at the side, no figure, verdict, warning or control is cut', async () => {
+    const page = await open(shop, DOCKS.right);
+    await act(page, (app) => {
+      const blocks = app.allocate('main > forgetTheShaderOfThisFrame', 100, { count: 2418 });
+      app.ledger.finalize(() => app.free('cleanUp', blocks));
+    });
+    await page.waitForSelector('.flag');
+    const cut = await page.$$eval('.cell:not(.title), .caution, .flag, .toolbar .group', (parts) =>
+      parts.filter((part) => part.scrollWidth > part.clientWidth).map((part) => part.textContent),
+    );
+    expect(cut).toEqual([]);
+  });
+
   test('calls out finalizers, piling instances and a sinking stack pointer', async () => {
     const page = await open((app) => {
       app.load();
@@ -46,6 +70,27 @@ describe('suspects', () => {
     });
     expect(await readText(page, '.findings')).toMatch(/stack pointer.*6 instances of db\.wasm.*finalizer.*forget/);
     expect((await readRows(page))[0].text).toContain('3 freed by a finalizer');
+  });
+});
+
+describe('the chart', () => {
+  const key = '.memory .key-linear';
+
+  test('names the lines that make up the growth', async () => {
+    const page = await open(shop);
+    expect(await readText(page, '.bands')).toBe('lookUp app.js:40 [search]');
+    await typeFilter(page, 'openDatabase');
+    expect(await page.$('.bands')).toBeNull();
+  });
+
+  test('leaves linear memory off the scale while it dwarfs the heap, until asked', async () => {
+    const page = await open(shop);
+    const isDrawn = () => page.$eval(key, (button) => button.ariaPressed);
+    expect([await readText(page, key), await isDrawn()]).toEqual(['Linear memory 1.0 MB', 'false']);
+    await act(page, (app) => app.allocate('main > decode', 800_000));
+    await eventually(isDrawn).toBe('true');
+    await page.click(key);
+    expect(await isDrawn()).toBe('false');
   });
 });
 
@@ -107,6 +152,28 @@ describe('allocations', () => {
     expect((await readRows(page)).length).toBeLessThan(60);
     await page.$eval('[role=treegrid]', (grid) => grid.scrollTo(0, grid.scrollHeight));
     await eventually(async () => (await readTitles(page)).at(-1)).toBe('take1');
+  });
+
+  test('marks an estimated line in every view, and not the exact one beside it', async () => {
+    const page = await open((app) => {
+      app.load();
+      app.allocate('main > guessed', 3000);
+      app.allocate('main > counted', 10);
+    });
+    await page.evaluate(() => tab.estimate('guessed'));
+    const marked = async () =>
+      (await readRows(page)).filter(({ text }) => text.includes('≈')).map(({ title }) => title);
+    await eventually(marked).toEqual(['guessed']);
+    expect(await readText(page, '[data-total=liveBytes]')).toBe('3.0 kB');
+    await showTab(page, 'Allocations');
+    expect(await marked()).toEqual(['guessed']);
+    await showTab(page, 'Call tree');
+    expect(await marked()).toEqual(['main', 'guessed']);
+    await typeFilter(page, 'guessed');
+    expect(await readText(page, '[data-total=liveBytes]')).toBe('≈ 3.0 kB');
+    expect(await readText(page, '.memory')).toContain('Live ≈ 3.0 kB');
+    await showTab(page, 'Histograms');
+    expect(await readText(page, '.histograms')).toContain('≈');
   });
 
   test('marks sampled figures as estimates', async () => {

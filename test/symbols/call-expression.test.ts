@@ -23,6 +23,7 @@ test.each([
   ['a.MakeSurface@https://app.test/node_modules/kit/kit.js > func[3]', 'MakeSurface'],
   ['g.Bb@https://app.test/node_modules/kit/kit.js > func[3]', undefined],
   ['func[2009]', undefined],
+  ['(frames not recorded)@node:internal', undefined],
   ['malloc', undefined],
 ])('without the source, a row that calls %s ends in %s', (path, callee) => {
   const realm = buildRealm(`0 | main > draw > ${path} | 8`);

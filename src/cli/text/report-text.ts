@@ -82,7 +82,7 @@ function peakTable(selection: Selection, style: Style, limit: number): string[] 
   const rows = peakLines(selection)
     .slice(0, limit)
     .map((line) => ({
-      cells: [{ text: formatBytes(line.bytesAtPeak) }, { text: formatCount(line.countAtPeak) }],
+      cells: [{ text: formatFigure(line, 'bytesAtPeak') }, { text: formatFigure(line, 'countAtPeak') }],
       rest: siteName(line, style),
     }));
   return rows.length > 0 ? table([headings(['At the peak', 'Blocks'], 'Site', style), ...rows], style) : [];

@@ -2,6 +2,7 @@
 import { signal } from '@preact/signals';
 import { fileSource } from '../../../panel/file-source.ts';
 import { mountPanel } from '../../../panel/mount.tsx';
+import { titleOf } from '../../../src/analysis/titles.ts';
 import { RealmMirror } from '../../../src/trace/mirror.ts';
 import { readBatch } from '../../../src/trace/read-batch.ts';
 import { traceOf } from '../../../src/trace/write-trace.ts';
@@ -24,6 +25,16 @@ function flush() {
   for (const { batcher } of apps) {
     for (let batch = batcher.next(); batch; batch = batcher.next()) receive(JSON.stringify(batch));
   }
+}
+
+/** As if the stacks of that function's sites had been guessed. */
+function estimate(name) {
+  for (const { realm } of mirrors.values()) {
+    realm.sites = realm.sites.map((site) =>
+      titleOf(realm, site.stack).title === name ? { ...site, estimated: true } : site,
+    );
+  }
+  trace.value = traceOf(trace.value.realms);
 }
 
 function addApp(info) {
@@ -65,4 +76,4 @@ const live = {
 
 const source = { ...fileSource('shop.test', trace.value), trace, live };
 mountPanel(document.body, source);
-window.tab = { live, calls, apps, addApp, flush, receive };
+window.tab = { live, calls, apps, addApp, estimate, flush, receive };
