@@ -24,6 +24,7 @@ const TYPES: Record<string, string> = {
   '.css': 'text/css',
   '.js': 'text/javascript',
   '.mjs': 'text/javascript',
+  '.cjs': 'text/javascript',
   '.json': 'application/json',
   '.wasm': 'application/wasm',
 };

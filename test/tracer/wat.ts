@@ -3,8 +3,8 @@ import initWabt from 'wabt';
 const wabt = await initWabt();
 const FEATURES = { exceptions: true, threads: true, tail_call: true, multi_memory: true, memory64: true };
 
-export function wat(text: string): Uint8Array<ArrayBuffer> {
-  return new Uint8Array(wabt.parseWat('test.wat', text, FEATURES).toBinary({ write_debug_names: true }).buffer);
+export function wat(text: string, hasNames = true): Uint8Array<ArrayBuffer> {
+  return new Uint8Array(wabt.parseWat('test.wat', text, FEATURES).toBinary({ write_debug_names: hasNames }).buffer);
 }
 
 /** A bump allocator, found by its export names. It traps on a size of 13. Imports go in `before`. */

@@ -33,7 +33,8 @@ export class Compiler {
   accept(source: unknown, options: unknown[], origin: Origin): Bytes | undefined {
     try {
       const bytes = isRuntimeScript(origin.caller) ? undefined : copyOfBytes(source);
-      return bytes && this.native.validate(bytes, ...options) ? bytes : undefined;
+      // The source and not the copy, since only some engines take a SharedArrayBuffer.
+      return bytes && this.native.validate(source as BufferSource, ...options) ? bytes : undefined;
     } catch {
       return undefined;
     }

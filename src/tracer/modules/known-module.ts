@@ -4,6 +4,7 @@ import { readNames } from '../../wasm/read-names.ts';
 import type { Manifest } from '../../wasm/rewrite/manifest.ts';
 import { readOffsetMap } from '../../wasm/rewrite/offset-map.ts';
 import { NAMED_FUNCTION } from '../stacks/bun-stack.ts';
+import type { CodeLayout } from './code-layout.ts';
 
 /** What the tracer keeps about a module, beside its row in the ledger. */
 export class KnownModule {
@@ -14,6 +15,8 @@ export class KnownModule {
   debugBytes: Uint8Array | undefined;
   /** What the module declares for its only memory. */
   maximumBytes: number | undefined;
+  /** Of what was compiled. Only in Firefox, and only if we saw the bytes. */
+  layout: CodeLayout | undefined;
   /** Names for functions that have none in the name section. */
   readonly exportNames = new Map<number, string>();
   private originalOffset: ((offset: number) => number) | undefined;

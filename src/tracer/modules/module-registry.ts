@@ -9,6 +9,8 @@ import { decodeManifest, fingerprintOf, MANIFEST_VERSION, OWN_NAME } from '../..
 import { rewriteModule, withoutStart } from '../../wasm/rewrite/rewrite-module.ts';
 import { accessChecksOf } from '../access-plug.ts';
 import type { Settings } from '../settings.ts';
+import { IS_FIREFOX } from '../stacks/firefox-stack.ts';
+import { CodeLayout } from './code-layout.ts';
 import { avoidEngineFault } from './engine-fault.ts';
 import { KnownModule } from './known-module.ts';
 import { fileNameOf, importedFile, nameAfterLoader, nameOfAddOn } from './module-name.ts';
@@ -59,6 +61,7 @@ export class ModuleRegistry {
       const manifest = rewritten && customSection(rewritten, OWN_NAME);
       if (!manifest || !this.adopt(known, manifest.rest())) return { known };
       avoidEngineFault(module);
+      if (IS_FIREFOX) known.layout = new CodeLayout(rewritten);
       return {
         known,
         replacement: { bytes: rewritten.bytes as Uint8Array<ArrayBuffer>, twin: withoutStart(rewritten) },

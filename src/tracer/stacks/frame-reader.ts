@@ -22,7 +22,10 @@ export class FrameReader {
   private readonly table: StackTable;
   private readonly guessModule: (url: string) => KnownModule | undefined;
   private readonly scriptByUrl = new Map<string, Script>();
+  /** The module that was last seen at an address, and all those seen there that have a layout. */
   private readonly moduleByUrl = new Map<string, KnownModule>();
+  private readonly laidOutByUrl = new Map<string, Set<KnownModule>>();
+  private idByParsed = new WeakMap<ParsedFrame, FrameId>();
 
   constructor(table: StackTable, guessModule: (url: string) => KnownModule | undefined) {
     this.table = table;
@@ -30,7 +33,16 @@ export class FrameReader {
   }
 
   read(frame: RawStack[number]): FrameId {
-    return isParsed(frame) ? this.intern(frame) : this.readCallSite(frame);
+    return isParsed(frame) ? this.readParsed(frame) : this.readCallSite(frame);
+  }
+
+  /** The frame as it would be in the original file. Only a trap leaves one that is not at a call. */
+  locate(frame: ParsedFrame, isAtCall: boolean): Frame {
+    const module = frame.wasm && this.moduleOf(frame, isAtCall);
+    if (!frame.wasm || !module) return frame;
+    const prefix = module.layout?.namePrefix ?? '';
+    const name = frame.function.startsWith(prefix) ? frame.function.slice(prefix.length) : frame.function;
+    return module.frameAt(name, frame.wasm.functionIndex, frame.wasm.offset);
   }
 
   /** Engines make up a module's address, so we learn it from a stack whose first Wasm frame is known to be that module's. */
@@ -40,10 +52,17 @@ export class FrameReader {
     for (const frame of stack) {
       const { wasm, file = '' } = describe(frame);
       if (!wasm) continue;
-      if (this.moduleByUrl.get(file) !== module) this.scriptByUrl.delete(file);
-      this.moduleByUrl.set(file, module);
+      if (this.moduleByUrl.get(file) !== module) this.setModuleAt(file, module);
       return;
     }
+  }
+
+  private setModuleAt(url: string, module: KnownModule): void {
+    const laidOut = this.laidOutByUrl.get(url) ?? new Set();
+    if (!laidOut.has(module)) this.idByParsed = new WeakMap();
+    if (module.layout) this.laidOutByUrl.set(url, laidOut.add(module));
+    this.moduleByUrl.set(url, module);
+    this.scriptByUrl.delete(url);
   }
 
   private readCallSite(site: NodeJS.CallSite): FrameId {
@@ -72,13 +91,30 @@ export class FrameReader {
     return script;
   }
 
-  private intern(frame: ParsedFrame): FrameId {
-    return this.table.frameId(this.locate(frame));
+  private readParsed(frame: ParsedFrame): FrameId {
+    const known = this.idByParsed.get(frame);
+    if (known !== undefined) return known;
+    const id = this.intern(frame);
+    if (this.fitting(frame, true).length <= 1) this.idByParsed.set(frame, id);
+    return id;
   }
 
-  locate(frame: ParsedFrame): Frame {
-    const { wasm, file = '' } = frame;
-    const module = wasm && (this.moduleByUrl.get(file) ?? this.guessModule(file));
-    return wasm && module ? module.frameAt(frame.function, wasm.functionIndex, wasm.offset) : frame;
+  private intern(frame: ParsedFrame): FrameId {
+    return this.table.frameId(this.locate(frame, true));
+  }
+
+  private moduleOf(frame: ParsedFrame, isAtCall: boolean): KnownModule | undefined {
+    const { file = '' } = frame;
+    const latest = this.moduleByUrl.get(file);
+    const fitting = this.fitting(frame, isAtCall);
+    // Two builds of one program can have the same call at the same place. The one that called the hook is the likelier.
+    if (fitting.length > 0) return latest && fitting.includes(latest) ? latest : fitting[0];
+    return latest && !latest.layout ? latest : this.guessModule(file);
+  }
+
+  private fitting({ wasm, file = '' }: ParsedFrame, isAtCall: boolean): KnownModule[] {
+    if (!wasm) return [];
+    const sharing = this.laidOutByUrl.get(file) ?? [];
+    return [...sharing].filter(({ layout }) => layout?.fits(wasm.functionIndex, wasm.offset, isAtCall));
   }
 }

@@ -1,5 +1,6 @@
 import { type ParsedFrame, parseStack } from '../../symbols/parse-stack.ts';
 import { IS_BUN, takeBunStack } from './bun-stack.ts';
+import { firefoxLimit, IS_FIREFOX, readFirefoxStack } from './firefox-stack.ts';
 
 /** Any function. A stack is taken from its caller outwards. */
 export type Callee = (...args: never[]) => unknown;
@@ -10,6 +11,8 @@ export type RawStack = (NodeJS.CallSite | ParsedFrame)[];
 /** V8 builds `stack` when it is first read. */
 export interface HeldStack {
   stack?: string | RawStack;
+  /** Only in Firefox, where it is applied on reading. */
+  limit?: number;
 }
 
 /** Deep enough to reach the JavaScript caller under any Wasm stack that fits in memory. */
@@ -33,10 +36,10 @@ export function holdStack(above: Callee, limit: number): HeldStack {
   const existed = 'stackTraceLimit' in Error;
   const { stackTraceLimit } = Error;
   // Reflect fails quietly where the app has frozen Error.
-  Reflect.set(Error, 'stackTraceLimit', limit);
+  Reflect.set(Error, 'stackTraceLimit', IS_FIREFOX ? firefoxLimit(limit) : limit);
   try {
     if (IS_BUN) return { stack: takeBunStack(above, limit) };
-    const held: HeldStack = {};
+    const held: HeldStack = IS_FIREFOX ? { limit } : {};
     if (!('captureStackTrace' in Error)) return new TypeError();
     Error.captureStackTrace(held, above);
     return held;
@@ -46,6 +49,7 @@ export function holdStack(above: Callee, limit: number): HeldStack {
 }
 
 export function readStack(held: HeldStack): RawStack {
+  if (held.limit) return readFirefoxStack(String(held.stack), held.limit);
   const existed = 'prepareStackTrace' in Error;
   const { prepareStackTrace } = Error;
   Reflect.set(Error, 'prepareStackTrace', keepCallSites);

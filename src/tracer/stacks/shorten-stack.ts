@@ -1,5 +1,7 @@
 import type { FrameId } from '../../trace/trace.ts';
 
+export const FRAMES_LEFT_OUT = '(frames left out)';
+
 /** Of one unbroken run of Wasm frames. The outer ones say which export was called. */
 const RUN = { inner: 48, outer: 8 };
 /** Of everything down to the outermost Wasm frame, where runs alternate with JavaScript. */

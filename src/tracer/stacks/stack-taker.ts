@@ -89,7 +89,7 @@ export class StackTaker {
 
   /** For the frames of an error that was not ours. */
   locate(frames: ParsedFrame[]): Frame[] {
-    return frames.map((frame) => this.reader.locate(frame));
+    return frames.map((frame, index) => this.reader.locate(frame, index > 0));
   }
 
   stackOf(frames: FrameId[]): StackId {
