@@ -27,7 +27,9 @@ export async function buildLibrary(outDir) {
   // The only minified files: no bundler of the user's comes between them and the page.
   for (const name of ['register', 'check-access']) {
     const input = { [`${name}.iife`]: `src/api/${name}.ts` };
-    await bundle(outDir, { input, output: output('iife'), transform, minify: true });
+    // Wherever it is served from or pasted, its frames go by this name, and are known to be ours.
+    const postFooter = `//# sourceURL=wasm-memory:${name}.iife.js\n`;
+    await bundle(outDir, { input, output: { ...output('iife'), postFooter }, transform, minify: true });
   }
 }
 

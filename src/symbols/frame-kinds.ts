@@ -15,7 +15,14 @@ const anyOf = (...patterns: RegExp[]): RegExp => new RegExp(patterns.map(({ sour
 
 const SCRIPT_PATHS: Rules = [
   ['runtime', /^(node:|internal\/|ext:|bun:|self-hosted$|native$|resource:|chrome:|webpack:\/\/[^/]*\/webpack\/)/],
-  ['tracer', /^(chrome|moz)-extension:|^wasm-memory:|\/wasm-memory\/(dist|src)\//],
+  [
+    'tracer',
+    anyOf(
+      /^(chrome|moz)-extension:|^wasm-memory:|\/wasm-memory\/(dist|src)\/|\/deps\w*\/wasm-memory[._]/,
+      // What the command loads into an app, from a checkout of any name.
+      /\/dist\/cli\/(preload|access-checks)\.cjs$/,
+    ),
+  ],
   [
     'library',
     anyOf(

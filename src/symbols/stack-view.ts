@@ -32,7 +32,7 @@ const TITLE_RANK: Record<FrameKind, number> = {
   glue: 3,
   runtime: 4,
   allocator: 5,
-  tracer: 6,
+  tracer: Number.POSITIVE_INFINITY,
 };
 
 /** Shows the stacks of one realm. It follows the realm as it grows and as its frames are resolved. */
@@ -71,7 +71,7 @@ export class StackView {
     return frames;
   }
 
-  /** The first frame that the user would recognise. Undefined only for the empty stack. */
+  /** The first frame that the user would recognise. Undefined for a stack that is empty, or all ours. */
   title(stack: StackId): ShownFrame | undefined {
     this.#catchUp();
     if (!this.#titles.has(stack)) {

@@ -3,6 +3,7 @@ import { type Browser, launch } from 'puppeteer-core';
 import { afterAll, beforeAll, expect, onTestFinished, test } from 'vitest';
 import { findings } from '../../src/analysis/headline.ts';
 import { select } from '../../src/analysis/select.ts';
+import { framesOf as shownFrames } from '../../src/analysis/titles.ts';
 import { FIREFOX } from '../../src/node/browser/browser-kinds.ts';
 import { ensureBrowser } from '../../src/node/browser/ensure-browser.ts';
 import { Symbolicator } from '../../src/symbols/symbolicator.ts';
@@ -100,6 +101,24 @@ test('a loop inside Wasm takes a handful of real stacks', async () => {
   expect(result).toBeLessThan(10);
 });
 
+test.each(['exact', 'auto'])('in %s mode a caller is named under more frames than Firefox shows', async (mode) => {
+  const deep = `(func $deep (export "deep") (param i32)
+    (if (local.get 0) (then (call $deep (i32.sub (local.get 0) (i32.const 1)))) (else (drop (call $malloc (i32.const 8))))))`;
+  const realm = await inFirefox(
+    `const tracer = globalThis[Symbol.for('wasm-memory.tracer')];
+    tracer.settings.stacks = tracer.ledger.info.stackMode = '${mode}';
+    const { deep } = await load('deep.wasm');
+    function open() { for (const depth of [90, 125, 126, 127, 128]) deep(depth); }
+    function save() { deep(1000); }
+    open(); save();`,
+    { '/deep.wasm': withAllocator(deep) },
+  );
+  const callers = [...realm.blocks.site].map((site) =>
+    framesOf(realm, realm.sites[site].stack).find(({ line }) => line),
+  );
+  expect(callers.map((frame) => frame?.function)).toEqual([...Array(5).fill('open'), 'save']);
+});
+
 test('a module whose bytes are a SharedArrayBuffer is traced', async () => {
   const { totals } = await inFirefox(
     `const bytes = new Uint8Array(await host.bytes('heap.wasm')), shared = new SharedArrayBuffer(bytes.length);
@@ -108,6 +127,16 @@ test('a module whose bytes are a SharedArrayBuffer is traced', async () => {
     { '/heap.wasm': withAllocator() },
   );
   expect(totals.allocCount).toBe(1);
+});
+
+test('our own frames are not shown', async () => {
+  const realm = await inFirefox(
+    `const { malloc } = await load('heap.wasm');
+    WasmMemory.withLabel('work', function work() { malloc(8); });`,
+    { '/heap.wasm': withAllocator() },
+  );
+  const shown = shownFrames(realm, realm.sites[0].stack).map((frame) => frame.function);
+  expect(shown.slice(0, 3)).toEqual(['malloc', 'work', 'main']);
 });
 
 test('a trap and a leak of shadow stack have their lines', async () => {

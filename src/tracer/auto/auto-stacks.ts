@@ -92,6 +92,13 @@ export class AutoStacks implements EventStacks {
     if (this.latest) this.latest.granted = event.uses;
   }
 
+  learnBase(above: Callee, call: number, depth: number): void {
+    if (this.exact.hasBase(call)) return;
+    const { budget } = this.rationing;
+    this.rationing.update();
+    if (budget.hasSpare || budget.allows(Want.due)) this.exact.learnBase(above, call, depth);
+  }
+
   takeHeld(): (() => StackId) | undefined {
     return this.exact.takeHeld();
   }

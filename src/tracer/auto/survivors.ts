@@ -6,7 +6,8 @@ import type { Row } from '../../heap/block-table.ts';
 import type { Ledger } from '../../heap/ledger.ts';
 import { type Bytes, type FrameId, type Milliseconds, NO_SITE, NO_STACK, type StackId } from '../../trace/trace.ts';
 import { sizeClassOf } from '../../wasm/recorder/layout.ts';
-import { CALLERS_NOT_RECORDED, FRAMES_LEFT_OUT, FRAMES_NOT_RECORDED } from '../stacks/stack-taker.ts';
+import { FRAMES_LEFT_OUT } from '../stacks/shorten-stack.ts';
+import { CALLERS_NOT_RECORDED, FRAMES_NOT_RECORDED } from '../stacks/stack-taker.ts';
 
 const FEWEST_BETWEEN_REVIEWS = 4096;
 /** How many allocations a review must wait for, for each block that it has had to weigh. */

@@ -9,7 +9,7 @@ import { decodeManifest, fingerprintOf, MANIFEST_VERSION, OWN_NAME } from '../..
 import { rewriteModule, withoutStart } from '../../wasm/rewrite/rewrite-module.ts';
 import { accessChecksOf } from '../access-plug.ts';
 import type { Settings } from '../settings.ts';
-import { IS_FIREFOX } from '../stacks/firefox-stack.ts';
+import { IS_FIREFOX, LAST_DEPTH_WITH_CALLERS } from '../stacks/firefox-stack.ts';
 import { CodeLayout } from './code-layout.ts';
 import { avoidEngineFault } from './engine-fault.ts';
 import { KnownModule } from './known-module.ts';
@@ -154,7 +154,13 @@ export class ModuleRegistry {
     const accessPass = accessChecksOf(this.settings)?.pass;
     if (allocator)
       return readModule(
-        rewriteModule(module, allocator, { stacks: this.settings.stacks, name, fingerprint, accessPass }),
+        rewriteModule(module, allocator, {
+          stacks: this.settings.stacks,
+          name,
+          fingerprint,
+          accessPass,
+          reportedDepth: IS_FIREFOX ? LAST_DEPTH_WITH_CALLERS : undefined,
+        }),
       );
     // It may have been found since to report through the hooks global, or through a host.
     if (!this.ledger.modules.rows[known.id].traced) this.leaveUntraced(known, reason ?? '');

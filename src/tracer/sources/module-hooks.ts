@@ -176,5 +176,13 @@ export function moduleHooks(
     context.leave();
   }
 
-  return { connected, allocated, freeing, reallocating, reallocated, grew };
+  function deepened(_low: number, _high: number, call: number, depth: number): void {
+    try {
+      stacks.learnBase?.(deepened, call, depth & (2 ** DEPTH_BITS - 1));
+    } catch {
+      // With no room on the stack, its blocks only lose their caller.
+    }
+  }
+
+  return { deepened, connected, allocated, freeing, reallocating, reallocated, grew };
 }

@@ -64,7 +64,8 @@ export class ContextStacks implements EventStacks {
     const start = taker.read(holdStack(above, limit), limit, module, depth);
     let frames = taker.framesOf(start, module);
     // Too few frames of our own means that the path passed through foreign code, which the hash knows nothing of.
-    const isOwnPath = call !== 0 && taker.depthIn(frames, module) >= depth;
+    const isOwnPath =
+      call !== 0 && (taker.depthIn(frames, module) >= depth || (bases.has(call) && taker.isCutWithin(frames, module)));
     let walked = start.raw.length;
     // Once JSPI resumes a call, its callers are no longer on the stack. So a base that is known is never read again.
     if (!isOwnPath || !bases.has(call)) {
@@ -82,6 +83,15 @@ export class ContextStacks implements EventStacks {
     const stack = isOwnPath ? this.add(event, frames.slice(0, depth)) : taker.stackOf(frames);
     meter.end(walked, true);
     return stack;
+  }
+
+  learnBase(above: Callee, call: number, depth: number): void {
+    const { taker, module, bases, meter } = this;
+    if (bases.has(call)) return;
+    meter.start();
+    const capture = taker.capture(above, module, depth);
+    if (taker.depthIn(taker.framesOf(capture, module), module) >= depth) bases.set(call, capture.outer);
+    meter.end(capture.raw.length, true);
   }
 
   takeHeld(): (() => StackId) | undefined {

@@ -23,6 +23,8 @@ export interface EventStacks {
   get(above: Callee, event: HookEvent): StackId;
   /** The recorder has been given the stack that `get` returned last. */
   granted?(event: HookEvent): void;
+  /** The call is about to go too deep for a stack to reach its caller. */
+  learnBase?(above: Callee, call: number, depth: number): void;
   /** For a valid free that `get` gave no stack: reads one that was held for it, if any was. */
   takeHeld?(): (() => StackId) | undefined;
 }

@@ -7,6 +7,8 @@ import { FRAMES_LEFT_OUT } from './shorten-stack.ts';
 export const IS_FIREFOX = 'fileName' in new Error();
 
 const MOST_FRAMES = 128;
+/** At this depth in Wasm, a stack still has room for the JavaScript that called. */
+export const LAST_DEPTH_WITH_CALLERS = 96;
 /** Room for the frames of imports, which are dropped. */
 const SPARE_FRAMES = 4;
 const IMPORT_FRAME = /:wasm-function\[\d+\]:0x0$/;

@@ -1,5 +1,6 @@
 import type { FrameId } from '../../trace/trace.ts';
 
+/** Stands in for the frames that were cut from a deep stack. */
 export const FRAMES_LEFT_OUT = '(frames left out)';
 
 /** Of one unbroken run of Wasm frames. The outer ones say which export was called. */

@@ -12,13 +12,12 @@ import {
   readStack,
   takeRawStack,
 } from './raw-stack.ts';
-import { shortenStack } from './shorten-stack.ts';
+import { FRAMES_LEFT_OUT, shortenStack } from './shorten-stack.ts';
 
 /** A stack ends after this many JavaScript frames in a row. */
 export const MOST_CALLERS = 64;
 
-/** Stand in for frames: those cut from a deep stack, and those that `auto` mode did not take. */
-export const FRAMES_LEFT_OUT = '(frames left out)';
+/** Stand in for the frames that `auto` mode did not take. */
 export const FRAMES_NOT_RECORDED = '(frames not recorded)';
 export const CALLERS_NOT_RECORDED = '(callers not recorded)';
 
@@ -100,6 +99,11 @@ export class StackTaker {
   depthIn(frames: FrameId[], module: KnownModule): number {
     const outside = frames.findIndex((frame) => this.table.frames[frame].wasm?.module !== module.id);
     return outside < 0 ? frames.length : outside;
+  }
+
+  /** Whether the engine cut the stack short while it was still in this module. */
+  isCutWithin(frames: FrameId[], module: KnownModule): boolean {
+    return this.table.frames[frames[this.depthIn(frames, module)]]?.function === FRAMES_LEFT_OUT;
   }
 
   offsetOf(frame: FrameId): number | undefined {

@@ -29,7 +29,7 @@ import {
 } from './assembler.ts';
 import { ByteWriter } from './byte-writer.ts';
 import { type CallGraph, type CallSite, isDirect } from './call-graph.ts';
-import { numberExcursions } from './excursions.ts';
+import { DEPTH_BITS, numberExcursions } from './excursions.ts';
 import type { FunctionEdit } from './function-edit.ts';
 import { callsImport, describeImportCalls } from './import-calls.ts';
 import type { ModuleEdit } from './module-edit.ts';
@@ -58,6 +58,8 @@ export function trackCallContext(
   roots: Iterable<number>,
   isBypassed: (caller: number, site: CallSite) => boolean,
   wantsExcursions: boolean,
+  /** Is given, for each function, the code that pushes its depth. */
+  depths?: Map<FunctionEdit, Code>,
 ): ContextOf {
   const { module } = edit;
   // Other glue seldom allocates in a callback, and Emscripten's exceptions can make most calls those of an import.
@@ -101,6 +103,7 @@ export function trackCallContext(
     const first = body.addLocal(Type.i64);
     body.addLocal(Type.i64);
     firstLocalOf.set(body, first);
+    depths?.set(body, [localGet(first + 1), lowHalf, i32Const(2 ** DEPTH_BITS - 1), Op.i32And]);
     body.insert(body.start, mayLackContext.has(index) ? [beginCallIfNone, enter(first)] : enter(first));
     let slot: number | undefined;
     let wideSlot: number | undefined;

@@ -19,6 +19,7 @@ export const HOOKS = {
   grew: ['pagesBefore', 'pagesAfter'],
   stackMoved: ['from', 'to'],
   throwing: ['pointer'],
+  deepened: [],
 } as const;
 
 /** What hooks are told where an operation states no alignment. For no size it is `UNKNOWN_SIZE`. */
@@ -70,6 +71,6 @@ export function addHooks(edit: ModuleEdit, contextOf: ContextOf, isSnapshot = fa
     const pushes = HOOKS[hook].map((argument: keyof typeof values) => values[argument]);
     if (!from) return [globalGet(isConnected), ifThen([pushes, noContext(), callSlot(hook)])];
     const report = [pushes, contextOf(from), callSlot(hook)];
-    return [globalGet(isConnected), ifThen(report, [i32Const(1), globalSet(missedEvents)])];
+    return [globalGet(isConnected), ifThen(report, hook === 'deepened' ? [] : [i32Const(1), globalSet(missedEvents)])];
   };
 }

@@ -2,11 +2,11 @@ import type { StackMode } from '../../trace/trace.ts';
 import type { Allocator } from '../allocator.ts';
 import { UnreadableError } from '../byte-reader.ts';
 import { findStackPointer } from '../find-stack-pointer.ts';
-import { External, Section } from '../opcodes.ts';
+import { External, Op, Section } from '../opcodes.ts';
 import { activeSegments } from '../read-data.ts';
 import { is64, type WasmModule, wordTypeOf } from '../read-module.ts';
 import type { AccessPass } from './access-pass.ts';
-import { globalGet } from './assembler.ts';
+import { type Code, globalGet, i32Const, ifThen } from './assembler.ts';
 import { type ContextOf, noContext, trackCallContext } from './call-context.ts';
 import { CallGraph, type CallSite, isDirect } from './call-graph.ts';
 import { FunctionEdit } from './function-edit.ts';
@@ -27,7 +27,15 @@ export function rewriteModule(
     name,
     fingerprint = fingerprintOf(original.bytes),
     accessPass,
-  }: { stacks: StackMode; name?: string; fingerprint?: string; accessPass?: AccessPass },
+    reportedDepth,
+  }: {
+    stacks: StackMode;
+    name?: string;
+    fingerprint?: string;
+    accessPass?: AccessPass;
+    /** For an engine whose stacks are short: a call says when it gets this deep, while its caller can still be seen. */
+    reportedDepth?: number;
+  },
 ): Uint8Array<ArrayBuffer> {
   const module = { ...original, heapMemory: allocator.memory ?? 0 };
   const edit = new ModuleEdit(module);
@@ -36,10 +44,14 @@ export function rewriteModule(
   const [wrapped, reporters] = [indicesOf(entries), reportersOf(allocator)];
   const innerCalls = new Set(probes.map(({ inner }) => inner));
   const isBypassed = (caller: number, { start }: CallSite): boolean => wrapped.has(caller) || innerCalls.has(start);
+  const depths = reportedDepth ? new Map<FunctionEdit, Code>() : undefined;
   // Without a context the hooks take a real stack every time: slow, but it needs no decoding.
-  const trackContext = (): ContextOf => trackCallContext(edit, graph, reporters, isBypassed, stacks === 'auto');
+  const trackContext = (): ContextOf => trackCallContext(edit, graph, reporters, isBypassed, stacks === 'auto', depths);
   const contextOf = stacks === 'exact' || stacks === 'auto' ? unlessUnreadable(trackContext, noContext) : noContext;
   const callHook = addHooks(edit, contextOf, allocator.isSnapshot);
+  for (const [body, depth] of depths ?? []) {
+    body.insert(body.start, [depth, i32Const(reportedDepth ?? 0), Op.i32Eq, ifThen(callHook(body, 'deepened', {}))]);
+  }
   const access = accessPass?.(edit, graph, allocator);
   wrapEntries(edit, graph, allocator, callHook, access?.guard);
   insertProbes(edit, probes, callHook);
