@@ -19,6 +19,8 @@ const SCRIPT_PATHS: Rules = [
     'tracer',
     anyOf(
       /^(chrome|moz)-extension:|^wasm-memory:|\/wasm-memory\/(dist|src)\/|\/deps\w*\/wasm-memory[._]/,
+      // What Firefox calls a script that an extension runs in the page.
+      /^<anonymous code>$/,
       // What the command loads into an app, from a checkout of any name.
       /\/dist\/cli\/(preload|access-checks)\.cjs$/,
     ),

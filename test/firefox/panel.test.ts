@@ -10,6 +10,12 @@ const leak = (count) =>
   `import { loadHooks } from '/test/fixtures/hooks/glue.js'; (await loadHooks()).leak(${count}, 100);`;
 const APP = {
   '/app': '<script type="module" src="/page.js"></script><iframe src="/frame"></iframe>',
+  '/notes': '<script type="module" src="/notes.js"></script>',
+  '/notes.js': `const file = fetch('/test/fixtures/symbols/built/notes-dwarf4.wasm');
+    const { instance } = await WebAssembly.instantiateStreaming(file);
+    function takeNotes() { instance.exports.add_notes(3); }
+    function start() { WasmMemory.withLabel('notes', takeNotes); }
+    start();`,
   '/frame': '<script type="module" src="/frame.js"></script>',
   '/page.js': `${leak(1)} new Worker('/worker.js', { type: 'module' });`,
   '/frame.js': leak(2),
@@ -117,4 +123,14 @@ test("a module that webpack runs with eval has its source's line", async () => {
   await firefox.goto(`${server.origin}/eval-source-map`);
   await pressInPanel('Allocations');
   await eventually(() => firefox.inPanel(() => document.querySelector('main').textContent)).toMatch(/fill.*app\.js:6/);
+});
+
+test("a module's DWARF gives its lines of C, and no frame of the extension's shows", async () => {
+  await firefox.goto(`${server.origin}/notes`);
+  await pressInPanel('Allocations');
+  await eventually(() => liveBlocks('new_note')).toBe(3);
+  await firefox.inPanel(() => document.querySelector<HTMLElement>('[role=row][aria-expanded=false] .name')?.click());
+  const text = () => firefox.inPanel(() => document.querySelector('main').textContent);
+  await eventually(text).toMatch(/notes\.c:\d+.*takeNotes.*start/s);
+  expect(await text()).not.toMatch(/withLabel|shim|anonymous code/);
 });

@@ -1,0 +1,31 @@
+import { expect, test } from 'vitest';
+import { readText } from '../panel/driver.ts';
+import { CHROME_EXTENSION, press, useChrome } from '../support/browser.ts';
+import { FAULTY_MODULE } from '../support/faulty-module.ts';
+import { wat } from '../tracer/wat.ts';
+import { exported, inspect, PATIENT, site } from './harness.ts';
+
+const chrome = useChrome({ extension: CHROME_EXTENSION });
+
+const APP = `const loaded = WebAssembly.instantiateStreaming(fetch('faulty.wasm'), { env: { fail() { throw 1; } } });
+  const ready = loaded.then(({ instance }) => { window.wasm = instance.exports; wasm.malloc(64); });
+  function poll() { wasm.stackAlloc(16); }
+  function save() { wasm.mustAllocate(500000); }
+  function preview() { try { wasm.read(-1); } catch (error) { console.error(error); } }`;
+
+test('the tab leads with a stack leak, then with a trap, caught or not', async () => {
+  const routes = { '/': '<script src="app.js"></script>', '/app.js': APP, '/faulty.wasm': wat(FAULTY_MODULE, false) };
+  const { page, panel } = await inspect(chrome(), (await site(routes)).origin);
+  const findings = () => expect.poll(() => readText(panel, '.findings'), PATIENT);
+
+  await page.evaluate('ready.then(() => { for (let i = 0; i < 100; i++) poll(); })');
+  await findings().toMatch(/^Stack leak: poll \(app\.js:3:\d+\) leaks 16 B/);
+  await page.evaluate('preview()');
+  await findings().toMatch(/Trap: faulty\.wasm trapped in preview \(app\.js:5:\d+\): memory access out of bounds/);
+
+  await press(panel, 'Clear');
+  await findings().not.toMatch('Trap');
+  await page.evaluate('void ready.then(save)');
+  await findings().toMatch(/^Trap: .* in save \(app\.js:4:\d+\): unreachable\. An allocation of 500 kB had failed/);
+  expect((await exported(chrome(), panel)).realms[0].heaps[0].trap).toMatchObject({ uncaught: true, count: 1 });
+});
