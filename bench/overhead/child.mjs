@@ -14,6 +14,7 @@ const load = {
   bytes: (path) => readFileSync(path),
   automerge: () => import('@automerge/automerge'),
   sql: () => require('sql.js')(),
+  canvaskit: () => require('canvaskit-wasm')(),
   async parser() {
     const { Language, Parser } = require('web-tree-sitter');
     await Parser.init();

@@ -7,7 +7,8 @@ import { WORKLOADS } from './workloads.mjs';
 
 const source = async (path) => (await runnerImport(`./${path}`)).module;
 const PAGE =
-  '<script src="/node_modules/sql.js/dist/sql-wasm.js"></script><script type="module" src="/page.js"></script>';
+  '<script src="/node_modules/sql.js/dist/sql-wasm.js"></script>' +
+  '<script src="/node_modules/canvaskit-wasm/bin/canvaskit.js"></script><script type="module" src="/page.js"></script>';
 
 /** The built extension traces the page, with DevTools open on our tab for every variant. */
 export async function compareInChrome({ only }) {

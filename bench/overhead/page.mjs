@@ -7,6 +7,7 @@ const load = {
   bytes: async (path) => (await fetch(`/${path}`)).arrayBuffer(),
   automerge: async () => (await import('@automerge/automerge')).default,
   sql: () => globalThis.initSqlJs({ locateFile: (name) => `/node_modules/sql.js/dist/${name}` }),
+  canvaskit: () => globalThis.CanvasKitInit({ locateFile: (name) => `/node_modules/canvaskit-wasm/bin/${name}` }),
   async parser() {
     await Parser.init({ locateFile: (name) => `/node_modules/web-tree-sitter/${name}` });
     return new Parser().setLanguage(

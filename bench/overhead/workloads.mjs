@@ -33,6 +33,29 @@ export const WORKLOADS = {
     return () => parser.parse(lines.join('\n')).delete();
   },
 
+  /** Embind makes a handle for each object, and the tracer looks at each handle. */
+  async 'canvaskit drawing'(load) {
+    const kit = await load.canvaskit();
+    const surface = kit.MakeSurface(64, 64);
+    return () => {
+      const canvas = surface.getCanvas();
+      for (let i = 0; i < 1000; i++) {
+        const shader = kit.Shader.MakeLinearGradient(
+          [0, 0],
+          [i % 64, 9],
+          [kit.RED, kit.BLUE],
+          null,
+          kit.TileMode.Clamp,
+        );
+        const paint = new kit.Paint();
+        paint.setShader(shader);
+        canvas.drawCircle(i % 64, 32, 6, paint);
+        paint.delete();
+        shader.delete();
+      }
+    };
+  },
+
   /** The worst case for exact stacks: every event is a new call from JavaScript. */
   async 'malloc/free from JavaScript'(load) {
     const { _malloc, _free } = await load.sql();

@@ -1,3 +1,4 @@
+import { lifespanBucket } from '../trace/buckets.ts';
 import { blockWeight } from '../trace/sampling.ts';
 import type { Address, Bytes, Milliseconds, RealmInfo, StackId } from '../trace/trace.ts';
 import { BlockTable, type Row } from './block-table.ts';
@@ -21,9 +22,9 @@ export class Accounts {
   clearedAt: Milliseconds = -1;
   /** When the FinalizationRegistry callback that is running began. */
   finalizerStart: Milliseconds = -1;
-  private peakBytes: Bytes = 0;
+  peakBytes: Bytes = 0;
   /** How many times the realm has set a new peak. */
-  private peakNumber = 0;
+  peakNumber = 0;
 
   constructor(private readonly info: Pick<RealmInfo, 'stackMode'>) {}
 
@@ -53,7 +54,7 @@ export class Accounts {
     timeline.eventCount++;
     timeline.touchHeap(heap, this.time);
     const weight = this.touch(site, size);
-    site.freed(size, weight, this.time - blocks.time[row]);
+    site.freed(size, weight, lifespanBucket(this.time - blocks.time[row]));
     if (isTemporary) site.temporaryCount += weight;
     if (this.isFinalizing(row)) {
       site.finalizedCount += weight;
@@ -81,6 +82,11 @@ export class Accounts {
     this.timeline.touchHeap(heap, this.time);
     from.disowned(size, this.touch(from, size));
     to.allocated(size, this.touch(to, size), call);
+  }
+
+  /** Whether every block counts once, and as freed by the app. */
+  get isPlain(): boolean {
+    return this.info.stackMode !== 'sampled' && this.finalizerStart < 0;
   }
 
   isCounted(row: Row): boolean {

@@ -13,6 +13,7 @@ import {
 } from '../trace/trace.ts';
 import type { Accounts } from './accounts.ts';
 import { NO_ROW, type Row } from './block-table.ts';
+import { bookRun, type RunHeap } from './book-run.ts';
 import { HeapChecks } from './heap-checks.ts';
 import { clipped, LEDGER_LIMITS, limitNote } from './limits.ts';
 import { LiveBlocks } from './live-blocks.ts';
@@ -25,7 +26,7 @@ import { Tally } from './tally.ts';
 export type HeapFacts = Omit<Heap, keyof Counters | 'memoryBytes' | 'lowestAddress'>;
 
 /** One memory's blocks. Each event is checked against them, then booked. Addresses are unsigned. */
-export class HeapLedger {
+export class HeapLedger implements RunHeap {
   readonly id: HeapId;
   readonly facts: HeapFacts;
   readonly tally: Tally;
@@ -33,12 +34,12 @@ export class HeapLedger {
   memoryBytes: Bytes = 0;
   /** See `loseEvents`. */
   isComplete = true;
+  index: LiveBlocks;
+  newestRow = NO_ROW;
+  lowestAddress = Number.POSITIVE_INFINITY;
   private readonly ledger: RealmBooks;
   private readonly accounts: Accounts;
-  private index: LiveBlocks;
   private sites: SiteIndex;
-  private newestRow = NO_ROW;
-  private lowestAddress = Number.POSITIVE_INFINITY;
 
   constructor(ledger: RealmBooks, id: HeapId, facts: HeapFacts) {
     this.ledger = ledger;
@@ -103,16 +104,18 @@ export class HeapLedger {
     }
   }
 
+  /** Books as many of the log's records as it can with no check, and returns the position of the next. */
+  bookRun(words: Int32Array, start: number, end: number): number {
+    const { accounts } = this;
+    const isTrusted = this.checks.trustsAllocator && this.isComplete && accounts.isPlain;
+    return isTrusted && accounts.blocks.length < LEDGER_LIMITS.blocks - end
+      ? bookRun(accounts, this, words, start, end)
+      : start;
+  }
+
   /** Books an allocation from the log. The recorder has seen to it that it is aligned and did not fail. */
   allocateLogged(address: Address, size: Bytes, align: number, site: SiteId, call: number): void {
-    const { accounts } = this;
-    if (!(this.checks.trustsAllocator && this.isComplete && accounts.blocks.length < LEDGER_LIMITS.blocks)) {
-      this.add(address, size, align, accounts.sites.rows[site], call);
-      return;
-    }
-    this.newestRow = accounts.add(this.tally, accounts.sites.rows[site], address, size, align, call);
-    this.index.addUnchecked(this.newestRow, address);
-    if (address < this.lowestAddress) this.lowestAddress = address;
+    this.add(address, size, align, this.accounts.sites.rows[site], call);
   }
 
   /** Books a free from the log, of a block that the recorder knew to be live. */

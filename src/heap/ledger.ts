@@ -119,6 +119,12 @@ export class Ledger implements RealmBooks {
     return this.accounts.time;
   }
 
+  /** Later blocks get a later time than any so far, however coarse the clock is. */
+  endInstant(): void {
+    this.catchUp();
+    this.tick++;
+  }
+
   isCounted(row: Row): boolean {
     return this.accounts.isCounted(row);
   }

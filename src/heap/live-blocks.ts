@@ -2,8 +2,8 @@ import type { Address, Bytes } from '../trace/trace.ts';
 import { AddressIndex } from './address-index.ts';
 import { type BlockTable, NO_ROW, type Row } from './block-table.ts';
 
-const SLOTS = 4096;
-const NO_SLOTS = new Int32Array(0);
+const FEWEST_SLOTS = 2 ** 10;
+const MOST_SLOTS = 2 ** 17;
 
 /**
  * One heap's live blocks by address. Most blocks are freed soon, so a new one may wait in a slot chosen by its address,
@@ -11,8 +11,10 @@ const NO_SLOTS = new Int32Array(0);
  */
 export class LiveBlocks {
   private readonly index: AddressIndex;
-  private slots = NO_SLOTS;
+  private slots = new Int32Array(0);
   private waiting = 0;
+  /** So many waiting blocks call for more slots. */
+  private crowded = 0;
 
   constructor(
     private readonly blocks: BlockTable,
@@ -23,13 +25,13 @@ export class LiveBlocks {
   }
 
   find(address: Address): Row {
-    const row = this.waiting > 0 ? this.slots[slotOf(address)] : NO_ROW;
+    const row = this.waiting > 0 ? this.slots[this.slotOf(address)] : NO_ROW;
     return row !== NO_ROW && this.blocks.address[row] === address ? row : this.index.find(address);
   }
 
   /** A block that shares a byte with the range. Of those that wait, it sees only one that starts there. */
   findOverlap(address: Address, size: Bytes): Row {
-    if (this.waiting > 0) this.vacate(slotOf(address));
+    if (this.waiting > 0) this.vacate(this.slotOf(address));
     return this.index.findOverlap(address, size);
   }
 
@@ -39,15 +41,15 @@ export class LiveBlocks {
 
   /** For a block that its allocator can be trusted to have put in a free place. */
   addUnchecked(row: Row, address: Address): void {
-    if (this.slots === NO_SLOTS) this.slots = new Int32Array(SLOTS).fill(NO_ROW);
-    const slot = slotOf(address);
+    if (this.waiting >= this.crowded) this.grow();
+    const slot = this.slotOf(address);
     if (this.slots[slot] !== NO_ROW) this.vacate(slot);
     this.slots[slot] = row;
     this.waiting++;
   }
 
   remove(row: Row): void {
-    const slot = slotOf(this.blocks.address[row]);
+    const slot = this.slotOf(this.blocks.address[row]);
     if (this.waiting > 0 && this.slots[slot] === row) {
       this.slots[slot] = NO_ROW;
       this.waiting--;
@@ -76,8 +78,15 @@ export class LiveBlocks {
       }
     }
   }
-}
 
-function slotOf(address: Address): number {
-  return (address >>> 4) & (SLOTS - 1);
+  private grow(): void {
+    const old = this.slots;
+    this.slots = new Int32Array(old.length === 0 ? FEWEST_SLOTS : Math.min(8 * old.length, MOST_SLOTS)).fill(NO_ROW);
+    this.crowded = this.slots.length < MOST_SLOTS ? this.slots.length / 8 : Number.POSITIVE_INFINITY;
+    for (const row of old) if (row !== NO_ROW) this.slots[this.slotOf(this.blocks.address[row])] = row;
+  }
+
+  private slotOf(address: Address): number {
+    return (address >>> 4) & (this.slots.length - 1);
+  }
 }

@@ -1,5 +1,5 @@
-import { LIFESPAN_BUCKET_COUNT, lifespanBucket, sizeBucket } from '../trace/buckets.ts';
-import type { Bytes, HeapId, Milliseconds, Site, SiteId, StackId } from '../trace/trace.ts';
+import { LIFESPAN_BUCKET_COUNT, sizeBucket } from '../trace/buckets.ts';
+import type { Bytes, HeapId, Site, SiteId, StackId } from '../trace/trace.ts';
 import { Tally } from './tally.ts';
 
 /** What is known about one site. `weight` is how many blocks a block stands for: 1 unless stacks are sampled. */
@@ -19,6 +19,10 @@ export class SiteLedger {
   private countAtPeak = 0;
   /** Which of the realm's successive peaks the two figures above belong to. */
   private peakNumber = 0;
+  /** The busiest counts of the two histograms are kept here, which spares the cache two arrays an event. */
+  private shortLived = 0;
+  private sizeBucket = 0;
+  private sizeCount = 0;
   private readonly lifespans: number[] = new Array(LIFESPAN_BUCKET_COUNT).fill(0);
   private readonly sizes: number[] = [];
 
@@ -48,8 +52,8 @@ export class SiteLedger {
   allocated(size: Bytes, weight: number, call: number): void {
     this.tally.allocated(size * weight, weight);
     const bucket = sizeBucket(size);
-    while (this.sizes.length <= bucket) this.sizes.push(0);
-    this.sizes[bucket] += weight;
+    if (bucket !== this.sizeBucket) this.changeSizeBucket(bucket);
+    this.sizeCount += weight;
     if (call !== this.lastCall && call !== 0) {
       this.lastCall = call;
       this.callCount++;
@@ -59,17 +63,21 @@ export class SiteLedger {
   /** Takes back `allocated`, for a block that moves to another site. */
   disowned(size: Bytes, weight: number): void {
     this.tally.allocated(-size * weight, -weight);
-    this.sizes[sizeBucket(size)] -= weight;
+    this.changeSizeBucket(sizeBucket(size));
+    this.sizeCount -= weight;
   }
 
-  freed(size: Bytes, weight: number, lifespan: Milliseconds): void {
+  freed(size: Bytes, weight: number, lifespanBucket: number): void {
     this.tally.freed(size * weight, weight);
-    this.lifespans[lifespanBucket(lifespan)] += weight;
+    if (lifespanBucket === 0) this.shortLived += weight;
+    else this.lifespans[lifespanBucket] += weight;
   }
 
   toSite(): Site {
     const { heap, stack, label, bytesAtPeak, countAtPeak, callCount, temporaryCount, finalizedCount, finalizedBytes } =
       this;
+    this.changeSizeBucket(this.sizeBucket);
+    this.lifespans[0] = this.shortLived;
     return {
       heap,
       stack,
@@ -85,6 +93,13 @@ export class SiteLedger {
       lifespans: withoutTrailingZeros(this.lifespans),
       sizes: withoutTrailingZeros(this.sizes),
     };
+  }
+
+  private changeSizeBucket(bucket: number): void {
+    while (this.sizes.length <= this.sizeBucket) this.sizes.push(0);
+    this.sizes[this.sizeBucket] += this.sizeCount;
+    this.sizeBucket = bucket;
+    this.sizeCount = 0;
   }
 }
 

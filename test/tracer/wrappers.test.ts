@@ -24,7 +24,6 @@ test("embind's handles are typed, counted while their blocks live, and seen to d
   expect(counts('Paint')).toEqual([
     [30, 30, false],
     [20, 0, false],
-    [0, 0, false],
   ]);
   expect(counts('Shader')).toEqual([
     [0, 0, true],

@@ -1,14 +1,15 @@
 import type { Milliseconds } from '../../trace/trace.ts';
 import type { StackMeter } from '../stacks/context-stacks.ts';
+import { PAUSE } from '../stacks/stack-cost.ts';
 
-/** Costs are reckoned and not timed, so that a short program gets the same stacks on every machine. */
+/** The first stacks are reckoned and not timed, so that a short program gets the same stacks on every machine. */
 const COST = { held: 0.004, read: 0.004, frame: 0.0007 } as const;
 /** What pays for any stack. It is large only at first, or every burst after a pause would be slow. */
-const SPARE = { first: 150, most: 1.5, share: 0.03 };
+const SPARE = { first: 150, most: 1, share: 0.02 };
 /** A report of a bad access needs the stacks of a block that nothing had marked out. */
 const SPARE_FOR_ACCESS_CHECKS = { first: 1000, most: 15, share: 0.3 };
-/** What pays for chosen stacks once the spare is used up. */
-const RESERVE = { most: 100, share: 0.08 } as const;
+/** What pays for chosen stacks once the spare is used up. It grows only while the app is busy allocating. */
+const RESERVE = { most: 100, share: 0.05, longestGap: 2 } as const;
 
 /** Why a stack is wanted, and what part of the reserve must be left for better reasons. */
 export const Want = { firstLook: 0, hunt: 1 / 6, root: 2 / 6, due: 3 / 6, detail: 4 / 6, never: 1 } as const;
@@ -21,6 +22,7 @@ export class StackBudget implements StackMeter {
   private spare: Milliseconds;
   private reserve: Milliseconds = RESERVE.most;
   private time: Milliseconds = 0;
+  private began: Milliseconds = 0;
 
   constructor(
     private readonly clock: { now(): Milliseconds; dropTime(): void },
@@ -49,7 +51,7 @@ export class StackBudget implements StackMeter {
     if (passed <= 0) return;
     this.time = time;
     this.spare = Math.max(this.spare, Math.min(this.spare + passed * this.terms.share, this.terms.most));
-    this.reserve = Math.min(this.reserve + passed * RESERVE.share, RESERVE.most);
+    this.reserve = Math.min(this.reserve + Math.min(passed, RESERVE.longestGap) * RESERVE.share, RESERVE.most);
   }
 
   /** Starts again as a new realm does. */
@@ -57,12 +59,18 @@ export class StackBudget implements StackMeter {
     this.spare = this.terms.first;
   }
 
-  start(): void {}
+  start(): void {
+    this.clock.dropTime();
+    this.began = this.clock.now();
+  }
 
   end(frames: number, wasRead: boolean): void {
-    const cost = this.weight * (COST.held + (wasRead ? COST.read + frames * COST.frame : 0));
+    this.clock.dropTime();
+    const cost =
+      this.spare > this.terms.most
+        ? this.weight * (COST.held + (wasRead ? COST.read + frames * COST.frame : 0))
+        : Math.min(this.clock.now() - this.began, PAUSE);
     if (this.hasSpare) this.spare -= cost;
     else this.reserve -= cost;
-    this.clock.dropTime();
   }
 }

@@ -10,8 +10,8 @@ import { FRAMES_LEFT_OUT } from '../stacks/shorten-stack.ts';
 import { CALLERS_NOT_RECORDED, FRAMES_NOT_RECORDED } from '../stacks/stack-taker.ts';
 
 const FEWEST_BETWEEN_REVIEWS = 4096;
-/** How many allocations a review must wait for, for each block that it has had to weigh. */
-const WAIT_PER_BLOCK = 16;
+/** How many allocations a review must wait for, for each block or site that it has had to weigh. */
+const WAIT_PER_BLOCK = 32;
 const WORK_PER_MILLISECOND = 2000;
 /** A line that was seen to leave survivors for some time speaks for this many times as long before and after. */
 const REACH = 3;
@@ -68,7 +68,8 @@ export class Survivors {
     for (const { estimated, tally, stack } of sites.rows) {
       if (estimated && tally.liveCount > 0 && this.pathOf(stack) !== SETTLED) doubted.add(this.pathOf(stack));
     }
-    const [estimates, samples] = doubted.size > 0 ? this.gather(doubted, bornBy) : [[], new Map<number, Samples>()];
+    const [estimates, sampled] = doubted.size > 0 ? this.gather(doubted, bornBy) : [[], []];
+    const samples = this.group(estimates.length > 0 ? sampled : []);
     this.counts = new Map();
     for (const row of estimates) {
       const site = sites.rows[blocks.site[row]];
@@ -81,11 +82,13 @@ export class Survivors {
         this.withoutCallers(path);
       if (stack !== site.stack) heaps[site.heap].move(row, stack, site.label, true);
     }
-    const work = WAIT_PER_BLOCK * estimates.length + (doubted.size > 0 ? blocks.length : 0) + sites.rows.length;
+    const work =
+      WAIT_PER_BLOCK * (estimates.length + sampled.length + sites.rows.length) + (doubted.size > 0 ? blocks.length : 0);
     this.latest = { allocations: this.allocations, events: timeline.eventCount, time, work, isWhole: bornBy > time };
   }
 
-  private gather(paths: Set<number>, bornBy: Milliseconds): [Row[], Map<number, Samples>] {
+  /** The survivors on these paths: those that are estimated, and those that are not. */
+  private gather(paths: Set<number>, bornBy: Milliseconds): [Row[], Row[]] {
     const { accounts } = this.ledger;
     const { blocks, sites } = accounts;
     const isInvolved = sites.rows.map(({ stack, tally }) => tally.liveCount > 0 && paths.has(this.pathOf(stack)));
@@ -95,6 +98,11 @@ export class Survivors {
       if (site === NO_SITE || !isInvolved[site] || blocks.time[row] > bornBy || !accounts.isCounted(row)) continue;
       (sites.rows[site].estimated ? estimates : sampled).push(row);
     }
+    return [estimates, sampled];
+  }
+
+  private group(sampled: Row[]): Map<number, Samples> {
+    const { blocks, sites } = this.ledger.accounts;
     const samples = new Map<number, Samples>();
     for (const row of sampled.sort((a, b) => blocks.time[a] - blocks.time[b])) {
       const [{ stack }, time, size] = [sites.rows[blocks.site[row]], blocks.time[row], blocks.size[row]];
@@ -105,7 +113,7 @@ export class Survivors {
         alike.spans.set(stack, { first: alike.spans.get(stack)?.first ?? time, last: time });
       }
     }
-    return [estimates, samples];
+    return samples;
   }
 
   /** A number for the Wasm frames on top of a stack. */

@@ -26,20 +26,13 @@ export class LogReader {
   /** `end` is in words. */
   book(end: number): void {
     const { words, heaps } = this;
-    let at = Log.start;
+    let at: number = Log.start;
     try {
-      for (; at < end; at += Log.words) {
+      while (at < end) {
         const heap = heaps[words[at + Log.head] >>> KIND_BITS];
-        const kind = words[at + Log.head] & KIND_MASK;
-        const address = words[at + Log.address] >>> 0;
-        const answer = words[at + Log.answer];
-        if (kind === EventKind.freeing) heap.freeLogged(heap.rowAt(address), answer);
-        else if (kind === EventKind.reallocating) this.begin(heap.rowAt(address), answer);
-        else {
-          if (kind === EventKind.reallocated) heap.freeLogged(this.takeMoving(), this.movingStack);
-          const align = alignment(words[at + Log.align]);
-          heap.allocateLogged(address, words[at + Log.size] >>> 0, align, answer, words[at + Log.call]);
-        }
+        const next = heap.bookRun(words, at, end);
+        if (next === at) this.bookOne(heap, at);
+        at = next === at ? at + Log.words : next;
       }
     } finally {
       // After an error, as when the app has used up the stack. That leaves no room to call anything.
@@ -53,6 +46,20 @@ export class LogReader {
     const head = this.words[at + Log.head];
     const isFree = (head & KIND_MASK) === EventKind.freeing;
     return { heap: this.heaps[head >>> KIND_BITS], isFree, address: this.words[at + Log.address] >>> 0 };
+  }
+
+  private bookOne(heap: HeapLedger, at: number): void {
+    const { words } = this;
+    const kind = words[at + Log.head] & KIND_MASK;
+    const address = words[at + Log.address] >>> 0;
+    const answer = words[at + Log.answer];
+    if (kind === EventKind.freeing) heap.freeLogged(heap.rowAt(address), answer);
+    else if (kind === EventKind.reallocating) this.begin(heap.rowAt(address), answer);
+    else {
+      if (kind === EventKind.reallocated) heap.freeLogged(this.takeMoving(), this.movingStack);
+      const align = alignment(words[at + Log.align]);
+      heap.allocateLogged(address, words[at + Log.size] >>> 0, align, answer, words[at + Log.call]);
+    }
   }
 
   begin(row: Row, stack: StackId): void {

@@ -21,7 +21,8 @@ export function watchFinalizers(ledger: Ledger, log: WrapperLog): void {
     apply(register, registry, args) {
       const result = Reflect.apply(register, registry, args);
       const luck = registries.get(registry);
-      if (!luck || luck.misses > MOST_MISSES || ledger.heaps.rows.length === 0) return result;
+      if (!luck || log.finalizesHandle(args[0]) || luck.misses > MOST_MISSES || ledger.heaps.rows.length === 0)
+        return result;
       quietly(() => {
         const [wrapper, held] = args;
         // A closure shows nothing, so the pointer is looked for in the wrapper.
@@ -61,8 +62,7 @@ export function watchEmbind(log: WrapperLog): (module: WasmModule) => void {
     if (args.length < 2) return made;
     quietly(() => {
       const kind = classOf(made);
-      const block = kind.release === 'delete' && log.blockOf(numbersIn(made, 2), 0);
-      if (block) log.addAndWatch(block, kind, made);
+      if (kind.release === 'delete') log.addHandle(made, kind);
     });
     return made;
   }

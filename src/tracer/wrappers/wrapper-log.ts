@@ -1,14 +1,15 @@
-import type { Row } from '../../heap/block-table.ts';
+import { NO_ROW, type Row } from '../../heap/block-table.ts';
 import type { Ledger } from '../../heap/ledger.ts';
 import { clipped, LEDGER_LIMITS, limitNote } from '../../heap/limits.ts';
 import type { Block } from '../../heap/observer.ts';
 import { type Address, type HeapId, type Milliseconds, NO_SITE, type Wrappers } from '../../trace/trace.ts';
-import type { WrapperClass } from './read-wrapper.ts';
+import { numbersIn, type WrapperClass } from './read-wrapper.ts';
 
 /** wasm-bindgen's pointer lies past the two counts of an `Rc`. */
 const MOST_OFFSET = 16;
 /** A new wrapper belongs to a recent instance. */
 const MOST_HEAPS = 16;
+const MOST_WAITING = 128;
 /** Recounting takes about a hundredth of the time, however many wrappers there are. */
 const RECOUNTS_PER_MILLISECOND = 200;
 
@@ -26,13 +27,22 @@ interface Wrapped {
   /** With the time, it tells this block from a later one in its row. Negated, or a heap snapshot would show a holder. */
   negatedAddress: number;
   time: Milliseconds;
+  kind: WrapperClass;
   group: Wrappers;
   /** Deaths that are still to be reported. */
   awaited: number;
   isWatched: boolean;
 }
 
-/** Which live blocks have a JavaScript wrapper, and whether it has died. It holds no wrapper. */
+interface Handle {
+  wrapper: object;
+  kind: WrapperClass;
+  /** Its block is no younger. */
+  time: Milliseconds;
+  hasFinalizer: boolean;
+}
+
+/** Which live blocks have a JavaScript wrapper, and whether it has died. It holds no wrapper past the current job. */
 export class WrapperLog {
   private readonly ledger: Ledger;
   private readonly byRow = new Map<Row, Wrapped>();
@@ -40,6 +50,8 @@ export class WrapperLog {
   /** Made before the constructor is patched. Older workerd has none. */
   private readonly deaths =
     globalThis.FinalizationRegistry && new FinalizationRegistry<Wrapped>((wrapped) => this.bury(wrapped));
+  private waiting: Handle[] = [];
+  private isLookQueued = false;
   private changes = 0;
   private counted = { state: '', at: Number.NEGATIVE_INFINITY };
 
@@ -54,8 +66,11 @@ export class WrapperLog {
     for (let id = Math.max(0, heaps.length - MOST_HEAPS); id < heaps.length; id++) {
       if (heaps[id].facts.source === 'buffers') continue;
       for (const address of numbers) {
-        const block = address > MOST_OFFSET && address % 4 === 0 ? heaps[id].blockAround(address) : undefined;
-        if (block && address - block.address <= mostOffset && block.time >= (newest?.time ?? 0)) newest = block;
+        if (address <= MOST_OFFSET || address % 4 !== 0) continue;
+        let row = NO_ROW;
+        for (let back = 0; row === NO_ROW && back <= mostOffset; back += 4) row = heaps[id].rowAt(address - back);
+        const block = row === NO_ROW ? undefined : this.ledger.blockOf(row);
+        if (block && address < block.address + block.size && block.time >= (newest?.time ?? 0)) newest = block;
       }
     }
     return newest;
@@ -72,12 +87,23 @@ export class WrapperLog {
     if (wrapped) this.bury(wrapped);
   }
 
-  /** For a wrapper that has no finalizer. */
-  addAndWatch(block: Block, kind: WrapperClass, wrapper: object): void {
-    const wrapped = this.add(block, kind);
-    if (!wrapped) return;
-    wrapped.isWatched = true;
-    this.deaths?.register(wrapper, wrapped, wrapped);
+  /** For one of embind's. Most are deleted at once, which clears their pointer, so it is looked at a little later. */
+  addHandle(wrapper: object, kind: WrapperClass): void {
+    if (this.waiting.length >= MOST_WAITING) this.lookAtWaiting();
+    this.waiting.push({ wrapper, kind, time: this.ledger.accounts.time, hasFinalizer: false });
+    if (this.isLookQueued) return;
+    this.isLookQueued = true;
+    void Promise.resolve().then(() => {
+      this.isLookQueued = false;
+      this.lookAtWaiting();
+    });
+  }
+
+  /** The app has registered a wrapper with a finalizer. Returns whether it is the handle that was just made. */
+  finalizesHandle(wrapper: unknown): boolean {
+    const handle = this.waiting.at(-1);
+    if (handle && handle.wrapper === wrapper) handle.hasFinalizer = true;
+    return handle?.wrapper === wrapper;
   }
 
   sightings(): Sighting[] {
@@ -92,6 +118,7 @@ export class WrapperLog {
 
   /** Brings the ledger's table of wrappers up to date. Unless it is `urgent`, it may wait for a later call. */
   recount(urgent: boolean): void {
+    this.lookAtWaiting();
     if (this.changes === 0) return;
     const { ledger } = this;
     const { totals, clearedAt, wrappers } = ledger;
@@ -105,6 +132,10 @@ export class WrapperLog {
     for (const row of this.byRow.keys()) {
       const wrapped = this.find(row);
       if (!wrapped || !ledger.isCounted(row)) continue;
+      // `auto` mode moves a block when it finds a better stack for it.
+      const site = ledger.blocks.site[row];
+      if (site !== wrapped.group.site)
+        wrapped.group = this.groupOf(site, wrapped.kind, wrapped.group.finalizer) ?? wrapped.group;
       wrapped.group.liveCount++;
       if (wrapped.awaited === 0) wrapped.group.deadCount++;
     }
@@ -113,14 +144,28 @@ export class WrapperLog {
     });
   }
 
+  private lookAtWaiting(): void {
+    const { waiting } = this;
+    this.waiting = [];
+    for (const { wrapper, kind, time, hasFinalizer } of waiting) {
+      const block = this.blockOf(numbersIn(wrapper, 2), 0);
+      const wrapped = block && block.time <= time && this.add(block, kind);
+      if (!wrapped) continue;
+      wrapped.isWatched = true;
+      wrapped.group.finalizer ||= hasFinalizer;
+      this.deaths?.register(wrapper, wrapped, wrapped);
+    }
+  }
+
   private add(block: Block, kind: WrapperClass): Wrapped | undefined {
     let wrapped = this.find(block.row);
     if (!wrapped) {
       const group = this.groupOf(block.site, kind);
       if (!group) return undefined;
-      wrapped = { negatedAddress: -block.address, time: block.time, group, awaited: 0, isWatched: false };
+      wrapped = { negatedAddress: -block.address, time: block.time, kind, group, awaited: 0, isWatched: false };
       this.byRow.set(block.row, wrapped);
     }
+    this.ledger.endInstant();
     wrapped.awaited++;
     this.changes++;
     return wrapped;
@@ -143,7 +188,7 @@ export class WrapperLog {
     this.changes++;
   }
 
-  private groupOf(site: number, kind: WrapperClass): Wrappers | undefined {
+  private groupOf(site: number, kind: WrapperClass, finalizer = false): Wrappers | undefined {
     const known = this.groups.get(kind)?.get(site);
     if (known) return known;
     const { wrappers } = this.ledger;
@@ -152,7 +197,7 @@ export class WrapperLog {
       return undefined;
     }
     const group = wrappers.editByKey([site, kind.release, kind.type].join(), () => {
-      return { site, ...kind, type: clipped(kind.type), finalizer: false, liveCount: 0, deadCount: 0 };
+      return { site, ...kind, type: clipped(kind.type), finalizer, liveCount: 0, deadCount: 0 };
     });
     this.groups.set(kind, (this.groups.get(kind) ?? new Map()).set(site, group));
     return group;

@@ -30,9 +30,9 @@ export const Log = { start: 512, count: 512, words: 6, head: 0, address: 1, size
 
 /** `tag` has the event's kind in its lowest bits and the source above them. `uses` counts down to 0. */
 // biome-ignore format: as above
-export const Answer = { start: 2 ** 14, count: 2 ** 14, words: 8, low: 0, high: 1, base: 2, tag: 3, label: 4, value: 5, uses: 6 } as const;
+export const Answer = { start: 2 ** 14, count: 2 ** 16, words: 8, low: 0, high: 1, base: 2, tag: 3, label: 4, value: 5, uses: 6 } as const;
 
-export const Live = { start: 2 ** 18, count: 2 ** 19, words: 2, key: 0, layout: 1 } as const;
+export const Live = { start: 2 ** 14 + 2 ** 19, count: 2 ** 19, words: 2, key: 0, layout: 1 } as const;
 
 export const RECORDER_PAGES = (Live.start + Live.count * Live.words) / 2 ** 14;
 
