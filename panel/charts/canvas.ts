@@ -18,3 +18,14 @@ ruler.font = `12px ${FONT_FAMILY}`;
 export function textWidth(text: string): number {
   return Math.ceil(ruler.measureText(text).width);
 }
+
+/** Breaks at spaces. A word that is too wide gets a line of its own. */
+export function wrapText(text: string, width: number): string[] {
+  const lines: string[] = [];
+  for (const word of text.split(' ')) {
+    const last = lines.at(-1);
+    if (last !== undefined && textWidth(`${last} ${word}`) <= width) lines[lines.length - 1] = `${last} ${word}`;
+    else lines.push(word);
+  }
+  return lines;
+}

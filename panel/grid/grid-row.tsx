@@ -9,6 +9,13 @@ import type { Column, Row } from './rows.ts';
 
 export const ROW_HEIGHT = 20;
 const INDENT = 12;
+/** The twisty and the padding around a title. */
+const MARGINS = 28;
+
+/** How wide the text of a row without columns may be. */
+export function roomAt(depth: number, gridWidth: number): number {
+  return gridWidth - MARGINS - depth * INDENT;
+}
 
 interface GridRowProps<Item> {
   id: string;
@@ -26,7 +33,7 @@ export function GridRow<Item>({ id, line, index, columns, selected, onClick }: G
     <div
       id={id}
       role="row"
-      class={`row ${row.tone ?? ''} ${row.isSource ? 'source' : index % 2 ? 'odd' : ''}`}
+      class={`row ${row.tone ?? ''} ${row.isSource ? 'source' : index % 2 && !row.isSentence ? 'odd' : ''}`}
       style={{ top: `${index * ROW_HEIGHT}px` }}
       aria-rowindex={index + 2}
       aria-level={line.depth + 1}
@@ -38,21 +45,21 @@ export function GridRow<Item>({ id, line, index, columns, selected, onClick }: G
     >
       <div role="gridcell" class="cell title" style={{ paddingLeft: `${2 + line.depth * INDENT}px` }}>
         <span class="twisty">{row.children && <Icon name={line.open ? 'open' : 'closed'} />}</span>
-        {row.isSource ? <SourceLine row={row} /> : <Title row={row} />}
+        {row.isSource ? <SourceLine row={row} /> : <Title row={row} text={line.part?.text} />}
       </div>
       {item !== undefined && columns.map((column) => <Cell key={column.id} column={column} item={item} />)}
     </div>
   );
 }
 
-function Title<Item>({ row }: { row: Row<Item> }): VNode {
+function Title<Item>({ row, text }: { row: Row<Item>; text?: string }): VNode {
   const { title, location, label, warning, action } = row;
   const detail = row.detail?.();
   return (
     <span class="parts">
       <span class="lead">
         <span class={action ? 'name link' : 'name'} title={title}>
-          {title}
+          {text ?? title}
         </span>
         {location && <SourceLink location={location} tabIndex={-1} />}
         {label !== undefined && (

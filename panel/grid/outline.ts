@@ -9,7 +9,12 @@ export interface Line<Item> {
   open: boolean;
   position: number;
   siblingCount: number;
+  /** Its part of a sentence that takes several lines. */
+  part?: { text: string; index: number };
 }
+
+/** Breaks a sentence into the lines that fit at this depth. */
+type Wrap = (sentence: string, depth: number) => string[];
 
 export interface Content<Item> {
   items: Item[];
@@ -28,11 +33,13 @@ export class Outline<Item extends { key: string }> {
   readonly #content: Content<Item>;
   readonly #sort: Sort | undefined;
   readonly #toggled: ReadonlyMap<string, boolean>;
+  readonly #wrap: Wrap;
   readonly #items: Item[];
   /** A number is the index of a closed item. */
   readonly #lines: (Line<Item> | number)[] = [];
 
-  constructor(content: Content<Item>, sort: Sort | undefined, toggled: ReadonlyMap<string, boolean>) {
+  constructor(content: Content<Item>, sort: Sort | undefined, toggled: ReadonlyMap<string, boolean>, wrap: Wrap) {
+    this.#wrap = wrap;
     this.#content = content;
     this.#sort = sort;
     this.#toggled = toggled;
@@ -83,8 +90,17 @@ export class Outline<Item extends { key: string }> {
       const path = `${parent.path}\n${row.key}`;
       const line = { row, path, depth: parent.depth + 1, open: false, position: index + 1, siblingCount: rows.length };
       if (this.#toggled.get(path) ?? row.startsOpen) this.#addBranch(lines, line);
+      else if (row.isSentence) lines.push(...this.#wrapped(line));
       else lines.push(line);
     });
+  }
+
+  #wrapped(line: Line<Item>): Line<Item>[] {
+    return this.#wrap(line.row.title, line.depth).map((text, index) => ({
+      ...line,
+      path: `${line.path}\n${index}`,
+      part: { text, index },
+    }));
   }
 
   #sorted<Entry>(entries: Entry[], itemOf: (entry: Entry) => Item): Entry[] {

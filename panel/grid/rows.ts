@@ -12,6 +12,8 @@ export interface Row<Item = never> {
   warning?: string;
   location?: SourceLocation;
   tone?: 'quiet' | 'heading' | 'strong';
+  /** The title is prose, and goes on in further lines where it does not fit. */
+  isSentence?: boolean;
   /** The title is the line of source at `location`. */
   isSource?: boolean;
   /** What a click, Enter or Space does. Such a row is no data, and is not copied. */

@@ -2,11 +2,12 @@
 import type { VNode } from 'preact';
 import { useId, useMemo, useState } from 'preact/hooks';
 import { plural } from '../../src/analysis/format.ts';
+import { wrapText } from '../charts/canvas.ts';
 import { useStore } from '../state/context.ts';
 import { copyText } from '../widgets/copy-text.ts';
 import { useViewport } from '../widgets/use-viewport.ts';
 import { GridHeader } from './grid-header.tsx';
-import { GridRow, ROW_HEIGHT } from './grid-row.tsx';
+import { GridRow, ROW_HEIGHT, roomAt } from './grid-row.tsx';
 import { linesAsText } from './lines-as-text.ts';
 import { navigate } from './navigate.ts';
 import { type Content, type Line, Outline } from './outline.ts';
@@ -35,7 +36,10 @@ export function TreeGrid<Item extends { key: string }>(props: TreeGridProps<Item
   const fallback = sortBy === undefined ? undefined : { column: sortBy, descending: true };
   const sort = chosen && chosen.insteadOf === sortBy ? chosen : fallback;
 
-  const lines = useMemo(() => new Outline(props, sort, toggled), [items, toggled, sort?.column, sort?.descending]);
+  const lines = useMemo(
+    () => new Outline(props, sort, toggled, (text, depth) => wrapText(text, roomAt(depth, width))),
+    [items, toggled, sort?.column, sort?.descending, width],
+  );
   const selected = useMemo(
     () => (selectedPath === undefined ? -1 : lines.indexOf(selectedPath)),
     [lines, selectedPath],
@@ -45,7 +49,7 @@ export function TreeGrid<Item extends { key: string }>(props: TreeGridProps<Item
 
   const setOpen = (line: Line<Item>, open: boolean): void => setToggled(new Map(toggled).set(line.path, open));
   const copy = (chosenLines: Line<Item>[]): void => {
-    const copied = chosenLines.filter(({ row }) => !row.action && !row.isSource);
+    const copied = chosenLines.filter(({ row, part }) => !row.action && !row.isSource && !part?.index);
     if (copied.length === 0) return;
     copyText(linesAsText(copied, columns, titleHeader));
     store.activity.announce(`Copied ${plural(copied.length, 'row')}.`);

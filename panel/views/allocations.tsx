@@ -65,6 +65,7 @@ function AllocationTable(): VNode {
     <TreeGrid<Group>
       label="Allocations"
       titleHeader={GROUPING_TITLES[grouping]}
+      titleWidth={360}
       columns={columns}
       items={groups}
       rowOf={(group) => groupRow(selection, group, measure)}

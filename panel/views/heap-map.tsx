@@ -79,6 +79,7 @@ function MapOfHeap({ selection, heaps }: { selection: Selection; heaps: HeapRow[
 
 function Growths({ selection }: { selection: Selection }): VNode {
   const rows = useMemo(() => selectGrowths(selection), [selection]);
+  const heaps = listHeaps(selection);
   if (rows.length > 0) {
     return (
       <TreeGrid
@@ -86,7 +87,7 @@ function Growths({ selection }: { selection: Selection }): VNode {
         titleHeader="memory.grow under"
         columns={GROWTH_COLUMNS}
         items={rows}
-        rowOf={growthRow}
+        rowOf={(row) => growthRow(row, heaps)}
       />
     );
   }
@@ -97,13 +98,17 @@ function Growths({ selection }: { selection: Selection }): VNode {
   );
 }
 
-function growthRow(row: GrowthRow): Row<GrowthRow> {
+function growthRow(row: GrowthRow, heaps: HeapRow[]): Row<GrowthRow> {
   const { key, realm, growth, title, location } = row;
   return {
     key,
     title,
     location,
-    detail: () => calleeDetail(realm, growth.stack),
+    // The table has every heap, and the map beside it only one.
+    detail: () =>
+      heaps.length > 1
+        ? `in ${heaps.find((each) => each.realm === realm && each.id === growth.heap)?.name}`
+        : calleeDetail(realm, growth.stack),
     item: row,
     children: () => stackRows(realm, growth.stack),
   };

@@ -3,6 +3,7 @@ import { type ObjectCounts, type ObjectLine, type ObjectType, rowsOfExample } fr
 import { titleOf } from '../../src/analysis/titles.ts';
 import type { ObjectExample } from '../../src/trace/trace.ts';
 import type { Row } from '../grid/rows.ts';
+import { sourceRows } from './source-rows.ts';
 import { stackRows } from './stack-rows.ts';
 
 const MAX_OBJECTS_LISTED = 100;
@@ -26,7 +27,8 @@ function lineRow(type: string, line: ObjectLine): Row<ObjectCounts> {
     const examples = line.examples.toSorted((a, b) => b.bytes - a.bytes).slice(0, MAX_OBJECTS_LISTED);
     if (examples.length === 0) return frames();
     return [
-      { key: 'holder', title: describeHolder(line) },
+      { key: 'holder', title: describeHolder(line), isSentence: true },
+      ...sourceRows(realm, location),
       { key: 'stack', title: 'Stack', tone: 'heading', children: frames },
       {
         key: 'objects',

@@ -1,6 +1,6 @@
 import type { VNode } from 'preact';
 import { useMemo, useState } from 'preact/hooks';
-import { formatBytes, formatCount, formatDuration } from '../../src/analysis/format.ts';
+import { about, formatBytes, formatCount, formatDuration } from '../../src/analysis/format.ts';
 import { type ObjectCounts, type ObjectType, scannedTypes, wrappedTypes } from '../../src/analysis/objects.ts';
 import type { Evidence, ObjectState, Realm } from '../../src/trace/trace.ts';
 import { type Column, numberColumn } from '../grid/rows.ts';
@@ -26,7 +26,12 @@ const EVIDENCE: Record<Evidence, string> = {
   wrappers: 'wrappers only',
 };
 
-const COUNT = numberColumn<ObjectCounts>('count', 'Objects', ({ count }) => count, formatCount, { width: 64 });
+const countsColumn: typeof numberColumn<ObjectCounts> = (...args) => {
+  const column = numberColumn(...args);
+  return { ...column, text: (counts) => about(counts.estimated) + column.text(counts) };
+};
+
+const COUNT = countsColumn('count', 'Objects', ({ count }) => count, formatCount, { width: 64 });
 
 const SCANNED: Column<ObjectCounts>[] = [
   {
@@ -38,15 +43,15 @@ const SCANNED: Column<ObjectCounts>[] = [
     draw: (counts) => <span class={counts.state === 'lost' ? 'fault' : ''}>{stateText(counts)}</span>,
   },
   COUNT,
-  numberColumn<ObjectCounts>('bytes', 'Retained', ({ bytes }) => bytes, formatBytes, {
+  countsColumn('bytes', 'Retained', ({ bytes }) => bytes, formatBytes, {
     hint: 'Their own blocks, and those that they keep alive',
-    width: 72,
+    width: 84,
   }),
 ];
 
 const WRAPPED: Column<ObjectCounts>[] = [
   COUNT,
-  numberColumn<ObjectCounts>('dropped', 'Dropped', ({ droppedCount }) => droppedCount, formatCount, {
+  countsColumn('dropped', 'Dropped', ({ droppedCount }) => droppedCount, formatCount, {
     hint: 'Still allocated, though their wrappers have been garbage-collected. The module may hold them.',
     width: 72,
   }),

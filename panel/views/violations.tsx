@@ -7,6 +7,7 @@ import { TreeGrid } from '../grid/tree-grid.tsx';
 import { useStore } from '../state/context.ts';
 import { EmptyState } from '../widgets/messages.tsx';
 import { NoMatch, NothingSelected } from './nothing-selected.tsx';
+import { sourceRows } from './source-rows.ts';
 import { namedStackRow } from './stack-rows.ts';
 
 /** The heading of the offending call's stack, and of the stack that allocated the block concerned. */
@@ -63,7 +64,8 @@ function violationRow(row: ViolationRow): Row<ViolationRow> {
   const { kind, label, stack, allocStack, freeStack } = violation;
   const [call, block = 'Allocation'] = HEADINGS[kind];
   const children = (): Row[] => [
-    { key: 'what', title: describeViolation(violation) },
+    { key: 'what', title: describeViolation(violation), isSentence: true },
+    ...sourceRows(realm, location),
     ...(allocStack === NO_STACK ? [] : [namedStackRow(block, realm, allocStack)]),
     ...(kind === 'double-free' ? [namedStackRow('First free', realm, freeStack)] : []),
     ...(violation.access && freeStack !== NO_STACK ? [namedStackRow('Free', realm, freeStack)] : []),

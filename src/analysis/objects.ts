@@ -19,6 +19,8 @@ export interface ObjectCounts {
   droppedCount: number;
   /** The worst of their states. Only a scan knows. */
   state?: ObjectState;
+  /** Whether these figures depend on a stack that was guessed. */
+  estimated?: boolean;
 }
 
 export interface ObjectType extends ObjectCounts {
@@ -77,11 +79,15 @@ function byType(selection: Selection, foundIn: (realm: Realm) => Found[]): Objec
       const { heap } = realm.sites[found.site];
       const key = JSON.stringify([name, realm.id, heap, titled.title, file, line, column, found.state, found.holder]);
       const known = lines.get(key);
+      const { estimated } = realm.sites[found.site];
+      // Without a class, the type is named after the line's call.
+      if (estimated && (selection.narrowed || name !== found.type)) type.estimated = true;
       if (known) {
+        known.estimated ||= estimated;
         add(known, found);
         known.examples = known.examples.concat(found.examples);
       } else {
-        const first = { ...found, ...titled, key, realm };
+        const first = { ...found, ...titled, key, realm, estimated };
         lines.set(key, first);
         type.lines.push(first);
       }

@@ -250,6 +250,14 @@ describe('invalid frees', () => {
     );
   });
 
+  test('docked at the side, its sentence goes on in the next row', async () => {
+    const page = await open(shop, DOCKS.side);
+    await showTab(page, 'Invalid frees');
+    const sentence = await page.$eval('[aria-level="2"] .name', (name) => name.title);
+    const [, first, second] = await readTitles(page);
+    expect(`${first} ${second}`).toBe(sentence);
+  });
+
   test('every kind is listed', async () => {
     const page = await open((app) => app.load());
     const violate = (app, kinds) => {
