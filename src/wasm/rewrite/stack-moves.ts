@@ -17,7 +17,7 @@ export function reportStackMoves(edit: ModuleEdit, pointer: number, callHook: Ca
   const { module } = edit;
   const exported = new Set(module.exports.filter(({ kind }) => kind === External.function).map(({ index }) => index));
   const moves = [...exported].flatMap((index) => {
-    const set = onlySetOf(module, index, pointer);
+    const set = !isReplaced(edit, index) && onlySetOf(module, index, pointer);
     return set ? [{ index, ...set }] : [];
   });
   for (const { index, start, end } of moves) {
@@ -31,16 +31,24 @@ export function reportStackMoves(edit: ModuleEdit, pointer: number, callHook: Ca
 /** Reports where the pointer stands before each call of an import that does not return. It decodes the whole module. */
 export function reportThrows(edit: ModuleEdit, graph: CallGraph, pointer: number, callHook: CallHook): void {
   const { module } = edit;
-  const throws = [...module.functionTypes.keys()].flatMap((index) =>
-    graph
-      .callsOf(index)
-      .filter((site) => graph.isDeadEnd(site) && callsImport(module, site))
-      .map(({ start }) => ({ index, start })),
-  );
+  const throws = [...module.functionTypes.keys()]
+    .filter((index) => !isReplaced(edit, index))
+    .flatMap((index) =>
+      graph
+        .callsOf(index)
+        .filter((site) => graph.isDeadEnd(site) && callsImport(module, site))
+        .map(({ start }) => ({ index, start })),
+    );
   if (throws.length === 0) return;
   // One function for all, since C++ can have tens of thousands of such calls.
   const report = call(edit.addFunction([], [], callHook(undefined, 'throwing', { pointer: globalGet(pointer) })));
   for (const { index, start } of throws) edit.edit(index).insert(start, report);
+}
+
+/** An allocator's entry, whose code has given way to a wrapper. */
+function isReplaced(edit: ModuleEdit, index: number): boolean {
+  const body = edit.edited.get(index);
+  return body?.patches.some(({ start, end }) => start === body.start && end === body.end) ?? false;
 }
 
 /** A function with a frame sets the pointer twice. One that sets it once, and calls nothing after, leaves it moved. */
