@@ -1,4 +1,7 @@
 import type { VNode } from 'preact';
+import { formatBytes } from '../../src/analysis/format.ts';
+import { untracedGrowth } from '../../src/analysis/growths.ts';
+import { formatFrame } from '../../src/symbols/format-frame.ts';
 import { useStore } from '../state/context.ts';
 import { Button } from '../widgets/controls.tsx';
 import { EmptyState } from '../widgets/messages.tsx';
@@ -16,12 +19,14 @@ export function NothingSelected(): VNode {
     const showModules = (): void => {
       store.tab.value = 'modules';
     };
+    const [line] = untracedGrowth(store.selection.value);
+    const grown = line?.location && `${formatFrame(line.location, { short: true })}, by ${formatBytes(line.bytes)}`;
     return (
       <EmptyState
         title={`${untraced.name} is not traced`}
         actions={<Button onClick={showModules}>Show modules</Button>}
       >
-        {untraced.reason} It runs untouched, and the chart shows the size of its memory.
+        {untraced.reason} The chart shows the size of its memory.{grown && ` It grew most under ${grown}.`}
       </EmptyState>
     );
   }

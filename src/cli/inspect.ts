@@ -1,5 +1,6 @@
 import { basename } from 'node:path';
 import type { Command } from 'commander';
+import { formatBytes } from '../analysis/format.ts';
 import type { Module } from '../trace/trace.ts';
 import type { Allocator, AllocatorConfig, Entry } from '../wasm/allocator.ts';
 import { findAllocator } from '../wasm/find-allocator.ts';
@@ -10,6 +11,7 @@ import { decodeManifest, OWN_NAME } from '../wasm/rewrite/manifest.ts';
 import { load } from './files.ts';
 import { allocatorOption, configFor, examples, jsonOption } from './options.ts';
 import { print, printJson } from './output.ts';
+import { packedModuleIn } from './packed-module.ts';
 import { headings, paragraph, sections, shorten, table } from './text/layout.ts';
 import { describeModule } from './text/module-text.ts';
 import { type Style, styleFor } from './text/style.ts';
@@ -19,6 +21,8 @@ interface Inspection extends Pick<Module, 'name' | 'byteLength' | 'traced' | 'al
   /** Whether `instrument` wrote this file. */
   instrumented: boolean;
   functions: AllocatorFunction[];
+  /** Where the file only unpacks another module at run time: that module. */
+  unpacks?: Inspection;
 }
 
 interface AllocatorFunction {
@@ -55,10 +59,15 @@ export function addInspectCommand(program: Command): void {
 
 function inspect(file: string, { json, allocator }: InspectOptions): Promise<void> {
   const module = load(file, readModule);
+  const inspectionOf = (name: string, inspected: WasmModule): Inspection => ({
+    name,
+    byteLength: inspected.bytes.length,
+    ...examine(inspected, configFor(file, allocator)),
+  });
+  const packed = packedModuleIn(module);
   const inspection = {
-    name: basename(file),
-    byteLength: module.bytes.length,
-    ...examine(module, configFor(file, allocator)),
+    ...inspectionOf(basename(file), module),
+    unpacks: packed && inspectionOf('That module', packed),
   };
   return json ? printJson(inspection) : print(process.stdout, inspectionText(inspection, styleFor(process.stdout)));
 }
@@ -98,7 +107,11 @@ function signatureOf(entry: Entry): string {
 }
 
 function inspectionText(inspection: Inspection, style: Style): string[] {
-  const { traced, instrumented, functions } = inspection;
+  const { name: file, traced, instrumented, functions, unpacks } = inspection;
+  if (unpacks) {
+    const lead = `${shorten(file)} only unpacks another module of ${formatBytes(unpacks.byteLength)} at run time.`;
+    return sections(paragraph(lead, style), inspectionText(unpacks, style));
+  }
   const rows = functions.slice(0, FUNCTIONS_SHOWN).map(({ index, role, name = '' }) => ({
     cells: [{ text: String(index) }, { text: role, left: true }],
     rest: style.paint(shorten(name)),

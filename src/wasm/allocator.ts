@@ -12,10 +12,20 @@ export type EntryShape =
       zeroed?: boolean;
       /** The block is stored through this pointer and the result is 0 on success, as in posix_memalign. */
       out?: number;
+      /** The block can grow unseen up to a power of two, so it counts as large as it could become. */
+      rounded?: boolean;
     }
   | { kind: 'free'; address: number; size?: number; align?: number }
   /** With `oldSize` it follows Rust's contract, where a null block is a violation. */
-  | { kind: 'realloc'; address: number; size: number; oldSize?: number; align?: number };
+  | {
+      kind: 'realloc';
+      address: number;
+      size: number;
+      oldSize?: number;
+      align?: number;
+      /** It never moves the block, and returns 0 if it would have to, which is no failure. */
+      inPlace?: boolean;
+    };
 
 /** A function through which blocks are allocated or freed. Where entries call each other, the outermost counts. */
 export type Entry = EntryShape & {

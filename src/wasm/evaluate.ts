@@ -36,6 +36,10 @@ interface Setting {
 }
 
 const COMMUTATIVE: number[] = [Op.i32Add, Op.i32Mul, Op.i32And, Op.i32Or, Op.i32Xor, Op.i32Eq, Op.i32Ne];
+const PLAIN_LOADS: Record<number, number | undefined> = {
+  [Op.i32AtomicLoad]: Op.i32Load,
+  [Op.i64AtomicLoad]: Op.i64Load,
+};
 const ZERO: Value = { offset: 0 };
 /** The opcode and four bytes, which hold 28 bits. */
 const MAX_SHORT_CONSTANT = 5;
@@ -94,7 +98,7 @@ class Evaluator {
   run(): Value | undefined {
     while (this.blocks.length > 0) {
       const op = this.code.next();
-      if (!this.nest(op) && this.locals) this.execute(this.asWordOp(op), this.locals);
+      if (!this.nest(op) && this.locals) this.execute(this.asWordOp(PLAIN_LOADS[op] ?? op), this.locals);
     }
     return this.stack.pop();
   }
@@ -174,7 +178,8 @@ class Evaluator {
     else if (op === Op.select) this.operate(op, 3);
     else if (op === Op.i64Const) this.push(this.step(op, [], immediate));
     else if (op >= Op.f32Const && op <= Op.i64Extend32S) this.operate(op, arityOf(op));
-    else if (op === Op.memoryCopy) this.step(op, this.popMany(3));
+    else if (op === Op.memoryCopy || op === Op.memoryFill) this.step(op, this.popMany(3));
+    else if (op === Op.memorySize || op === Op.memoryGrow) this.operate(op, Number(op === Op.memoryGrow));
     else if (op !== Op.return && op !== Op.nop) {
       this.step(op, []);
       this.stack = [];

@@ -5,8 +5,10 @@ import { findByConfiguration, isConfigured } from './allocators/by-configuration
 import { findByName, type Named } from './allocators/by-name.ts';
 import { findByStructure, type Structure } from './allocators/by-structure.ts';
 import { bypassOf, producersOf, withForwardees } from './allocators/complete-entries.ts';
-import { containsMimalloc } from './allocators/mimalloc.ts';
-import { STRIPPED_MIMALLOC, whyIncomplete, whyNoneFound, whyUntraceable } from './allocators/reasons.ts';
+import { containsMimalloc, findMimalloc } from './allocators/mimalloc.ts';
+import { UNKNOWN_MIMALLOC, whyIncomplete, whyNoneFound, whyUntraceable } from './allocators/reasons.ts';
+import { findWalloc } from './allocators/walloc.ts';
+import { findZig, ZIG } from './allocators/zig.ts';
 import { UnreadableError } from './byte-reader.ts';
 import type { WasmModule } from './read-module.ts';
 import { reachedFrom } from './survey-function.ts';
@@ -39,6 +41,13 @@ function findOnHeapMemory(module: WasmModule, config?: AllocatorConfig): Recogni
 
 function recognise(module: WasmModule): Recognition {
   const structures = findByStructure(module);
+  const mimalloc = findMimalloc(module);
+  // Emscripten's mimalloc takes its segments from emmalloc. Rust's leaves dlmalloc to the C library.
+  const beside = structures.filter(({ name }) => name !== 'emmalloc');
+  if (mimalloc) return byStructureAlone(module, [mimalloc, ...beside]);
+  const small = findZig(module) ?? (structures.length === 0 ? findWalloc(module) : undefined);
+  if (small?.name === ZIG) return byStructureAlone(module, [small, ...structures]);
+  if (small) structures.push(small);
   const assemblyScript = structures.length === 0 && findAssemblyScript(module);
   if (assemblyScript) return { allocator: assemblyScript };
   const named = findByName(module, structures.length === 0);
@@ -46,9 +55,17 @@ function recognise(module: WasmModule): Recognition {
   const relation = named && relationOf(module, named.entries, structures);
   if (named && relation === 'above') return byNamesAlone(module, named);
   if (structures.some(({ name }) => name === 'emmalloc') && containsMimalloc(module))
-    return { reason: STRIPPED_MIMALLOC };
+    return { reason: UNKNOWN_MIMALLOC };
   const broken = structures.find(({ unseen }) => unseen !== undefined);
   if (broken?.unseen === undefined) return { allocator: merge(structures, relation === 'shifted' ? undefined : named) };
+  if (named?.foundBy === 'debug-names') return byNamesAlone(module, named);
+  return { reason: whyIncomplete(module, broken.name, broken.unseen) };
+}
+
+function byStructureAlone(module: WasmModule, structures: Structure[]): Recognition {
+  const broken = structures.find(({ unseen }) => unseen !== undefined);
+  if (broken?.unseen === undefined) return { allocator: merge(structures, undefined) };
+  const named = findByName(module, false);
   if (named?.foundBy === 'debug-names') return byNamesAlone(module, named);
   return { reason: whyIncomplete(module, broken.name, broken.unseen) };
 }
@@ -86,11 +103,11 @@ function merge(structures: Structure[], named: Named | undefined): Allocator {
   const probes = structures.flatMap((structure) => structure.probes).filter(isNew);
   const isSnapshot = structures.some((structure) => structure.isSnapshot);
   const foundBy: FoundBy = named?.foundBy ?? 'structure';
-  const [{ name }] = structures;
+  const [{ name, note }] = structures;
   const malloc = named && mallocAmong(named.entries);
   const isDirect = !malloc || functionsOf(structures).includes(malloc.functionIndex);
   const structure = isDirect && structures.every((found) => found.name === name) ? name : undefined;
-  return { name: named?.name ?? name, foundBy, entries, probes, isSnapshot, structure };
+  return { name: named?.name ?? name, foundBy, entries, probes, isSnapshot, structure, note };
 }
 
 function functionsOf(structures: Structure[]): number[] {

@@ -156,6 +156,10 @@ export const Op = {
   brOnNonNull: 0xd6,
   memoryCopy: 0xfc000a,
   memoryFill: 0xfc000b,
+  i32AtomicLoad: 0xfe0010,
+  i64AtomicLoad: 0xfe0011,
+  i32AtomicCmpxchg: 0xfe0048,
+  i64AtomicCmpxchg: 0xfe0049,
 } as const;
 
 export function isIntegerConstant(op: number): boolean {

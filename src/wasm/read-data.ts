@@ -33,3 +33,16 @@ export function initialBytes(module: WasmModule, address: number, length: number
   }
   return initial;
 }
+
+/** Whether the module's data holds this ASCII text. */
+export function dataIncludes({ bytes, sections }: WasmModule, text: string): boolean {
+  const { start = 0, end = 0 } = sections.find(({ id }) => id === Section.data) ?? {};
+  const wanted = new TextEncoder().encode(text);
+  const data = bytes.subarray(start, end);
+  for (let at = data.indexOf(wanted[0]); at >= 0; at = data.indexOf(wanted[0], at + 1)) {
+    let length = 1;
+    while (length < wanted.length && data[at + length] === wanted[length]) length++;
+    if (length === wanted.length) return true;
+  }
+  return false;
+}

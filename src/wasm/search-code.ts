@@ -56,3 +56,10 @@ export function usersOf(module: WasmModule, addresses: number[]): number[] {
   if (addresses.length === 0) return [];
   return searchNumbers(module, addresses, () => true).filter((index) => hasInstruction(module, index, isUse));
 }
+
+/** The functions that grow the heap's memory. */
+export function growersOf(module: WasmModule): number[] {
+  const isGrow = (op: number, memory: number): boolean => op === Op.memoryGrow && memory === module.heapMemory;
+  const found = searchNumbers(module, [Op.memoryGrow], (_, after) => (after & 0x7f) === module.heapMemory);
+  return found.filter((index) => hasInstruction(module, index, isGrow));
+}

@@ -140,3 +140,29 @@ export function exitsBefore(module: WasmModule, functionIndex: number, from: num
   }
   return exits;
 }
+
+/** The first call on one way out of the `if` or `br_if` at `from`, unless control forks before it. */
+export function firstCallFrom(
+  module: WasmModule,
+  functionIndex: number,
+  from: number,
+  isTaken: boolean,
+): number | undefined {
+  const code = instructionsOf(module, functionIndex);
+  while (code.start < from && !code.done) code.next();
+  const isIf = code.opcode === Op.if;
+  /** While code is skipped: how many blocks must close first. */
+  let skipped = isIf ? Number(!isTaken) : isTaken ? code.immediate + 1 : 0;
+  let stopsAtElse = isIf && !isTaken;
+  while (!code.done) {
+    const op = code.next();
+    if (skipped > 0) {
+      if (opensBlock(op)) skipped++;
+      else if (closesBlock(op) || (op === Op.else && stopsAtElse && skipped === 1)) skipped--;
+      stopsAtElse &&= skipped > 0;
+    } else if (isDirectCall(op)) return code.start;
+    else if (op === Op.br || op === Op.else) skipped = op === Op.br ? code.immediate + 1 : 1;
+    else if (op === Op.if || (op >= Op.brIf && op <= Op.return) || op === Op.unreachable) return undefined;
+  }
+  return undefined;
+}

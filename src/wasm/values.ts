@@ -103,6 +103,20 @@ export function sourcesOf(value: Value): Step[] {
   return [...sources];
 }
 
+/** Like `sourcesOf`, but it also follows the addresses of loads, and gives up past `most` steps. */
+export function ancestorsOf(value: Value, most = 48): Step[] {
+  const ancestors = new Set(value.step ? [value.step] : []);
+  for (const step of ancestors) {
+    if (isCall(step) || ancestors.size > most) continue;
+    for (const operand of step.operands) if (operand.step) ancestors.add(operand.step);
+  }
+  return [...ancestors];
+}
+
+export function isStore({ op }: Step): boolean {
+  return op >= Op.i32Store && op <= Op.i64Store32;
+}
+
 const BINARY_RANGES = [
   [Op.i32Eq, Op.i32GeU],
   [Op.i64Eq, Op.f64Ge],

@@ -8,7 +8,15 @@ import { readModule } from '../../src/wasm/read-module.ts';
 
 const BUILT = new URL('../fixtures/allocators/built/', import.meta.url);
 
-export const FIXTURES = readdirSync(BUILT).map((file) => file.replace('.wasm', ''));
+const ALL = readdirSync(BUILT).map((file) => file.replace('.wasm', ''));
+/** Those with a 64-bit memory, which Node 20 cannot run. */
+export const WIDE_FIXTURES = ALL.filter((name) => name.startsWith('wide'));
+export const FIXTURES = ALL.filter((name) => !WIDE_FIXTURES.includes(name));
+
+export function allocatorOf(fixture: string): string {
+  if (fixture.startsWith('assemblyscript')) return 'AssemblyScript';
+  return fixture.startsWith('zig') ? 'Zig WasmAllocator' : (/emmalloc|mimalloc/.exec(fixture)?.[0] ?? 'dlmalloc');
+}
 
 export const bytesOf = (name: string) => new Uint8Array(readFileSync(new URL(`${name}.wasm`, BUILT)));
 
@@ -16,7 +24,7 @@ const wabt = await createWabt();
 
 /** Keeps `$names` as debug names only where asked. */
 export function assemble(text: string, { names = false } = {}) {
-  const parsed = wabt.parseWat('test.wat', `(module ${text})`, { memory64: true, tail_call: true });
+  const parsed = wabt.parseWat('test.wat', `(module ${text})`, { memory64: true, multi_memory: true, tail_call: true });
   return Uint8Array.from(parsed.toBinary({ write_debug_names: names }).buffer);
 }
 
@@ -28,12 +36,17 @@ export function start(bytes: Uint8Array<ArrayBuffer>) {
   const { imports, memories } = readModule(bytes);
   const global = (value: number, mutable = true) => new WebAssembly.Global({ value: 'i32', mutable }, value);
   const importsMemory = imports.some(({ kind }) => kind === External.memory);
-  let memory = importsMemory && new WebAssembly.Memory({ initial: 256, maximum: 256, shared: memories[0].shared });
+  const pages = Math.max(256, memories[0].initial);
+  let memory = importsMemory && new WebAssembly.Memory({ initial: pages, maximum: pages, shared: memories[0].shared });
   const host = {
     memory,
     __memory_base: global(1024, false),
     __stack_pointer: global(0x20000),
     __heap_base: global(0x20000),
+    _emscripten_init_main_thread_js(thread) {
+      exports._emscripten_thread_init(thread, 1, 1, 1, 65_536, 0);
+      exports._emscripten_tls_init();
+    },
     emscripten_memcpy_big: (to, from, length) => void new Uint8Array(memory.buffer).copyWithin(to, from, from + length),
   };
   const importObject = {};

@@ -1,7 +1,7 @@
 import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
 import { countLiveBlocks } from '../cases/count-live-blocks.cjs';
-import { bytesOf, FIXTURES, recognise, start } from './fixtures.ts';
+import { allocatorOf, bytesOf, FIXTURES, recognise, start } from './fixtures.ts';
 
 const WAYS_TO_TAKE = ['take', 'take_zeroed', 'take_aligned', 'take_standard', 'take_posix'];
 
@@ -28,16 +28,12 @@ function driverOf(name: string, exports) {
 }
 
 describe.each(FIXTURES)('%s', (name) => {
-  const allocatorName = /^assemblyscript/.test(name)
-    ? 'AssemblyScript'
-    : /emmalloc/.test(name)
-      ? 'emmalloc'
-      : 'dlmalloc';
+  const allocatorName = allocatorOf(name);
 
   test('is recognised', () => {
     const { allocator } = recognise(bytesOf(name));
     expect(allocator?.name).toBe(allocatorName);
-    const exportsNames = /pic|threads|asyncify/.test(name) ? 'export-names' : 'structure';
+    const exportsNames = /^emscripten.*(pic|threads|asyncify)/.test(name) ? 'export-names' : 'structure';
     expect(allocator?.foundBy).toBe(name.endsWith('named') ? 'debug-names' : exportsNames);
   });
 
@@ -46,7 +42,8 @@ describe.each(FIXTURES)('%s', (name) => {
     const { call, alignFor, ways } = driverOf(name, exports);
     // The first block sets up the heap.
     call('take', 0, 8, 1);
-    const before = { ...heap.toHeap(), walked: countLiveBlocks(memory) };
+    const walk = { dlmalloc: () => countLiveBlocks(memory), mimalloc: exports.count_blocks }[allocatorName];
+    const before = { ...heap.toHeap(), walked: walk?.() };
     const live: { address: number; size: number; align: number }[] = [];
 
     for (const { kind, pick, size, align } of fc.sample(action, { seed: 3, numRuns: 600 })) {
@@ -69,6 +66,6 @@ describe.each(FIXTURES)('%s', (name) => {
     expect(violations()).toEqual([]);
     expect(after.liveCount - before.liveCount).toBe(live.length);
     expect(after.liveBytes - before.liveBytes).toBe(live.reduce((sum, { size }) => sum + size, 0));
-    if (allocatorName === 'dlmalloc') expect(countLiveBlocks(memory) - before.walked).toBe(live.length);
+    if (walk) expect(walk() - before.walked).toBe(live.length);
   });
 });

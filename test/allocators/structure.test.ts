@@ -65,7 +65,7 @@ test('a module is refused where an inner function of its allocator can be called
   expect(recognise(bytes).reason).toMatch(/\(dispose\) changes the heap/);
 });
 
-test('emmalloc under a stripped mimalloc is not taken for the allocator', () => {
+test('emmalloc under a mimalloc that is not recognised is not taken for the allocator', () => {
   const bytes = changed('emscripten-emmalloc-O3', (module) => {
     const message = { offset: module.i32.const(4096), data: new TextEncoder().encode('mimalloc: warning: ') };
     module.setMemory(256, 256, null, [message]);

@@ -1,8 +1,9 @@
-import { plural } from '../../analysis/format.ts';
+import { formatBytes, formatCount, plural } from '../../analysis/format.ts';
+import { untracedGrowth } from '../../analysis/growths.ts';
 import type { Selection } from '../../analysis/select.ts';
 import { UNUSED_DEBUG_DATA } from '../../symbols/load-module-symbols.ts';
 import type { FoundBy, Module } from '../../trace/trace.ts';
-import { paragraph, shorten } from './layout.ts';
+import { headings, paragraph, shorten, siteName, table } from './layout.ts';
 import type { Style } from './style.ts';
 
 const FOUND_BY_TEXT: Record<FoundBy, string> = {
@@ -49,4 +50,17 @@ export function moduleLines({ realms }: Selection, style: Style, limit: number):
   const lines = distinct.slice(0, limit).flatMap(([text, traced]) => paragraph(text, style, traced ? 'dim' : 'yellow'));
   const hidden = distinct.length - limit;
   return hidden > 0 ? [...lines, style.paint(`… and ${plural(hidden, 'more module')}`, 'dim')] : lines;
+}
+
+/** The lines under which untraced modules grew their memory. */
+export function growthTable(selection: Selection, style: Style, limit: number): string[] {
+  const rows = untracedGrowth(selection)
+    .slice(0, limit)
+    .map((line) => ({
+      cells: [{ text: formatBytes(line.bytes) }, { text: formatCount(line.count) }],
+      rest: siteName(line, style),
+    }));
+  return rows.length > 0
+    ? table([headings(['Grew by', 'Times'], 'Line that grew an untraced memory', style), ...rows], style)
+    : [];
 }

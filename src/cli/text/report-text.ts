@@ -10,7 +10,7 @@ import { formatFrame } from '../../symbols/format-frame.ts';
 import type { ShownFrame } from '../../symbols/stack-view.ts';
 import { NO_STACK, type StackId } from '../../trace/trace.ts';
 import { headings, paragraph, sections, shorten, siteName, type TableRow, table } from './layout.ts';
-import { moduleLines } from './module-text.ts';
+import { growthTable, moduleLines } from './module-text.ts';
 import type { Style, Tone } from './style.ts';
 
 /** A terminal of 24 lines, less those that `run` prints around the report. */
@@ -36,6 +36,7 @@ export function reportText(selection: Selection, style: Style, top?: number): st
       violationLines(violations, style, limit),
       siteLines(selection, style, siteLimit, top ?? Math.min(suspectCount, 1)),
       peakTable(selection, style, limit),
+      growthTable(selection, style, limit),
       [...totalLines(selection, style), ...moduleLines(selection, style, limit), ...noteLines(notes, style, limit)],
     );
   if (top) return layOut(top, top);

@@ -52,7 +52,7 @@ class RealmChecks implements AccessChecks {
     const { manifest } = known;
     const facts = manifest?.access;
     if (!facts) {
-      if (manifest) reporter.gap('it is not checked, since it was instrumented without them');
+      if (manifest?.allocator) reporter.gap('it is not checked, since it was instrumented without them');
       else if (this.guards.has(memory))
         reporter.gap('its own reads and writes are not checked, since it is a side module');
       return;

@@ -104,6 +104,7 @@ export class Linker {
       Object.assign(ledger.heaps.edit(heap.id).facts, { createdStack, maximumBytes: known.maximumBytes });
     }
     const connect = exports[HiddenExport.connect];
+    const isTraced = known.manifest?.allocator !== undefined && typeof connect === 'function';
     if (known.manifest && typeof connect === 'function') {
       const source = ++this.sources;
       const stacks = stackModes.forInstance(known, exports, destination, this.tracer.log.answers);
@@ -113,8 +114,10 @@ export class Linker {
         hooks: { ...moduleHooks(this.tracer, { source, module: known, memory, destination, stacks }), ...moves },
         log: { memory: this.tracer.log.memory, heap: heap?.id ?? 0, source, mode: RecorderMode[ledger.info.stackMode] },
       });
-      if (heap) heap.checks.isAllocatorKnown = known.manifest.structure !== undefined;
+      if (heap && isTraced) heap.checks.isAllocatorKnown = known.manifest.structure !== undefined;
       connect(...HOOK_NAMES.slice(0, connect.length).map((name) => recorder[name]));
+    }
+    if (isTraced) {
       if (heap) ledger.heaps.edit(heap.id).facts.source = 'module';
       threads.checkCoverage(destination);
     } else if (heap?.facts.source === 'module') {

@@ -7,6 +7,7 @@ import { customSection, readModule, type WasmModule } from '../../wasm/read-modu
 import { readNames } from '../../wasm/read-names.ts';
 import { decodeManifest, fingerprintOf, MANIFEST_VERSION, OWN_NAME } from '../../wasm/rewrite/manifest.ts';
 import { rewriteModule, withoutStart } from '../../wasm/rewrite/rewrite-module.ts';
+import { watchGrowth } from '../../wasm/rewrite/watch-growth.ts';
 import { accessChecksOf } from '../access-plug.ts';
 import type { Settings } from '../settings.ts';
 import { IS_FIREFOX, LAST_DEPTH_WITH_CALLERS } from '../stacks/firefox-stack.ts';
@@ -163,8 +164,10 @@ export class ModuleRegistry {
         }),
       );
     // It may have been found since to report through the hooks global, or through a host.
-    if (!this.ledger.modules.rows[known.id].traced) this.leaveUntraced(known, reason ?? '');
-    return undefined;
+    if (this.ledger.modules.rows[known.id].traced) return undefined;
+    this.leaveUntraced(known, reason ?? '');
+    const watched = this.settings.stacks !== 'off' && watchGrowth(module, { name, fingerprint, reason: reason ?? '' });
+    return watched ? readModule(watched) : undefined;
   }
 
   private adopt(known: KnownModule, payload: Uint8Array): boolean {
@@ -173,8 +176,11 @@ export class ModuleRegistry {
       if (manifest.version > MANIFEST_VERSION) throw new Error('it was instrumented by a newer version');
       const row = this.ledger.modules.edit(known.id);
       const { name = row.name, byteLength, allocator, foundBy } = manifest;
-      Object.assign(row, { name, byteLength, allocator, foundBy, traced: true });
-      delete row.reason;
+      Object.assign(row, { name, byteLength });
+      if (manifest.reason === undefined) {
+        Object.assign(row, { allocator, foundBy, traced: true });
+        delete row.reason;
+      } else if (!row.traced) row.reason = clipped(manifest.reason);
       known.manifest = manifest;
       if (manifest.note) this.ledger.note(`${name} ${manifest.note}`);
       return true;

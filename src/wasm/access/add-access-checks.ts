@@ -1,4 +1,5 @@
 import type { Allocator, Probe } from '../allocator.ts';
+import { ZIG } from '../allocators/zig.ts';
 import { UnreadableError } from '../byte-reader.ts';
 import { findStackPointer } from '../find-stack-pointer.ts';
 import { External, Op, Type } from '../opcodes.ts';
@@ -31,7 +32,9 @@ export const addAccessChecks: AccessPass = (edit, graph, allocator) => {
   const alloc = plainAllocAmong(module, allocator.entries);
   const heapGap = isOpenToThreads(module)
     ? 'threads can share its memory'
-    : !alloc && 'its allocator is merged into the code that calls it';
+    : allocator.name === ZIG
+      ? 'its allocator files a block by the size that its caller states'
+      : !alloc && 'its allocator is merged into the code that calls it';
   let guards: EntryGuards | undefined;
   return {
     guard(entry, body, unwrapped) {

@@ -5,7 +5,7 @@ import { External } from '../opcodes.ts';
 import type { WasmModule } from '../read-module.ts';
 import { readNames } from '../read-names.ts';
 import { isDefined } from '../survey-function.ts';
-import { mimallocPrototypeOf } from './mimalloc.ts';
+import { mimallocPrototypeOf } from './mimalloc-names.ts';
 import { entryWith, PROTOTYPES, type Prototype, prototype } from './roles.ts';
 import { misstatesLayouts } from './rust-layouts.ts';
 import { entriesBehindGlue } from './wasm-bindgen.ts';

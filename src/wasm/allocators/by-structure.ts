@@ -9,7 +9,7 @@ import { isConstant, Pseudo, type Value } from '../values.ts';
 import { dlmalloc } from './dlmalloc.ts';
 import { emmalloc } from './emmalloc.ts';
 import { entryOf } from './entry-of.ts';
-import type { Family, Malloc, Operation } from './family.ts';
+import { type Family, isReadable, type Malloc, type Operation } from './family.ts';
 import { operationsIn } from './operations-in.ts';
 import { withRustLayouts } from './rust-layouts.ts';
 
@@ -27,6 +27,8 @@ export interface Structure {
   entries: Entry[];
   probes: Probe[];
   isSnapshot: boolean;
+  /** As in `Allocator`. */
+  note?: string;
   /** A function that changes the heap in a way that we cannot follow. */
   unseen?: number;
 }
@@ -127,10 +129,4 @@ function isRareExport({ exports }: WasmModule, functionIndex: number): boolean {
   return exports.some(
     ({ kind, index, name }) => kind === External.function && index === functionIndex && RARE_EXPORT.test(name),
   );
-}
-
-function isReadable(probe: Probe): boolean {
-  return Object.values(probe)
-    .flat()
-    .every((field) => typeof field !== 'object' || field.taps?.length !== 0);
 }

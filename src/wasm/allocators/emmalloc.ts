@@ -12,7 +12,6 @@ import {
   isCall,
   isComparison,
   isConstant,
-  masked,
   Pseudo,
   plus,
   type Step,
@@ -40,7 +39,7 @@ export const emmalloc: Family = {
 /** Malloc refuses huge requests, loads the bitmap, and offers regions to one function, from three places. */
 function mallocIn(flow: Flow): Malloc | undefined {
   const [load, store] = flow.word === 8 ? [Op.i32Load, Op.i32Store] : [Op.i64Load, Op.i64Store];
-  const test = flow.steps.find((step) => isComparison(step) && isLimit(step.operands[1]));
+  const test = flow.steps.find((step) => isComparison(step) && hasLowHalf(step.operands[1], ...SIZE_LIMITS));
   const after = flow.steps.filter(({ start }) => start > (test?.start ?? Infinity));
   const bitmap = after.find(({ op }) => op === load)?.operands[0];
   const offers = after.filter((step) => isCall(step) && step.operands.length > 1);
@@ -52,11 +51,9 @@ function mallocIn(flow: Flow): Malloc | undefined {
   return operation && { operation, bitmap };
 }
 
-/** It is just under 4 GB on a 64-bit memory too. */
-function isLimit(value: Value): boolean {
-  return (
-    isConstant(value, ...SIZE_LIMITS) || (value.step?.op === Op.i64Const && SIZE_LIMITS.includes(value.step.immediate))
-  );
+/** Some of its constants have 32 bits on a 64-bit memory too. */
+function hasLowHalf(value: Value, ...among: number[]): boolean {
+  return isConstant(value, ...among) || (value.step?.op === Op.i64Const && among.includes(value.step.immediate));
 }
 
 /** Malloc retries by recursion, which compilers turn into a loop. */
@@ -78,7 +75,7 @@ function alignmentIn(steps: Step[], sizeTest: Step): Value | undefined {
 /** Free reads the region's size, then the last word of the region before it, from which it strips the flag. */
 function freesIn(flow: Flow): Operation[] {
   return flow.steps.flatMap((step) => {
-    const previousEnd = addressOf(masked(step, -2));
+    const previousEnd = step.op === Op.i32And && hasLowHalf(step.operands[1], -2) && addressOf(step.operands[0]);
     const region = previousEnd && plus(previousEnd, flow.word);
     const read = region && flow.steps.find((other) => readsWord(other, region));
     return read ? freeOperation(flow, step, plus(region, flow.word)) : [];
@@ -92,7 +89,9 @@ function resizeStart(steps: Step[], address: Value, _size: Value, word: number):
 
 /** Undoes `size > 8 ? (size + 3) & -4 : 8`. */
 function unrounded(size: Value, word: number): Value | undefined {
-  const [rounded] = choicesOf(size).flatMap(({ step }) => masked(step, -word) ?? []);
+  const [rounded] = choicesOf(size).flatMap(({ step }) =>
+    step?.op === Op.i32And && hasLowHalf(step.operands[1], -word) ? step.operands[0] : [],
+  );
   return rounded && plus(rounded, 1 - word);
 }
 

@@ -94,3 +94,10 @@ export function mallocOperation(
   const results = choicesOf(returned && blocksIn(returned) === most ? returned : result);
   return { kind: 'alloc', size, align, results, probes: [allocProbe(flow, at, { address: [result], size, align })] };
 }
+
+/** Whether all that a probe reads has been on the stack before it. */
+export function isReadable(probe: Probe): boolean {
+  return Object.values(probe)
+    .flat()
+    .every((field) => typeof field !== 'object' || field.taps?.length !== 0);
+}

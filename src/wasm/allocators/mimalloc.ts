@@ -1,43 +1,362 @@
-// Microsoft's mimalloc, by name only. Each of its many entry points has the fast path inlined, so all must be wrapped.
+// Microsoft's mimalloc, from version 2 on.
+//
+// Its slow paths are functions of their own, and every copy of a fast path calls one. So the slow paths are found from
+// one copy, and all copies from their callers. A caller that does nothing else is an entry. Any other gets probes.
 
-import { Section } from '../opcodes.ts';
-import type { WasmModule } from '../read-module.ts';
-import { type Param, PROTOTYPES, type Prototype, prototype } from './roles.ts';
+import type { Entry, EntryShape } from '../allocator.ts';
+import { evaluate, type Flow } from '../evaluate.ts';
+import { narrowed, Op } from '../opcodes.ts';
+import { dataIncludes } from '../read-data.ts';
+import { is64, signatureOf, type WasmModule } from '../read-module.ts';
+import { callersOf, searchNumbers } from '../search-code.ts';
+import {
+  byteLengthOf,
+  exitsBefore,
+  firstCallFrom,
+  hasInstruction,
+  isDefined,
+  reachedFrom,
+} from '../survey-function.ts';
+import {
+  ancestorsOf,
+  choicesOf,
+  isCall,
+  isStore,
+  Pseudo,
+  paramOf,
+  type Step,
+  same,
+  sourcesOf,
+  type Value,
+} from '../values.ts';
+import type { Structure } from './by-structure.ts';
+import { entryOf, returnedBy } from './entry-of.ts';
+import { allocProbe, freeOperation, isReadable, type Operation, operandOf, resultOf } from './family.ts';
+import {
+  alignedIn,
+  givesIn,
+  halfTestsIn,
+  PAGE_BITS,
+  SMALL_WORDS,
+  smallSizeOf,
+  type Take,
+  takesIn,
+} from './mimalloc-paths.ts';
 
-const ENTRY =
-  /^mi_(heap_)?(malloc|zalloc|calloc|mallocn|p?valloc|new|new_n|realloc|reallocf|rezalloc|expand)(_small)?(_aligned)?(_at)?(_nothrow)?$/;
-/** It defines C++'s operators itself. */
-const OPERATOR_NEW =
-  /^(_Zn[wa]m|operator new(\[\])?\(unsigned long)(St11align_val_t|, std::align_val_t)?(RKSt9nothrow_t|, std::nothrow_t const&)?\)?$/;
-/** How its messages start, in every build. */
-const MARK = 'mimalloc: ';
+/** Its own functions that hold a fast path or pass a request on are shorter than this. */
+const MAX_OWN_BYTES = 3000;
+const COMPARE_AND_SWAP: number[] = [Op.i32AtomicCmpxchg, Op.i64AtomicCmpxchg];
 
-/** A name spells out its parameters: `mi_heap_calloc_aligned(heap, count, size, align)`. */
-export function mimallocPrototypeOf(name: string): Prototype | undefined {
-  if (name === 'mi_cfree') return PROTOTYPES.free;
-  const [isOperator, , , isAligned, isNothrow] = OPERATOR_NEW.exec(name) ?? [];
-  if (isOperator) return prototype('alloc', ['size', ...given(isAligned, 'align'), ...given(isNothrow, 'unused')]);
-  const [, heap, verb, , aligned, at] = ENTRY.exec(name) ?? [];
-  if (!verb) return undefined;
-  const resizes = /^(re|expand)/.test(verb);
-  const params: Param[] = [
-    ...given(heap, 'unused'),
-    ...given(resizes, 'address'),
-    ...given(/^calloc|n$/.test(verb), 'count'),
-    'size',
-    // With an offset it is not the block that is aligned.
-    ...given(aligned, at ? 'unused' : 'align'),
-    ...given(at, 'unused'),
-  ];
-  return prototype(resizes ? 'realloc' : 'alloc', params, /^[cz]alloc/.test(verb));
+type Shape = EntryShape & Pick<Entry, 'shallow'>;
+
+/** Its messages start so in every build. */
+export function containsMimalloc(module: WasmModule): boolean {
+  return dataIncludes(module, 'mimalloc: ');
 }
 
-/** Emscripten runs mimalloc on top of emmalloc, which then sees only large segments. */
-export function containsMimalloc({ bytes, sections }: WasmModule): boolean {
-  const data = sections.find(({ id }) => id === Section.data);
-  return data !== undefined && new TextDecoder('latin1').decode(bytes.slice(data.start, data.end)).includes(MARK);
+export function findMimalloc(module: WasmModule): Structure | undefined {
+  const generic = containsMimalloc(module) && findGeneric(module);
+  const frees = generic ? findFrees(module) : [];
+  return generic && frees.length > 0 ? new Search(module, generic, frees).run() : undefined;
 }
 
-function given(condition: unknown, param: Param): Param[] {
-  return condition ? [param] : [];
+/** The function that malloc calls with its size where the page for that size has no free block. */
+function findGeneric(module: WasmModule): Entry | undefined {
+  const limit = SMALL_WORDS * (is64(module) ? 8 : 4);
+  const isCompared = (_: number, after: number): boolean =>
+    narrowed(after) >= Op.i32LtU && narrowed(after) <= Op.i32GeU;
+  const candidates = searchNumbers(module, [limit, limit + 1], isCompared);
+  for (const index of candidates.sort((a, b) => byteLengthOf(module, a) - byteLengthOf(module, b))) {
+    const flow = evaluate(module, index);
+    for (const take of takesIn(flow)) {
+      const size = smallSizeOf(take, flow.word);
+      const call = size && slowCallOf(module, flow, take);
+      const position = call?.operands.findIndex((operand) => same(operand, size)) ?? -1;
+      if (call && position >= 0 && takesOrCalls(module, call.immediate))
+        return { kind: 'alloc', functionIndex: call.immediate, size: position };
+    }
+  }
+  return undefined;
+}
+
+/** The slow path ends by taking a block, or by calling what does. */
+function takesOrCalls(module: WasmModule, functionIndex: number): boolean {
+  const { steps } = evaluate(module, functionIndex);
+  return [functionIndex, ...steps.filter(isCall).map(({ immediate }) => immediate)].some(
+    (index) => isDefined(module, index) && takesIn(evaluate(module, index)).length > 0,
+  );
+}
+
+/** The call that is made instead where the list is empty. */
+function slowCallOf(module: WasmModule, { functionIndex, steps }: Flow, { block }: Take): Step | undefined {
+  const isNull = ({ step }: Value): boolean => step?.op === Op.i32Eqz && same(step.operands[0], block);
+  const test = steps.find(
+    ({ op, operands: [value] }) => (op === Op.if || op === Op.brIf) && (same(value, block) || isNull(value)),
+  );
+  const start = test && firstCallFrom(module, functionIndex, test.start, isNull(test.operands[0]));
+  return steps.find((step) => isCall(step) && step.start === start && isDefined(module, step.immediate));
+}
+
+/** What free passes its block to where the page is full or another thread's, or free itself where those are inlined. */
+function findFrees(module: WasmModule): Entry[] {
+  const isShift = (op: number): boolean => narrowed(op) === Op.i32ShrU;
+  const isBits = (before: number, after: number): boolean => narrowed(before) === Op.i32Const && isShift(after);
+  const frees = new Map<number, Entry>();
+  for (const index of searchNumbers(module, PAGE_BITS, isBits)) {
+    const { params = [], results = [] } = signatureOf(module, index) ?? {};
+    if (results.length > 0 || params.length === 0 || byteLengthOf(module, index) > MAX_OWN_BYTES) continue;
+    if (!countsByOne(module, index)) continue;
+    const flow = evaluate(module, index);
+    const [give] = freeShapeOf(module, flow) ? givesIn(flow) : [];
+    if (!give) continue;
+    const calls = flow.steps.filter(({ op, immediate }) => op === Op.call && isDefined(module, immediate));
+    const slowPaths = calls.flatMap(({ immediate, operands }): Entry[] => {
+      const address = operands.findIndex((operand) => same(operand, give.block));
+      const isSlowPath = address >= 0 && signatureOf(module, immediate)?.results.length === 0;
+      return isSlowPath && takesPage(operands, give.block) ? [{ kind: 'free', functionIndex: immediate, address }] : [];
+    });
+    const own: Entry = { kind: 'free', functionIndex: index, address: paramOf(give.block) as number };
+    for (const entry of slowPaths.length > 0 ? slowPaths : [own]) frees.set(entry.functionIndex, entry);
+  }
+  return [...frees.values()];
+}
+
+/** Every fast path does. This spares evaluating most of the app. */
+function countsByOne(module: WasmModule, functionIndex: number): boolean {
+  let [isAfterOne, hasSum] = [false, false];
+  return hasInstruction(module, functionIndex, (wideOp, immediate) => {
+    const op = narrowed(wideOp);
+    const isStored = hasSum && (op === Op.i32Store || op === Op.i32Store16);
+    if (op !== Op.localTee) hasSum = isAfterOne && (op === Op.i32Add || op === Op.i32Sub);
+    isAfterOne = op === Op.i32Const && Math.abs(immediate) === 1;
+    return isStored;
+  });
+}
+
+function takesPage(operands: Value[], block: Value): boolean {
+  return operands.some((operand) => !same(operand, block) && ancestorsOf(operand).includes(block.step as Step));
+}
+
+/** Nothing is written or called before the block's page is looked up, and no other block is freed. */
+function freeShapeOf(module: WasmModule, flow: Flow): Shape | undefined {
+  const gives = givesIn(flow);
+  if (gives.length === 0) return undefined;
+  const [{ block, lookup }] = gives;
+  const before = flow.steps.filter(({ start }) => start < lookup.start);
+  const isAlone =
+    !before.some((step) => isStore(step) || (isCall(step) && step.operands.length > 0)) &&
+    gives.every((give) => sourcesOf(give.block).includes(block.step as Step));
+  const entry = isAlone ? entryOf(module, flow, [freeOperation(flow, lookup, block)], []) : undefined;
+  // A slow path that was merged into it may call another copy of free, so what gets the block's page is its own work.
+  const isOwnWork = ({ operands }: Step): boolean => operands.length === 0 || takesPage(operands, block);
+  return entry && { ...entry, shallow: !flow.steps.filter(isCall).every(isOwnWork) };
+}
+
+/** Goes from the slow paths to their callers, and on through whatever passes a request along. */
+class Search {
+  private readonly module: WasmModule;
+  private readonly structure: Structure;
+  private readonly entries = new Map<number, Entry>();
+  /** Functions that return a block for a size among their parameters, but are no entries: by that parameter. */
+  private readonly forwarders = new Map<number, number>();
+  /** What free's slow paths call. It is part of their work, and runs without its probes. */
+  private readonly inside: Set<number>;
+  private readonly flows = new Map<number, Flow>();
+
+  constructor(module: WasmModule, generic: Entry, frees: Entry[]) {
+    this.module = module;
+    this.inside = reachedFrom(
+      module,
+      frees.map(({ functionIndex }) => functionIndex),
+    );
+    for (const entry of [generic, ...frees]) this.entries.set(entry.functionIndex, entry);
+    this.structure = {
+      name: 'mimalloc',
+      mallocIndex: generic.functionIndex,
+      entries: [],
+      probes: [],
+      isSnapshot: false,
+    };
+  }
+
+  run(): Structure {
+    const { module, entries, flows, structure } = this;
+    const followed = new Set<number>();
+    for (let next = [...entries.keys()]; next.length > 0; ) {
+      for (const index of next) followed.add(index);
+      const callers = callersOf(module, next).filter((index) => !entries.has(index));
+      for (const index of callers)
+        if (!flows.has(index) && (byteLengthOf(module, index) <= MAX_OWN_BYTES || countsByOne(module, index)))
+          flows.set(index, evaluate(module, index));
+      // An entry among them may make one of its callers an entry too.
+      while ([...flows.values()].filter((flow) => this.classify(flow)).length > 0);
+      next = [...entries.keys(), ...this.forwarders.keys()].filter((i) => !followed.has(i) && this.isInner(i));
+    }
+    for (const flow of flows.values()) {
+      const probes = this.operationsIn(flow)?.flatMap((operation) => operation.probes);
+      if (!probes?.every(isReadable)) return { ...structure, unseen: flow.functionIndex };
+      structure.probes.push(...probes);
+    }
+    return { ...structure, entries: [...entries.values()] };
+  }
+
+  /** Its inner functions are passed a heap before the size, or an alignment. The callers of the rest are the app. */
+  private isInner(functionIndex: number): boolean {
+    const entry = this.entries.get(functionIndex);
+    if (!entry) return (signatureOf(this.module, functionIndex)?.params.length ?? 0) > 1;
+    if (entry.kind === 'realloc') return entry.address > 0;
+    return entry.kind === 'alloc' && entry.count === undefined && (entry.size > 0 || entry.align !== undefined);
+  }
+
+  /** Returns whether it learned something. */
+  private classify(flow: Flow): boolean {
+    const { functionIndex } = flow;
+    if (byteLengthOf(this.module, functionIndex) > MAX_OWN_BYTES) return false;
+    const shape = freeShapeOf(this.module, flow) ?? this.alignedShapeOf(flow) ?? this.shapeOf(flow);
+    if (shape) {
+      this.entries.set(functionIndex, { ...shape, functionIndex });
+      this.forwarders.delete(functionIndex);
+      return this.flows.delete(functionIndex);
+    }
+    const size = this.forwarders.has(functionIndex) ? undefined : this.forwardedSizeOf(flow);
+    if (size !== undefined) this.forwarders.set(functionIndex, size);
+    return size !== undefined;
+  }
+
+  /** The blocks that a function takes or is given by a call, with their sizes. */
+  private requestsIn(flow: Flow): { block: Value; size?: Value; align?: Value; step: Step }[] {
+    const calls = flow.steps.filter(isCall).flatMap((step) => {
+      const entry = this.entries.get(step.immediate);
+      const size = entry?.kind === 'free' ? undefined : (entry?.size ?? this.forwarders.get(step.immediate));
+      if (size === undefined) return [];
+      // Calloc's size is a product, and none of its operands.
+      const isWhole = !(entry?.kind === 'alloc' && entry.count !== undefined);
+      return {
+        block: resultOf(step),
+        size: isWhole ? step.operands[size] : undefined,
+        align: step.operands[entry?.align ?? -1],
+        step,
+      };
+    });
+    const takes = takesIn(flow).map((take) => {
+      const slowCall = slowCallOf(this.module, flow, take);
+      const size = calls.find(({ step }) => step === slowCall)?.size ?? smallSizeOf(take, flow.word);
+      return { block: take.block, size, step: take.store };
+    });
+    return [...calls, ...takes];
+  }
+
+  private forwardedSizeOf(flow: Flow): number | undefined {
+    const returned = returnedBy(this.module, flow);
+    return paramOf(this.requestsIn(flow).find(({ block }) => returned.some((value) => same(value, block)))?.size);
+  }
+
+  private alignedShapeOf(flow: Flow): EntryShape | undefined {
+    const requests = this.requestsIn(flow);
+    const aligned = alignedIn(flow, requests);
+    if (!aligned || !returnedBy(this.module, flow).some(({ step }) => step === aligned.result)) return undefined;
+    const paramsIn = (values: (Value | undefined)[]): number[] => [
+      ...new Set(
+        values.flatMap((value) => (value ? sourcesOf(value) : []).flatMap((step) => paramOf(resultOf(step)) ?? [])),
+      ),
+    ];
+    const ofAlign = paramsIn([aligned.mask]);
+    const sizes = paramsIn(requests.map(({ size }) => size)).filter((param) => !ofAlign.includes(param));
+    return sizes.length === 1 ? { kind: 'alloc', size: sizes[0], align: paramOf(aligned.align) } : undefined;
+  }
+
+  /** For a function with a fast path, all of whose work is one request on its parameters. */
+  private shapeOf(flow: Flow): Shape | undefined {
+    const requests = this.requestsIn(flow);
+    const [size] = requests.map((request) => request.size);
+    const returned = returnedBy(this.module, flow).filter((value) => !this.isFailure(value));
+    const isRequested = (value: Value): boolean => requests.some(({ block }) => same(block, value));
+    if (!size || returned.length === 0 || !requests.every((request) => same(request.size, size))) return undefined;
+    const resized = this.resizedIn(flow, size);
+    if (resized) {
+      const [address, position] = [paramOf(resized.block), paramOf(size)];
+      const isWhole = returned.every((value) => isRequested(value) || same(value, resized.block));
+      return isWhole && address !== undefined && position !== undefined
+        ? { kind: 'realloc', address, size: position }
+        : undefined;
+    }
+    if (takesIn(flow).length === 0 || this.freedIn(flow).length > 0 || !returned.every(isRequested)) return undefined;
+    const calls = requests.map(({ step }) => step).filter(isCall);
+    const [position, shallow] = [paramOf(size), calls.every(({ immediate }) => this.entries.has(immediate))];
+    const [passed] = calls.flatMap(({ immediate, operands }) => {
+      const entry = this.entries.get(immediate);
+      return entry?.kind === 'realloc' ? operands[entry.address] : [];
+    });
+    if (passed) {
+      const address = paramOf(passed);
+      return address === undefined || position === undefined ? undefined : { kind: 'realloc', address, size: position };
+    }
+    const align = paramOf(requests.find((request) => request.align)?.align);
+    const shape: EntryShape | undefined =
+      position === undefined ? productOf(size) : { kind: 'alloc', size: position, align };
+    return shape && { ...shape, shallow };
+  }
+
+  /** With no handler linked in, what retries after `new` has failed can only fail too. */
+  private isFailure({ step }: Value): boolean {
+    if (!step || !isCall(step)) return !step;
+    const callee = this.flows.get(step.immediate);
+    return callee !== undefined && returnedBy(this.module, callee).every((value) => !value.step);
+  }
+
+  private freedIn(flow: Flow): Value[] {
+    const passed = flow.steps.filter(isCall).flatMap(({ immediate, operands }) => {
+      const entry = this.entries.get(immediate);
+      return entry?.kind === 'free' ? operands[entry.address] : [];
+    });
+    return [...passed, ...givesIn(flow).map(({ block }) => block)];
+  }
+
+  /** The block that realloc, in this function, may keep at a new size. */
+  private resizedIn(flow: Flow, size: Value): { test: Step; block: Value } | undefined {
+    for (const { test, whole } of halfTestsIn(flow).filter((half) => same(half.size, size))) {
+      const steps = ancestorsOf(whole).flatMap((step) => [step, ...step.operands.flatMap((value) => value.step ?? [])]);
+      const block = this.freedIn(flow).find(({ step }) => steps.includes(step as Step));
+      if (block) return { test, block };
+    }
+    return undefined;
+  }
+
+  /** Undefined where something cannot be followed. */
+  private operationsIn(flow: Flow): Pick<Operation, 'probes'>[] | undefined {
+    const { functionIndex } = flow;
+    const requests = this.requestsIn(flow);
+    // From version 3 on a free from another thread is copied too, and it counts nothing that would give it away.
+    const swaps = (): boolean => flow.steps.some(({ op }) => COMPARE_AND_SWAP.includes(op));
+    if (alignedIn(flow, requests) || (givesIn(flow).length > 0 && !this.inside.has(functionIndex) && swaps()))
+      return undefined;
+    const operations: Pick<Operation, 'probes'>[] = givesIn(flow).map(({ store, block }) =>
+      freeOperation(flow, store, block),
+    );
+    for (const { block, size, step } of requests) {
+      if (isCall(step)) continue;
+      if (!size) return undefined;
+      operations.push({ probes: [allocProbe(flow, step.start, { address: [block], size })] });
+    }
+    for (const { size } of halfTestsIn(flow)) {
+      const resized = this.resizedIn(flow, size);
+      const at = resized?.test.start ?? 0;
+      const isMove = ({ start, operands }: Step): boolean => start > at && operands.some((value) => same(value, size));
+      const move = flow.steps.find((step) => step.op !== Pseudo.join && isMove(step))?.start;
+      if (!resized || move === undefined) continue;
+      const exits = exitsBefore(this.module, functionIndex, at, move);
+      const [address, newSize] = [operandOf(resized.block, at), operandOf(size, at)];
+      operations.push({ probes: [{ kind: 'resize', functionIndex, at, address, size: newSize, move, exits }] });
+    }
+    return operations;
+  }
+}
+
+/** Calloc multiplies, unless the count is 1. */
+function productOf(size: Value): EntryShape | undefined {
+  const sources = sourcesOf(size);
+  const params = sources.flatMap((step) => paramOf(resultOf(step)) ?? []);
+  const isProduct = sources.some(({ op }) => op === Op.i32Mul || op === Op.i64Mul) && params.length === 2;
+  const isPlain = choicesOf(size).every(({ offset }) => offset === 0) && !sources.some(({ op }) => op === Op.i32Load);
+  return isProduct && isPlain ? { kind: 'alloc', count: Math.min(...params), size: Math.max(...params) } : undefined;
 }

@@ -28,8 +28,10 @@ export interface Manifest {
   /** Of the original file. */
   byteLength: number;
   fingerprint: string;
-  allocator: string;
-  foundBy: FoundBy;
+  allocator?: string;
+  foundBy?: FoundBy;
+  /** In their place, where the module reports only the growth of its memory: why it is not traced. */
+  reason?: string;
   /** As in `Allocator`. */
   structure?: string;
   note?: string;

@@ -119,7 +119,7 @@ function exposeStart(edit: ModuleEdit, graph: CallGraph, reporters: Set<number>)
   if (unlessUnreadable(mayAllocate, true)) edit.addExport(HiddenExport.start, External.function, start);
 }
 
-function exposeMemory(edit: ModuleEdit): string | undefined {
+export function exposeMemory(edit: ModuleEdit): string | undefined {
   const { imports, exports, memories, heapMemory } = edit.module;
   if (memories.length === 1 && imports.some(({ kind }) => kind === External.memory)) return undefined;
   const existing = exports.find(({ kind, index }) => kind === External.memory && index === heapMemory);

@@ -8,6 +8,7 @@ import { type CallGraph, type CallSite, isDirect } from './call-graph.ts';
 import type { FunctionEdit } from './function-edit.ts';
 import { type CallHook, UNKNOWN_ALIGN } from './hooks.ts';
 import type { ModuleEdit } from './module-edit.ts';
+import { inPlaceWrapper, roomFor } from './size-classes.ts';
 import { type Words, wordsOf } from './words.ts';
 
 /** Leaves a wrapper at each entry's index, so that calls, exports and tables all lead through it. */
@@ -31,7 +32,11 @@ export function wrapEntries(
       params.map((_, i) => localGet(i)),
       call(unwrapped(entry.functionIndex)),
     ];
-    body.replace(body.start, body.end, [wrapperOf(entry, body, callOriginal, callHook, words), Op.end]);
+    const wrapper =
+      entry.kind === 'realloc' && entry.inPlace
+        ? inPlaceWrapper(edit.module, entry, { body, callOriginal, callHook })
+        : wrapperOf(entry, body, callOriginal, callHook, words);
+    body.replace(body.start, body.end, [wrapper, Op.end]);
   }
 }
 
@@ -104,5 +109,9 @@ function wrapperOf(entry: Entry, body: FunctionEdit, callOriginal: Code, callHoo
       : [localGet(result), ifThen(words.constant(0), [localGet(entry.out), words.load()], words.type)];
   const size = [localGet(entry.size), entry.count === undefined ? [] : [localGet(entry.count), words.mul]];
   const zeroed = i32Const(Number(entry.zeroed ?? false));
-  return [allocate, callHook(body, 'allocated', { address, size, align, zeroed }), localGet(result)];
+  return [
+    allocate,
+    callHook(body, 'allocated', { address, size: entry.rounded ? roomFor(size) : size, align, zeroed }),
+    localGet(result),
+  ];
 }
