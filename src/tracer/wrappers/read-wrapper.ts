@@ -1,7 +1,7 @@
 // Reads an app's objects without running any of its code: no getter, and no proxy where the runtime can tell.
 
 /** In the order in which a user would rather be told of them. */
-const RELEASE_METHODS = ['delete', 'free', 'dispose', 'destroy', 'release', 'close'];
+export const RELEASE_METHODS = ['delete', 'free', 'dispose', 'destroy', 'release', 'close'];
 /** A finalizer's held value is a few fields. Anything wider is not looked into. */
 const MOST_FIELDS = 16;
 const MOST_PROTOTYPES = 32;

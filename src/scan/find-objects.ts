@@ -1,0 +1,115 @@
+import type { Row } from '../heap/block-table.ts';
+import type { HeapLedger } from '../heap/heap-ledger.ts';
+import type { Ledger } from '../heap/ledger.ts';
+import { type HeapId, NO_SITE, type ObjectGroup } from '../trace/trace.ts';
+import type { Tracer } from '../tracer/tracer.ts';
+import { type Index, SortedBlocks } from './blocks.ts';
+import { cppClassReader } from './cpp-class.ts';
+import { findHandles, Grip, type Handles } from './handles.ts';
+import { findOwners, type Ownership } from './ownership.ts';
+import { readPointers } from './pointers.ts';
+import type { References } from './references.ts';
+
+export type Scanned = Pick<Tracer, 'ledger' | 'memories' | 'modules' | 'wrappers' | 'poll'>;
+export type OnProgress = (step: string, fraction: number) => void;
+
+/** A heap that can be scanned. It keeps the memory alive, so it must not outlast the scan. */
+export interface OpenHeap {
+  heap: HeapLedger;
+  memory: WebAssembly.Memory;
+  blocks: SortedBlocks;
+}
+
+export interface FindOptions {
+  /** Without them, only the wrappers that were seen while tracing tell of JavaScript. */
+  references?: References;
+  /** Wasm is running further up the stack, and its locals cannot be seen. */
+  isInCall?: boolean;
+  onProgress?: OnProgress;
+}
+
+export type Description = Pick<ObjectGroup, 'type' | 'wrapped' | 'release' | 'holder' | 'holderType'>;
+
+export interface HeapObjects extends Ownership {
+  blocks: SortedBlocks;
+  describe(first: Index): Description;
+}
+
+/** Their blocks are garbage until their own collector has run, which is no leak. */
+const COLLECTING_ALLOCATORS = ['AssemblyScript'];
+
+/** The heaps that have live blocks in a memory that can still be read. */
+export function openHeaps(tracer: Scanned): OpenHeap[] {
+  tracer.poll();
+  const { ledger } = tracer;
+  ledger.settle();
+  return Array.from(rowsByHeap(ledger)).flatMap(([id, rows]) => {
+    const heap = ledger.heaps.rows[id];
+    const memory = tracer.memories.memoryOf(id);
+    const allocator = ledger.modules.rows[heap.facts.module ?? -1]?.allocator ?? '';
+    if (!memory || heap.facts.source === 'buffers' || COLLECTING_ALLOCATORS.includes(allocator)) return [];
+    return { heap, memory, blocks: new SortedBlocks(ledger.blocks, rows) };
+  });
+}
+
+export function findObjects(tracer: Scanned, heaps: OpenHeap[], options: FindOptions): HeapObjects[] {
+  const { references, isInCall, onProgress } = options;
+  const { ledger } = tracer;
+  const sightings = tracer.wrappers.sightings();
+  return heaps.map(({ heap, memory, blocks }, position) => {
+    const { lowestAddress = blocks.low, stackPointer, shared, module } = heap.toHeap();
+    const layout = { heapStart: lowestAddress, stackPointer: isInCall ? undefined : stackPointer?.last };
+    const report = (fraction: number): void => onProgress?.('Following pointers', (position + fraction) / heaps.length);
+    report(0);
+    const pointers = readPointers(memory.buffer, blocks, layout, report);
+    const own = sightings.filter((sighting) => sighting.heap === heap.id);
+    const handles = findHandles(blocks, own, references);
+    // Other threads hold pointers too, and a snapshot does not show the value of a BigInt.
+    const isHidden = shared || tracer.modules.known[module ?? -1]?.manifest?.is64 || isInCall || !heap.isComplete;
+    const ownership = findOwners({
+      pointers,
+      handles,
+      site: blocks.row.map((row) => ledger.blocks.site[row]),
+      time: new Float64Array(blocks.length).map((_, index) => ledger.blocks.time[blocks.row[index]]),
+      isComplete: references?.evidence === 'snapshot' && !isHidden,
+    });
+    const cppClassAt = cppClassReader(memory.buffer, lowestAddress);
+    return {
+      ...ownership,
+      blocks,
+      describe: (first) => describe(handles, first, () => cppClassAt(blocks.start[first])),
+    };
+  });
+}
+
+function describe({ grip, sighting, referrer }: Handles, first: Index, cppClass: () => string): Description {
+  const [seen, from] = [sighting[first], referrer[first]];
+  const release = seen?.release ?? from?.release;
+  const holder = grip[first] >= Grip.listed ? from?.holder : undefined;
+  const holderType = holder?.type === 'Object' ? holder.type : readableClass(holder?.type);
+  return {
+    type: readableClass(seen?.type) || readableClass(from?.type) || cppClass(),
+    wrapped: Boolean(seen || from?.type || from?.release),
+    ...(release && { release }),
+    ...(holder?.path && { holder: holder.path }),
+    ...(holderType && { holderType }),
+  };
+}
+
+/** Bundlers put an underscore before a class that refers to itself, and a number after one whose name is taken. */
+export function readableClass(name = ''): string {
+  const plain = name.replace(/^_+|\$\d+$/g, '');
+  return plain.length > 2 ? plain : '';
+}
+
+function rowsByHeap({ blocks, sites }: Ledger): Map<HeapId, Row[]> {
+  const rows = new Map<HeapId, Row[]>();
+  for (let row = 0; row < blocks.length; row++) {
+    if (blocks.site[row] === NO_SITE) continue;
+    const { heap } = sites.rows[blocks.site[row]];
+    const list = rows.get(heap);
+    if (list) list.push(row);
+    else rows.set(heap, [row]);
+  }
+  return rows;
+}

@@ -1,0 +1,80 @@
+import type { Sighting } from '../tracer/wrappers/wrapper-log.ts';
+import { type Index, NOWHERE, type SortedBlocks, Strength } from './blocks.ts';
+import { BARE, type References, type Referrer } from './references.ts';
+
+/** How JavaScript refers to a block, from the least to the most. */
+export const Grip = {
+  none: 0,
+  /** It had a wrapper, which is gone or is only in a library's table of addresses. */
+  dropped: 1,
+  /** It had a wrapper with a finalizer, and the wrapper is gone. */
+  unfinalized: 2,
+  /** A finalizer was seen to be waiting with its address. */
+  pending: 3,
+  /** Its wrapper is only in another wrapper's table. */
+  listed: 4,
+  /** It had a wrapper, which was not seen to die. */
+  unseen: 5,
+  held: 6,
+} as const;
+
+const GRIPS: Record<Referrer['via'], number> = {
+  chance: Grip.none,
+  table: Grip.dropped,
+  finalizer: Grip.pending,
+  owner: Grip.listed,
+  app: Grip.held,
+};
+
+/** What JavaScript has to do with each of a heap's blocks. */
+export interface Handles {
+  grip: Uint8Array;
+  /** Whether a number that may be chance points to it. */
+  isDoubtful: Uint8Array;
+  sighting: (Sighting | undefined)[];
+  referrer: (Referrer | undefined)[];
+  /** For one of several blocks that one wrapper points to: the block that stands for them all. */
+  leader: Int32Array;
+}
+
+export function findHandles(blocks: SortedBlocks, sightings: Sighting[], references?: References): Handles {
+  const { length } = blocks;
+  const [grip, isDoubtful] = [new Uint8Array(length), new Uint8Array(length)];
+  const [sighting, referrer] = [new Array<Sighting | undefined>(length), new Array<Referrer | undefined>(length)];
+  const wrapperOf = new Int32Array(length).fill(BARE);
+
+  for (const seen of sightings) {
+    const index = blocks.find(seen.address);
+    if (index === NOWHERE) continue;
+    sighting[index] = seen;
+    // A snapshot would show a wrapper that lives.
+    if (seen.state === 'alive' && references?.evidence !== 'snapshot') grip[index] = Grip.unseen;
+    else grip[index] = seen.finalizer ? Grip.unfinalized : Grip.dropped;
+  }
+
+  references?.address.forEach((address, at) => {
+    const index = blocks.find(address);
+    const strength = index === NOWHERE ? Strength.none : blocks.strength(index, address);
+    if (strength === Strength.none) return;
+    const [from, wrapper] = [references.referrers[references.referrer[at]], references.wrapper[at]];
+    if (from.via === 'chance' || strength === Strength.weak) {
+      if (from.via !== 'table') isDoubtful[index] = 1;
+      return;
+    }
+    // Without a snapshot, a finalizer's held value looks like anything else.
+    if (references.evidence !== 'snapshot' && sighting[index]?.state === 'dead') return;
+    const given = GRIPS[from.via];
+    if (given < grip[index] || (given === grip[index] && wrapperOf[index] !== BARE)) return;
+    grip[index] = given;
+    referrer[index] = from;
+    wrapperOf[index] = wrapper;
+  });
+
+  const leaders = new Map<number, Index>();
+  for (let index = 0; index < length; index++) {
+    const wrapper = wrapperOf[index];
+    if (wrapper !== BARE && (sighting[index] || !leaders.has(wrapper))) leaders.set(wrapper, index);
+  }
+  const leader = wrapperOf.map((wrapper, index) => (sighting[index] ? index : (leaders.get(wrapper) ?? index)));
+  return { grip, isDoubtful, sighting, referrer, leader };
+}

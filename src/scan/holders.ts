@@ -1,0 +1,103 @@
+// Names what holds an object. Paths to many objects fork somewhere, and that place is what a user has to empty:
+//
+//   scope ─history→ Array ─0→ Object ─tree→ Tree
+//                     └────1→ Object ─tree→ Tree        `history`, an Array
+
+import { EdgeKind, type GraphNode, type HeapGraph, NodeKind } from './heap-graph.ts';
+import type { Retainers } from './retainers.ts';
+
+export interface HolderName {
+  /** Empty where no variable leads to it. */
+  path: string;
+  type: string;
+}
+
+const MOST_STEPS = 16;
+const MOST_SEGMENTS = 6;
+/** Beyond a closure lie the runtime's own lists of modules, which fork a little too. */
+const LEAST_CLOSURES = 5;
+/** Anything else may be data, such as a session's key. */
+const PLAIN_NAME = /^(?!(?:.*\d){3})#?[\p{L}_$][\p{L}\d_$]{0,39}$/u;
+const ANY_ITEM = '[…]';
+
+export class Holders {
+  /** By node: how many of its children lead to a pointer. */
+  private readonly forks: Uint32Array;
+  private readonly names = new Map<GraphNode, HolderName>();
+
+  constructor(
+    private readonly graph: HeapGraph,
+    private readonly retainers: Retainers,
+  ) {
+    this.forks = new Uint32Array(graph.kind.length);
+  }
+
+  /** The nearest node, this one included, that the app can see. */
+  visible(node: GraphNode): GraphNode {
+    const { kind } = this.graph;
+    let at = node;
+    for (let step = 0; step < MOST_STEPS; step++) {
+      if (kind[at] !== NodeKind.internal && kind[at] !== NodeKind.registration) break;
+      at = this.retainers.parent[at];
+    }
+    return at;
+  }
+
+  parentOf(node: GraphNode): GraphNode {
+    return this.visible(this.retainers.parent[node]);
+  }
+
+  /** Notes one more object in this node. Note them all before asking for a name. */
+  count(node: GraphNode): void {
+    let at = node;
+    while (this.forks[at]++ === 0 && at !== 0) at = this.parentOf(at);
+  }
+
+  /** Where the paths to the objects in this node and to their like part. */
+  forkAbove(node: GraphNode): GraphNode {
+    const { kind } = this.graph;
+    let [best, least] = [node, 2];
+    for (let at = node, step = 0; at !== 0 && step < MOST_STEPS; at = this.parentOf(at), step++) {
+      if (kind[at] === NodeKind.scope) least = Math.max(least, LEAST_CLOSURES);
+      else if (kind[at] !== NodeKind.object && kind[at] !== NodeKind.function) break;
+      else if (this.forks[at] >= least) [best, least] = [at, this.forks[at] + 1];
+    }
+    return best;
+  }
+
+  nameOf(node: GraphNode): HolderName {
+    let name = this.names.get(node);
+    if (!name) {
+      const isObject = this.graph.kind[node] === NodeKind.object;
+      name = {
+        path: isObject ? this.pathTo(node) : '',
+        type: isObject ? this.graph.classOf(node).type || 'Object' : '',
+      };
+      this.names.set(node, name);
+    }
+    return name;
+  }
+
+  private pathTo(node: GraphNode): string {
+    const { kind, edgeKind, edgeName, names } = this.graph;
+    let path = '';
+    for (let at = node, step = 0; step < MOST_SEGMENTS; step++) {
+      const [edge, parent] = [this.retainers.edge[at], this.parentOf(at)];
+      const isNamed = edgeKind[edge] === EdgeKind.variable || edgeKind[edge] === EdgeKind.property;
+      const name = (isNamed && names[edgeName[edge]]) || '';
+      if (kind[parent] === NodeKind.scope || kind[parent] === NodeKind.global) {
+        return PLAIN_NAME.test(name) ? name + path : withoutStart(path);
+      }
+      if (kind[parent] !== NodeKind.object && kind[parent] !== NodeKind.function) break;
+      path = (PLAIN_NAME.test(name) ? `.${name}` : ANY_ITEM) + path;
+      at = parent;
+    }
+    return withoutStart(path);
+  }
+}
+
+/** Of a path whose start is not known, only the properties at its end say anything. */
+function withoutStart(path: string): string {
+  const end = /(?:\.[^.[]+){1,2}$/.exec(path);
+  return end ? `…${end[0]}` : '';
+}

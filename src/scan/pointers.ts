@@ -1,0 +1,115 @@
+// Reads the pointers in linear memory. It has no types, so any word that falls in a block may be one.
+
+import { grown } from '../trace/columns.ts';
+import type { Address, Bytes } from '../trace/trace.ts';
+import { type Index, NOWHERE, type SortedBlocks, Strength } from './blocks.ts';
+
+export interface Layout {
+  /** Static data and the stack lie below it. */
+  heapStart: Address;
+  /** Of the shadow stack, at rest. */
+  stackPointer?: Address;
+}
+
+export interface Pointers {
+  /** A block's pointers run from its `first` to that of the next block. */
+  first: Uint32Array;
+  /** Twice the index of the block pointed to, plus 1 if the pointer is strong. */
+  targets: Uint32Array;
+  /** By block: the strength of the best pointer from outside all blocks. */
+  fromRoots: Uint8Array;
+}
+
+const PAGE: Bytes = 65_536;
+/** Returned calls leave their words on the stack. This many zeros in a row show where they end. */
+const UNTOUCHED_WORDS = 256;
+/** Below that lie more such words, or static data. */
+const DEEP_STACK: Bytes = 65_536;
+const PROGRESS_EVERY: Bytes = 1 << 24;
+
+export function readPointers(
+  buffer: ArrayBufferLike,
+  blocks: SortedBlocks,
+  layout: Layout,
+  onProgress?: (fraction: number) => void,
+): Pointers {
+  const words = new Uint32Array(buffer);
+  const { start, size, length, low, high } = blocks;
+  const isWide = high > 2 ** 32;
+
+  function read(from: Address, to: Address, found: (target: Index, strength: Strength) => void): void {
+    const end = Math.min(Math.floor(to / 4), words.length);
+    for (let at = Math.ceil(from / 4); at < end; at++) {
+      const value = isWide && at % 2 === 0 ? words[at] + words[at + 1] * 2 ** 32 : words[at];
+      if (value < low || value >= high) continue;
+      const target = blocks.find(value);
+      if (target === NOWHERE) continue;
+      const strength = value === start[target] ? Strength.strong : innerStrength(target, value, words[at + 1]);
+      if (strength !== Strength.none) found(target, strength);
+    }
+  }
+
+  function innerStrength(target: Index, value: Address, nextWord: number): Strength {
+    const rest = start[target] + size[target] - value;
+    if (isHashTable(rest, nextWord)) return Strength.strong;
+    // dlmalloc's pointer to a chunk lies in the last word of the block before it. The header's bits tell if it is free.
+    const header = rest <= 4 && value % 8 === 0 ? words[value / 4 + 1] & 3 : 0;
+    if (header === 1) return Strength.none;
+    return header === 3 ? Strength.weak : blocks.strength(target, value);
+  }
+
+  const first = new Uint32Array(length + 1);
+  let targets = new Uint32Array(2 * length);
+  let count = 0;
+  /** By twice the target plus its strength: where that was last listed, plus 1. */
+  const listedAt = new Uint32Array(2 * length);
+  let source: Index = 0;
+  const list = (target: Index, strength: Strength): void => {
+    const entry = 2 * target + Number(strength === Strength.strong);
+    if (target === source || listedAt[entry] > first[source]) return;
+    if (count === targets.length) targets = grown(targets, count + 1);
+    targets[count++] = entry;
+    listedAt[entry] = count;
+  };
+  for (let reported = low; source < length; source++) {
+    read(start[source], start[source] + size[source], list);
+    first[source + 1] = count;
+    if (start[source] - reported < PROGRESS_EVERY) continue;
+    reported = start[source];
+    onProgress?.((reported - low) / (high - low));
+  }
+
+  const fromRoots = new Uint8Array(length);
+  const hold = (target: Index, strength: Strength): void => {
+    fromRoots[target] = Math.max(fromRoots[target], strength);
+  };
+  const doubt = (target: Index, strength: Strength): void => {
+    if (strength === Strength.strong) hold(target, Strength.weak);
+  };
+  const { heapStart, stackPointer = 0 } = layout;
+  const top = stackPointer <= heapStart ? stackPointer : 0;
+  const used = endOfUsedStack(words, top);
+  const deep = Math.max(0, used - DEEP_STACK);
+  read(0, deep, hold);
+  read(deep, used, (target) => hold(target, Strength.weak));
+  read(top, heapStart, hold);
+  // Whole pages without a block are free, or belong to an allocator that is not traced.
+  for (let index = 0, end = heapStart; index <= length; end = start[index] + size[index], index++) {
+    const next = index < length ? start[index] : buffer.byteLength;
+    read(Math.ceil(end / PAGE) * PAGE, Math.floor(next / PAGE) * PAGE, doubt);
+  }
+  return { first, targets, fromRoots };
+}
+
+/** Rust's hash tables are held by the middle, where a byte for each bucket starts. The buckets' mask follows the pointer. */
+function isHashTable(bytesAfter: Bytes, mask: number): boolean {
+  const padding = bytesAfter - mask - 1;
+  return mask >= 3 && (mask & (mask + 1)) === 0 && (padding === 4 || padding === 8 || padding === 16);
+}
+
+function endOfUsedStack(words: Uint32Array, top: Address): Address {
+  let end = Math.floor(top / 4);
+  const least = Math.max(0, end - DEEP_STACK / 4);
+  for (let at = end - 1; at >= least && end - at <= UNTOUCHED_WORDS; at--) if (words[at] !== 0) end = at;
+  return 4 * end;
+}

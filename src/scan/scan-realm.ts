@@ -1,0 +1,115 @@
+import type { Ledger } from '../heap/ledger.ts';
+import { clipped } from '../heap/limits.ts';
+import type { ObjectExample, ObjectGroup, Scan, SiteId } from '../trace/trace.ts';
+import type { Index } from './blocks.ts';
+import {
+  type FindOptions,
+  findObjects,
+  type HeapObjects,
+  type OpenHeap,
+  openHeaps,
+  type Scanned,
+} from './find-objects.ts';
+import { MODULE } from './ownership.ts';
+
+export interface ScanOptions extends FindOptions, Partial<Pick<Scan, 'atExit' | 'quietWork'>> {}
+
+/** They keep the result small enough for one message. */
+const MOST_GROUPS = 5000;
+const MOST_EXAMPLES = 20;
+const MOST_EXAMPLE_BLOCKS = 10;
+const GROUPS_WITH_EXAMPLES = 500;
+/** Beyond so many holders of one site's objects, the others go without. */
+const MOST_HOLDERS = 8;
+
+/** Finds who holds the realm's live blocks, and leaves the result in its ledger. It runs none of the app's code. */
+export function scanRealm(tracer: Scanned, options: ScanOptions = {}, heaps: OpenHeap[] = openHeaps(tracer)): Scan {
+  const { ledger } = tracer;
+  const { references, atExit = false, quietWork } = options;
+  const groups = findObjects(tracer, heaps, options).flatMap((objects) => groupObjects(ledger, objects));
+  const isDropped = ({ state }: ObjectGroup): number => Number(state === 'lost' || state === 'finalizer');
+  const sized = groups.map((group) => ({ group, bytes: group.parts.bytes.reduce((sum, bytes) => sum + bytes, 0) }));
+  if (sized.length > MOST_GROUPS) {
+    ledger.note(
+      `A scan lists at most ${MOST_GROUPS.toLocaleString('en')} groups of objects. Small ones were left out.`,
+    );
+    sized.sort((a, b) => isDropped(b.group) - isDropped(a.group) || b.bytes - a.bytes).length = MOST_GROUPS;
+  }
+  sized.sort((a, b) => b.bytes - a.bytes);
+  ledger.scan = {
+    time: ledger.now(),
+    evidence: references?.evidence ?? 'wrappers',
+    atExit,
+    ...(quietWork !== undefined && { quietWork }),
+    groups: sized.map(({ group }, rank) => (rank < GROUPS_WITH_EXAMPLES ? group : { ...group, examples: [] })),
+  };
+  return ledger.scan;
+}
+
+/** By first block: what its object retains. Blocks from before a `clear()` hold others, but do not count. */
+export function measure(ledger: Ledger, { blocks, owner }: HeapObjects): { bytes: Float64Array; counts: Uint32Array } {
+  const [bytes, counts] = [new Float64Array(blocks.length), new Uint32Array(blocks.length)];
+  for (let block = 0; block < blocks.length; block++) {
+    if (owner[block] === MODULE || !ledger.isCounted(blocks.row[block])) continue;
+    bytes[owner[block]] += blocks.size[block];
+    counts[owner[block]]++;
+  }
+  return { bytes, counts };
+}
+
+interface Draft {
+  group: ObjectGroup;
+  firsts: Index[];
+  /** By site: its position in `parts`. */
+  positions: Map<SiteId, number>;
+}
+
+function groupObjects(ledger: Ledger, objects: HeapObjects): ObjectGroup[] {
+  const { blocks, owner, states } = objects;
+  const siteOf = (block: Index): SiteId => ledger.blocks.site[blocks.row[block]];
+  const drafts = new Map<string, Draft>();
+  const draftOf = new Array<Draft | undefined>(blocks.length);
+  const groupCounts = new Map<SiteId, number>();
+  for (const [first, state] of states) {
+    if (!ledger.isCounted(blocks.row[first])) continue;
+    const site = siteOf(first);
+    const description = objects.describe(first);
+    const keyOf = ({ type, holder, holderType } = description): string =>
+      `${site} ${state} ${type} ${holderType} ${holder}`;
+    if ((groupCounts.get(site) ?? 0) >= MOST_HOLDERS && !drafts.has(keyOf())) delete description.holder;
+    let draft = drafts.get(keyOf());
+    if (!draft) {
+      const parts = { site: [], bytes: [], blockCount: [] };
+      const group = { site, state, ...description, type: clipped(description.type), count: 0, parts, examples: [] };
+      draft = { group, firsts: [], positions: new Map() };
+      drafts.set(keyOf(), draft);
+      groupCounts.set(site, (groupCounts.get(site) ?? 0) + 1);
+    }
+    draft.group.count++;
+    draft.firsts.push(first);
+    draftOf[first] = draft;
+  }
+
+  const { bytes, counts } = measure(ledger, objects);
+  const examples = new Map<Index, ObjectExample>();
+  for (const { group, firsts } of drafts.values()) {
+    for (const first of firsts.sort((a, b) => bytes[b] - bytes[a]).slice(0, MOST_EXAMPLES)) {
+      const example = { bytes: bytes[first], blockCount: counts[first], blocks: [blocks.start[first]] };
+      examples.set(first, example);
+      group.examples.push(example);
+    }
+  }
+
+  for (let block = 0; block < blocks.length; block++) {
+    const draft = owner[block] === MODULE ? undefined : draftOf[owner[block]];
+    if (!draft || !ledger.isCounted(blocks.row[block])) continue;
+    const { parts } = draft.group;
+    const position = draft.positions.get(siteOf(block)) ?? parts.site.push(siteOf(block)) - 1;
+    draft.positions.set(siteOf(block), position);
+    parts.bytes[position] = (parts.bytes[position] ?? 0) + blocks.size[block];
+    parts.blockCount[position] = (parts.blockCount[position] ?? 0) + 1;
+    const listed = block === owner[block] ? undefined : examples.get(owner[block])?.blocks;
+    if (listed && listed.length < MOST_EXAMPLE_BLOCKS) listed.push(blocks.start[block]);
+  }
+  return Array.from(drafts.values(), ({ group }) => group);
+}

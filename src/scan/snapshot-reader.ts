@@ -1,0 +1,255 @@
+// Reads a V8 heap snapshot as it streams by. Its text can be longer than a string may be, and its strings are the
+// app's secrets, so only the names of classes, variables and properties are kept.
+
+import { RELEASE_METHODS, type WrapperClass } from '../tracer/wrappers/read-wrapper.ts';
+import { EdgeKind, type GraphNode, type HeapGraph, NodeKind } from './heap-graph.ts';
+
+interface Header {
+  meta: { node_fields: string[]; node_types: [string[]]; edge_fields: string[]; edge_types: [string[]] };
+  node_count: number;
+  edge_count: number;
+}
+
+/** Until its text has been read, a string may be a number. */
+const STRING = 255;
+const NODE_KINDS: Record<string, number> = {
+  object: NodeKind.object,
+  closure: NodeKind.function,
+  number: NodeKind.number,
+  string: STRING,
+  code: NodeKind.code,
+  'object shape': NodeKind.code,
+  synthetic: NodeKind.roots,
+};
+const KINDS_BY_NAME: [RegExp, number][] = [
+  [/^system \/ (Native)?Context\b/, NodeKind.scope],
+  [/^system \/ WeakCell/, NodeKind.registration],
+  [/^system \/ (Map|DescriptorArray|AllocationSite)\b/, NodeKind.code],
+  [/^\((Stack roots|Handle scope)\)/, NodeKind.stack],
+  [/^(global|Window|\w+GlobalScope)( |$)/, NodeKind.global],
+];
+const EDGE_KINDS: Record<string, number> = {
+  context: EdgeKind.variable,
+  element: EdgeKind.element,
+  property: EdgeKind.property,
+  weak: EdgeKind.weak,
+};
+const LONGEST_NAME = 120;
+const LONGEST_HEADER = 100_000;
+const MOST_PROTOTYPES = 32;
+const [QUOTE, BACKSLASH, MINUS, ZERO, CLOSE] = Array.from('"\\-0]', (character) => character.charCodeAt(0));
+
+/** Takes some of a chunk, and returns where it stopped. */
+type Step = (chunk: Uint8Array, from: number) => number;
+
+export class SnapshotReader {
+  private kind = new Uint8Array(0);
+  private nodeName = new Uint32Array(0);
+  private firstEdge = new Uint32Array(0);
+  private edgeKind = new Uint8Array(0);
+  private edgeName = new Uint32Array(0);
+  private edgeTo = new Uint32Array(0);
+  private readonly names: (string | undefined)[] = [];
+  /** By string: the integer that it spells, or NaN. */
+  private numbers = new Float64Array(0);
+  private isDone = false;
+  private step: Step = this.readHeader();
+
+  push(chunk: Uint8Array): void {
+    for (let at = 0; at < chunk.length && !this.isDone; ) at = this.step(chunk, at);
+  }
+
+  finish(): HeapGraph {
+    if (!this.isDone) throw new Error('The heap snapshot was cut short.');
+    const { kind, nodeName, firstEdge, edgeKind, edgeName, edgeTo, names, numbers } = this;
+    const kindOfName = new Map<number, number | undefined>();
+    for (let node = 0; node < kind.length; node++) {
+      // A number's value is the name of the string that it refers to.
+      for (let edge = firstEdge[node]; kind[node] === NodeKind.number && edge < firstEdge[node + 1]; edge++) {
+        if (kind[edgeTo[edge]] === STRING) nodeName[node] = nodeName[edgeTo[edge]];
+      }
+      if (!hasName(kind[node])) continue;
+      const name = nodeName[node];
+      if (!kindOfName.has(name))
+        kindOfName.set(name, KINDS_BY_NAME.find(([form]) => form.test(names[name] ?? ''))?.[1]);
+      kind[node] = kindOfName.get(name) ?? kind[node];
+    }
+    for (let node = 0; node < kind.length; node++) if (kind[node] === STRING) kind[node] = NodeKind.number;
+    const graph = { kind, firstEdge, edgeKind, edgeName, edgeTo, names };
+    const releaseOf = releaseFinder(graph);
+    return {
+      ...graph,
+      numberOf: (node) => numbers[nodeName[node]],
+      classOf: (node): WrapperClass => {
+        const [name = '', release] = [names[nodeName[node]], releaseOf(node)];
+        return { type: name === 'Object' ? '' : name, ...(release && { release }) };
+      },
+    };
+  }
+
+  private readHeader(): Step {
+    let text = '';
+    const seek = this.seek('"nodes":[', () => this.readNodes(JSON.parse(`${text}]}`).snapshot));
+    return (chunk, from) => {
+      text += String.fromCharCode(chunk[from]);
+      if (text.length > LONGEST_HEADER) throw new Error('This is not a heap snapshot.');
+      return seek(chunk.subarray(0, from + 1), from);
+    };
+  }
+
+  private readNodes(header: Header): Step {
+    const { node_fields: fields, node_types: types } = header.meta;
+    const [type, name, edges] = ['type', 'name', 'edge_count'].map((field) => fields.indexOf(field));
+    const kinds = types[0].map((known) => NODE_KINDS[known] ?? NodeKind.internal);
+    this.kind = new Uint8Array(header.node_count);
+    this.nodeName = new Uint32Array(header.node_count);
+    this.firstEdge = new Uint32Array(header.node_count + 1);
+    const { kind, nodeName, firstEdge } = this;
+    const take = (values: Float64Array, node: GraphNode): void => {
+      kind[node] = kinds[values[type]];
+      nodeName[node] = values[name];
+      firstEdge[node + 1] = firstEdge[node] + values[edges];
+    };
+    return this.readRecords(fields.length, take, () => this.seek('"edges":[', () => this.readEdges(header)));
+  }
+
+  private readEdges({ meta, edge_count: count }: Header): Step {
+    const fields = meta.edge_fields;
+    const [type, name, to] = ['type', 'name_or_index', 'to_node'].map((field) => fields.indexOf(field));
+    const kinds = meta.edge_types[0].map((known) => EDGE_KINDS[known] ?? EdgeKind.internal);
+    const nodeWidth = meta.node_fields.length;
+    this.edgeKind = new Uint8Array(count);
+    this.edgeName = new Uint32Array(count);
+    this.edgeTo = new Uint32Array(count);
+    const { edgeKind, edgeName, edgeTo } = this;
+    const take = (values: Float64Array, edge: number): void => {
+      edgeKind[edge] = kinds[values[type]];
+      edgeName[edge] = values[name];
+      edgeTo[edge] = values[to] / nodeWidth;
+    };
+    return this.readRecords(fields.length, take, () => this.seek('"strings":[', () => this.readStrings()));
+  }
+
+  private readRecords(width: number, take: (values: Float64Array, index: number) => void, next: () => Step): Step {
+    const values = new Float64Array(width);
+    const state = { field: 0, index: 0, value: -1 };
+    return (chunk, from) => {
+      let { field, index, value } = state;
+      for (let at = from; at < chunk.length; at++) {
+        const digit = chunk[at] - ZERO;
+        if (digit >= 0 && digit <= 9) {
+          value = value < 0 ? digit : value * 10 + digit;
+          continue;
+        }
+        if (value >= 0) values[field++] = value;
+        value = -1;
+        if (field === width) {
+          take(values, index++);
+          field = 0;
+        }
+        if (chunk[at] !== CLOSE) continue;
+        this.step = next();
+        return at + 1;
+      }
+      Object.assign(state, { field, index, value });
+      return chunk.length;
+    };
+  }
+
+  private readStrings(): Step {
+    const isName = this.findNames();
+    this.numbers = new Float64Array(isName.length).fill(Number.NaN);
+    const { numbers } = this;
+    const text = new Uint8Array(LONGEST_NAME);
+    let [index, length, isInside, isEscaped] = [0, 0, false, false];
+    return (chunk, from) => {
+      for (let at = from; at < chunk.length; at++) {
+        const byte = chunk[at];
+        if (!isInside) {
+          this.isDone = byte === CLOSE;
+          if (this.isDone) break;
+          isInside = byte === QUOTE;
+        } else if (byte !== QUOTE || isEscaped) {
+          isEscaped = byte === BACKSLASH && !isEscaped;
+          if (length < LONGEST_NAME) text[length++] = byte;
+        } else {
+          if (isName[index]) this.names[index] = unescaped(text.subarray(0, length));
+          numbers[index++] = integerIn(text, length);
+          length = 0;
+          isInside = false;
+        }
+      }
+      return chunk.length;
+    };
+  }
+
+  private findNames(): Uint8Array {
+    const { kind, nodeName, edgeKind, edgeName } = this;
+    const isNamed = (edge: number): boolean =>
+      edgeKind[edge] === EdgeKind.property || edgeKind[edge] === EdgeKind.variable;
+    let last = nodeName.reduce((most, name) => Math.max(most, name), 0);
+    for (let edge = 0; edge < edgeKind.length; edge++) if (isNamed(edge)) last = Math.max(last, edgeName[edge]);
+    const isName = new Uint8Array(last + 1);
+    for (let node = 0; node < kind.length; node++) if (hasName(kind[node])) isName[nodeName[node]] = 1;
+    for (let edge = 0; edge < edgeKind.length; edge++) if (isNamed(edge)) isName[edgeName[edge]] = 1;
+    return isName;
+  }
+
+  /** Skips to the end of `text`. */
+  private seek(text: string, next: () => Step): Step {
+    let matched = 0;
+    return (chunk, from) => {
+      for (let at = from; at < chunk.length; at++) {
+        matched = chunk[at] === text.charCodeAt(matched) ? matched + 1 : Number(chunk[at] === QUOTE);
+        if (matched < text.length) continue;
+        this.step = next();
+        return at + 1;
+      }
+      return chunk.length;
+    };
+  }
+}
+
+function hasName(kind: number): boolean {
+  return kind === NodeKind.object || kind === NodeKind.internal || kind === NodeKind.roots;
+}
+
+function unescaped(bytes: Uint8Array): string {
+  const text: string = Reflect.apply(String.fromCharCode, undefined, bytes);
+  return text.replace(/\\(?:u([\da-f]{4})|(.))/gi, (_, code, character) =>
+    code ? String.fromCharCode(Number.parseInt(code, 16)) : character,
+  );
+}
+
+function integerIn(text: Uint8Array, length: number): number {
+  const first = Number(text[0] === MINUS);
+  let value = length > first ? 0 : Number.NaN;
+  for (let at = first; at < length; at++) {
+    const digit = text[at] - ZERO;
+    if (digit < 0 || digit > 9) return Number.NaN;
+    value = value * 10 + digit;
+  }
+  return first ? -value : value;
+}
+
+/** Gives the method that frees an object, from its own properties and those of its prototypes. */
+function releaseFinder(graph: Omit<HeapGraph, 'numberOf' | 'classOf'>): (node: GraphNode) => string | undefined {
+  const { kind, firstEdge, edgeKind, edgeName, edgeTo, names } = graph;
+  const ranks = new Map<GraphNode, number>();
+  function rankOf(node: GraphNode, depth: number): number {
+    let rank = ranks.get(node);
+    if (rank !== undefined) return rank;
+    rank = RELEASE_METHODS.length;
+    for (let edge = firstEdge[node]; edge < firstEdge[node + 1]; edge++) {
+      const name = edgeKind[edge] === EdgeKind.property ? names[edgeName[edge]] : undefined;
+      if (name === '__proto__' && depth < MOST_PROTOTYPES) rank = Math.min(rank, rankOf(edgeTo[edge], depth + 1));
+      else if (name && kind[edgeTo[edge]] === NodeKind.function && RELEASE_METHODS.includes(name)) {
+        rank = Math.min(rank, RELEASE_METHODS.indexOf(name));
+      }
+    }
+    // A million small wrappers are each asked about once.
+    if (depth > 0 || firstEdge[node + 1] - firstEdge[node] > MOST_PROTOTYPES) ranks.set(node, rank);
+    return rank;
+  }
+  return (node) => RELEASE_METHODS[rankOf(node, 0)];
+}
