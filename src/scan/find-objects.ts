@@ -10,7 +10,7 @@ import { findOwners, type Ownership } from './ownership.ts';
 import { readPointers } from './pointers.ts';
 import type { References } from './references.ts';
 
-export type Scanned = Pick<Tracer, 'ledger' | 'memories' | 'modules' | 'wrappers' | 'poll'>;
+export type Scanned = Pick<Tracer, 'ledger' | 'memories' | 'modules' | 'wrappers' | 'stackModes' | 'poll'>;
 export type OnProgress = (step: string, fraction: number) => void;
 
 /** A heap that can be scanned. It keeps the memory alive, so it must not outlast the scan. */
@@ -41,6 +41,7 @@ const COLLECTING_ALLOCATORS = ['AssemblyScript'];
 /** The heaps that have live blocks in a memory that can still be read. */
 export function openHeaps(tracer: Scanned): OpenHeap[] {
   tracer.poll();
+  tracer.stackModes.review(true);
   const { ledger } = tracer;
   ledger.settle();
   return Array.from(rowsByHeap(ledger)).flatMap(([id, rows]) => {
