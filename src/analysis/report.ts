@@ -10,11 +10,12 @@ import {
   type ViolationKind,
 } from '../trace/trace.ts';
 import { type CallOut, callOuts } from './call-outs.ts';
+import { describeSuspect } from './describe-suspect.ts';
 import { FIGURES, type Figure, isEstimate } from './figures.ts';
 import { type Group, groupSites } from './groups.ts';
 import { type Finding, findings, headline } from './headline.ts';
 import type { Selection } from './select.ts';
-import { findSuspects, type Suspect } from './suspects.ts';
+import { findSuspects, type Suspect, type SuspectKind } from './suspects.ts';
 import { framesOf, titleOf } from './titles.ts';
 import { countViolations, describeViolation, selectViolations, type ViolationRow } from './violations.ts';
 
@@ -37,7 +38,11 @@ export interface ReportSite extends Place, Record<SiteFigure, number> {
   estimatedFigures?: Figure[];
 }
 
-export type ReportSuspect = ReportSite & Pick<Suspect, 'grownBytes' | 'bytesPerSecond'>;
+export type ReportSuspect = ReportSite &
+  Pick<Suspect, 'grownBytes' | 'bytesPerSecond' | 'objects' | 'retainedBytes' | 'release' | 'holder' | 'holderType'> & {
+    kind: SuspectKind;
+    message: string;
+  };
 
 export interface ReportViolation extends Place {
   kind: ViolationKind;
@@ -95,6 +100,13 @@ export function buildReport(selection: Selection): Report {
       .map(({ name, traced, allocator, foundBy, reason }) => ({ name, traced, allocator, foundBy, reason })),
     suspects: findSuspects(selection).map((suspect) => ({
       ...reportSite(suspect),
+      kind: suspect.kind ?? 'growing',
+      message: describeSuspect(suspect),
+      objects: suspect.objects,
+      retainedBytes: suspect.retainedBytes,
+      release: suspect.release,
+      holder: suspect.holder ?? suspect.holderType,
+      holderType: suspect.holderType,
       grownBytes: suspect.grownBytes,
       bytesPerSecond: suspect.bytesPerSecond,
     })),

@@ -57,6 +57,7 @@ function adder(pointCount: number): (parts: Staircase[]) => Staircase {
       sum.add(point, bytes, peakBytes);
       hasStep[point] = bytesRise[point] = peakRise[point] = 0;
     }
+    sum.lastPoint = parts.reduce((last, part) => Math.max(last, part.lastPoint), 0);
     return sum;
   };
 }

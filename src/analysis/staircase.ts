@@ -9,6 +9,8 @@ const STRIDE = 3;
  */
 export class Staircase {
   length = 0;
+  /** The last point at which the sites allocated or freed. */
+  lastPoint = 0;
   private readonly values: number[] = [];
 
   point(step: number): number {
@@ -36,6 +38,7 @@ export class Staircase {
     values[STRIDE * step + 1] = bytes;
     values[STRIDE * step + 2] = peak;
     this.length = step + 1;
+    this.lastPoint = point;
   }
 
   /** The step that held at this fraction of the way from the first step until now. `clock` has a reading a point. */

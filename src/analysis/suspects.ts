@@ -1,101 +1,89 @@
-import { formatFrame } from '../symbols/format-frame.ts';
-import { NO_STACK, type Realm } from '../trace/trace.ts';
-import type { Figures } from './figures.ts';
-import { formatBlocks, formatFigure, plural } from './format.ts';
-import { groupSitesAs } from './groups.ts';
-import { realmRetention, siteRetention } from './retention.ts';
+import { type Bytes, NO_SITE, type Realm } from '../trace/trace.ts';
+import { describeSuspect } from './describe-suspect.ts';
+import { formatBlocks, formatBytes, plural } from './format.ts';
+import { judgeLines } from './judge-lines.ts';
 import type { Selection } from './select.ts';
-import { type RealmSelection, SelectedSite } from './select-realm.ts';
-import { holdsOrLeftBlocks, Suspect } from './suspect.ts';
-import { NO_STACK_TITLE } from './titles.ts';
-import { callsOf, clocksOf, MIN_ROUNDS, type Trend } from './trend.ts';
+import { SUSPECT_KINDS, type Suspect, type SuspectKind } from './suspect.ts';
+import { placeOf } from './titles.ts';
+import { callsOf, MIN_ROUNDS, type Trend } from './trend.ts';
 
-export type { Suspect, Trend };
+export type { Suspect, SuspectKind, Trend };
+
+const STANDINGS = [...SUSPECT_KINDS, 'levelled-off', 'set-up'];
+const HUGE_BLOCK: Bytes = 1e6;
+const MOST_HUGE_BLOCKS = 10;
 
 const classified = new WeakMap<Selection, Suspect[]>();
 
-/** Every line that holds blocks or left them to a finalizer: those that grow first, by how much, then the largest. */
+/** Every line that holds blocks or left them to a finalizer: the suspects first, by kind, then the largest. */
 export function classifyGrowth(selection: Selection): Suspect[] {
-  const lines = classified.get(selection) ?? ranked(selection.realms.flatMap(classifyRealm));
+  const lines = classified.get(selection) ?? ranked(selection.realms.flatMap(judgeLines));
   classified.set(selection, lines);
   return lines;
 }
 
-/** The lines that keep growing, the likeliest leak first. */
+/** The likeliest leak first. */
 export function findSuspects(selection: Selection): Suspect[] {
-  return classifyGrowth(selection).filter(isGrowing);
+  return classifyGrowth(selection).filter(({ kind }) => kind !== undefined);
 }
 
 /** Whether blocks are live, and no work was repeated often enough to show what they are. */
 export function isTooShortToJudge(selection: Selection): boolean {
   const hasRepeats = ({ stackMode, totals, sites }: Realm): boolean =>
     stackMode === 'sampled' ? totals.allocCount >= MIN_ROUNDS : sites.some((site) => callsOf(site) >= MIN_ROUNDS);
-  if (selection.totals.liveCount === 0 || selection.realms.some(({ realm }) => hasRepeats(realm))) return false;
+  // A scan of a running program needs no repeats.
+  const isJudged = (realm: Realm): boolean =>
+    hasRepeats(realm) || (realm.scan?.evidence === 'snapshot' && !realm.scan.atExit);
+  if (selection.totals.liveCount === 0 || selection.realms.some(({ realm }) => isJudged(realm))) return false;
   return findSuspects(selection).length === 0;
 }
 
-/** The sentence that the panel and the report lead with. */
+/** The answer about leaks, in a sentence or two. */
 export function verdict(selection: Selection, suspects: Suspect[] = findSuspects(selection)): string {
   const { allocCount, liveCount } = selection.totals;
   if (suspects.length > 0) {
-    const others =
-      suspects.length > 1
-        ? ` ${plural(suspects.length - 1, 'other line')} ${suspects.length > 2 ? 'are' : 'is'} suspect too.`
-        : '';
-    return `Likely leak: ${describeSuspect(suspects[0])}.${others}`;
+    const others = `${plural(suspects.length - 1, 'other line')} ${suspects.length > 2 ? 'are' : 'is'} suspect too.`;
+    return describeSuspect(suspects[0]) + (suspects.length > 1 ? ` ${others}` : '');
   }
   if (allocCount + liveCount === 0) return selection.narrowed ? 'Nothing matches.' : 'No allocation was seen.';
   if (liveCount === 0) return 'No suspect: no block is live.';
-  const live = describeLive(selection.totals);
+  return [calmVerdict(selection), describeHugeBlocks(selection)].filter(Boolean).join(' ');
+}
+
+function calmVerdict(selection: Selection): string {
+  const live = formatBlocks(selection.totals, 'liveBytes', 'liveCount');
   if (isTooShortToJudge(selection)) {
     return `Too early to tell whether ${live} is a leak: repeat the work at least ${2 * MIN_ROUNDS} times.`;
   }
+  const slight = classifyGrowth(selection).find(({ trend }) => trend === 'growing');
+  if (slight) return `No suspect: ${live} is live, and no line has grown by as much as a kilobyte.`;
   return `No suspect: nothing keeps growing. What is live, ${live}, is set-up or has levelled off.`;
 }
 
+/** A few forgotten buffers make no trend, and may be all that matters. */
+function describeHugeBlocks(selection: Selection): string | undefined {
+  const huge: { size: Bytes; place?: string }[] = [];
+  for (const { realm, hasSite, keepsBlock } of selection.totals.liveBytes < HUGE_BLOCK ? [] : selection.realms) {
+    const { size, site, time } = realm.blocks;
+    for (let row = 0; row < size.length; row++) {
+      if (size[row] < HUGE_BLOCK || site[row] === NO_SITE || !hasSite[site[row]]) continue;
+      if (keepsBlock?.(size[row], time[row]) !== false)
+        huge.push({ size: size[row], place: placeOf(realm, realm.sites[site[row]].stack) });
+    }
+  }
+  const few = huge.sort((a, b) => b.size - a.size).slice(0, MOST_HUGE_BLOCKS);
+  const bytes = few.reduce((sum, { size }) => sum + size, 0);
+  if (2 * bytes <= selection.totals.liveBytes) return undefined;
+  const [{ place }] = few;
+  const from = place && `, ${few.every((block) => block.place === place) ? '' : 'the largest '}from ${place}`;
+  return `Most of it, ${formatBytes(bytes)}, is in ${plural(few.length, 'huge block')}${from ?? ''}.`;
+}
+
 function ranked(lines: Suspect[]): Suspect[] {
-  const withTrend = (wanted: Trend): Suspect[] => lines.filter(({ trend }) => trend === wanted);
-  const byLiveBytes = (a: Suspect, b: Suspect): number => b.liveBytes - a.liveBytes;
-  return withTrend('growing')
-    .sort((a, b) => b.grownBytes - a.grownBytes)
-    .concat(withTrend('levelled-off').sort(byLiveBytes), withTrend('set-up').sort(byLiveBytes));
-}
-
-function describeSuspect(suspect: Suspect): string {
-  const { location, label, finalizedBytes, liveBytes } = suspect;
-  const name = location ? formatFrame(location, { short: true }) : (label ?? 'the heap');
-  const finding =
-    finalizedBytes > liveBytes
-      ? `left ${formatFigure(suspect, 'finalizedBytes')} for finalizers to free`
-      : `keeps growing and holds ${describeLive(suspect)}`;
-  return `${name} ${finding}${location ? '' : '. Exact stacks would show where'}`;
-}
-
-function describeLive(figures: Figures): string {
-  return formatBlocks(figures, 'liveBytes', 'liveCount');
-}
-
-function classifyRealm(part: RealmSelection): Suspect[] {
-  const { realm } = part;
-  const clocks = clocksOf(realm);
-  const retentionOf = siteRetention(realm);
-  const lines = groupSitesAs(Suspect, { realms: [part] }, 'title').filter(holdsOrLeftBlocks);
-  for (const line of lines) line.judge(retentionOf, clocks);
-  const whole = lines.some(isGrowing) ? undefined : unsampledWhole(part);
-  whole?.judge(() => realmRetention(realm), clocks);
-  return whole && isGrowing(whole) ? [whole, ...lines] : lines;
-}
-
-function isGrowing({ trend }: Suspect): boolean {
-  return trend === 'growing';
-}
-
-/** Sampling misses a leak of a few kilobytes. The realm's own figures still show it, though not where it is. */
-function unsampledWhole({ realm, heap, hasEverySite }: RealmSelection): Suspect | undefined {
-  if (realm.stackMode !== 'sampled' || !hasEverySite || heap !== undefined) return undefined;
-  const id = realm.sites.findIndex((site) => site.stack === NO_STACK);
-  if (id < 0) return undefined;
-  const row = new SelectedSite(realm, id, { ...realm.sites[id], ...realm.totals });
-  row.estimates = 0;
-  return new Suspect({ key: '', title: NO_STACK_TITLE }, [row]);
+  const standings = STANDINGS.map((): Suspect[] => []);
+  for (const line of lines)
+    standings[STANDINGS.indexOf(line.kind ?? (line.trend === 'set-up' ? line.trend : 'levelled-off'))].push(line);
+  return standings.flatMap((alike) =>
+    alike.sort((a, b) => (a.kind ? b.grownBytes - a.grownBytes : b.liveBytes - a.liveBytes)),
+  );
 }

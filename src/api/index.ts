@@ -13,6 +13,7 @@ export type { Trace } from '../trace/trace.ts';
 export { type InstrumentOptions, instrument } from '../wasm/rewrite/instrument.ts';
 export { type CallSite, callSites, symbolicatedReport } from './call-sites.ts';
 export { Profiler, reset, type Snapshot, snapshot } from './counters.ts';
+export { findLeaks, type Leaks } from './find-leaks.ts';
 
 /** Labels the blocks that `fn` allocates, and returns its result. */
 export function withLabel<Returned>(name: string, fn: () => Returned): Returned {

@@ -5,7 +5,7 @@ import { selectViolations } from '../analysis/violations.ts';
 import type { Trace } from '../trace/trace.ts';
 import { Exit } from './exit-codes.ts';
 
-export const CHECKS = ['leaks', 'violations'] as const;
+export const CHECKS = ['leaks', 'lost', 'violations'] as const;
 export type Check = (typeof CHECKS)[number];
 
 export interface Outcome {
@@ -13,18 +13,28 @@ export interface Outcome {
   message?: string;
 }
 
-/** What `--fail-on` makes of a trace. A leak is a suspect: a line that still keeps more with each repeat of the work. */
+/** What `--fail-on` makes of a trace. `leaks` fails on any suspect, and `lost` only on what is proved. */
 export function applyChecks(selection: Selection, checks: Check[] = []): Outcome {
   if (checks.length === 0) return { code: Exit.ok };
-  const suspects = checks.includes('leaks') ? findSuspects(selection).length : 0;
+  const lost = checks.includes('lost') ? findSuspects(selection).filter(({ kind }) => kind === 'lost').length : 0;
+  const suspects = checks.includes('leaks') ? findSuspects(selection).length - lost : 0;
   const violations = checks.includes('violations')
     ? selectViolations(selection).reduce((sum, { violation }) => sum + violation.count, 0)
     : 0;
-  const found = [suspects > 0 && plural(suspects, 'likely leak'), violations > 0 && plural(violations, 'violation')];
+  const found = [
+    lost > 0 && plural(lost, 'leak'),
+    suspects > 0 && plural(suspects, 'likely leak'),
+    violations > 0 && plural(violations, 'violation'),
+  ];
   if (found.some(Boolean))
     return { code: Exit.findings, message: `Check failed: ${found.filter(Boolean).join(' and ')}.` };
   if (isBlank(selection.trace)) return { code: Exit.failure, message: 'Nothing to check: no allocation was traced.' };
-  const caveat = checks.includes('leaks') && isTooShortToJudge(selection);
+  const unscanned = selection.realms.filter(({ realm }) => realm.totals.liveCount > 0 && !realm.scan);
+  if (unscanned.length > 0 && checks.includes('lost')) {
+    const message = `Cannot check for lost objects: ${unscanned[0].realm.name || 'the program'} was not scanned.`;
+    return { code: Exit.failure, message };
+  }
+  const caveat = checks.some((check) => check !== 'violations') && isTooShortToJudge(selection);
   return {
     code: Exit.ok,
     message: caveat ? 'Check passed, but no work was repeated enough to show a leak.' : 'Check passed.',

@@ -2,8 +2,8 @@
 
 import type { Session } from 'node:inspector';
 import { formatBytes } from '../analysis/format.ts';
-import { testOf } from '../scan/blocks.ts';
-import { markContainers, unmarkContainers } from '../scan/containers.ts';
+import { type PointerTest, testOf } from '../scan/blocks.ts';
+import { type HiddenNumbers, markContainers, unmarkContainers } from '../scan/containers.ts';
 import { type OnProgress, type OpenHeap, openHeaps, type Scanned } from '../scan/find-objects.ts';
 import type { HeapGraph } from '../scan/heap-graph.ts';
 import { type References, referencesIn } from '../scan/references.ts';
@@ -56,7 +56,7 @@ export function findReferences(
   const test = testOf(heaps.map(({ blocks }) => blocks));
   try {
     onProgress?.('Listing JavaScript objects', 0);
-    const hidden = markContainers(liveObjects(), test);
+    const hidden = markLiveContainers(test);
     onProgress?.('Taking a heap snapshot', 0);
     const graph = takeSnapshot();
     onProgress?.('Finding holders', 0);
@@ -67,6 +67,11 @@ export function findReferences(
   } finally {
     unmarkContainers();
   }
+}
+
+/** A function of its own, so that no frame still holds the list of all objects when the snapshot is taken. */
+function markLiveContainers(test: PointerTest): HiddenNumbers[] {
+  return markContainers(liveObjects(), test);
 }
 
 function takeSnapshot(): HeapGraph {

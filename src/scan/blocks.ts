@@ -9,6 +9,9 @@ export const Strength = { none: 0, weak: 1, strong: 2 } as const;
 export type Strength = (typeof Strength)[keyof typeof Strength];
 export type PointerTest = (value: number) => Strength;
 
+/** Marks an object whose addresses hold no block, for a snapshot that is taken while it lives. */
+export const OWN_DATA = Symbol('wasm-memory.own-data');
+
 /** A header may lie before what is pointed to: SQLite's size, the counts of an `Rc` or a `shared_ptr`. */
 const HEADER: Bytes = 16;
 /** A buffer may be aligned by hand, as OpenCV's are. */
@@ -21,6 +24,7 @@ const [LARGE_HEAD, LARGE_TAIL, MOST_ALIGNMENT] = [4096, 256, 65_536];
 
 /** Blocks by address, with a directory that takes any number to the few blocks that could contain it. */
 export class SortedBlocks {
+  readonly [OWN_DATA] = true;
   readonly length: number;
   readonly start: Float64Array;
   readonly size: Float64Array;

@@ -1,6 +1,6 @@
 // Finds one path to each object of a JavaScript heap: the one that says best why the object lives.
 
-import { type PointerTest, Strength } from './blocks.ts';
+import { OWN_DATA, type PointerTest, Strength } from './blocks.ts';
 import { CONTAINERS } from './containers.ts';
 import { EdgeKind, type GraphNode, type HeapGraph, NodeKind } from './heap-graph.ts';
 
@@ -132,10 +132,13 @@ function findOurs(graph: HeapGraph): { isOurs: Uint8Array; containers: GraphNode
     edgeKind[edge] === EdgeKind.element ||
     (edgeKind[edge] === EdgeKind.property && names[edgeName[edge]] !== '__proto__');
   let nodes: GraphNode[] = [];
-  for (let edge = 0; edge < edgeKind.length; edge++) {
+  const [tracerKey, ownKey, listKey] = [TRACER, OWN_DATA.description, CONTAINERS].map((key) => `<symbol ${key}>`);
+  for (let edge = 0, from = 0; edge < edgeKind.length; edge++) {
     const name = edgeKind[edge] === EdgeKind.property ? names[edgeName[edge]] : undefined;
-    if (name === `<symbol ${TRACER}>`) nodes.push(edgeTo[edge]);
-    if (name !== `<symbol ${CONTAINERS}>`) continue;
+    while (firstEdge[from + 1] <= edge) from++;
+    if (name === tracerKey) nodes.push(edgeTo[edge]);
+    if (name === ownKey) nodes.push(from);
+    if (name !== listKey) continue;
     const list = edgeTo[edge];
     isOurs[list] = 1;
     for (let item = firstEdge[list]; item < firstEdge[list + 1]; item++) {

@@ -1,7 +1,7 @@
 // Reads a V8 heap snapshot as it streams by. Its text can be longer than a string may be, and its strings are the
 // app's secrets, so only the names of classes, variables and properties are kept.
 
-import { RELEASE_METHODS, type WrapperClass } from '../tracer/wrappers/read-wrapper.ts';
+import { RELEASE_METHODS, RELEASE_SIGNS, type WrapperClass } from '../tracer/wrappers/read-wrapper.ts';
 import { EdgeKind, type GraphNode, type HeapGraph, NodeKind } from './heap-graph.ts';
 
 interface Header {
@@ -239,12 +239,12 @@ function releaseFinder(graph: Omit<HeapGraph, 'numberOf' | 'classOf'>): (node: G
   function rankOf(node: GraphNode, depth: number): number {
     let rank = ranks.get(node);
     if (rank !== undefined) return rank;
-    rank = RELEASE_METHODS.length;
+    rank = RELEASE_SIGNS.length;
     for (let edge = firstEdge[node]; edge < firstEdge[node + 1]; edge++) {
       const name = edgeKind[edge] === EdgeKind.property ? names[edgeName[edge]] : undefined;
       if (name === '__proto__' && depth < MOST_PROTOTYPES) rank = Math.min(rank, rankOf(edgeTo[edge], depth + 1));
-      else if (name && kind[edgeTo[edge]] === NodeKind.function && RELEASE_METHODS.includes(name)) {
-        rank = Math.min(rank, RELEASE_METHODS.indexOf(name));
+      else if (name && kind[edgeTo[edge]] === NodeKind.function && RELEASE_SIGNS.includes(name)) {
+        rank = Math.min(rank, RELEASE_SIGNS.indexOf(name));
       }
     }
     // A million small wrappers are each asked about once.

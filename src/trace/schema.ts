@@ -6,6 +6,7 @@ import { AMOUNT, column, ID, ID_OR_NONE, number, TIME, table, text } from './sch
 import {
   ACCESS_KINDS,
   AUDIT_STATES,
+  CALL_RESULTS,
   EVIDENCE,
   FOUND_BY,
   HEAP_SOURCES,
@@ -107,6 +108,7 @@ export const FrameSchema = v.object({
   wasm: v.optional(v.object({ module: v.optional(id), functionIndex: amount, offset: amount })),
   resolved: v.optional(v.array(SourceLocationSchema)),
   call: v.optional(text),
+  result: v.optional(v.picklist(CALL_RESULTS)),
 });
 
 export const StacksSchema = table({ frame: column(ID), parent: column(ID_OR_NONE) });

@@ -178,6 +178,10 @@ export interface SourceLocation {
   origin?: (typeof ORIGINS)[number];
 }
 
+/** `collected` goes into a list or a map, `stored` into a property. `awaited` is in a variable while the function waits. */
+export const CALL_RESULTS = ['returned', 'collected', 'stored', 'awaited'] as const;
+export type CallResult = (typeof CALL_RESULTS)[number];
+
 /** A frame as the engine saw it. `function` is empty when it has no name. */
 export interface Frame extends SourceLocation {
   /** Set on Wasm frames. `offset` is into the original file; `module` is absent if we never saw it load. */
@@ -186,6 +190,8 @@ export interface Frame extends SourceLocation {
   resolved?: SourceLocation[];
   /** What the app's own source calls here, such as `db.prepare` or `new cv.Mat`. */
   call?: string;
+  /** Where that call's result goes, judging by the text. Absent if it stays in the function. */
+  result?: CallResult;
 }
 
 /** A prefix tree: a stack is its innermost frame and the stack of its callers. A parent precedes its children. */

@@ -3,7 +3,7 @@ import { about, formatBlocks, formatBytes, formatCount, formatFigure, plural } f
 import { findings } from '../../analysis/headline.ts';
 import { peakLines } from '../../analysis/peak.ts';
 import type { Selection } from '../../analysis/select.ts';
-import { classifyGrowth, findSuspects, type Suspect, type Trend } from '../../analysis/suspects.ts';
+import { classifyGrowth, findSuspects, type Suspect } from '../../analysis/suspects.ts';
 import { calleeOf, framesOf, titleOf } from '../../analysis/titles.ts';
 import { describeViolation, mergeAccesses, selectViolations, type ViolationRow } from '../../analysis/violations.ts';
 import { formatFrame } from '../../symbols/format-frame.ts';
@@ -17,8 +17,6 @@ import type { Style, Tone } from './style.ts';
 const SCREEN_LINES = 20;
 const MOST_SITES = 10;
 const CALLERS_SHOWN = 2;
-
-const TREND_TEXT: Record<Trend, string> = { growing: 'growing', 'levelled-off': 'levelled off', 'set-up': 'set-up' };
 
 /** The report for people, on one screen. With `top`, each list has that many entries and each site its callers. */
 export function reportText(selection: Selection, style: Style, top?: number): string[] {
@@ -67,8 +65,8 @@ function siteLines(selection: Selection, style: Style, limit: number, withPaths:
   const sites = classifyGrowth(selection);
   if (sites.length === 0) return [];
   const rows = sites.slice(0, limit).flatMap((site, rank): TableRow[] => {
-    const tone: Tone | undefined = site.trend === 'growing' ? 'red' : undefined;
-    const cells = [...figures([site]), { text: TREND_TEXT[site.trend], tone, left: true }];
+    const tone: Tone | undefined = site.kind ? 'red' : undefined;
+    const cells = [...figures([site]), { text: site.standing, tone, left: true }];
     const row = { cells, rest: siteName(site, style) + style.paint(realmSuffix(selection, site), 'dim') };
     return rank < withPaths ? [row, ...pathRows(site, style)] : [row];
   });

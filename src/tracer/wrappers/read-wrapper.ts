@@ -1,7 +1,8 @@
 // Reads an app's objects without running any of its code: no getter, and no proxy where the runtime can tell.
 
-/** In the order in which a user would rather be told of them. */
-export const RELEASE_METHODS = ['delete', 'free', 'dispose', 'destroy', 'release', 'close'];
+/** The first that an object has shows how it is freed. A `delete` may only remove a key, unless it is embind's. */
+export const RELEASE_SIGNS = ['isDeleted', 'free', 'destroy', 'dispose', 'delete', 'release', 'close'];
+export const RELEASE_METHODS = ['delete', ...RELEASE_SIGNS.slice(1)];
 /** A finalizer's held value is a few fields. Anything wider is not looked into. */
 const MOST_FIELDS = 16;
 const MOST_PROTOTYPES = 32;
@@ -53,7 +54,8 @@ function describe(prototype: object): WrapperClass {
   }
   const maker = chain.map((link) => own(link, 'constructor')).find((value) => typeof value === 'function');
   const name = maker && !isProxy(maker) ? own(maker, 'name') : '';
-  const release = RELEASE_METHODS.find((method) => chain.some((link) => typeof own(link, method) === 'function'));
+  const release =
+    RELEASE_METHODS[RELEASE_SIGNS.findIndex((sign) => chain.some((link) => typeof own(link, sign) === 'function'))];
   const type = typeof name === 'string' && name !== 'Object' && name !== 'Function' ? name : '';
   return { type, ...(release && { release }) };
 }

@@ -1,0 +1,84 @@
+// Decides what a line's objects prove. A false accusation is worse than a missed one, so doubt goes to a weaker kind.
+
+import type { CallResult, Realm, StackId } from '../trace/trace.ts';
+import { callersOf } from './blame.ts';
+import type { SelectedSite } from './select-realm.ts';
+import { countOf, type SiteObjects } from './site-objects.ts';
+import type { SuspectKind } from './suspect.ts';
+import { framesOf, namesAppLine } from './titles.ts';
+import { callsOf, MIN_ROUNDS } from './trend.ts';
+
+export interface Accusation {
+  kind: Exclude<SuspectKind, 'growing'>;
+  objects: SiteObjects[];
+}
+
+/** Whether the blocks of these sites were still rising in number when the app last worked. */
+export type IsRising = (rows: SelectedSite[]) => boolean;
+
+/** What one call loses inside a library is beyond the app's help, and worth a word only when it is this much. */
+const LARGE_LOSS = 1e6;
+const MAPPING_CALL = /(?:^|\.)(?:from|map|flatMap)$/;
+
+export function accuse(realm: Realm, objects: SiteObjects[], isRising: IsRising): Accusation | undefined {
+  const inState = (...states: SiteObjects['state'][]): SiteObjects[] =>
+    objects.filter(({ state }) => states.includes(state));
+  const rises = (some: SiteObjects[]): boolean => isRising([...new Set(some.map(({ row }) => row))]);
+  const dropped = inState('lost', 'finalizer');
+  const maybeKept = dropped.filter((some) => mayHaveBeenKept(realm, some, rises));
+  const proved = (state: SiteObjects['state']): SiteObjects[] => {
+    const found = inState(state).filter((some) => !maybeKept.includes(some));
+    return isMoreThanSetUp(realm, found, rises) ? found : [];
+  };
+
+  const lost = proved('lost');
+  if (lost.length > 0) return { kind: 'lost', objects: lost };
+  const held = realm.scan ? [...inState('held', 'unknown'), ...maybeKept] : [];
+  // What the module holds too is part of a larger whole, like the bodies of a world.
+  if (countOf(held) >= Math.max(MIN_ROUNDS, countOf(inState('shared'))) && rises(held)) {
+    return { kind: 'piling-up', objects: held };
+  }
+  const left = proved('finalizer');
+  return left.length > 0 ? { kind: 'finalizer', objects: left } : undefined;
+}
+
+/** A scan cannot see the variables of a `main` that has returned, nor a bare pointer in a function that is waiting. */
+function mayHaveBeenKept(realm: Realm, objects: SiteObjects, rises: (some: SiteObjects[]) => boolean): boolean {
+  const { row, count, wrapped } = objects;
+  const result = count > 0 ? resultOf(realm, row.site.stack) : undefined;
+  if (!realm.scan?.atExit) return result === 'awaited' && !wrapped;
+  // A finalizer that ran shows that some were dropped along the way.
+  if (row.finalizedCount > 0) return false;
+  return result === 'collected' || (result === 'stored' && !rises([objects]));
+}
+
+/** Where an object goes once the app's functions have stopped returning it. */
+function resultOf(realm: Realm, stack: StackId): CallResult | undefined {
+  const frames = framesOf(realm, stack);
+  for (let at = frames.findIndex(({ kind }) => kind === 'app'); frames[at]; at++) {
+    const { kind, frame, file, function: name } = frames[at];
+    if (kind !== 'app') return !file && MAPPING_CALL.test(name) ? 'collected' : undefined;
+    if (realm.frames[frame].result !== 'returned') return realm.frames[frame].result;
+  }
+  return undefined;
+}
+
+function isMoreThanSetUp(realm: Realm, objects: SiteObjects[], rises: (some: SiteObjects[]) => boolean): boolean {
+  if (objects.length === 0) return false;
+  const { stack } = objects[0].row.site;
+  // With no line of the app's to name, this is a library's start-up, unless it goes on.
+  if (!namesAppLine(realm, stack)) return countOf(objects) >= MIN_ROUNDS && (objects[0].count === 0 || rises(objects));
+  if (realm.scan && !realm.scan.atExit) return true;
+
+  // At exit, all that `main` held looks lost. So the same caller must have lost one again and again.
+  const byCaller = new Map<string, number>();
+  for (const some of objects) {
+    const { site } = some.row;
+    const rounds = some.wrapped ? countOf([some]) : Math.min(countOf([some]), callsOf(site));
+    if (rounds > 1 || (some.count >= MIN_ROUNDS && some.bytes >= LARGE_LOSS)) return true;
+    const callers = callersOf(realm, site.stack);
+    if (!realm.frames[callers[0].frame].result) byCaller.set(callers.map(({ frame }) => frame).join(), 1);
+  }
+  // A helper that keeps its object to itself loses one for each of its callers.
+  return byCaller.size > 1;
+}

@@ -1,0 +1,184 @@
+// Turns one realm's sites into lines of the user's code, each with a trend and with what its objects prove.
+
+import { type Bytes, NO_STACK, type Site, type SiteId } from '../trace/trace.ts';
+import { type Accusation, accuse, type IsRising } from './accuse.ts';
+import { blamedCallers, callersOf } from './blame.ts';
+import { groupSitesAs } from './groups.ts';
+import { realmRetention, siteRetention } from './retention.ts';
+import { type RealmSelection, SelectedSite } from './select-realm.ts';
+import { countOf, objectsBySite, type SiteObjects } from './site-objects.ts';
+import { holdsOrLeftBlocks, Suspect } from './suspect.ts';
+import { NO_STACK_TITLE } from './titles.ts';
+import { callsOf, clocksOf, MIN_ROUNDS, trendOf } from './trend.ts';
+import { isCallName, typeName } from './type-name.ts';
+
+/** Less growth than this is not worth a user's time, unless a scan shows that it is lost. */
+const MIN_GROWTH: Bytes = 1000;
+
+export function judgeLines(part: RealmSelection): Suspect[] {
+  const { realm } = part;
+  const [clocks, retentionOf, objects] = [clocksOf(realm), siteRetention(realm), objectsBySite(part)];
+  const objectsOf = (line: Suspect): SiteObjects[] => line.sites.flatMap(({ id }) => objects.get(id) ?? []);
+  const isRising: IsRising = (rows) => {
+    const sites = rows.map(({ site }) => site);
+    return trendOf(realm, sites, retentionOf(rows), clocks) === 'growing';
+  };
+
+  let lines = groupSitesAs(Suspect, { realms: [part] }, 'title').filter(holdsOrLeftBlocks);
+  const accusations = new Map<Suspect, Accusation>();
+  if (objects.size > 0) {
+    lines = lines.flatMap((line) => {
+      const accusation = accuse(realm, objectsOf(line), isRising);
+      const blamed = accusation ? splitByBlame(line, accusation) : [line];
+      for (const each of accusation ? blamed : []) {
+        const own = each === line ? accusation : accuse(realm, objectsOf(each), isRising);
+        if (own) accusations.set(each, own);
+      }
+      return blamed;
+    });
+    lines = merged(lines, accusations);
+  }
+  for (const line of lines) line.judge(retentionOf, clocks);
+
+  if (accusations.size > 0) {
+    const lineOf = new Map(lines.flatMap((line) => line.sites.map(({ id }): [SiteId, Suspect] => [id, line])));
+    for (const [line, accusation] of accusations) convict(line, accusation, lineOf);
+    lines = lines.filter(holdsOrLeftBlocks);
+  }
+  // An object's blocks may come from several lines. Where its own line is known, the others are not to blame.
+  const knowsFinalized = [...accusations.values()].some(({ objects: some }) =>
+    some.some((each) => each.finalizedCount > 0),
+  );
+  const allObjects = [...objects.values()].flat();
+  for (const line of lines) {
+    if (line.kind) continue;
+    if (!knowsFinalized && line.sites.some(({ site }) => isLeftToFinalizer(site))) {
+      line.kind = 'finalizer';
+      line.grownBytes += line.finalizedBytes;
+      continue;
+    }
+    if (line.trend === 'growing' && line.grownBytes >= MIN_GROWTH) line.kind = 'growing';
+    if (objects.size === 0) continue;
+    if (line.kind) line.owner = ownerOf(line, allObjects);
+    const wrapped = objectsOf(line).filter((some) => some.wrapped && some.count > 0);
+    if (wrapped.length > 0) name(line, wrapped);
+  }
+
+  const whole = lines.some(({ kind }) => kind) ? undefined : unsampledWhole(part);
+  whole?.judge(() => realmRetention(realm), clocks);
+  if (whole?.trend !== 'growing' || whole.grownBytes < MIN_GROWTH) return lines;
+  whole.kind = 'growing';
+  return [whole, ...lines];
+}
+
+/** Takes the sites of each bad caller out of a helper's line. */
+function splitByBlame(line: Suspect, { objects }: Accusation): Suspect[] {
+  const split: Suspect[] = [];
+  let rest = line.sites;
+  for (const { row } of objects) {
+    const callers = rest.includes(row) ? blamedCallers(row, line.sites) : undefined;
+    const location = callers?.at(-1);
+    if (!callers || !location) continue;
+    const isUnder = ({ realm, site }: SelectedSite): boolean => {
+      const own = callersOf(realm, site.stack);
+      return callers.every(({ frame }, at) => frame === own[at]?.frame);
+    };
+    const key = `${line.key} ${location.frame}`;
+    split.push(new Suspect({ key, title: location.function, location, label: line.label }, rest.filter(isUnder)));
+    rest = rest.filter((other) => !isUnder(other));
+  }
+  if (split.length === 0) return [line];
+  return rest.some(holdsOrLeftBlocks) ? [...split, new Suspect(line, rest)] : split;
+}
+
+/** One bad caller may have reached a helper by several paths. */
+function merged(lines: Suspect[], accusations: Map<Suspect, Accusation>): Suspect[] {
+  const byKey = new Map<string, Suspect>();
+  for (const line of lines) {
+    const known = byKey.get(line.key);
+    const joined = known ? new Suspect(known, [...known.sites, ...line.sites]) : line;
+    byKey.set(line.key, joined);
+    if (!known) continue;
+    const [first, second] = [known, line].flatMap((part) => accusations.get(part) ?? []);
+    accusations.delete(known);
+    accusations.delete(line);
+    if (first)
+      accusations.set(joined, {
+        ...first,
+        objects: first.objects.concat(second?.kind === first.kind ? second.objects : []),
+      });
+  }
+  return [...byKey.values()];
+}
+
+/** What the objects retain moves to the line that made them, from the lines that allocated it. */
+function convict(line: Suspect, { kind, objects }: Accusation, lineOf: Map<SiteId, Suspect>): void {
+  line.kind = kind;
+  const { row } = name(line, objects);
+  line.sites = [row, ...line.sites.filter((other) => other !== row)];
+  line.retainedBytes = kind === 'finalizer' ? line.finalizedBytes : 0;
+  for (const { parts, bytes } of objects) {
+    line.retainedBytes += bytes;
+    parts.site.forEach((site, at) => {
+      const from = lineOf.get(site);
+      if (from && from !== line) from.give(line, parts.bytes[at], parts.blockCount[at]);
+    });
+  }
+  line.grownBytes = line.retainedBytes;
+  if (kind !== 'piling-up') return;
+  const holders = largest(objects, ({ holder, holderType }) => `${holder} ${holderType}`);
+  // The newest one is often in a variable as well.
+  line.holdsAll = countOf(holders) + 1 >= countOf(objects);
+  if (2 * countOf(holders) <= countOf(objects)) return;
+  line.holder = holders[0].holder;
+  line.holderType = holders[0].holderType;
+}
+
+/** Gives the line the commonest type of these objects. Returns the group that has the most of them. */
+function name(line: Suspect, objects: SiteObjects[]): SiteObjects {
+  // Blocks that a line loses beside its wrappers are parts of the same objects.
+  const wrapped = objects.filter((some) => some.wrapped);
+  const main = 2 * countOf(wrapped) >= countOf(largest(objects, ({ row }) => `${row.id}`)) ? wrapped : objects;
+  const alike = largest(main, ({ type }) => type);
+  const first = alike.reduce((most, some) => (countOf([some]) > countOf([most]) ? some : most));
+  const { realm, site } = first.row;
+  line.objects = { type: typeName(realm, site.stack, first.type) ?? '', count: countOf(alike) };
+  line.isTypeCall = isCallName(realm, site.stack, first.type);
+  line.release = first.release;
+  return first;
+}
+
+function largest(objects: SiteObjects[], keyOf: (some: SiteObjects) => string): SiteObjects[] {
+  const groups = new Map<string, SiteObjects[]>();
+  for (const some of objects) if (!groups.get(keyOf(some))?.push(some)) groups.set(keyOf(some), [some]);
+  return [...groups.values()].reduce((most, group) => (countOf(group) > countOf(most) ? group : most));
+}
+
+/** The one object that most of a line's blocks are part of. */
+function ownerOf(line: Suspect, objects: SiteObjects[]): string | undefined {
+  const sites = new Set(line.sites.map(({ id }) => id));
+  const shareOf = ({ parts }: SiteObjects): Bytes =>
+    parts.bytes.reduce((sum, bytes, at) => (sites.has(parts.site[at]) ? sum + bytes : sum), 0);
+  const owner = objects.find((some) => some.count === 1 && 2 * shareOf(some) > line.liveBytes);
+  if (!owner) return undefined;
+  const { realm, site } = owner.row;
+  const type = typeName(realm, site.stack, owner.type);
+  if (type && !isCallName(realm, site.stack, owner.type)) return `one ${type}`;
+  return owner.holder ? `\`${owner.holder}\`` : `one object${type ? ` from ${type}()` : ''}`;
+}
+
+/** For blocks whose wrappers were not seen: finalizers free them, call after call. */
+function isLeftToFinalizer(site: Site): boolean {
+  const forgotten = site.finalizedCount + site.liveCount;
+  return site.finalizedCount >= MIN_ROUNDS && callsOf(site) >= MIN_ROUNDS && forgotten >= site.callCount / 2;
+}
+
+/** Sampling misses a leak of a few kilobytes. The realm's own figures still show it, though not where it is. */
+function unsampledWhole({ realm, heap, hasEverySite }: RealmSelection): Suspect | undefined {
+  if (realm.stackMode !== 'sampled' || !hasEverySite || heap !== undefined) return undefined;
+  const id = realm.sites.findIndex((site) => site.stack === NO_STACK);
+  if (id < 0) return undefined;
+  const row = new SelectedSite(realm, id, { ...realm.sites[id], ...realm.totals });
+  row.estimates = 0;
+  return new Suspect({ key: '', title: NO_STACK_TITLE }, [row]);
+}

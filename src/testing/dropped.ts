@@ -1,0 +1,50 @@
+import { typeName } from '../analysis/type-name.ts';
+import type { Block } from '../heap/observer.ts';
+import { findReferences, isInCall } from '../node/scan-process.ts';
+import { findObjects, type HeapObjects, openHeaps } from '../scan/find-objects.ts';
+import { measure } from '../scan/scan-realm.ts';
+import type { Bytes } from '../trace/trace.ts';
+import { sharedTracer } from '../tracer/tracer.ts';
+import { resolveFrames } from './stacks.ts';
+
+/** An object that the app let go of without freeing it. */
+export interface Dropped {
+  /** The one that its wrapper pointed to. */
+  block: Block;
+  kind: 'lost' | 'finalizer';
+  /** Its class, or the call that made it. Empty if neither is known. */
+  type: string;
+  release?: string;
+  /** What it retains. */
+  bytes: Bytes;
+  blockCount: number;
+}
+
+/** Scans for dropped objects whose first block is a candidate. Call it after an `await`, when no frame holds them. */
+export function findDropped(isCandidate: (block: Block) => boolean): Dropped[] {
+  const tracer = sharedTracer();
+  const { ledger } = tracer;
+  const candidatesIn = ({ blocks, states }: HeapObjects): number[] =>
+    [...states.keys()].filter((first) => isCandidate(ledger.blockOf(blocks.row[first])));
+  const heaps = openHeaps(tracer).filter(({ blocks }) => blocks.row.some((row) => isCandidate(ledger.blockOf(row))));
+  // A snapshot takes most of a second. Blocks that are only parts of older objects, like a table's rows, need none.
+  const suspected = findObjects(tracer, heaps, {}).map((objects) => candidatesIn(objects).length > 0);
+  const scanned = heaps.filter((_, position) => suspected[position]);
+  if (scanned.length === 0) return [];
+
+  const references = findReferences(tracer, scanned);
+  const dropped = findObjects(tracer, scanned, { references, isInCall: isInCall() }).flatMap((objects) => {
+    const { bytes, counts } = measure(ledger, objects);
+    return candidatesIn(objects).flatMap((first): Dropped[] => {
+      const kind = objects.states.get(first);
+      if (kind !== 'lost' && kind !== 'finalizer') return [];
+      const { type, release } = objects.describe(first);
+      const block = ledger.blockOf(objects.blocks.row[first]);
+      return [{ block, kind, type, ...(release && { release }), bytes: bytes[first], blockCount: counts[first] }];
+    });
+  });
+  if (dropped.every(({ type }) => type)) return dropped;
+  const realm = tracer.realm();
+  resolveFrames(realm);
+  return dropped.map((each) => ({ ...each, type: typeName(realm, each.block.stack, each.type) ?? '' }));
+}
