@@ -2,6 +2,7 @@
 
 import type { CallResult, Realm, StackId } from '../trace/trace.ts';
 import { callersOf } from './blame.ts';
+import type { Group } from './groups.ts';
 import type { SelectedSite } from './select-realm.ts';
 import { countOf, type SiteObjects } from './site-objects.ts';
 import type { SuspectKind } from './suspect.ts';
@@ -18,9 +19,12 @@ export type IsRising = (rows: SelectedSite[]) => boolean;
 
 /** What one call loses inside a library is beyond the app's help, and worth a word only when it is this much. */
 const LARGE_LOSS = 1e6;
+/** Of the blocks that a line keeps. */
+const REMNANT_SHARE = 0.25;
 const MAPPING_CALL = /(?:^|\.)(?:from|map|flatMap)$/;
 
-export function accuse(realm: Realm, objects: SiteObjects[], isRising: IsRising): Accusation | undefined {
+export function accuse(line: Group, objects: SiteObjects[], isRising: IsRising): Accusation | undefined {
+  const { realm } = line.sites[0];
   const inState = (...states: SiteObjects['state'][]): SiteObjects[] =>
     objects.filter(({ state }) => states.includes(state));
   const rises = (some: SiteObjects[]): boolean => isRising([...new Set(some.map(({ row }) => row))]);
@@ -28,7 +32,7 @@ export function accuse(realm: Realm, objects: SiteObjects[], isRising: IsRising)
   const maybeKept = dropped.filter((some) => mayHaveBeenKept(realm, some, rises));
   const proved = (state: SiteObjects['state']): SiteObjects[] => {
     const found = inState(state).filter((some) => !maybeKept.includes(some));
-    return isMoreThanSetUp(realm, found, rises) ? found : [];
+    return isMoreThanSetUp(realm, found, rises) && !isRemnant(line, found, objects) ? found : [];
   };
 
   const lost = proved('lost');
@@ -61,6 +65,15 @@ function resultOf(realm: Realm, stack: StackId): CallResult | undefined {
     if (realm.frames[frame].result !== 'returned') return realm.frames[frame].result;
   }
   return undefined;
+}
+
+/** A library may lose a few blocks of its own, once, while it starts or makes something that is in use. */
+function isRemnant(line: Group, found: SiteObjects[], all: SiteObjects[]): boolean {
+  if (found.some(({ wrapped, row, count }) => wrapped || (count > 1 && callsOf(row.site) > 1))) return false;
+  const blockCount = found.flatMap(({ parts }) => parts.blockCount).reduce((sum, count) => sum + count, 0);
+  const isSmall = found.reduce((sum, { bytes }) => sum + bytes, 0) < LARGE_LOSS;
+  const isInUse = all.some(({ state, wrapped }) => wrapped && (state === 'held' || state === 'shared'));
+  return isSmall && (isInUse || blockCount < REMNANT_SHARE * line.liveCount);
 }
 
 function isMoreThanSetUp(realm: Realm, objects: SiteObjects[], rises: (some: SiteObjects[]) => boolean): boolean {

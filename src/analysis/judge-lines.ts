@@ -28,10 +28,10 @@ export function judgeLines(part: RealmSelection): Suspect[] {
   const accusations = new Map<Suspect, Accusation>();
   if (objects.size > 0) {
     lines = lines.flatMap((line) => {
-      const accusation = accuse(realm, objectsOf(line), isRising);
+      const accusation = accuse(line, objectsOf(line), isRising);
       const blamed = accusation ? splitByBlame(line, accusation) : [line];
       for (const each of accusation ? blamed : []) {
-        const own = each === line ? accusation : accuse(realm, objectsOf(each), isRising);
+        const own = each === line ? accusation : accuse(each, objectsOf(each), isRising);
         if (own) accusations.set(each, own);
       }
       return blamed;

@@ -21,8 +21,8 @@ const MOST_CONTEXTS = 8;
 /** Scans this thread with the best evidence that the runtime gives, and leaves the result in the ledger. Never throws. */
 export function scanProcess(tracer: Scanned, options: { atExit?: boolean; onProgress?: OnProgress } = {}): void {
   try {
-    const heaps = openHeaps(tracer);
     const quietWork = quietWorkOf(tracer);
+    const heaps = openHeaps(tracer);
     const references = heaps.length > 0 ? findReferences(tracer, heaps, options.onProgress) : undefined;
     scanRealm(tracer, { ...options, references, quietWork, isInCall: isInCall() }, heaps);
   } catch (error) {
@@ -141,7 +141,9 @@ function ask(session: Session, method: string, params: object = {}): Answer {
 /** The event loop's idle time is known only as a total, so all of it is taken to have come since. */
 function quietWorkOf({ ledger }: Scanned): Milliseconds | undefined {
   const idle = globalThis.process?.getBuiltinModule?.('node:perf_hooks')?.performance?.nodeTiming?.idleTime;
+  const now = ledger.now();
+  ledger.settle();
   const { points } = ledger.timeline;
   const last = points.find((point) => point.eventCount === points.at(-1)?.eventCount);
-  return idle === undefined || !last ? undefined : Math.max(0, Math.round(ledger.now() - last.time - idle));
+  return idle === undefined || !last ? undefined : Math.max(0, Math.round(now - last.time - idle));
 }

@@ -88,10 +88,14 @@ export function findOwners({ pointers, handles, site, time, isComplete }: HeapEv
   const isUnreached = (block: Index): boolean => isFree(block) && doubt[block] === NOBODY;
   const surely = (block: Index, isStrong: boolean): boolean => isStrong || doubt[block] === NOBODY;
 
-  // A refcounted object may outlive a wrapper that was released properly, so the module's hold settles it.
+  // A refcounted object may outlive a wrapper that was released properly, so the module's hold settles it,
+  // unless it holds only a few of the site's: those are stale words.
+  const unfinalized = where((block) => grip[block] === Grip.unfinalized);
+  const isLeftSite = mostOf(unfinalized.filter(isFree), unfinalized, site);
   const isLeft = (block: Index): boolean =>
-    handles.sighting[block] !== undefined &&
-    (grip[block] === Grip.pending || (grip[block] === Grip.unfinalized && isFree(block)));
+    grip[block] === Grip.unfinalized
+      ? isFree(block) || isLeftSite(block)
+      : grip[block] === Grip.pending && handles.sighting[block] !== undefined;
   claim(
     makeObjects(where(isLeft), () => 'finalizer'),
     surely,
@@ -123,11 +127,10 @@ export function findOwners({ pointers, handles, site, time, isComplete }: HeapEv
     sources = findSources();
   }
   // Chance and stale words point to some objects of a leak. Where most of a site's blocks are surely lost, all are.
-  const [sure, all] = [countBySite(sources, site), countBySite(where(isFree), site)];
-  const isLostSite = (id: number): boolean => 2 * (sure.get(id) ?? 0) >= (all.get(id) ?? 0);
+  const isLostSite = mostOf(sources, where(isFree), site);
   const isSource = new Set(sources);
   const isLost = (block: Index): boolean =>
-    isSource.has(block) || (isFree(block) && isLostSite(site[block]) && (isComplete || isDropped(block)));
+    isSource.has(block) || (isFree(block) && isLostSite(block) && (isComplete || isDropped(block)));
   claim(
     makeObjects(where(isLost), () => 'lost'),
     surely,
@@ -141,6 +144,12 @@ function countBySite(blocks: Index[], site: Int32Array): Map<number, number> {
   const counts = new Map<number, number>();
   for (const block of blocks) counts.set(site[block], (counts.get(site[block]) ?? 0) + 1);
   return counts;
+}
+
+/** Whether `some` are at least half of `all` at a block's site. */
+function mostOf(some: Index[], all: Index[], site: Int32Array): (block: Index) => boolean {
+  const [part, whole] = [countBySite(some, site), countBySite(all, site)];
+  return (block) => 2 * (part.get(site[block]) ?? 0) >= (whole.get(site[block]) ?? 0);
 }
 
 /** The blocks that JavaScript holds and that the module points to as well, from outside their own object. */

@@ -24,9 +24,13 @@ const MOST_HOLDERS = 8;
 
 /** Finds who holds the realm's live blocks, and leaves the result in its ledger. It runs none of the app's code. */
 export function scanRealm(tracer: Scanned, options: ScanOptions = {}, heaps: OpenHeap[] = openHeaps(tracer)): Scan {
-  const { ledger } = tracer;
+  tracer.ledger.scan = toScan(tracer.ledger, findObjects(tracer, heaps, options), options);
+  return tracer.ledger.scan;
+}
+
+export function toScan(ledger: Ledger, found: HeapObjects[], options: ScanOptions): Scan {
   const { references, atExit = false, quietWork } = options;
-  const groups = findObjects(tracer, heaps, options).flatMap((objects) => groupObjects(ledger, objects));
+  const groups = found.flatMap((objects) => groupObjects(ledger, objects));
   const isDropped = ({ state }: ObjectGroup): number => Number(state === 'lost' || state === 'finalizer');
   const sized = groups.map((group) => ({ group, bytes: group.parts.bytes.reduce((sum, bytes) => sum + bytes, 0) }));
   if (sized.length > MOST_GROUPS) {
@@ -36,14 +40,13 @@ export function scanRealm(tracer: Scanned, options: ScanOptions = {}, heaps: Ope
     sized.sort((a, b) => isDropped(b.group) - isDropped(a.group) || b.bytes - a.bytes).length = MOST_GROUPS;
   }
   sized.sort((a, b) => b.bytes - a.bytes);
-  ledger.scan = {
+  return {
     time: ledger.now(),
     evidence: references?.evidence ?? 'wrappers',
     atExit,
     ...(quietWork !== undefined && { quietWork }),
     groups: sized.map(({ group }, rank) => (rank < GROUPS_WITH_EXAMPLES ? group : { ...group, examples: [] })),
   };
-  return ledger.scan;
 }
 
 /** By first block: what its object retains. Blocks from before a `clear()` hold others, but do not count. */

@@ -1,8 +1,8 @@
 // Reads a V8 heap snapshot as it streams by. Its text can be longer than a string may be, and its strings are the
 // app's secrets, so only the names of classes, variables and properties are kept.
 
-import { RELEASE_METHODS, RELEASE_SIGNS, type WrapperClass } from '../tracer/wrappers/read-wrapper.ts';
 import { EdgeKind, type GraphNode, type HeapGraph, NodeKind } from './heap-graph.ts';
+import { classFinder } from './snapshot-classes.ts';
 
 interface Header {
   meta: { node_fields: string[]; node_types: [string[]]; edge_fields: string[]; edge_types: [string[]] };
@@ -36,7 +36,6 @@ const EDGE_KINDS: Record<string, number> = {
 };
 const LONGEST_NAME = 120;
 const LONGEST_HEADER = 100_000;
-const MOST_PROTOTYPES = 32;
 const [QUOTE, BACKSLASH, MINUS, ZERO, CLOSE] = Array.from('"\\-0]', (character) => character.charCodeAt(0));
 
 /** Takes some of a chunk, and returns where it stopped. */
@@ -76,15 +75,8 @@ export class SnapshotReader {
     }
     for (let node = 0; node < kind.length; node++) if (kind[node] === STRING) kind[node] = NodeKind.number;
     const graph = { kind, firstEdge, edgeKind, edgeName, edgeTo, names };
-    const releaseOf = releaseFinder(graph);
-    return {
-      ...graph,
-      numberOf: (node) => numbers[nodeName[node]],
-      classOf: (node): WrapperClass => {
-        const [name = '', release] = [names[nodeName[node]], releaseOf(node)];
-        return { type: name === 'Object' ? '' : name, ...(release && { release }) };
-      },
-    };
+    const classOf = classFinder(graph, (node) => names[nodeName[node]] ?? '');
+    return { ...graph, numberOf: (node) => numbers[nodeName[node]], classOf };
   }
 
   private readHeader(): Step {
@@ -230,26 +222,4 @@ function integerIn(text: Uint8Array, length: number): number {
     value = value * 10 + digit;
   }
   return first ? -value : value;
-}
-
-/** Gives the method that frees an object, from its own properties and those of its prototypes. */
-function releaseFinder(graph: Omit<HeapGraph, 'numberOf' | 'classOf'>): (node: GraphNode) => string | undefined {
-  const { kind, firstEdge, edgeKind, edgeName, edgeTo, names } = graph;
-  const ranks = new Map<GraphNode, number>();
-  function rankOf(node: GraphNode, depth: number): number {
-    let rank = ranks.get(node);
-    if (rank !== undefined) return rank;
-    rank = RELEASE_SIGNS.length;
-    for (let edge = firstEdge[node]; edge < firstEdge[node + 1]; edge++) {
-      const name = edgeKind[edge] === EdgeKind.property ? names[edgeName[edge]] : undefined;
-      if (name === '__proto__' && depth < MOST_PROTOTYPES) rank = Math.min(rank, rankOf(edgeTo[edge], depth + 1));
-      else if (name && kind[edgeTo[edge]] === NodeKind.function && RELEASE_SIGNS.includes(name)) {
-        rank = Math.min(rank, RELEASE_SIGNS.indexOf(name));
-      }
-    }
-    // A million small wrappers are each asked about once.
-    if (depth > 0 || firstEdge[node + 1] - firstEdge[node] > MOST_PROTOTYPES) ranks.set(node, rank);
-    return rank;
-  }
-  return (node) => RELEASE_METHODS[rankOf(node, 0)];
 }

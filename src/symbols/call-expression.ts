@@ -5,7 +5,7 @@ const CONSTRUCTION = new RegExp(String.raw`new\s+((?:${NAME}\.){0,8}${NAME})(?![
 const CALLED = new RegExp(String.raw`(?<![\p{L}\d_$#])(${NAME})(?=\s?(?:\?\.|<[^<>()\n]{1,80}>)?\()`, 'uy');
 const RECEIVER = new RegExp(String.raw`(?<![\p{L}\d_$#])(${NAME})[?!]?\.$`, 'u');
 /** These say how something is called, not what. */
-const NO_NAME = /^(?:call|apply|if|for|while|switch|catch|function|async|await|return|super|import|require)$/;
+const NO_NAME = /^(?:new|call|apply|if|for|while|switch|catch|function|async|await|return|super|import|require)$/;
 /** Nobody writes a longer line by hand. */
 const MINIFIED_LINE = 250;
 

@@ -1,9 +1,12 @@
+import { select } from '../analysis/select.ts';
+import { findSuspects } from '../analysis/suspects.ts';
 import { typeName } from '../analysis/type-name.ts';
 import type { Block } from '../heap/observer.ts';
 import { findReferences, isInCall } from '../node/scan-process.ts';
 import { findObjects, type HeapObjects, openHeaps } from '../scan/find-objects.ts';
-import { measure } from '../scan/scan-realm.ts';
+import { measure, toScan } from '../scan/scan-realm.ts';
 import type { Bytes } from '../trace/trace.ts';
+import { traceOf } from '../trace/write-trace.ts';
 import { sharedTracer } from '../tracer/tracer.ts';
 import { resolveFrames } from './stacks.ts';
 
@@ -33,7 +36,8 @@ export function findDropped(isCandidate: (block: Block) => boolean): Dropped[] {
   if (scanned.length === 0) return [];
 
   const references = findReferences(tracer, scanned);
-  const dropped = findObjects(tracer, scanned, { references, isInCall: isInCall() }).flatMap((objects) => {
+  const found = findObjects(tracer, scanned, { references, isInCall: isInCall() });
+  const dropped = found.flatMap((objects) => {
     const { bytes, counts } = measure(ledger, objects);
     return candidatesIn(objects).flatMap((first): Dropped[] => {
       const kind = objects.states.get(first);
@@ -43,8 +47,16 @@ export function findDropped(isCandidate: (block: Block) => boolean): Dropped[] {
       return [{ block, kind, type, ...(release && { release }), bytes: bytes[first], blockCount: counts[first] }];
     });
   });
-  if (dropped.every(({ type }) => type)) return dropped;
-  const realm = tracer.realm();
+  if (dropped.length === 0) return [];
+
+  // The rules that keep a library's own start-up out of a report apply here too.
+  const realm = { ...tracer.realm(), scan: toScan(ledger, found, { references }) };
   resolveFrames(realm);
-  return dropped.map((each) => ({ ...each, type: typeName(realm, each.block.stack, each.type) ?? '' }));
+  // The candidates' functions have returned, so none is waiting with a pointer.
+  realm.frames = realm.frames.map((frame) => (frame.result === 'awaited' ? { ...frame, result: undefined } : frame));
+  const suspects = findSuspects(select(traceOf([realm]))).filter(({ kind }) => kind !== 'growing');
+  const accused = new Set(suspects.flatMap(({ sites }) => sites.map(({ id }) => id)));
+  return dropped
+    .filter(({ block }) => accused.has(block.site))
+    .map((each) => ({ ...each, type: typeName(realm, each.block.stack, each.type) ?? '' }));
 }
