@@ -23,6 +23,7 @@ const GRIPS: Record<Referrer['via'], number> = {
   table: Grip.dropped,
   finalizer: Grip.pending,
   owner: Grip.listed,
+  scratch: Grip.held,
   app: Grip.held,
 };
 
@@ -61,6 +62,7 @@ export function findHandles(blocks: SortedBlocks, sightings: Sighting[], referen
       if (from.via !== 'table') isDoubtful[index] = 1;
       return;
     }
+    if (from.via === 'scratch' && sighting[index]) return;
     // Without a snapshot, a finalizer's held value looks like anything else.
     if (references.evidence !== 'snapshot' && sighting[index]?.state === 'dead') return;
     const given = GRIPS[from.via];

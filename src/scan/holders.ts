@@ -53,6 +53,10 @@ export class Holders {
     while (this.forks[at]++ === 0 && at !== 0) at = this.parentOf(at);
   }
 
+  countIn(node: GraphNode): number {
+    return this.forks[node];
+  }
+
   /** Where the paths to the objects in this node and to their like part. */
   forkAbove(node: GraphNode): GraphNode {
     const { kind } = this.graph;

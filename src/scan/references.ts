@@ -23,8 +23,9 @@ export interface Referrer extends WrapperClass {
   /**
    * `app`: the app can get at it. `chance`: it lies among numbers that are no pointers. `finalizer`: only a finalizer
    * will see it. `table`: only a library's table of addresses has it. `owner`: that table belongs to another wrapper.
+   * `scratch`: it is in a closure's short list, such as embind keeps of each method's last arguments.
    */
-  via: 'app' | 'chance' | 'table' | 'owner' | 'finalizer';
+  via: 'app' | 'scratch' | 'chance' | 'table' | 'owner' | 'finalizer';
   holder?: HolderName;
 }
 
@@ -32,6 +33,7 @@ export interface Referrer extends WrapperClass {
 const COLLECTION = /^(?:\w*Array|Map|Set|WeakMap|DataView|Buffer|Promise|Generator|AsyncGenerator|Arguments)$/;
 /** A record of a wrapper's, such as embind's `$$`, has no more edges than this. */
 const MOST_FIELDS = 24;
+const MOST_ARGUMENTS = 16;
 
 interface Found {
   address: Address;
@@ -118,7 +120,7 @@ function placeOf(node: GraphNode, graph: HeapGraph, holders: Holders): Pick<Foun
 }
 
 function describe(
-  { node, isChance }: Found,
+  { node, wrapper, isChance }: Found,
   isHeld: boolean,
   graph: HeapGraph,
   { reach, tables }: Retainers,
@@ -134,5 +136,11 @@ function describe(
     return isOwned ? { via: 'owner', holder: holders.nameOf(owner) } : { via: 'table' };
   }
   if (isChance) return { via: 'chance' };
-  return isHeld ? { via: 'app', holder: holders.nameOf(holders.forkAbove(node)) } : { via: 'app' };
+  if (!isHeld) return { via: 'app' };
+  const isScratch =
+    !wrapper &&
+    holders.countIn(node) <= MOST_ARGUMENTS &&
+    graph.kind[holders.parentOf(node)] === NodeKind.scope &&
+    holders.nameOf(node).type === 'Array';
+  return { via: isScratch ? 'scratch' : 'app', holder: holders.nameOf(holders.forkAbove(node)) };
 }
