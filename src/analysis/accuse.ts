@@ -40,7 +40,9 @@ export function accuse(line: Group, objects: SiteObjects[], isRising: IsRising):
   const held = realm.scan ? [...inState('held', 'unknown'), ...maybeKept] : [];
   // What the module holds too is part of a larger whole, like the bodies of a world.
   if (countOf(held) >= Math.max(MIN_ROUNDS, countOf(inState('shared'))) && rises(held)) {
-    return { kind: 'piling-up', objects: held };
+    // Stale words make a few of any site's objects look shared.
+    const alike = inState('shared').filter(({ row }) => held.some((some) => some.row === row));
+    return { kind: 'piling-up', objects: [...held, ...alike] };
   }
   const left = proved('finalizer');
   return left.length > 0 ? { kind: 'finalizer', objects: left } : undefined;

@@ -79,6 +79,12 @@ export class SortedBlocks {
     return isAlignedStart ? Strength.weak : Strength.none;
   }
 
+  /** Far from both ends. Constants are full of such numbers, and nobody could free the block by one. */
+  isDeep(index: Index, value: number): boolean {
+    const offset = value - this.start[index];
+    return offset > LARGE_TAIL && this.size[index] - offset > LARGE_TAIL;
+  }
+
   private slotOf(address: Address): number {
     return Math.floor((address - this.low) * this.slotsPerByte);
   }

@@ -59,7 +59,7 @@ export function findHandles(blocks: SortedBlocks, sightings: Sighting[], referen
     if (strength === Strength.none) return;
     const [from, wrapper] = [references.referrers[references.referrer[at]], references.wrapper[at]];
     if (from.via === 'chance' || strength === Strength.weak) {
-      if (from.via !== 'table') isDoubtful[index] = 1;
+      if (from.via !== 'table' && !blocks.isDeep(index, address)) isDoubtful[index] = 1;
       return;
     }
     if (from.via === 'scratch' && sighting[index]) return;

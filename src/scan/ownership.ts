@@ -81,10 +81,10 @@ export function findOwners({ pointers, handles, site, time, isComplete }: HeapEv
   for (const block of sharedBlocks(pointers, owner, grip)) states.set(owner[block], 'shared');
 
   const doubt = owner.slice();
-  for (const block of where((at) => isFree(at) && (pointers.fromRoots[at] > 0 || handles.isDoubtful[at] > 0))) {
-    doubt[block] = MODULE;
-  }
-  for (const block of where((at) => doubt[at] !== NOBODY)) walk.spread(doubt, block, () => true);
+  for (const block of where((at) => !isFree(at))) walk.spread(doubt, block, () => true);
+  const byChance = where((at) => doubt[at] === NOBODY && (pointers.fromRoots[at] > 0 || handles.isDoubtful[at] > 0));
+  for (const block of byChance) doubt[block] = MODULE;
+  for (const block of byChance) walk.spread(doubt, block, () => true);
   const isUnreached = (block: Index): boolean => isFree(block) && doubt[block] === NOBODY;
   const surely = (block: Index, isStrong: boolean): boolean => isStrong || doubt[block] === NOBODY;
 
@@ -127,7 +127,12 @@ export function findOwners({ pointers, handles, site, time, isComplete }: HeapEv
     sources = findSources();
   }
   // Chance and stale words point to some objects of a leak. Where most of a site's blocks are surely lost, all are.
-  const isLostSite = mostOf(sources, where(isFree), site);
+  const isChance = new Set(byChance);
+  const isLostSite = mostOf(
+    sources,
+    where((block) => isFree(block) && !isChance.has(block)),
+    site,
+  );
   const isSource = new Set(sources);
   const isLost = (block: Index): boolean =>
     isSource.has(block) || (isFree(block) && isLostSite(block) && (isComplete || isDropped(block)));
@@ -149,7 +154,7 @@ function countBySite(blocks: Index[], site: Int32Array): Map<number, number> {
 /** Whether `some` are at least half of `all` at a block's site. */
 function mostOf(some: Index[], all: Index[], site: Int32Array): (block: Index) => boolean {
   const [part, whole] = [countBySite(some, site), countBySite(all, site)];
-  return (block) => 2 * (part.get(site[block]) ?? 0) >= (whole.get(site[block]) ?? 0);
+  return (block) => 2 * (part.get(site[block]) ?? 0) >= (whole.get(site[block]) ?? 1);
 }
 
 /** The blocks that JavaScript holds and that the module points to as well, from outside their own object. */

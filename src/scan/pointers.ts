@@ -37,7 +37,7 @@ export function readPointers(
   const { start, size, length, low, high } = blocks;
   const isWide = high > 2 ** 32;
 
-  function read(from: Address, to: Address, found: (target: Index, strength: Strength) => void): void {
+  function read(from: Address, to: Address, found: (target: Index, strength: Strength, value: Address) => void): void {
     const end = Math.min(Math.floor(to / 4), words.length);
     for (let at = Math.ceil(from / 4); at < end; at++) {
       const value = isWide && at % 2 === 0 ? words[at] + words[at + 1] * 2 ** 32 : words[at];
@@ -45,13 +45,15 @@ export function readPointers(
       const target = blocks.find(value);
       if (target === NOWHERE) continue;
       const strength = value === start[target] ? Strength.strong : innerStrength(target, value, words[at + 1]);
-      if (strength !== Strength.none) found(target, strength);
+      if (strength !== Strength.none) found(target, strength, value);
     }
   }
 
   function innerStrength(target: Index, value: Address, nextWord: number): Strength {
     const rest = start[target] + size[target] - value;
     if (isHashTable(rest, nextWord)) return Strength.strong;
+    // Whoever aligns a block by hand, or puts a header at its end, keeps the block's address there.
+    if (words[value / 4] === start[target] || words[value / 4 - 1] === start[target]) return Strength.strong;
     // dlmalloc's pointer to a chunk lies in the last word of the block before it. The header's bits tell if it is free.
     const header = rest <= 4 && value % 8 === 0 ? words[value / 4 + 1] & 3 : 0;
     if (header === 1) return Strength.none;
@@ -80,18 +82,19 @@ export function readPointers(
   }
 
   const fromRoots = new Uint8Array(length);
-  const hold = (target: Index, strength: Strength): void => {
+  const hold = (target: Index, strength: Strength, value: Address): void => {
+    if (strength === Strength.weak && blocks.isDeep(target, value)) return;
     fromRoots[target] = Math.max(fromRoots[target], strength);
   };
   const doubt = (target: Index, strength: Strength): void => {
-    if (strength === Strength.strong) hold(target, Strength.weak);
+    if (strength === Strength.strong) hold(target, Strength.weak, start[target]);
   };
   const { heapStart, stackPointer = 0 } = layout;
   const top = stackPointer <= heapStart ? stackPointer : 0;
   const used = endOfUsedStack(words, top);
   const deep = Math.max(0, used - DEEP_STACK);
   read(0, deep, hold);
-  read(deep, used, (target) => hold(target, Strength.weak));
+  read(deep, used, (target, _, value) => hold(target, Strength.weak, value));
   read(top, heapStart, hold);
   // Whole pages without a block are free, or belong to an allocator that is not traced.
   for (let index = 0, end = heapStart; index <= length; end = start[index] + size[index], index++) {

@@ -65,11 +65,11 @@ describe.each([100, 0.01])('with a round every %d ms', (step) => {
     expect(trends(`${work} \n ${vector(6)}`).push).toBe('levelled-off');
   });
 
-  test('blocks that only finalizers free are a leak, unless that happened once', () => {
+  test('blocks that only finalizers free are suspect, unless that happened once', () => {
     const table = `${work}
       0                 | once   | 64 x 20 | lives=${step} finalized
       ${rounds(1, 190)} | forgot | 64      | lives=${5 * step} finalized`;
-    expect(trends(table)).toEqual({ forgot: 'growing', once: 'set-up' });
+    expect(findSuspects(select(buildTrace(table)))).toMatchObject([{ title: 'forgot', standing: 'finalizers' }]);
   });
 
   test('a line that leaks once for each of many callers is a leak', () => {
@@ -93,14 +93,14 @@ test('a short leak after heavy set-up is found, though it fits in one point', ()
 });
 
 test('a leak too small to be sampled shows in the whole heap', () => {
-  const selection = select(buildTrace('0..5000 step 100 | - | 16', { stackMode: 'sampled' }));
+  const selection = select(buildTrace('0..5000 step 100 | - | 32', { stackMode: 'sampled' }));
   expect(verdict(selection)).toBe(
-    'Likely leak: the heap keeps growing and holds 816 B in 51 blocks. Exact stacks would show where.',
+    'Growing: the heap keeps growing and holds 1.6 kB in 51 blocks. Exact stacks would show where.',
   );
 });
 
 describe('suspects', () => {
-  const trace = buildTrace('0..10000 step 200 | slow | 10 \n 0..10000 step 200 | fast | 1000');
+  const trace = buildTrace('0..10000 step 200 | slow | 30 \n 0..10000 step 200 | fast | 1000');
 
   test('are ranked by growth, each with its rate and a rising sparkline', () => {
     const [fast, slow] = findSuspects(select(trace));
@@ -116,10 +116,18 @@ describe('suspects', () => {
 });
 
 test.each([
-  ['0..2000 step 200 | leak | 100', 'Likely leak: leak (app.js:1:1) keeps growing and holds 1.1 kB in 11 blocks.'],
+  ['0..2000 step 200 | leak | 200', 'Growing: leak (app.js:1:1) keeps growing and holds 2.2 kB in 11 blocks.'],
+  [
+    '0..2000 step 200 | slight | 20',
+    'No suspect: 220 B in 11 blocks is live, and no line has grown by as much as a kilobyte.',
+  ],
+  [
+    '0 | poster | 50000000 x 3 \n 1..9 | work | 8 | lives=1',
+    expect.stringMatching(/^No suspect: .* Most of it, 150 MB, is in 3 huge blocks, from poster \(app.js:1:1\).$/),
+  ],
   [
     '0..2000 step 200 | lost | 100 | lives=1 finalized',
-    'Likely leak: lost (app.js:1:1) left 1.1 kB for finalizers to free.',
+    'Left to finalizers: lost (app.js:1:1) dropped 1.1 kB in 11 blocks. Only the garbage collector frees them, late or never.',
   ],
   ['0 | setUp | 100 \n 1..9 | work | 8 | lives=1', expect.stringMatching(/^No suspect: .* 100 B in 1 block/)],
   ['0 | work | 8 | lives=1', 'No suspect: no block is live.'],
