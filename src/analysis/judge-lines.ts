@@ -13,7 +13,7 @@ import { callsOf, clocksOf, MIN_ROUNDS, trendOf } from './trend.ts';
 import { isCallName, typeName } from './type-name.ts';
 
 /** Less growth than this is not worth a user's time, unless a scan shows that it is lost. */
-const MIN_GROWTH: Bytes = 1000;
+const MIN_GROWTH: Bytes = 800;
 
 export function judgeLines(part: RealmSelection): Suspect[] {
   const { realm } = part;

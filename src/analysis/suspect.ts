@@ -6,7 +6,6 @@ import type { Staircase } from './staircase.ts';
 import { type Clocks, type Trend, trendOf } from './trend.ts';
 
 const SPARKLINE_LENGTH = 24;
-const MOSTLY = 0.75;
 
 export function holdsOrLeftBlocks({ liveCount, finalizedCount }: Figures): boolean {
   return liveCount + finalizedCount > 0;
@@ -90,7 +89,7 @@ export class Suspect extends Group {
     this.bytesPerSecond *= 1 - share;
     if (this.kind) return;
     this.grownBytes = Math.max(0, this.grownBytes - givenBytes);
-    if (this.trend === 'growing' && share > MOSTLY) this.trend = 'levelled-off';
+    if (this.trend === 'growing' && this.grownBytes === 0) this.trend = 'levelled-off';
   }
 
   /** One or two words for a table. */

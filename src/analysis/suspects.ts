@@ -56,7 +56,7 @@ function calmVerdict(selection: Selection): string {
     return `Too early to tell whether ${live} is a leak: repeat the work at least ${2 * MIN_ROUNDS} times.`;
   }
   const slight = classifyGrowth(selection).find(({ trend }) => trend === 'growing');
-  if (slight) return `No suspect: ${live} is live, and no line has grown by as much as a kilobyte.`;
+  if (slight) return `No suspect: ${live} is live, and no line has grown by more than a few hundred bytes.`;
   return `No suspect: nothing keeps growing. What is live, ${live}, is set-up or has levelled off.`;
 }
 

@@ -119,7 +119,7 @@ test.each([
   ['0..2000 step 200 | leak | 200', 'Growing: leak (app.js:1:1) keeps growing and holds 2.2 kB in 11 blocks.'],
   [
     '0..2000 step 200 | slight | 20',
-    'No suspect: 220 B in 11 blocks is live, and no line has grown by as much as a kilobyte.',
+    'No suspect: 220 B in 11 blocks is live, and no line has grown by more than a few hundred bytes.',
   ],
   [
     '0 | poster | 50000000 x 3 \n 1..9 | work | 8 | lives=1',

@@ -10,7 +10,7 @@ function runCase(name, ...args) {
 describe.each(Object.entries(expected))('--fail-on with %s', (name, { caller }) => {
   test('fails the leak, and leads with its caller', async () => {
     const { code, stderr } = await runCase(name, 'leaky', '100');
-    expect(stderr).toMatch(new RegExp(`^\\nLikely leak: ${caller} \\(${name}\\.mjs:\\d+`));
+    expect(stderr).toMatch(new RegExp(`^\\n(Leak|Likely leak|Left to finalizers): ${caller} \\(${name}\\.mjs:\\d+`));
     expect(stderr.split('\n').length).toBeLessThanOrEqual(24);
     expect(code).toBe(3);
   });

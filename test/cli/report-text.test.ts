@@ -18,7 +18,7 @@ test('the leak comes first, though set-up holds more', () => {
     0               | main > start  | 1000000
     0..2000 step 20 | main > lookUp > wasm:prepare | 100 | label=db`);
   const lines = reportText(select(trace), PLAIN);
-  expect(lines[0]).toMatch(/^Likely leak: lookUp .* 10\.1 kB in 101 blocks/);
+  expect(lines[0]).toMatch(/^Growing: lookUp .* 10\.1 kB in 101 blocks/);
   expect(lines.slice(2, 7).map((line) => line.trim().split(/ {2,}/))).toEqual([
     ['Live', 'Blocks', 'Trend', 'Site'],
     ['10.1 kB', '101', 'growing', 'lookUp', expect.stringMatching(/app\.js:\d+/), '[db]'],

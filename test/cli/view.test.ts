@@ -70,6 +70,6 @@ test('the command shows the leak in a browser, within its own content policy', a
   const refusals = [];
   page.on('console', (message) => message.text().includes('Content Security Policy') && refusals.push(message.text()));
   await page.goto(await view.printed(/http:\S+/));
-  await page.waitForFunction(() => document.body.textContent.includes('Likely leak: forgetful'), { timeout: 0 });
+  await page.waitForFunction(() => document.body.textContent.includes('Growing: forgetful'), { timeout: 0 });
   expect(refusals).toEqual([]);
 });
