@@ -1,5 +1,6 @@
 // Shapes are loaded, and the work that follows allocates nothing.
 import init from 'geos-wasm';
+
 const geos = await init();
 const shapes = [];
 function load(i) {

@@ -1,5 +1,6 @@
 // One Rust document is edited for the whole run.
 import { require } from '../inputs.mjs';
+
 const doc = new (require('loro-crdt').LoroDoc)();
 const list = doc.getList('items');
 function edit(i) {

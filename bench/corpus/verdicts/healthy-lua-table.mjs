@@ -1,5 +1,6 @@
 // A Lua table grows, in an interpreter with a collector of its own.
 import { pathOf, require } from '../inputs.mjs';
+
 const lua = await new (require('wasmoon').LuaFactory)(pathOf('wasmoon/dist/glue.wasm')).createEngine();
 lua.doStringSync('log = {}');
 function note(i) {

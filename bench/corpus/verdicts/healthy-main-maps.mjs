@@ -1,5 +1,6 @@
 // main() makes its shapes through a helper and uses them to its end.
 import init from 'manifold-3d';
+
 function makePart({ Manifold }, size) {
   const part = Manifold.cube([size, 1, 1]);
   part.volume();

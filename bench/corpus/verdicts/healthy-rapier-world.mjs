@@ -1,5 +1,6 @@
 // A Rust world gains bodies, which it refers to by handles.
 import { require } from '../inputs.mjs';
+
 const rapier = require('@dimforge/rapier2d-compat');
 await rapier.init();
 const world = new rapier.World({ x: 0, y: -9.8 });

@@ -1,5 +1,6 @@
 // Rows are in the layout tree and in a list of the app's.
 import yoga from 'yoga-layout';
+
 const root = yoga.Node.create();
 const rows = [];
 function addRow(i) {

@@ -1,5 +1,6 @@
 // Expect: lost 120 Mesh. The WebIDL binder keeps every wrapper in a cache by its address.
 import { require } from '../inputs.mjs';
+
 const draco = await require('draco3d').createEncoderModule({});
 function guilty() {
   return new draco.Mesh();

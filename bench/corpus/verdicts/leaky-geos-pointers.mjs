@@ -1,5 +1,6 @@
 // Expect: lost 150. A C API with bare pointers: the point is destroyed, its buffer is not.
 import init from 'geos-wasm';
+
 const geos = await init();
 function guilty(point) {
   return geos.GEOSGetNumCoordinates(geos.GEOSBuffer(point, 5, 16));

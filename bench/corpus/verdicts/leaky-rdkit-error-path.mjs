@@ -1,5 +1,6 @@
 // Expect: lost 40 Mol. One path in five returns before the delete.
 import { require } from '../inputs.mjs';
+
 const rdkit = await require('@rdkit/rdkit')();
 function guilty(smiles) {
   const molecule = rdkit.get_mol(smiles);

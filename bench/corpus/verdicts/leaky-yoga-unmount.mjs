@@ -1,5 +1,6 @@
 // Expect: lost 100 Node. Removed rows are not freed, while the rows that stay have lost their wrappers too.
 import yoga from 'yoga-layout';
+
 const root = yoga.Node.create();
 function guilty() {
   const row = yoga.Node.create();

@@ -1,5 +1,6 @@
 // Expect: piling-up 250 YDoc in listeners. Each listener's closure keeps a document.
 import { require } from '../inputs.mjs';
+
 const { YDoc } = require('ywasm');
 const bus = { listeners: [] };
 function guilty(id) {
