@@ -44,19 +44,24 @@ export class StackTable {
   stackId(frames: readonly FrameId[]): StackId {
     let stack = NO_STACK;
     for (let i = frames.length - 1; i >= 0; i--) {
-      let child = this.stackIds.get(stack, frames[i], 0);
-      if (child === ABSENT) {
-        if (this.frame.length >= LEDGER_LIMITS.stacks) {
-          this.note(limitNote('stacks', 'new call paths have no stack'));
-          return NO_STACK;
-        }
-        child = this.frame.push(frames[i]) - 1;
-        this.parent.push(stack);
-        this.stackIds.set(stack, frames[i], 0, child);
-      }
-      stack = child;
+      stack = this.childOf(stack, frames[i]);
+      if (stack === NO_STACK) break;
     }
     return stack;
+  }
+
+  /** `NO_STACK` past the limit. */
+  childOf(parent: StackId, frame: FrameId): StackId {
+    const known = this.stackIds.get(parent, frame, 0);
+    if (known !== ABSENT) return known;
+    if (this.frame.length >= LEDGER_LIMITS.stacks) {
+      this.note(limitNote('stacks', 'new call paths have no stack'));
+      return NO_STACK;
+    }
+    const child = this.frame.push(frame) - 1;
+    this.parent.push(parent);
+    this.stackIds.set(parent, frame, 0, child);
+    return child;
   }
 
   /** Innermost first. */

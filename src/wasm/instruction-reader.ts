@@ -95,6 +95,15 @@ const PREFIXED = [
 
 const HAS_MEMORY_INDEX = 0x40;
 
+const isCall = (opcode: number): boolean => opcode >= Op.call && opcode <= Op.returnCallRef;
+
+/** For the opcodes that are no call and have only numbers after them: how many. Else -1. */
+const NUMBERS = Int8Array.from(PLAIN, (immediates, opcode) => {
+  if (isCall(opcode)) return -1;
+  if (immediates === Immediates.index || immediates === Immediates.signed) return 1;
+  return immediates === Immediates.none ? 0 : immediates === Immediates.memory ? 2 : -1;
+});
+
 /** Decodes one instruction at a time into its own fields, so that a pass over a module allocates nothing. */
 export class InstructionReader extends ByteReader {
   opcode = 0;
@@ -122,6 +131,21 @@ export class InstructionReader extends ByteReader {
     else if (immediates === Immediates.signed) this.immediate = this.signed();
     else if (immediates !== Immediates.none) this.readImmediates(immediates);
     return opcode;
+  }
+
+  /** Reads on to the next call of any kind, and returns whether there is one. Faster than a loop of `next`. */
+  nextCall(): boolean {
+    const { bytes, end } = this;
+    for (let at = this.position; at < end; ) {
+      let numbers = NUMBERS[bytes[at]];
+      // Whatever may name a memory is left to `next`.
+      if (numbers < 0 || (numbers === 2 && bytes[at + 1] >= HAS_MEMORY_INDEX)) {
+        this.position = at;
+        if (isCall(this.next())) return true;
+        at = this.position;
+      } else for (at++; numbers > 0; at++) if (!(bytes[at] & 0x80)) numbers--;
+    }
+    return false;
   }
 
   /** Reads a value type or a block type, and returns its first byte. */

@@ -4,6 +4,8 @@ import { PAUSE } from '../stacks/stack-cost.ts';
 
 /** The first stacks are reckoned and not timed, so that a short program gets the same stacks on every machine. */
 const COST = { held: 0.004, read: 0.004, frame: 0.0007 } as const;
+/** Unless they take more than this many times as long. */
+const LEEWAY = 3;
 /** What pays for any stack. It is large only at first, or every burst after a pause would be slow. */
 const SPARE = { first: 150, most: 1, share: 0.02 };
 /** A report of a bad access needs the stacks of a block that nothing had marked out. */
@@ -66,10 +68,9 @@ export class StackBudget implements StackMeter {
 
   end(frames: number, wasRead: boolean): void {
     this.clock.dropTime();
-    const cost =
-      this.spare > this.terms.most
-        ? this.weight * (COST.held + (wasRead ? COST.read + frames * COST.frame : 0))
-        : Math.min(this.clock.now() - this.began, PAUSE);
+    const timed = Math.min(this.clock.now() - this.began, PAUSE);
+    const reckoned = this.weight * (COST.held + (wasRead ? COST.read + frames * COST.frame : 0));
+    const cost = this.spare > this.terms.most ? Math.max(reckoned, timed / LEEWAY) : timed;
     if (this.hasSpare) this.spare -= cost;
     else this.reserve -= cost;
   }

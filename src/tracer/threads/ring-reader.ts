@@ -2,13 +2,21 @@ import { NO_ROW, type Row } from '../../heap/block-table.ts';
 import type { EventContext } from '../../heap/event-context.ts';
 import type { HeapLedger } from '../../heap/heap-ledger.ts';
 import type { Ledger } from '../../heap/ledger.ts';
-import { type Frame, type Milliseconds, NO_STACK, type StackId, UNKNOWN_SIZE } from '../../trace/trace.ts';
+import {
+  type Frame,
+  type FrameId,
+  type Milliseconds,
+  NO_STACK,
+  type StackId,
+  UNKNOWN_SIZE,
+} from '../../trace/trace.ts';
 import { type EventRing, RING_RECORDS, type Values } from './event-ring.ts';
 import { type Definition, Extra, Kind, TIME_SPLIT } from './records.ts';
 
 interface Thread {
   text: string;
   stacks: Map<StackId, StackId>;
+  frames: Map<FrameId, FrameId>;
   labels: string[];
   moving: Row;
 }
@@ -68,10 +76,11 @@ export class RingReader implements EventContext {
   }
 
   private readonly replay = (kind: number, id: number, values: Values): void => {
-    this.threads[id] ??= { text: '', stacks: new Map(), labels: [], moving: NO_ROW };
+    this.threads[id] ??= { text: '', stacks: new Map(), frames: new Map(), labels: [], moving: NO_ROW };
     const thread = this.threads[id];
     if (kind === Kind.text) for (const pair of values) thread.text += String.fromCharCode(pair & 0xffff, pair >>> 16);
     else if (kind === Kind.defined) this.define(thread);
+    else if (kind === Kind.stack) this.defineStack(thread, values);
     else this.apply(kind, thread, values);
   };
 
@@ -79,10 +88,13 @@ export class RingReader implements EventContext {
     const definition: Definition = JSON.parse(thread.text);
     thread.text = '';
     if ('name' in definition) thread.labels[definition.label] = definition.name;
-    else {
-      const frames = definition.frames.map((frame) => this.ledger.stacks.frameId(this.localized(frame)));
-      thread.stacks.set(definition.stack, this.ledger.stacks.stackId(frames));
-    }
+    else thread.frames.set(definition.id, this.ledger.stacks.frameId(this.localized(definition.frame)));
+  }
+
+  private defineStack({ stacks, frames }: Thread, [id, frameId, parent]: Values): void {
+    // Either is missing if its record had to be given up.
+    const frame = frames.get(frameId);
+    if (frame !== undefined) stacks.set(id, this.ledger.stacks.childOf(stacks.get(parent) ?? NO_STACK, frame));
   }
 
   /** Every thread runs the module that this heap belongs to, under an id of its own. */

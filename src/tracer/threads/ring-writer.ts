@@ -2,7 +2,7 @@ import { NO_ROW, type Row } from '../../heap/block-table.ts';
 import type { EventContext } from '../../heap/event-context.ts';
 import { clipped, LEDGER_LIMITS } from '../../heap/limits.ts';
 import type { StackTable } from '../../heap/stack-table.ts';
-import { type Address, type Bytes, NO_STACK, type StackId, UNKNOWN_SIZE } from '../../trace/trace.ts';
+import { type Address, type Bytes, type FrameId, NO_STACK, type StackId, UNKNOWN_SIZE } from '../../trace/trace.ts';
 import type { HeapSink } from '../sources/destination.ts';
 import type { EventRing, Values } from './event-ring.ts';
 import { type Definition, Extra, Kind, NO_LABEL, TIME_SPLIT } from './records.ts';
@@ -11,13 +11,14 @@ import { type Definition, Extra, Kind, NO_LABEL, TIME_SPLIT } from './records.ts
 export class RingWriter implements HeapSink {
   private readonly thread: number;
   private readonly definedStacks = new Set([NO_STACK]);
+  private readonly definedFrames = new Set<FrameId>();
   private readonly labelIds = new Map<string, number>();
   private readonly values: Values = [0, 0, 0, 0, 0, 0, 0];
   /** When this realm's clock read 0, in milliseconds since 1970. */
   private readonly origin: number;
 
   constructor(
-    private readonly stacks: Pick<StackTable, 'framesOf'>,
+    private readonly stacks: Pick<StackTable, 'frames' | 'frame' | 'parent'>,
     private readonly context: EventContext,
     private readonly ring: EventRing,
     private readonly afterEvent: () => void = () => {},
@@ -53,10 +54,7 @@ export class RingWriter implements HeapSink {
   }
 
   private write(kind: number, address: Address, size: Bytes, align: number, stack: StackId): void {
-    if (!this.definedStacks.has(stack)) {
-      this.definedStacks.add(stack);
-      this.define({ stack, frames: this.stacks.framesOf(stack) });
-    }
+    if (!this.definedStacks.has(stack)) this.defineStack(stack);
     const { values, context } = this;
     const time = (this.origin + context.now()) * 1000;
     const flags = (context.isEstimated ? Extra.estimated : 0) | (size === UNKNOWN_SIZE ? Extra.unknownSize : 0);
@@ -70,6 +68,18 @@ export class RingWriter implements HeapSink {
     values[6] = (time - values[5] * TIME_SPLIT) | 0;
     this.ring.write(kind, this.thread, values);
     this.afterEvent();
+  }
+
+  private defineStack(stack: StackId): void {
+    const { frames, frame, parent } = this.stacks;
+    const missing: StackId[] = [];
+    for (let id = stack; !this.definedStacks.has(id); id = parent[id]) missing.push(id);
+    for (const id of missing.reverse()) {
+      if (!this.definedFrames.has(frame[id])) this.define({ id: frame[id], frame: frames[frame[id]] });
+      this.definedFrames.add(frame[id]);
+      this.ring.write(Kind.stack, this.thread, [id, frame[id], parent[id], 0, 0, 0, 0]);
+      this.definedStacks.add(id);
+    }
   }
 
   private labelId(): number {

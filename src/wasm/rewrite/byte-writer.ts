@@ -4,7 +4,7 @@ import { type Code, unsigned } from './assembler.ts';
 /** The longest a 32-bit LEB128 may be. Padding to it lets a size be filled in afterwards. */
 const PADDED_SIZE = 5;
 /** Below this, a loop beats making a view to copy from. */
-const SHORT_COPY = 32;
+const SHORT_COPY = 64;
 
 export class ByteWriter {
   position = 0;
@@ -18,8 +18,13 @@ export class ByteWriter {
     if (typeof code === 'number') {
       if (this.position === this.bytes.length) this.reserve(1);
       this.bytes[this.position++] = code;
-    } else if (Array.isArray(code)) for (let i = 0; i < code.length; i++) this.write(code[i]);
-    else this.copy(code as Uint8Array, 0, code.length);
+    } else if (Array.isArray(code)) {
+      for (let i = 0; i < code.length; i++) {
+        const part = code[i];
+        if (typeof part === 'number' && this.position < this.bytes.length) this.bytes[this.position++] = part;
+        else this.write(part);
+      }
+    } else this.copy(code as Uint8Array, 0, code.length);
     return this;
   }
 
@@ -56,4 +61,9 @@ export class ByteWriter {
   private reserve(length: number): void {
     if (this.position + length > this.bytes.length) this.bytes = grown(this.bytes, this.position + length);
   }
+}
+
+/** For code that is written many times. */
+export function flat(...code: Code[]): Code {
+  return new ByteWriter().write(code).finish();
 }

@@ -27,7 +27,7 @@ import {
   lowHalf,
   signed,
 } from './assembler.ts';
-import { ByteWriter } from './byte-writer.ts';
+import { flat } from './byte-writer.ts';
 import { type CallGraph, type CallSite, isDirect } from './call-graph.ts';
 import { DEPTH_BITS, numberExcursions } from './excursions.ts';
 import type { FunctionEdit } from './function-edit.ts';
@@ -143,10 +143,6 @@ export function trackCallContext(
     const here = [readPath(first), signed(++siteNumber), Op.i64Add];
     return [here, lowHalf, here, highHalf, localGet(first + 1), highHalf, localGet(first + 1), lowHalf];
   };
-}
-
-function flat(...code: Code[]): Code {
-  return new ByteWriter().write(code).finish();
 }
 
 function memoized(assemble: (local: number) => Code): (local: number) => Code {

@@ -29,9 +29,8 @@ export class CallGraph {
     if (calls) return calls;
     calls = [];
     if (functionIndex >= this.module.importedFunctionCount) {
-      for (const reader = instructionsOf(this.module, functionIndex); !reader.done; ) {
-        const opcode = reader.next();
-        if (opcode < Op.call || opcode > Op.returnCallRef) continue;
+      for (const reader = instructionsOf(this.module, functionIndex); reader.nextCall(); ) {
+        const { opcode } = reader;
         const hasWideSlot = opcode === Op.callIndirect && this.module.tables64.has(reader.second);
         calls.push({ start: reader.start, end: reader.position, opcode, target: reader.immediate, hasWideSlot });
       }

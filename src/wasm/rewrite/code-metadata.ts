@@ -39,13 +39,14 @@ export function movedCodeMetadata(edit: ModuleEdit, section: SectionSpan): Code 
 
 /** Takes offsets in rising order, as the format lists them. */
 function moverOf(edited: FunctionEdit, bodyStart: number): (offset: number) => number | undefined {
-  const patches = edited.patches.toSorted((a, b) => a.start - b.start || a.end - b.end);
+  const patches = edited.sortedPatches();
   let shift = lengthOf(edited.localDeclarations()) - (edited.start - bodyStart);
   let passed = 0;
   return (offset) => {
     const position = bodyStart + offset;
     for (; passed < patches.length && patches[passed].end <= position; passed++) {
-      shift += lengthOf(patches[passed].code) - (patches[passed].end - patches[passed].start);
+      const { start, end, codeStart, codeEnd } = patches[passed];
+      shift += codeEnd - codeStart - (end - start);
     }
     return passed < patches.length && patches[passed].start <= position ? undefined : offset + shift;
   };

@@ -9,6 +9,7 @@
 
 import { External, Op, Type } from '../opcodes.ts';
 import { type Code, call, globalGet, globalSet, i64Const, ifThen, localGet, localSet } from './assembler.ts';
+import { flat } from './byte-writer.ts';
 import type { CallGraph, CallSite } from './call-graph.ts';
 import { callsImport } from './import-calls.ts';
 import { HiddenExport } from './manifest.ts';
@@ -33,15 +34,17 @@ export function numberExcursions(
   edit.addExport(HiddenExport.endExcursion, External.function, end);
 
   function bracketImportCalls(): void {
-    for (const index of module.functionTypes.keys()) {
+    const callEnter = flat(call(enter));
+    const setCurrent = flat(globalSet(current));
+    for (let index = module.importedFunctionCount; index < module.functionTypes.length; index++) {
       let outer: number | undefined;
       for (const site of graph.callsOf(index)) {
         if (!callsImport(module, site) || graph.isDeadEnd(site) || isBypassed(index, site)) continue;
         const body = edit.edit(index);
         outer ??= body.addLocal(Type.i64);
-        body.insert(site.start, [call(enter), localSet(outer)]);
+        body.insert(site.start, [callEnter, localSet(outer)]);
         // Restored and not counted down, so that an exception that is caught on the way out leaves nothing behind.
-        body.insert(site.end, [localGet(outer), globalSet(current)]);
+        body.insert(site.end, [localGet(outer), setCurrent]);
       }
     }
   }

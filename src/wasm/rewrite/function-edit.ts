@@ -2,12 +2,15 @@ import { ByteReader } from '../byte-reader.ts';
 import { InstructionReader } from '../instruction-reader.ts';
 import { signatureOf, type WasmModule } from '../read-module.ts';
 import { type Code, unsigned } from './assembler.ts';
+import type { ByteWriter } from './byte-writer.ts';
 
 /** Replaces the original bytes from `start` to `end`, which may be none. */
 export interface Patch {
   start: number;
   end: number;
-  code: Code;
+  /** Where its code lies among the module's added code. */
+  codeStart: number;
+  codeEnd: number;
 }
 
 /** Changes to a copy of one function. Positions are offsets into the original file. */
@@ -18,15 +21,18 @@ export class FunctionEdit {
   readonly start: number;
   readonly end: number;
   readonly addedLocals: number[] = [];
-  readonly patches: Patch[] = [];
+  /** Four numbers a patch. A large module has a million, and as objects they would keep the collector busy. */
+  private readonly patches: number[] = [];
+  private readonly addedCode: ByteWriter;
   private readonly localCount: number;
   private readonly declarations: Uint8Array;
 
-  constructor(module: WasmModule, source: number) {
+  constructor(module: WasmModule, source: number, addedCode: ByteWriter) {
     const body = module.bodies[source - module.importedFunctionCount];
     if (!body) throw new Error(`function ${source} is not defined in this module`);
     const reader = new InstructionReader(module.bytes, body.start, body.end);
     this.source = source;
+    this.addedCode = addedCode;
     this.localCount = (signatureOf(module, source)?.params.length ?? 0) + reader.locals();
     this.start = reader.position;
     this.end = body.end;
@@ -49,10 +55,19 @@ export class FunctionEdit {
 
   /** Insertions at one position come out in the order they were made, and before a replacement there. */
   insert(at: number, code: Code): void {
-    this.patches.push({ start: at, end: at, code });
+    this.replace(at, at, code);
   }
 
   replace(start: number, end: number, code: Code): void {
-    this.patches.push({ start, end, code });
+    this.patches.push(start, end, this.addedCode.position, this.addedCode.write(code).position);
+  }
+
+  sortedPatches(): Patch[] {
+    const { patches } = this;
+    const list: Patch[] = [];
+    for (let i = 0; i < patches.length; i += 4) {
+      list.push({ start: patches[i], end: patches[i + 1], codeStart: patches[i + 2], codeEnd: patches[i + 3] });
+    }
+    return list.sort((a, b) => a.start - b.start || a.end - b.end);
   }
 }

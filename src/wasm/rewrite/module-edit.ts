@@ -1,6 +1,7 @@
 import { Op, Section, Type } from '../opcodes.ts';
 import type { WasmModule } from '../read-module.ts';
 import { type Code, functionType, i32Const, i64Const, name, unsigned } from './assembler.ts';
+import { ByteWriter } from './byte-writer.ts';
 import { FunctionEdit } from './function-edit.ts';
 
 /** Changes to a module. Everything new is appended to its index space, so that no existing index shifts. */
@@ -12,19 +13,21 @@ export class ModuleEdit {
   readonly edited = new Map<number, FunctionEdit>();
   /** An edited copy of an original function, or the whole body of a new one. */
   readonly addedFunctions: (FunctionEdit | Code)[] = [];
+  /** What the edits of all functions insert. */
+  readonly addedCode = new ByteWriter();
 
   constructor(module: WasmModule) {
     this.module = module;
   }
 
   edit(functionIndex: number): FunctionEdit {
-    const edit = this.edited.get(functionIndex) ?? new FunctionEdit(this.module, functionIndex);
+    const edit = this.edited.get(functionIndex) ?? new FunctionEdit(this.module, functionIndex, this.addedCode);
     this.edited.set(functionIndex, edit);
     return edit;
   }
 
   addCopy(functionIndex: number): { index: number; edit: FunctionEdit } {
-    const edit = new FunctionEdit(this.module, functionIndex);
+    const edit = new FunctionEdit(this.module, functionIndex, this.addedCode);
     this.addedFunctions.push(edit);
     return { index: this.declareFunction(this.module.functionTypes[functionIndex]), edit };
   }

@@ -20,13 +20,16 @@ export class OffsetMapWriter {
  * Entries come in pairs, the start and the end of a copied run; inserted code maps to the end of the run before it.
  */
 export function readOffsetMap(bytes: Uint8Array): (offset: number) => number {
-  const [rewritten, original] = [[0], [0]];
-  for (const reader = new ByteReader(bytes); !reader.done; ) {
-    rewritten.push(rewritten[rewritten.length - 1] + reader.unsigned());
-    original.push(original[original.length - 1] + reader.signed());
-  }
+  // An entry takes two bytes or more. The system provides only the pages that get written.
+  const [rewritten, original] = [new Uint32Array(bytes.length / 2 + 1), new Uint32Array(bytes.length / 2 + 1)];
+  const reader = new ByteReader(bytes);
+  let last = 0;
   return (offset) => {
-    let [low, high] = [0, rewritten.length - 1];
+    for (; rewritten[last] <= offset && !reader.done; last++) {
+      rewritten[last + 1] = rewritten[last] + reader.unsigned();
+      original[last + 1] = original[last] + reader.signed();
+    }
+    let [low, high] = [0, last];
     while (low < high) {
       const middle = (low + high + 1) >>> 1;
       if (rewritten[middle] <= offset) low = middle;

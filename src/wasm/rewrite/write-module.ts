@@ -51,19 +51,20 @@ function writeExtended(output: ByteWriter, edit: ModuleEdit, id: number, existin
 
 function writeCode(output: ByteWriter, offsets: OffsetMapWriter, edit: ModuleEdit, section: SectionSpan): void {
   const { bytes, bodies, importedFunctionCount } = edit.module;
+  const addedCode = edit.addedCode.finish();
   const copy = (start: number, end: number): void => {
     offsets.add(output.position, start);
     output.copy(bytes, start, end);
     offsets.add(output.position, end);
   };
   const writeEdited = (edited: FunctionEdit): void => {
-    const { source, start, end, patches } = edited;
+    const { source, start, end } = edited;
     output.write(edited.localDeclarations());
     let position = start;
-    for (const patch of patches.sort((a, b) => a.start - b.start || a.end - b.end)) {
+    for (const patch of edited.sortedPatches()) {
       if (patch.start < position) throw new Error(`overlapping edits in function ${source}`);
       copy(position, patch.start);
-      output.write(patch.code);
+      output.copy(addedCode, patch.codeStart, patch.codeEnd);
       position = patch.end;
     }
     copy(position, end);
