@@ -7,7 +7,8 @@ import { parseArgs } from 'node:util';
 const here = (path) => fileURLToPath(new URL(path, import.meta.url));
 const PARTS = {
   node: async (options) => (await import('./overhead/in-node.mjs')).compareInNode(options),
-  chrome: async (options) => (await import('./overhead/in-chrome.mjs')).compareInChrome(options),
+  chrome: async (options) => (await import('./overhead/in-browsers.mjs')).compareInChrome(options),
+  firefox: async (options) => (await import('./overhead/in-browsers.mjs')).compareInFirefox(options),
   emscripten: async () => (await import('./overhead/emscripten-tools.mjs')).compareWithEmscripten(),
   rewrite: async () => (await import('./overhead/costs.mjs')).measureRewriting(),
   memory: async () => (await import('./overhead/costs.mjs')).measureMemory(),

@@ -16,7 +16,9 @@ const load = {
   },
 };
 
-globalThis.prepare = async (workload, variant) => {
+globalThis.prepare = async (workload, variant, hasExtension = true) => {
+  if (!hasExtension && !['untraced', 'peer'].includes(variant))
+    (await import('/tracer.mjs')).installTracer({ stacks: variant });
   if (variant === 'peer') {
     const { installTracer } = await import('/tracer.mjs');
     feedPeer(installTracer({ stacks: 'off' }), await (await fetch(`/${PEER_SCRIPT}`)).text());

@@ -48,7 +48,7 @@ export function reportThrows(edit: ModuleEdit, graph: CallGraph, pointer: number
 /** An allocator's entry, whose code has given way to a wrapper. */
 function isReplaced(edit: ModuleEdit, index: number): boolean {
   const body = edit.edited.get(index);
-  return body?.patches.some(({ start, end }) => start === body.start && end === body.end) ?? false;
+  return body?.sortedPatches().some(({ start, end }) => start === body.start && end === body.end) ?? false;
 }
 
 /** A function with a frame sets the pointer twice. One that sets it once, and calls nothing after, leaves it moved. */

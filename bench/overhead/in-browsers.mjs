@@ -1,4 +1,5 @@
 import { readFileSync } from 'node:fs';
+import { resolve } from 'node:path';
 import { build } from 'esbuild';
 import { runnerImport } from 'vite';
 import { bundleTracer, OUT } from './bundle.mjs';
@@ -43,6 +44,30 @@ export async function compareInChrome({ only }) {
   } finally {
     await browser.close();
     for (const server of Object.values(servers)) await server.close();
+  }
+}
+
+/** Each variant has a frame, which loads the tracer itself. */
+export async function compareInFirefox({ only }) {
+  const { launchFirefox } = await source('test/firefox/firefox.ts');
+  const { serve } = await source('test/support/serve.ts');
+  const server = await serve({ ...(await pageFiles()), '/all': '<iframe src="/"></iframe>'.repeat(VARIANTS.length) });
+  const firefox = await launchFirefox(resolve('dist/firefox'));
+  try {
+    console.log(header(await firefox.inPage(() => navigator.userAgent.split(' ').at(-1)), COLUMNS));
+    for (const workload of Object.keys(WORKLOADS).filter((name) => name.includes(only))) {
+      await firefox.goto(`${server.origin}/all`);
+      const times = await timeVariants(VARIANTS, async (variant) => {
+        const frame = VARIANTS.indexOf(variant);
+        const run = (code) => firefox.inPage((index, text) => frames[index].eval(text), frame, code);
+        await run(`prepare(${JSON.stringify(workload)}, '${variant}', false)`);
+        return { time: () => run('measure()'), stop() {} };
+      });
+      console.log(row(workload, times));
+    }
+  } finally {
+    await firefox.close();
+    await server.close();
   }
 }
 
