@@ -59,7 +59,8 @@ export function findObjects(tracer: Scanned, heaps: OpenHeap[], options: FindOpt
   const sightings = tracer.wrappers.sightings();
   return heaps.map(({ heap, memory, blocks }, position) => {
     const { lowestAddress = blocks.low, stackPointer, shared, module } = heap.toHeap();
-    const layout = { heapStart: lowestAddress, stackPointer: isInCall ? undefined : stackPointer?.last };
+    const { dataChecksums } = tracer.modules.known[module ?? -1] ?? {};
+    const layout = { heapStart: lowestAddress, stackPointer: isInCall ? undefined : stackPointer?.last, dataChecksums };
     const report = (fraction: number): void => onProgress?.('Following pointers', (position + fraction) / heaps.length);
     report(0);
     const pointers = readPointers(memory.buffer, blocks, layout, report);

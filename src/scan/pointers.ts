@@ -2,6 +2,7 @@
 
 import { grown } from '../trace/columns.ts';
 import type { Address, Bytes } from '../trace/trace.ts';
+import { CHUNK, checksumData } from '../tracer/modules/constant-data.ts';
 import { type Index, NOWHERE, type SortedBlocks, Strength } from './blocks.ts';
 
 export interface Layout {
@@ -9,6 +10,8 @@ export interface Layout {
   heapStart: Address;
   /** Of the shadow stack, at rest. */
   stackPointer?: Address;
+  /** Of the static data as the module brought it. */
+  dataChecksums?: ArrayBuffer;
 }
 
 export interface Pointers {
@@ -93,9 +96,19 @@ export function readPointers(
   const top = stackPointer <= heapStart ? stackPointer : 0;
   const used = endOfUsedStack(words, top);
   const deep = Math.max(0, used - DEEP_STACK);
-  read(0, deep, hold);
-  read(deep, used, (target, _, value) => hold(target, Strength.weak, value));
-  read(top, heapStart, hold);
+  const initial = new Int32Array(layout.dataChecksums ?? new ArrayBuffer(0));
+  const present = new Int32Array(checksumData(buffer, initial.length * CHUNK));
+  const readWritten: typeof read = (from, to, found) => {
+    let chunk = Math.floor(from / CHUNK);
+    for (; chunk < initial.length && chunk * CHUNK < to; chunk++) {
+      if (present[chunk] !== initial[chunk])
+        read(Math.max(from, chunk * CHUNK), Math.min(to, (chunk + 1) * CHUNK), found);
+    }
+    read(Math.max(from, chunk * CHUNK), to, found);
+  };
+  readWritten(0, deep, hold);
+  readWritten(deep, used, (target, _, value) => hold(target, Strength.weak, value));
+  readWritten(top, heapStart, hold);
   // Whole pages without a block are free, or belong to an allocator that is not traced.
   for (let index = 0, end = heapStart; index <= length; end = start[index] + size[index], index++) {
     const next = index < length ? start[index] : buffer.byteLength;

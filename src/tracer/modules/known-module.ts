@@ -13,6 +13,8 @@ export class KnownModule {
   manifest: Manifest | undefined;
   /** The original binary, kept only if it has debug data. */
   debugBytes: Uint8Array | undefined;
+  /** Of its static data, before any allocation: see constant-data.ts. */
+  dataChecksums: ArrayBuffer | undefined;
   /** What the module declares for its only memory. */
   maximumBytes: number | undefined;
   /** Of what was compiled. Only in Firefox, and only if we saw the bytes. */

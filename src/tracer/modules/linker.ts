@@ -10,6 +10,7 @@ import { HOOK_IMPORT, type HookCaller } from '../sources/hooks-router.ts';
 import { moduleHooks } from '../sources/module-hooks.ts';
 import type { Tracer } from '../tracer.ts';
 import type { Compiled } from './compiler.ts';
+import { checksumData } from './constant-data.ts';
 import type { KnownModule } from './known-module.ts';
 import type { NativeApi } from './native.ts';
 import { tapImports } from './tap-imports.ts';
@@ -118,6 +119,9 @@ export class Linker {
       connect(...HOOK_NAMES.slice(0, connect.length).map((name) => recorder[name]));
     }
     if (isTraced) {
+      // A memory that is new holds no pointer yet.
+      if (heap?.facts.source === 'none')
+        known.dataChecksums ??= checksumData(memory.buffer, known.manifest?.dataEnd ?? 0);
       if (heap) ledger.heaps.edit(heap.id).facts.source = 'module';
       threads.checkCoverage(destination);
     } else if (heap?.facts.source === 'module') {
