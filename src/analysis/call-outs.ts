@@ -1,6 +1,14 @@
 import { formatFrame } from '../symbols/format-frame.ts';
 import { ANONYMOUS } from '../symbols/stack-view.ts';
-import { type Bytes, type Heap, type ModuleId, NO_STACK, type Realm, type StackId } from '../trace/trace.ts';
+import {
+  type Bytes,
+  type Heap,
+  MIN_PILED_INSTANCES,
+  type ModuleId,
+  NO_STACK,
+  type Realm,
+  type StackId,
+} from '../trace/trace.ts';
 import { formatBytes, formatCount, plural } from './format.ts';
 import { type Group, groupSites } from './groups.ts';
 import { type HeapRow, listHeaps } from './heap-map.ts';
@@ -16,17 +24,15 @@ export interface CallOut {
   /** The place to blame, where there is one. */
   stack?: StackId;
   group?: Group;
-  /** How much is at stake. */
+  /** How much is known to be at stake. */
   bytes?: Bytes;
 }
 
-/** A few instances of a module may be a pool. */
-const MIN_INSTANCES = 5;
 /** A line may move the stack pointer a few times on purpose, to keep some scratch space. So may each of several lines. */
 const MIN_DROPS_OF_LINE = 5;
 const MIN_UNPLACED_DROPS = 16;
-/** A program's arguments stay on the stack too, one step each. */
-const HARMLESS_DRIFT = { drops: 50, bytes: 2000 };
+/** A program's arguments stay on the stack too, one small step each. A leak takes more steps than that, or more bytes. */
+const HARMLESS_DRIFT = { drops: 50, bytes: 4000 };
 const MAX_PER_KIND = 5;
 
 export function callOuts(selection: Selection): CallOut[] {
@@ -48,13 +54,17 @@ function pilingInstances({ realm, heap: chosen }: RealmSelection): CallOut[] {
     if (!piles.get(heap.module)?.push(heap)) piles.set(heap.module, [heap]);
   }
   return [...piles].flatMap(([module, heaps]): CallOut[] => {
-    if (heaps.length < MIN_INSTANCES || (chosen !== undefined && !heaps.includes(realm.heaps[chosen]))) return [];
+    if (heaps.length < MIN_PILED_INSTANCES || (chosen !== undefined && !heaps.includes(realm.heaps[chosen]))) return [];
     const bytes = heaps.reduce((sum, heap) => sum + heap.memoryBytes, 0);
     const { made, stack } = describeMakers(realm, heaps);
+    const isHeld = heaps.filter(({ held }) => held).length >= MIN_PILED_INSTANCES;
+    const advice = isHeld
+      ? 'Reuse one, or drop every reference to the old ones.'
+      : 'They may only be waiting for the garbage collector.';
     const message =
       `${formatCount(heaps.length)} instances of ${realm.modules[module].name} have not been collected, with ` +
-      `${formatBytes(bytes)} of linear memory between them. ${made}Reuse one, or drop every reference to the old ones.`;
-    return [{ kind: 'instances', realm, stack, bytes, message }];
+      `${formatBytes(bytes)} of linear memory between them. ${made}${advice}`;
+    return [{ kind: 'instances', realm, stack, bytes: isHeld ? bytes : undefined, message }];
   });
 }
 
@@ -89,21 +99,26 @@ function outerPlaceOf(realm: Realm, stack: StackId): string | undefined {
   return outer && formatFrame(outer, { short: true });
 }
 
-function driftingStack({ realm, name, heap: { stackPointer, collectedAt } }: HeapRow): CallOut[] {
-  if (!stackPointer || collectedAt !== undefined) return [];
+function driftingStack({ realm, name, heap }: HeapRow): CallOut[] {
+  const { stackPointer, collectedAt, module } = heap;
+  // An instance that is made for one task goes before its stack runs out.
+  const isOneOfMany = (): boolean => realm.heaps.some((other) => other !== heap && other.module === module);
+  if (!stackPointer?.drops || (collectedAt !== undefined && isOneOfMany())) return [];
   const { first, last, drops, leaks = [] } = stackPointer;
   const lines = byPlace(realm, leaks);
   const line = lines.find(({ count }) => count >= MIN_DROPS_OF_LINE);
   const unplaced = lines.reduce((left, { count }) => left - count, drops);
-  const isHarmless = drops < HARMLESS_DRIFT.drops && first - last < HARMLESS_DRIFT.bytes;
+  const mostAlike = leaks.reduce((most, { count }) => Math.max(most, count), 0) + unplaced;
+  const isHarmless = mostAlike < HARMLESS_DRIFT.drops && first - last < HARMLESS_DRIFT.bytes;
   if (last >= first || isHarmless || (!line && unplaced < MIN_UNPLACED_DROPS)) return [];
-  const culprit = line
-    ? `Stack leak: ${line.place} leaks ${formatBytes(Math.round(line.bytes / line.count))} of shadow stack at a time. `
+  const [worst] = lines.filter(({ count }) => line && count > 1).sort((a, b) => b.bytes - a.bytes);
+  const culprit = worst
+    ? `Stack leak: ${worst.place} leaks ${formatBytes(Math.round(worst.bytes / worst.count))} of shadow stack at a time. `
     : '';
   const message =
     `${culprit}The stack pointer of ${name} has sunk by ${formatBytes(first - last)} between calls, and the stack will ` +
     'overflow. Look for a stackAlloc with no stackRestore, or an exception thrown through Wasm.';
-  return [{ kind: 'stack-drift', realm, stack: line?.stack, bytes: first - last, message }];
+  return [{ kind: 'stack-drift', realm, stack: worst?.stack, bytes: first - last, message }];
 }
 
 /** It need not trap: it overwrites the data below it. If it did, the trap's own sentence tells of it. */

@@ -12,7 +12,7 @@ import { blamedStack, mergeAccesses, selectViolations, type ViolationRow } from 
 /** One thing that the user should know, in a sentence or two that name a line of theirs. */
 export interface Finding {
   /** `verdict` is the answer about leaks. */
-  kind: 'trap' | 'violations' | 'verdict' | CallOut['kind'];
+  kind: 'trap' | 'violations' | 'verdict' | 'peak' | CallOut['kind'];
   tone: 'error' | 'warning' | 'info';
   message: string;
   /** The place that the message names, where there is one. */
@@ -57,8 +57,11 @@ function rank(selection: Selection): Finding[] {
     ...trapFindings(false),
   ];
   // "No suspect" must not stand beside bad news.
-  const lead = bad.length > 0 ? bad : [calmFinding(selection)];
-  return [...lead, ...calls.filter((call) => !urgent.includes(call)).map(inTone('warning'))];
+  const warnings = calls.filter((call) => !urgent.includes(call)).map(inTone('warning'));
+  const peak = describePeak(selection);
+  if (bad.length > 0) return [...bad, ...warnings, ...(peak ? [{ kind: 'peak', tone: 'info', ...peak } as const] : [])];
+  const message = peak ? `${verdict(selection)} ${peak.message}` : verdict(selection);
+  return [{ kind: 'verdict', tone: 'info', ...peak, message }, ...warnings];
 }
 
 function inTone(tone: Finding['tone']): (call: CallOut) => Finding {
@@ -67,11 +70,6 @@ function inTone(tone: Finding['tone']): (call: CallOut) => Finding {
 
 function leakFinding(selection: Selection, realm: Realm, stack: StackId): Finding {
   return { kind: 'verdict', tone: 'error', message: verdict(selection), realm, stack };
-}
-
-function calmFinding(selection: Selection): Finding {
-  const message = [verdict(selection), describePeak(selection)].filter(Boolean).join(' ');
-  return { kind: 'verdict', tone: 'info', message };
 }
 
 /** Names the line with the most violations of one kind, and counts the others. */

@@ -1,4 +1,4 @@
-import type { Bytes } from '../trace/trace.ts';
+import type { Bytes, Realm, StackId } from '../trace/trace.ts';
 import { formatBlocks } from './format.ts';
 import { type Group, groupSites } from './groups.ts';
 import type { Selection } from './select.ts';
@@ -20,9 +20,10 @@ export function peakLines(selection: Selection): Group[] {
     .filter((line, rank) => rank === 0 || line.bytesAtPeak >= MIN_SHARE * bytesAtPeak);
 }
 
-export function describePeak(selection: Selection): string | undefined {
+export function describePeak(selection: Selection): { message: string; realm: Realm; stack: StackId } | undefined {
   const [line] = peakLines(selection);
   if (!line) return undefined;
   const { realm, site } = line.sites.reduce((most, row) => (row.bytesAtPeak > most.bytesAtPeak ? row : most));
-  return `At the peak, ${placeOf(realm, site.stack)} held ${formatBlocks(line, 'bytesAtPeak', 'countAtPeak')}.`;
+  const held = formatBlocks(line, 'bytesAtPeak', 'countAtPeak');
+  return { message: `At the peak, ${placeOf(realm, site.stack)} held ${held}.`, realm, stack: site.stack };
 }

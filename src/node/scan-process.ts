@@ -21,6 +21,8 @@ const MOST_CONTEXTS = 8;
 /** Scans this thread with the best evidence that the runtime gives, and leaves the result in the ledger. Never throws. */
 export function scanProcess(tracer: Scanned, options: { atExit?: boolean; onProgress?: OnProgress } = {}): void {
   try {
+    // First, since looking at a memory keeps it alive until the job ends.
+    if (canTakeSnapshot()) tracer.memories.reviewInstances(collectGarbage);
     const quietWork = quietWorkOf(tracer);
     const heaps = openHeaps(tracer);
     const references = heaps.length > 0 ? findReferences(tracer, heaps, options.onProgress) : undefined;
@@ -35,6 +37,15 @@ export function canTakeSnapshot(): boolean {
   const { process } = globalThis;
   const isNode = process?.versions?.node && !process.versions.deno && !process.versions.bun;
   return Boolean(isNode && process.features?.inspector && process.getBuiltinModule);
+}
+
+function collectGarbage(): void {
+  const { gc } = globalThis as { gc?: () => void };
+  const { setFlagsFromString } = process.getBuiltinModule('node:v8');
+  if (!gc) setFlagsFromString('--expose-gc');
+  const collect = gc ?? process.getBuiltinModule('node:vm').runInNewContext('gc');
+  if (!gc) setFlagsFromString('--no-expose-gc');
+  collect();
 }
 
 export function isInCall(): boolean {

@@ -81,6 +81,7 @@ export const HeapSchema = v.object({
   shared: v.boolean(),
   lowestAddress: v.optional(amount),
   createdStack: v.optional(stack),
+  held: v.optional(v.boolean()),
   maximumBytes: v.optional(amount),
   stackPointer: v.optional(
     v.object({

@@ -118,6 +118,8 @@ export interface Heap extends Counters {
   lowestAddress?: Address;
   /** Where JavaScript made its memory, or else its first instance. */
   createdStack?: StackId;
+  /** It has outlived a garbage collection. */
+  held?: boolean;
   /** The size past which the module does not let it grow. */
   maximumBytes?: Bytes;
   stackPointer?: StackPointer;
@@ -126,6 +128,9 @@ export interface Heap extends Counters {
   failure?: Failure;
   trap?: Trap;
 }
+
+/** Fewer instances of a module may be a pool. */
+export const MIN_PILED_INSTANCES = 5;
 
 /** The shadow stack's pointer, read between calls. */
 export interface StackPointer {

@@ -1,7 +1,14 @@
 import type { HeapLedger } from '../heap/heap-ledger.ts';
 import type { Ledger } from '../heap/ledger.ts';
 import { LEDGER_LIMITS, limitNote } from '../heap/limits.ts';
-import { type HeapId, type ModuleId, NO_STACK, type StackId } from '../trace/trace.ts';
+import {
+  type HeapId,
+  MIN_PILED_INSTANCES,
+  type ModuleId,
+  NO_STACK,
+  type Overflow,
+  type StackId,
+} from '../trace/trace.ts';
 import { ShadowStack } from './faults/shadow-stack.ts';
 
 /**
@@ -23,11 +30,19 @@ export function isShared(memory: WebAssembly.Memory): boolean {
 export class Memories {
   private readonly ledger: Ledger;
   private readonly heaps = new WeakMap<WebAssembly.Memory, HeapLedger>();
-  private readonly shadowStacks = new WeakMap<WebAssembly.Memory, ShadowStack>();
+  private readonly stackPointers = new WeakMap<WebAssembly.Memory, () => number>();
+  private readonly shadowStacks = new Map<HeapId, ShadowStack>();
   private readonly references = new Map<HeapId, WeakRef<WebAssembly.Memory>>();
+  /**
+   * For each memory, an object that nobody holds, and that our weak references pin whenever they pin the memory. A memory
+   * that outlives its decoy is held by the app. Any other may only be waiting for the collector.
+   */
+  private readonly decoys = new Map<HeapId, WeakRef<object>>();
   /** Older workerd has neither this nor WeakRef. */
   private readonly collector =
     globalThis.FinalizationRegistry && new FinalizationRegistry<HeapLedger>((heap) => this.collected(heap));
+  private readonly decoyCollector =
+    globalThis.FinalizationRegistry && new FinalizationRegistry<HeapLedger>((heap) => this.outlivedDecoy(heap));
   private pins = 0;
 
   constructor(ledger: Ledger) {
@@ -44,10 +59,13 @@ export class Memories {
     const heap = this.ledger.addHeap('none', module, isShared(memory));
     heap.resize(memory.buffer.byteLength, NO_STACK);
     this.heaps.set(memory, heap);
+    const decoy = {};
     this.collector?.register(memory, heap);
+    this.decoyCollector?.register(decoy, heap);
     if (globalThis.WeakRef && this.pins < PINS_PER_JOB) {
       if (this.pins++ === 0) void Promise.resolve().then(() => this.unpin());
       this.references.set(heap.id, new WeakRef(memory));
+      this.decoys.set(heap.id, new WeakRef(decoy));
     }
     return heap;
   }
@@ -57,7 +75,31 @@ export class Memories {
   }
 
   memoryOf(heap: HeapId): WebAssembly.Memory | undefined {
+    this.decoys.get(heap)?.deref();
     return this.references.get(heap)?.deref();
+  }
+
+  /** Where a module has many instances, finds out now which of them the app holds. No other memory is let go. */
+  reviewInstances(collectGarbage: () => void): void {
+    const byModule = new Map<ModuleId | undefined, HeapLedger[]>();
+    for (const heap of this.ledger.heaps.rows) {
+      const { module, collectedAt } = heap.facts;
+      if (collectedAt === undefined && !byModule.get(module)?.push(heap)) byModule.set(module, [heap]);
+    }
+    const isPile = (heaps: HeapLedger[]): boolean => heaps.length >= MIN_PILED_INSTANCES;
+    const unproven = [...byModule.values()]
+      .filter(isPile)
+      .flat()
+      .filter(({ facts }) => !facts.held);
+    if (unproven.length === 0) return;
+    const reviewed = new Set(unproven.map(({ id }) => id));
+    for (const id of this.references.keys()) if (!reviewed.has(id)) this.memoryOf(id);
+    collectGarbage();
+    for (const heap of unproven) {
+      if (!this.references.has(heap.id) || this.decoys.get(heap.id)?.deref()) continue;
+      if (this.memoryOf(heap.id)) this.outlivedDecoy(heap);
+      else this.collected(heap);
+    }
   }
 
   /** Grows a memory from JavaScript, as Emscripten does, and records who asked. */
@@ -72,41 +114,53 @@ export class Memories {
   /** For a memory's first instance only: side modules share its stack, and their moves would look like its own. */
   watchStack(memory: WebAssembly.Memory, read: unknown, dataEnd = 0): ShadowStack | undefined {
     const heap = this.heaps.get(memory);
-    if (!heap || typeof read !== 'function' || this.shadowStacks.has(memory)) return undefined;
-    const shadow = new ShadowStack(
-      () => Number(read()),
-      dataEnd,
-      () => heap.memoryBytes,
-    );
-    this.shadowStacks.set(memory, shadow);
+    if (!heap || typeof read !== 'function' || this.shadowStacks.has(heap.id)) return undefined;
+    const shadow = new ShadowStack(Number(read()), dataEnd, heap);
+    this.stackPointers.set(memory, () => Number(read()));
+    this.shadowStacks.set(heap.id, shadow);
     return shadow;
   }
 
-  shadowStackOf(heap: HeapId): ShadowStack | undefined {
-    const memory = this.memoryOf(heap);
-    return memory && this.shadowStacks.get(memory);
+  /** Call it after a trap, which leaves the stack pointer where it was. `stack` is the trap's. */
+  overflowOf(heap: HeapId, stack: StackId): Overflow | undefined {
+    const [memory, shadow] = [this.memoryOf(heap), this.shadowStacks.get(heap)];
+    const pointer = memory && this.stackPointers.get(memory)?.();
+    if (pointer !== undefined) shadow?.trapped(pointer, stack);
+    return shadow?.overflow;
   }
 
   /** Reads what no hook reports. */
   poll(isAtRest: () => boolean): void {
-    const { heaps } = this.ledger;
     for (const id of this.references.keys()) {
       const memory = this.memoryOf(id);
-      if (!memory) continue;
-      heaps.rows[id].resize(memory.buffer.byteLength, NO_STACK);
-      const shadow = this.shadowStacks.get(memory);
-      const stackPointer = shadow?.poll(isAtRest);
-      if (stackPointer) heaps.edit(id).facts.stackPointer = stackPointer;
-      if (shadow?.overflow && !heaps.rows[id].facts.overflow) heaps.edit(id).facts.overflow = shadow.overflow;
+      if (memory) this.ledger.heaps.rows[id].resize(memory.buffer.byteLength, NO_STACK);
+      if (memory) this.pollStack(id, this.stackPointers.get(memory)?.(), isAtRest);
+      else this.pollStack(id, undefined, () => true);
     }
+  }
+
+  private pollStack(id: HeapId, pointer: number | undefined, isAtRest: () => boolean): void {
+    const { heaps } = this.ledger;
+    const shadow = this.shadowStacks.get(id);
+    const stackPointer = shadow?.poll(pointer, isAtRest);
+    if (stackPointer) heaps.edit(id).facts.stackPointer = stackPointer;
+    if (shadow?.overflow && !heaps.rows[id].facts.overflow) heaps.edit(id).facts.overflow = shadow.overflow;
   }
 
   private unpin(): void {
     this.pins = 0;
   }
 
+  private outlivedDecoy({ id, facts }: HeapLedger): void {
+    this.decoys.delete(id);
+    if (facts.collectedAt === undefined) this.ledger.heaps.edit(id).facts.held = true;
+  }
+
   private collected(heap: HeapLedger): void {
-    this.references.delete(heap.id);
+    if (heap.facts.collectedAt !== undefined) return;
+    this.pollStack(heap.id, undefined, () => true);
+    for (const map of [this.references, this.decoys, this.shadowStacks]) map.delete(heap.id);
+    delete heap.facts.held;
     heap.collect();
   }
 }

@@ -34,7 +34,7 @@ export class Tracer {
   readonly traps = new Traps({
     ledger: this.ledger,
     locate: (frames) => this.stacks.locate(frames),
-    shadowStackOf: (heap) => this.memories.shadowStackOf(heap),
+    overflowOf: (heap, stack) => this.memories.overflowOf(heap, stack),
   });
   readonly stackModes = new StackModes(
     this.ledger,

@@ -74,6 +74,20 @@ describe('a trap', () => {
     expect(verdict).toMatch(expected);
   });
 
+  test("has its line though a panic fills the error's ten frames, and not the line of an earlier one", async () => {
+    const { verdict } = await run(`function probe() { try { wasm.panic(20); } catch {} }
+      function save() { wasm.panic(20); }
+      probe(); save();`);
+    expect(verdict).toMatch(/^Trap: faulty trapped in save \(app\.mjs:3:\d+\): unreachable\. If/);
+  });
+
+  test("is found as the cause of the app's own error", async () => {
+    const { verdict } =
+      await run(`function save() { try { wasm.read(-1); } catch (cause) { throw new Error('No.', { cause }); } }
+      save();`);
+    expect(verdict).toMatch(/^Trap: faulty trapped in save/);
+  });
+
   test("is not what the app's own error is, even thrown through Wasm", async () => {
     const { kinds, code } = await run('wasm.malloc(8); wasm.refuse();');
     expect([code, kinds]).toEqual([1, ['verdict']]);
@@ -89,6 +103,7 @@ describe('the shadow stack', () => {
 
   test.each([
     ['scratch that is never given back', 'wasm.stackAlloc(16);', 16],
+    ['a panic', 'try { wasm.panic(1); } catch {}', 32],
     ['an exception', 'try { wasm.refuse(); } catch {}', 48],
     ['an exception under scratch', 'wasm.add(-16); try { wasm.refuse(); } catch {} finally { wasm.add(16); }', 48],
   ])('leaks by %s, and the line is named', async (_, body, bytes) => {
@@ -121,6 +136,11 @@ describe('instances', () => {
     expect(verdict).toMatch(
       /^51 instances of faulty .* 13\.4 MB .* 50 were made in open \(app\.mjs:2:\d+\), under pack/,
     );
+  });
+
+  test('that the app has dropped are not accused', async () => {
+    const { kinds } = await run(`for (let i = 0; i < 50; i++) { load().malloc(8); await new Promise(setImmediate); }`);
+    expect(kinds[0]).toBe('verdict');
   });
 
   test('that are made in a callback are traced to their first use', async () => {

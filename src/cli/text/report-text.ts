@@ -24,7 +24,7 @@ export function reportText(selection: Selection, style: Style, top?: number): st
   const [headline, ...others] = findings(selection);
   // The list of violations says more than their summary.
   const alsoBad = others.filter(({ tone, kind }) => tone === 'error' && kind !== 'violations');
-  const notes = [...others.filter(({ tone }) => tone !== 'error').map(({ message }) => message), ...selection.notes];
+  const notes = [...others.filter(({ tone }) => tone === 'warning').map(({ message }) => message), ...selection.notes];
   const suspectCount = findSuspects(selection).length;
   const layOut = (siteLimit: number, limit: number): string[] =>
     sections(

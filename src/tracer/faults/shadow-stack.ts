@@ -38,11 +38,11 @@ export class ShadowStack {
 
   /** `dataEnd` is where the module's initialised data ends. Rust puts the stack below that, and C above. */
   constructor(
-    private readonly read: () => number,
+    pointer: number,
     dataEnd: Address,
-    private readonly memoryBytes: () => Bytes,
+    private readonly heap: { memoryBytes: Bytes },
   ) {
-    this.top = this.addressOf(read());
+    this.top = this.addressOf(pointer);
     this.floor = dataEnd < this.top ? dataEnd : 0;
   }
 
@@ -64,14 +64,16 @@ export class ShadowStack {
     if (pointer < this.level()) this.lower(this.level(), pointer, true, takeStack);
   }
 
-  /** After a trap, which leaves the pointer where it was. */
-  trapped(stack: StackId): void {
-    this.checkFloor(this.addressOf(this.read()), () => stack);
+  trapped(pointer: number, stack: StackId): void {
+    this.checkFloor(this.addressOf(pointer), () => stack);
   }
 
-  /** Undefined if it stands where it stood, or if Wasm is running, when it means nothing. */
-  poll(isAtRest: () => boolean): StackPointer | undefined {
-    const pointer = this.addressOf(this.read());
+  /**
+   * Undefined if it stands where it stood, or if Wasm is running, when it means nothing. With no `value`, as when the
+   * instance is gone, it is where it was last seen.
+   */
+  poll(value: number | undefined, isAtRest: () => boolean): StackPointer | undefined {
+    const pointer = value === undefined ? this.level() : this.addressOf(value);
     // Above the top is another stack, as of a fibre.
     if (pointer === this.last || pointer > this.top || !isAtRest()) return undefined;
     this.last = pointer;
@@ -123,7 +125,7 @@ export class ShadowStack {
 
   /** Wasm's numbers arrive signed. A negative one is an address above 2 GB, or a pointer that has passed 0. */
   private addressOf(value: number): Address {
-    return value < 0 && value + 2 ** 32 <= this.memoryBytes() ? value + 2 ** 32 : value;
+    return value < 0 && value + 2 ** 32 <= this.heap.memoryBytes ? value + 2 ** 32 : value;
   }
 
   private leaks(): NonNullable<StackPointer['leaks']> {

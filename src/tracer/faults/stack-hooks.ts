@@ -5,11 +5,12 @@ import type { ShadowStack } from './shadow-stack.ts';
 
 export type StackHookName = 'stackMoved' | 'throwing';
 
-/** What wasm/rewrite/stack-moves.ts calls. With no `shadow`, as in a thread that borrows its heap, they do nothing. */
+/** What wasm/rewrite/stack-moves.ts calls. With no `shadow`, as in a thread that borrows its heap, moves are ignored. */
 export function stackHooks(
   shadow: ShadowStack | undefined,
   captureStack: (above: Callee) => StackId,
   stacks: Pick<StackTable, 'parent'>,
+  onExit: (takeStack: () => StackId) => void,
 ): Record<StackHookName, (...args: (number | bigint)[]) => void> {
   const stackOfMove = (): StackId => captureStack(stackMoved);
   // Its innermost frame is the function that was added to make the report.
@@ -25,7 +26,13 @@ export function stackHooks(
 
   function throwing(pointer: number | bigint): void {
     try {
-      shadow?.throwing(Number(pointer), stackOfThrow);
+      let stack: StackId | undefined;
+      const takeOnce = (): StackId => {
+        stack ??= stackOfThrow();
+        return stack;
+      };
+      shadow?.throwing(Number(pointer), takeOnce);
+      onExit(takeOnce);
     } catch {
       // As above.
     }

@@ -1,32 +1,53 @@
 import type { Ledger } from '../../heap/ledger.ts';
 import { clipped } from '../../heap/limits.ts';
 import { type ParsedFrame, parseStack } from '../../symbols/parse-stack.ts';
-import { type Frame, type HeapId, type Milliseconds, NO_SITE, NO_STACK, type StackId } from '../../trace/trace.ts';
-import type { ShadowStack } from './shadow-stack.ts';
+import {
+  type Frame,
+  type HeapId,
+  type Milliseconds,
+  NO_SITE,
+  NO_STACK,
+  type Overflow,
+  type StackId,
+} from '../../trace/trace.ts';
 
 /** An app that traps in a loop must not pay for each. The count is then a lower bound, as it is anyway. */
 const MOST_PENDING = 100;
+/** C++ and `longjmp` can leave a module thousands of times a second. */
+const MOST_EXITS = 1000;
+const MOST_CAUSES = 5;
 /** V8's and SpiderMonkey's words for the end of the engine's own stack. */
 const CALL_STACK = /^Maximum call stack size exceeded|^too much recursion/;
+
+/** A module's throw or trap. */
+interface Exit {
+  stack: StackId;
+  /** Whether all exits since the last error that was seen had this stack. */
+  isOnly: boolean;
+}
 
 interface Sighting {
   time: Milliseconds;
   uncaught: boolean;
+  /** The last one before it was seen. */
+  exit: Exit | undefined;
 }
 
 export interface TrapContext {
   ledger: Ledger;
   /** As it would be in the original file. */
   locate(frames: ParsedFrame[]): Frame[];
-  shadowStackOf(heap: HeapId): ShadowStack | undefined;
+  overflowOf(heap: HeapId, stack: StackId): Overflow | undefined;
 }
 
 /** Notes the errors with which modules trap or abort. */
 export class Traps {
   private readonly pending = new Map<Error, Sighting>();
-  /** For each error seen: the heap whose first trap it was, if it was. */
-  private readonly seen = new WeakMap<Error, HeapId | undefined>();
+  /** For each error seen, if it was a heap's first trap: that heap, and its stack should it go uncaught. */
+  private readonly seen = new WeakMap<Error, { heap: HeapId; stack: StackId } | undefined>();
   private readonly trapped = new Set<HeapId>();
+  private exitsLeft = MOST_EXITS;
+  private exit: Exit | undefined;
   private runtimeError: object | undefined;
 
   constructor(private readonly context: TrapContext) {}
@@ -53,18 +74,26 @@ export class Traps {
     });
   }
 
+  /** A module is about to throw or trap. The error will keep ten frames, which a panic fills, so the stack is taken now. */
+  readonly noteExit = (takeStack: () => StackId): void => {
+    const stack = this.exitsLeft-- > 0 ? takeStack() : NO_STACK;
+    this.exit = { stack, isOnly: !this.exit || (this.exit.isOnly && this.exit.stack === stack) };
+  };
+
   /** Takes anything that was thrown, and never throws. Errors are read later, since this may run while one is printed. */
   see(thrown: unknown, uncaught: boolean): void {
     try {
-      if (!this.mayBeTrap(thrown)) return;
+      const error = uncaught ? this.trapBehind(thrown) : (thrown as Error);
+      if (!error || error === this.runtimeError) return;
       const { ledger } = this.context;
-      const [sighting, heap] = [this.pending.get(thrown), this.seen.get(thrown)];
+      const [sighting, first] = [this.pending.get(error), this.seen.get(error)];
       if (sighting) sighting.uncaught ||= uncaught;
-      else if (heap !== undefined && uncaught) this.markUncaught(heap);
-      else if (!this.seen.has(thrown) && (uncaught || this.pending.size < MOST_PENDING)) {
+      else if (first && uncaught) this.markUncaught(first.heap, first.stack);
+      else if (!this.seen.has(error) && (uncaught || this.pending.size < MOST_PENDING)) {
         if (this.pending.size === 0) void Promise.resolve().then(() => this.poll());
-        this.pending.set(thrown, { time: ledger.now(), uncaught });
-        this.seen.set(thrown, undefined);
+        this.pending.set(error, { time: ledger.now(), uncaught, exit: this.exit });
+        this.exit = undefined;
+        this.seen.set(error, undefined);
       }
     } catch {
       // A proxy, or no room on the stack.
@@ -88,24 +117,29 @@ export class Traps {
     }
   }
 
-  private mayBeTrap(thrown: unknown): thrown is Error {
-    if (typeof thrown !== 'object' || thrown === null) return false;
-    const isRuntimeError = Object.prototype.isPrototypeOf.call(this.runtimeError ?? {}, thrown);
-    return isRuntimeError || CALL_STACK.test(Object.getOwnPropertyDescriptor(thrown, 'message')?.value);
+  /** By name, since it may come from a worker or another context. The app may have made it the cause of an error of its own. */
+  private trapBehind(thrown: unknown): Error | undefined {
+    let error = thrown as Error | undefined;
+    for (let left = MOST_CAUSES; left > 0 && typeof error === 'object' && error !== null; left--) {
+      if (error.name === 'RuntimeError' || CALL_STACK.test(error.message)) return error;
+      error = error.cause as Error | undefined;
+    }
+    return undefined;
   }
 
-  private markUncaught(heap: HeapId): void {
+  private markUncaught(heap: HeapId, stack: StackId): void {
     const { facts } = this.context.ledger.heaps.edit(heap);
-    if (facts.trap) facts.trap = { ...facts.trap, uncaught: true };
+    if (facts.trap) facts.trap = { ...facts.trap, stack, uncaught: true };
   }
 
-  private record(error: Error, { time, uncaught }: Sighting): void {
-    const { ledger, locate, shadowStackOf } = this.context;
+  private record(error: Error, { time, uncaught, exit }: Sighting): void {
+    const { ledger, locate, overflowOf } = this.context;
     const message = String(error.message);
     const frames = locate(parseStack(String(error.stack)));
-    // JavaScript that recurses without end may happen to be called by Wasm.
-    const innermost = CALL_STACK.test(message) ? frames[0] : frames.find(({ wasm }) => wasm);
-    const found = innermost?.wasm && this.heapOf(innermost.wasm.module, time);
+    const inWasm = frames.flatMap(({ wasm }) => wasm ?? []);
+    // JavaScript that recurses without end may happen to call Wasm, or be called by it.
+    if (CALL_STACK.test(message) && 2 * inWasm.length < frames.length) return;
+    const found = inWasm[0] && this.heapOf(inWasm[0].module, time);
     if (!found) return;
     const { facts } = ledger.heaps.edit(found.heap);
     if (facts.trap) {
@@ -113,13 +147,17 @@ export class Traps {
       return;
     }
     const shown = isFormattedByApp() ? frames.map(asResolved) : frames;
-    const stack = ledger.stacks.stackId(shown.map((frame) => ledger.stacks.frameId(frame)));
-    shadowStackOf(found.heap)?.trapped(stack);
+    const left = exit && ledger.stacks.framesOf(exit.stack)[0]?.wasm;
+    const isExit = left?.module === inWasm[0].module && left?.offset === inWasm[0].offset;
+    const printed = ledger.stacks.stackId(shown.map((frame) => ledger.stacks.frameId(frame)));
+    const whole = exit && isExit ? exit.stack : printed;
+    // The app may have kept a caught error while other exits came and went.
+    const stack = uncaught || exit?.isOnly ? whole : printed;
     const { failure } = facts;
-    const overflow = shadowStackOf(found.heap)?.overflow;
+    const overflow = overflowOf(found.heap, stack);
     const causes = { ...(failure && { failure }), ...(overflow && { overflow }) };
     facts.trap = { count: 1, time, message: clipped(message), uncaught, stack, callerStack: found.stack, ...causes };
-    this.seen.set(error, found.heap);
+    this.seen.set(error, { heap: found.heap, stack: whole });
     this.trapped.add(found.heap);
   }
 

@@ -110,7 +110,12 @@ export class Linker {
       const source = ++this.sources;
       const stacks = stackModes.forInstance(known, exports, destination, this.tracer.log.answers);
       const shadow = memories.watchStack(memory, exports[HiddenExport.stackPointer], known.manifest.dataEnd);
-      const moves = stackHooks(shadow, (above) => this.tracer.captureStack(above), ledger.stacks);
+      const moves = stackHooks(
+        shadow,
+        (above) => this.tracer.captureStack(above),
+        ledger.stacks,
+        this.tracer.traps.noteExit,
+      );
       const recorder = this.recorders.instantiate(known.manifest.is64 ?? false, {
         hooks: { ...moduleHooks(this.tracer, { source, module: known, memory, destination, stacks }), ...moves },
         log: { memory: this.tracer.log.memory, heap: heap?.id ?? 0, source, mode: RecorderMode[ledger.info.stackMode] },

@@ -96,11 +96,13 @@ export class ModuleRegistry {
   }
 
   /** Node shows which file it has imported as an ES module only when it makes the instance. */
-  nameAfterImport(known: KnownModule, { scripts }: Origin): void {
-    const url = importedFile(scripts);
-    const name = fileNameOf(url);
-    if (!url || !name || this.ledger.modules.rows[known.id].url) return;
-    Object.assign(this.ledger.modules.edit(known.id), { name: clipped(name), url: clipped(url, LEDGER_LIMITS.url) });
+  nameAfterImport(known: KnownModule, { caller, scripts }: Origin): void {
+    const row = this.ledger.modules.rows[known.id];
+    const url = row.url ? undefined : importedFile(scripts);
+    // With `import source` it never does, and the script that makes the instance lends its name.
+    const name = fileNameOf(url) ?? (row.name === `module-${known.id}` ? nameAfterLoader(caller) : undefined);
+    if (name) this.ledger.modules.edit(known.id).name = clipped(name);
+    if (url) row.url = clipped(url, LEDGER_LIMITS.url);
   }
 
   giveUp(known: KnownModule, error: unknown): void {

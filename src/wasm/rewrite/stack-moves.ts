@@ -1,16 +1,18 @@
 // A function puts the shadow stack's pointer back when it returns. Only two things can leave it lower for good, and both
-// are reported: glue that moves it through an export, and a call of an import that throws instead of returning.
+// are reported: glue that moves it through an export, and an exception or a trap that leaves the module.
 
 import { External, Op } from '../opcodes.ts';
 import { instructionsOf, type WasmModule } from '../read-module.ts';
 import { call, globalGet, localGet, localSet } from './assembler.ts';
-import type { CallGraph } from './call-graph.ts';
+import { type CallGraph, isDirect } from './call-graph.ts';
 import type { CallHook } from './hooks.ts';
 import { callsImport } from './import-calls.ts';
 import type { ModuleEdit } from './module-edit.ts';
 
 /** In bytes of code. Even unoptimised, `stackAlloc` and its kin are a few instructions. */
 const LONGEST_MOVER = 100;
+/** A function that does nothing but trap. Rust calls its own as if it could return. */
+const LONGEST_ABORT = 4;
 
 /** Reports each move by an export such as `stackAlloc` or `stackRestore`. */
 export function reportStackMoves(edit: ModuleEdit, pointer: number, callHook: CallHook): void {
@@ -28,21 +30,37 @@ export function reportStackMoves(edit: ModuleEdit, pointer: number, callHook: Ca
   }
 }
 
-/** Reports where the pointer stands before each call of an import that does not return. It decodes the whole module. */
+/**
+ * Reports where the pointer stands before each call of an import that does not return, and before the trap that ends a
+ * panic. It decodes the whole module.
+ */
 export function reportThrows(edit: ModuleEdit, graph: CallGraph, pointer: number, callHook: CallHook): void {
   const { module } = edit;
-  const throws = [...module.functionTypes.keys()]
-    .filter((index) => !isReplaced(edit, index))
-    .flatMap((index) =>
-      graph
-        .callsOf(index)
-        .filter((site) => graph.isDeadEnd(site) && callsImport(module, site))
-        .map(({ start }) => ({ index, start })),
-    );
+  const throws: { index: number; start: number }[] = [];
+  const neverReturning = new Set<number>();
+  for (const index of module.functionTypes.keys()) {
+    const body = module.bodies[index - module.importedFunctionCount];
+    if (body && body.end - body.start <= LONGEST_ABORT) neverReturning.add(index);
+    for (const site of graph.callsOf(index)) {
+      if (!isDirect(site) || !graph.isDeadEnd(site)) continue;
+      if (callsImport(module, site)) throws.push({ index, start: site.start });
+      else if (site.target >= module.importedFunctionCount) neverReturning.add(site.target);
+    }
+  }
+  for (const index of neverReturning) throws.push(...trapsIn(module, index).map((start) => ({ index, start })));
   if (throws.length === 0) return;
   // One function for all, since C++ can have tens of thousands of such calls.
   const report = call(edit.addFunction([], [], callHook(undefined, 'throwing', { pointer: globalGet(pointer) })));
-  for (const { index, start } of throws) edit.edit(index).insert(start, report);
+  const replaced = new Set([...new Set(throws.map(({ index }) => index))].filter((index) => isReplaced(edit, index)));
+  for (const { index, start } of throws) if (!replaced.has(index)) edit.edit(index).insert(start, report);
+}
+
+function trapsIn(module: WasmModule, index: number): number[] {
+  const starts: number[] = [];
+  for (const code = instructionsOf(module, index); !code.done; ) {
+    if (code.next() === Op.unreachable) starts.push(code.start);
+  }
+  return starts;
 }
 
 /** An allocator's entry, whose code has given way to a wrapper. */
