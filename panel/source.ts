@@ -2,7 +2,7 @@ import type { ReadonlySignal } from '@preact/signals';
 import type { RealmInfo, SourceLocation, Trace } from '../src/trace/trace.ts';
 import type { Settings } from '../src/tracer/settings.ts';
 
-/** Where the panel's data comes from: a live tab or a trace file. */
+/** Where the panel's data comes from: a live tab, a running command or a trace file. */
 export interface Source {
   /**
    * Gets a new `Trace` object on every change; the realms inside may be the same objects, changed in place.
@@ -15,8 +15,10 @@ export interface Source {
   readonly symbolsVersion: ReadonlySignal<number>;
   /** Applies an unstripped build or a map. Returns a sentence for the user; throws with the reason if it does not fit. */
   supplySymbols(file: { name: string; bytes: Uint8Array }): string;
-  /** Absent for a file. */
+  /** For a tab. */
   readonly live?: LiveControls;
+  /** For a command under `run --live`. */
+  readonly command?: RunningControls;
 }
 
 export type TracingStatus =
@@ -53,8 +55,15 @@ export interface ScanControls {
 }
 
 /** An action that rejects has its error's message shown to the user. */
-export interface LiveControls {
+export interface RunningControls {
   readonly status: ReadonlySignal<TracingStatus>;
+  clear(): Promise<void>;
+  mark(name: string): Promise<void>;
+  /** Find leaks. */
+  readonly scan?: ScanControls;
+}
+
+export interface LiveControls extends RunningControls {
   /** Remembers the site and reloads the page. Called within the user's click. */
   start(): Promise<void>;
   stop(): Promise<void>;
@@ -62,11 +71,6 @@ export interface LiveControls {
   readonly settings: ReadonlySignal<Settings>;
   /** Remembers the settings for the site, and reloads the page if it is being traced. */
   configure(settings: Settings): Promise<void>;
-
-  clear(): Promise<void>;
-  mark(name: string): Promise<void>;
-  /** Find leaks. */
-  readonly scan?: ScanControls;
 
   /** Whether the realms of earlier documents stay after a reload or a navigation. */
   readonly preserve: ReadonlySignal<boolean>;

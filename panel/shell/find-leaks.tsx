@@ -7,7 +7,7 @@ import { IconButton } from '../widgets/controls.tsx';
 /** Absent where the source cannot scan. */
 export function FindLeaks({ disabled }: { disabled: boolean }): VNode | null {
   const store = useStore();
-  const scan = store.live?.scan;
+  const scan = store.running?.scan;
   if (!scan) return null;
   return (
     <IconButton

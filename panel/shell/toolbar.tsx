@@ -2,7 +2,7 @@ import type { VNode } from 'preact';
 import { EXPORT_FORMATS, type ExportFormat } from '../../src/analysis/exports/export-profile.ts';
 import { MEASURES } from '../../src/analysis/figures.ts';
 import { listMarks } from '../../src/analysis/time.ts';
-import type { LiveControls } from '../source.ts';
+import type { RunningControls } from '../source.ts';
 import { useStore } from '../state/context.ts';
 import { openTrace, saveProfile, saveTrace } from '../state/file-actions.ts';
 import { Checkbox, IconButton, Popover } from '../widgets/controls.tsx';
@@ -22,11 +22,11 @@ const FORMAT_TITLES: Record<ExportFormat, string> = {
 
 export function Toolbar(): VNode {
   const store = useStore();
-  const { live, settingsShown } = store;
+  const { live, running, settingsShown } = store;
   const empty = !hasContent(store.trace.value);
   return (
     <div class="toolbar">
-      {live && <LiveButtons live={live} empty={empty} />}
+      {running && <LiveButtons running={running} empty={empty} />}
       {store.opened.value && (
         <div class="group opened">
           <span class="clipped">{store.opened.value.name.value}</span>
@@ -79,26 +79,26 @@ export function Toolbar(): VNode {
   );
 }
 
-function LiveButtons({ live, empty }: { live: LiveControls; empty: boolean }): VNode {
+function LiveButtons({ running, empty }: { running: RunningControls; empty: boolean }): VNode {
   const store = useStore();
-  const { activity, paused } = store;
-  const { state } = live.status.value;
+  const { live, activity, paused } = store;
+  const { state } = running.status.value;
   const on = state !== 'off' && state !== 'unavailable';
   const clear = async (): Promise<void> => {
-    await live.clear();
+    await running.clear();
     store.range.value = undefined;
     store.setPaused(false);
   };
   const mark = async (): Promise<void> => {
     const names = new Set(listMarks(store.source.value.trace.value).map(({ name }) => name));
     const name = `Mark ${names.size + 1}`;
-    await live.mark(name);
+    await running.mark(name);
     activity.announce(`Added ${name}.`);
   };
   return (
     <div class="group">
       {/* With nothing to show, the welcome screen has the button that starts. */}
-      {(on || (state === 'off' && !empty)) && (
+      {live && (on || (state === 'off' && !empty)) && (
         <IconButton
           icon={on ? 'stop' : 'record'}
           label={on ? 'Stop tracing' : 'Start tracing'}
@@ -113,15 +113,22 @@ function LiveButtons({ live, empty }: { live: LiveControls; empty: boolean }): V
         disabled={empty}
         onClick={() => store.setPaused(!paused.value)}
       />
-      <IconButton icon="clear" label="Clear" disabled={empty} onClick={() => activity.attempt(clear)} />
+      <IconButton
+        icon="clear"
+        label="Clear"
+        disabled={empty || !(live || on)}
+        onClick={() => activity.attempt(clear)}
+      />
       <IconButton icon="mark" label="Mark" disabled={state !== 'tracing'} onClick={() => activity.attempt(mark)} />
       <FindLeaks disabled={empty || state !== 'tracing'} />
-      <Checkbox
-        label="Preserve"
-        hint="Keep the trace when the page reloads or navigates"
-        checked={live.preserve.value}
-        onChange={(checked) => activity.attempt(() => live.setPreserve(checked))}
-      />
+      {live && (
+        <Checkbox
+          label="Preserve"
+          hint="Keep the trace when the page reloads or navigates"
+          checked={live.preserve.value}
+          onChange={(checked) => activity.attempt(() => live.setPreserve(checked))}
+        />
+      )}
     </div>
   );
 }

@@ -23,6 +23,13 @@ export function Welcome(): VNode {
       )}
     </FileChooser>
   );
+  if (!live && store.running?.status.value.state === 'tracing') {
+    return (
+      <EmptyState title="No WebAssembly in this command yet">
+        Tracing is on. A process appears here once it has loaded a module.
+      </EmptyState>
+    );
+  }
   if (!live) {
     return store.opened.value || store.trace.value.realms.length > 0 ? (
       <EmptyState title="No WebAssembly in this trace" actions={open}>

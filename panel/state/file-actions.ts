@@ -21,12 +21,16 @@ const SYMBOL_FILE = /\.(wasm|map|symbols|debug)$/i;
 export function openTrace(store: Store, file: File, excerpts: PlacedExcerpt[] = []): Promise<void> {
   return store.activity.run(`Opening ${file.name}`, async () => {
     const trace = await readTraceFile(file);
-    for (const excerpt of excerpts) {
-      const frame = trace.realms.find(({ id }) => id === excerpt.realm)?.frames[excerpt.frame];
-      if (frame) keepExcerpt(frame, excerpt);
-    }
+    placeExcerpts(trace, excerpts);
     store.show(fileSource(file.name, trace));
   });
+}
+
+export function placeExcerpts({ realms }: Trace, excerpts: PlacedExcerpt[]): void {
+  for (const excerpt of excerpts) {
+    const frame = realms.find(({ id }) => id === excerpt.realm)?.frames[excerpt.frame];
+    if (frame) keepExcerpt(frame, excerpt);
+  }
 }
 
 export function openBaseline(store: Store, file: File): Promise<void> {
@@ -81,8 +85,10 @@ async function readTraceFile(file: File): Promise<Trace> {
 }
 
 function save(store: Store, ending: string, parts: BlobPart[]): void {
-  const { name, live } = store.source.value;
-  const stem = live ? `wasm-memory-${name.value}-${timestamp(new Date())}` : name.value.replace(/\.json(\.gz)?$/, '');
+  const { name } = store.source.value;
+  const stem = store.running
+    ? `wasm-memory-${name.value}-${timestamp(new Date())}`
+    : name.value.replace(/\.json(\.gz)?$/, '');
   const fileName = `${stem.replace(/[^\p{L}\p{N}._-]+/gu, '-')}.${ending}`;
   download(
     fileName,

@@ -9,7 +9,7 @@ import { selectViolations } from '../../src/analysis/violations.ts';
 import { warmUp } from '../../src/analysis/warm-up.ts';
 import type { SourceLocation, Trace } from '../../src/trace/trace.ts';
 import { copyTrace, traceOf } from '../../src/trace/write-trace.ts';
-import type { LiveControls, Source } from '../source.ts';
+import type { LiveControls, RunningControls, Source } from '../source.ts';
 import { Activity } from './activity.ts';
 import { Pacer } from './pacer.ts';
 
@@ -74,6 +74,10 @@ export class Store {
 
   get live(): LiveControls | undefined {
     return this.source.value.live;
+  }
+
+  get running(): RunningControls | undefined {
+    return this.live ?? this.source.value.command;
   }
 
   get reveal(): ((location: SourceLocation) => void) | undefined {

@@ -3,14 +3,22 @@ import { fileSource } from '../file-source.ts';
 import { fromBase64 } from '../live/file-reader.ts';
 import { mountPanel } from '../mount.tsx';
 import { openTrace } from '../state/file-actions.ts';
+import { CommandSource } from './command-source.ts';
 
-const store = mountPanel(document.body, fileSource('trace', traceOf([])));
+const command = location.protocol === 'http:' && /^\/live\/[\w-]{22}\/$/.test(location.pathname) && new CommandSource();
+const store = mountPanel(document.body, command || fileSource('trace', traceOf([])));
 store.opened.subscribe((file) => {
   document.title = file ? `${file.name.value} – Wasm Memory` : 'Wasm Memory';
 });
 
 const report = document.getElementById('report');
-store.activity.run('Loading the trace', report ? () => openReport(report) : openServed);
+if (command) store.activity.attempt(() => followCommand(command));
+else store.activity.run('Loading the trace', report ? () => openReport(report) : openServed);
+
+async function followCommand(source: CommandSource): Promise<void> {
+  await source.follow();
+  store.activity.message.value = { tone: 'good', text: 'The command has ended. These are its last figures.' };
+}
 
 /** `wasm-memory report --html` puts its trace into the page. */
 async function openReport({ textContent }: HTMLElement): Promise<void> {

@@ -36,7 +36,7 @@ export function NothingSelected(): VNode {
   }
   return (
     <EmptyState title="No allocations yet">
-      {store.live ? 'Use the app, and' : 'Record the program while it works, and'} its blocks appear here.
+      {store.running ? 'Use the app, and' : 'Record the program while it works, and'} its blocks appear here.
     </EmptyState>
   );
 }

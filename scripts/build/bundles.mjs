@@ -36,11 +36,16 @@ export async function buildLibrary(outDir) {
 export async function buildCommand(outDir) {
   const { dependencies } = JSON.parse(readFileSync(fromRoot('package.json'), 'utf8'));
   const external = [/^node:/, ...Object.keys(dependencies)];
-  await bundle(outDir, { input: { main: 'src/cli/main.ts' }, output: output('es'), external, licenses: true });
+  await bundle(outDir, {
+    input: { main: 'src/cli/main.ts', recover: 'src/cli/recover.ts' },
+    output: output('es'),
+    external,
+    licenses: true,
+  });
   chmodSync(join(outDir, 'main.js'), 0o755);
-  // One file each: the preload tells its own frames from the script's by that file's name.
-  for (const name of ['preload', 'watchdog']) {
-    await bundle(outDir, { input: { [name]: `src/node/run/${name}.ts` }, output: output('cjs'), external });
+  // One file each: they load into the app's processes, without its module loaders.
+  for (const name of ['preload', 'tracer', 'inspection', 'watchdog']) {
+    await bundle(outDir, { input: { [name]: `src/node/run/inside/${name}.ts` }, output: output('cjs'), external });
   }
   await bundle(outDir, { input: { 'access-checks': 'src/tracer/access/load.ts' }, output: output('cjs'), external });
 }

@@ -8,8 +8,15 @@ import { print, printError, printMessage } from './output.ts';
 import { reportText } from './text/report-text.ts';
 import { styleFor } from './text/style.ts';
 
+interface Conclusion {
+  out: string;
+  failOn?: Check[];
+  /** Sentences on what the trace lacks, for a check that passes. */
+  unseen?: string[];
+}
+
 /** Ends a recording: writes the trace, prints its summary on standard error and returns the exit code. */
-export async function conclude(trace: Trace, { out, failOn }: { out: string; failOn?: Check[] }): Promise<number> {
+export async function conclude(trace: Trace, { out, failOn, unseen }: Conclusion): Promise<number> {
   // The trace is written first and the summary printed regardless, so that neither can cost the other.
   let failure: unknown;
   try {
@@ -26,6 +33,8 @@ export async function conclude(trace: Trace, { out, failOn }: { out: string; fai
   await printMessage(`Saved the trace. To explore it: wasm-memory view ${quoted(out)}`);
   const { code, message } = applyChecks(selection, failOn);
   if (message) await printMessage(message);
+  if (message && code === Exit.ok && unseen?.length)
+    await printMessage(['It could not see everything:', ...unseen].join('\n  '));
   return code;
 }
 

@@ -36,7 +36,7 @@ export class StackTable {
   }
 
   noteScript(url: string, site: Partial<Pick<NodeJS.CallSite, 'getScriptHash'>>): void {
-    const hash = 'process' in globalThis && !/^(node|wasm):/.test(url) && site.getScriptHash?.();
+    const hash = typeof process === 'object' && !/^(node|wasm):/.test(url) && site.getScriptHash?.();
     if (hash) this.scriptHashes.set(url, hash);
   }
 

@@ -1,10 +1,12 @@
 import { once } from 'node:events';
 import { readdirSync, readFileSync, statSync } from 'node:fs';
 import { createServer, type IncomingMessage, type OutgoingHttpHeaders, type Server } from 'node:http';
+import type { AddressInfo } from 'node:net';
 import { extname, join, sep } from 'node:path';
-import type { PlacedExcerpt } from '../symbols/excerpts.ts';
+import type { Trace } from '../trace/trace.ts';
+import { serializeTraceChunks } from '../trace/write-trace.ts';
 
-interface Reply {
+export interface Reply {
   status: number;
   headers: OutgoingHttpHeaders;
   body: string | Uint8Array;
@@ -29,33 +31,37 @@ const COMMON_HEADERS: OutgoingHttpHeaders = {
 /** Any other name that leads here is a foreign site's, pointed at this machine to read the trace. */
 const LOOPBACK_HOST = /^(127\.0\.0\.1|localhost)(:\d+)?$/i;
 
-/** Serves the viewer's files and one trace on loopback. Port 0 takes any that is free. */
+/** What is served beside the viewer's files, by method and path, as in `GET /trace`. */
+export type Routes = Record<string, (request: IncomingMessage) => Reply | Promise<Reply>>;
+
+export function traceReply(name: string, trace: Trace): Reply {
+  const headers = {
+    'Content-Type': 'application/json',
+    'Content-Disposition': `inline; filename*=UTF-8''${encodeURIComponent(name)}`,
+  };
+  const body = Buffer.concat(Array.from(serializeTraceChunks(trace), (chunk) => Buffer.from(chunk)));
+  return { status: 200, headers, body };
+}
+
+export function jsonReply(value: unknown): Reply {
+  return { status: 200, headers: { 'Content-Type': 'application/json' }, body: JSON.stringify(value) };
+}
+
+/** Serves the viewer on loopback, at `base` and nowhere else. Port 0 takes any that is free. */
 export async function serveViewer(
   folder: string,
-  trace: { name: string; bytes: Uint8Array; excerpts?: PlacedExcerpt[] },
-  port: number,
-): Promise<Server> {
-  // All replies are made now, so that no request's path ever reaches the file system.
-  const replies = readFiles(folder);
-  replies.set('/trace', {
-    status: 200,
-    headers: {
-      'Content-Type': 'application/json',
-      'Content-Disposition': `inline; filename*=UTF-8''${encodeURIComponent(trace.name)}`,
-    },
-    body: trace.bytes,
-  });
-  replies.set('/excerpts', {
-    status: 200,
-    headers: { 'Content-Type': 'application/json' },
-    body: JSON.stringify(trace.excerpts ?? []),
-  });
-  const server = createServer((request, response) => {
-    const { status, headers, body } = replyTo(request, replies);
+  routes: Routes,
+  { port, base = '' }: { port: number; base?: string },
+): Promise<{ server: Server; url: string }> {
+  // All files are read now, so that no request's path ever reaches the file system.
+  const files = Array.from(readFiles(folder), ([path, reply]) => [`GET ${path}`, () => reply] as const);
+  const table = new Map([...files, ...Object.entries(routes)]);
+  const server = createServer(async (request, response) => {
+    const { status, headers, body } = await replyTo(request, table, base).catch((error) => refusal(500, String(error)));
     response.writeHead(status, { ...COMMON_HEADERS, ...headers }).end(body);
   });
   await once(server.listen(port, '127.0.0.1'), 'listening');
-  return server;
+  return { server, url: `http://127.0.0.1:${(server.address() as AddressInfo).port}${base}/` };
 }
 
 function readFiles(folder: string): Map<string, Reply> {
@@ -69,11 +75,15 @@ function readFiles(folder: string): Map<string, Reply> {
   return replies;
 }
 
-function replyTo({ method, url = '/', headers }: IncomingMessage, replies: Map<string, Reply>): Reply {
+async function replyTo(request: IncomingMessage, table: Map<string, Routes[string]>, base: string): Promise<Reply> {
+  const { method, url = '/', headers } = request;
   if (!LOOPBACK_HOST.test(headers.host ?? '')) return refusal(403, 'The viewer answers to 127.0.0.1 and localhost.');
-  if (method !== 'GET' && method !== 'HEAD') return refusal(405, 'The viewer is read-only.', { Allow: 'GET, HEAD' });
-  const [path] = url.split('?', 1);
-  return replies.get(path === '/' ? '/index.html' : path) ?? refusal(404, 'Not found.');
+  if (base && !url.startsWith(`${base}/`)) return refusal(403, 'Use the whole address that the command printed.');
+  const [path] = url.slice(base.length).split('?', 1);
+  const route = table.get(`${method === 'HEAD' ? 'GET' : method} ${path === '/' ? '/index.html' : path}`);
+  if (route) return route(request);
+  const isReading = method === 'GET' || method === 'HEAD';
+  return isReading ? refusal(404, 'Not found.') : refusal(405, 'The viewer is read-only.', { Allow: 'GET, HEAD' });
 }
 
 function refusal(status: number, body: string, headers: OutgoingHttpHeaders = {}): Reply {

@@ -22,7 +22,7 @@ const SCRIPT_PATHS: Rules = [
       // What Firefox calls a script that an extension runs in the page.
       /^<anonymous code>$/,
       // What the command loads into an app, from a checkout of any name.
-      /\/dist\/cli\/(preload|access-checks)\.cjs$/,
+      /\/dist\/cli\/(preload|tracer|inspection|access-checks)\.cjs$/,
     ),
   ],
   [

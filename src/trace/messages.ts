@@ -29,7 +29,7 @@ export type Report =
 
 /** Workers or frames that a realm started from one address. Of a frame, only the origin is named. */
 export interface Child {
-  kind: Exclude<RealmInfo['kind'], 'page' | 'process'>;
+  kind: Exclude<RealmInfo['kind'], 'page' | 'process' | 'context'>;
   name: string;
   count: number;
 }

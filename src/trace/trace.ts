@@ -30,7 +30,15 @@ export interface Trace {
 export const STACK_MODES = ['auto', 'exact', 'sampled', 'off'] as const;
 export type StackMode = (typeof STACK_MODES)[number];
 
-export const REALM_KINDS = ['page', 'frame', 'worker', 'shared-worker', 'service-worker', 'process'] as const;
+export const REALM_KINDS = [
+  'page',
+  'frame',
+  'worker',
+  'shared-worker',
+  'service-worker',
+  'process',
+  'context',
+] as const;
 
 export interface RealmInfo {
   /** Random, and new for every document or worker. */

@@ -28,6 +28,8 @@ export function isShared(memory: WebAssembly.Memory): boolean {
 
 /** One heap per memory. Holds no memory strongly. */
 export class Memories {
+  /** Told of each memory that gets a heap. */
+  onHeap: ((memory: WebAssembly.Memory, module?: ModuleId) => void) | undefined;
   private readonly ledger: Ledger;
   private readonly heaps = new WeakMap<WebAssembly.Memory, HeapLedger>();
   private readonly stackPointers = new WeakMap<WebAssembly.Memory, () => number>();
@@ -67,6 +69,7 @@ export class Memories {
       this.references.set(heap.id, new WeakRef(memory));
       this.decoys.set(heap.id, new WeakRef(decoy));
     }
+    this.onHeap?.(memory, module);
     return heap;
   }
 

@@ -29,18 +29,6 @@ describe('the script does not notice', () => {
     expect(liveCounts(space.trace())).toEqual([3]);
   });
 
-  test('child processes run untraced and leave the trace alone', async () => {
-    const space = workspace({
-      'child.cjs': `${LOAD} leak(50); console.log(typeof WasmTracingAllocator);`,
-      'app.cjs': `${LOAD} leak(3);
-        const { fork, spawnSync } = require('node:child_process');
-        spawnSync(process.execPath, ['child.cjs'], { stdio: 'inherit' });
-        fork('child.cjs');`,
-    });
-    expect((await space.cli('run', 'app.cjs')).stdout).toBe('undefined\nundefined\n');
-    expect(liveCounts(space.trace())).toEqual([3]);
-  });
-
   test('no temporary file is left', async () => {
     const space = workspace({ 'app.cjs': `${LOAD} leak(1);` });
     await space.start(['run', 'app.cjs'], { env: { TMPDIR: space.folder } }).ended;
@@ -115,7 +103,7 @@ describe('options', () => {
     [['--out', 'nowhere/x.json'], 'Cannot write nowhere/x.json: no such file or directory'],
     [['--out', 'app.cjs'], 'it is also the input'],
     [['--stacks', 'some'], 'exact, sampled, off'],
-    [['--fail-on', 'leak'], '"leak" is not one of leaks, violations'],
+    [['--fail-on', 'leak'], '"leak" is not one of leaks'],
     [['--allocator', 'alloc=x'], '"alloc" is not one of malloc, free'],
   ])('%j is refused before the script runs', async (options, message) => {
     const space = workspace({ 'app.cjs': "console.log('ran')" });

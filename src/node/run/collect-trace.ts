@@ -1,37 +1,90 @@
-import { existsSync, readdirSync, readFileSync } from 'node:fs';
+import { existsSync, readdirSync, readFileSync, statSync } from 'node:fs';
 import { join } from 'node:path';
 import { deserialize } from 'node:v8';
 import { formatDuration } from '../../analysis/format.ts';
+import { fileName } from '../../symbols/format-frame.ts';
+import { kindOfPath } from '../../symbols/frame-kinds.ts';
 import type { Realm, Trace } from '../../trace/trace.ts';
 import { traceOf } from '../../trace/write-trace.ts';
 import { symbolicate } from '../symbolicate.ts';
-import { moduleFile, realmFile, type SavedRealm } from './session.ts';
+import { runningProcesses } from './mailbox.ts';
+import { readNotes } from './notes.ts';
+import type { SavedRealm } from './session.ts';
 
-/** Makes one trace of what the script's threads saved, the main thread first. */
-export function collectTrace(folder: string): Trace {
-  if (!existsSync(join(folder, realmFile(0)))) {
-    throw new Error(`There is no trace: the script did not start, or it could not write to ${folder}.`);
-  }
-  const realms = readdirSync(folder)
-    .filter((name) => name === realmFile(Number.parseInt(name, 10)))
-    .map((name) => Number.parseInt(name, 10))
-    .sort((a, b) => a - b)
-    .map((threadId) => readRealm(folder, threadId));
-  return traceOf(realms.filter(isOfInterest));
+export interface Collected {
+  trace: Trace;
+  /** Sentences on what might have leaked without our seeing it. */
+  unseen: string[];
 }
 
-function readRealm(folder: string, threadId: number): Realm {
-  const { realm, final }: SavedRealm = deserialize(readFileSync(join(folder, realmFile(threadId))));
-  if (!final) {
-    realm.notes.push(`This thread ended without warning. The figures are those at ${formatDuration(realm.time)}.`);
+/** Makes one trace of what the command's threads have saved, in the order in which they started. */
+export class TraceCollector {
+  readonly #read = new Map<string, { stamp: string; saved: SavedRealm }>();
+
+  constructor(private readonly folder: string) {}
+
+  /** Changes whenever `collect` would give something else. */
+  get stamp(): string {
+    return `${this.#keys().map((key) => this.#stampOf(key))} ${runningProcesses(this.folder)}`;
   }
-  symbolicate(realm, (moduleId) => {
-    const path = join(folder, moduleFile(threadId, moduleId));
-    return existsSync(path) ? readFileSync(path) : undefined;
-  });
-  return realm;
+
+  collect(hasEnded: boolean): Collected {
+    const running = runningProcesses(this.folder);
+    const unseen = readNotes(this.folder, 'unseen');
+    const tools = readNotes(this.folder, 'tool').join(', ');
+    const general = tools ? [...unseen, `The Wasm of the command's own tools was left alone: ${tools}.`] : [...unseen];
+    const realms = this.#keys().map((key, index): Realm => {
+      const { realm, pid, final } = this.#saved(key);
+      const cutShort = final ? undefined : cutShortNote(realm, running.includes(pid), hasEnded);
+      if (cutShort) unseen.push(cutShort);
+      return { ...realm, notes: [...realm.notes, ...(cutShort ? [cutShort] : []), ...(index === 0 ? general : [])] };
+    });
+    if (realms.length === 0) return { trace: traceOf([]), unseen: general };
+    const untraced = realms.flatMap(({ modules }) => modules.filter(({ traced }) => !traced).map(({ name }) => name));
+    if (untraced.length > 0) unseen.push(`Modules that were not traced: ${[...new Set(untraced)].join(', ')}.`);
+    return { trace: traceOf(realms), unseen };
+  }
+
+  #keys(): string[] {
+    return readdirSync(join(this.folder, 'realms'))
+      .flatMap((name) => (name.endsWith('.realm') ? name.slice(0, -'.realm'.length) : []))
+      .sort();
+  }
+
+  #path(name: string): string {
+    return join(this.folder, 'realms', name);
+  }
+
+  #stampOf(key: string): string {
+    const { ino, mtimeMs } = statSync(this.#path(`${key}.realm`));
+    return `${ino}@${mtimeMs}`;
+  }
+
+  #saved(key: string): SavedRealm {
+    const [known, stamp] = [this.#read.get(key), this.#stampOf(key)];
+    if (known?.stamp === stamp) return known.saved;
+    const read = (ending: string): Buffer | undefined => {
+      const path = this.#path(`${key}.${ending}`);
+      return existsSync(path) ? readFileSync(path) : undefined;
+    };
+    const saved: SavedRealm = deserialize(readFileSync(this.#path(`${key}.realm`)));
+    const code = read('code');
+    symbolicate(saved.realm, (moduleId) => read(`${moduleId}.wasm`), code && deserialize(code));
+    nameAfterApp(saved.realm);
+    this.#read.set(key, { stamp, saved });
+    return saved;
+  }
 }
 
-function isOfInterest({ kind, modules, heaps, marks, audits, notes }: Realm): boolean {
-  return kind === 'process' || [modules, heaps, marks, audits, notes].some((table) => table.length > 0);
+/** A runner's workers all start from one script, which says less than the file that they ran. */
+function nameAfterApp(realm: Realm): void {
+  if (realm.kind !== 'context' && kindOfPath(realm.name) !== 'library') return;
+  const locations = realm.frames.flatMap((frame) => (frame.wasm ? [] : (frame.resolved?.[0] ?? frame)));
+  realm.name = locations.findLast(({ origin }) => origin === 'app')?.file ?? realm.name;
+}
+
+function cutShortNote({ name, time }: Realm, isRunning: boolean, hasEnded: boolean): string | undefined {
+  if (isRunning && !hasEnded) return undefined;
+  const fate = isRunning ? 'was still running when the command ended' : 'ended without warning';
+  return `${fileName(name) || 'A thread'} ${fate}. Its figures are those at ${formatDuration(time)}.`;
 }

@@ -1,4 +1,4 @@
-import { patchFunction } from '../../tracer/patch.ts';
+import { patchFunction } from '../../../tracer/patch.ts';
 
 /** Runs `around` in place of a method. `proceed` makes the original call. */
 export function wrapMethod<Owner extends object>(

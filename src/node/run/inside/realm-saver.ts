@@ -1,0 +1,135 @@
+import * as fs from 'node:fs';
+import type { Tracer } from '../../../tracer/tracer.ts';
+import type { RanScripts } from '../../ran-scripts.ts';
+import type { SavedRealm } from '../session.ts';
+import { loadPart } from './load-part.ts';
+
+const CHECKPOINT_INTERVAL = 500;
+/** Checkpoints of a large heap are spaced out, so that they take at most this share of the time. */
+const BUSY_SHARE = 0.02;
+const IDLE_SHARE = 0.25;
+/** A thread runs on for a moment after it was saved for its end. */
+const LAST_MOMENTS = 10_000;
+
+// Taken before the app can replace them with a fake clock or a mock file system.
+const now = performance.now.bind(performance);
+const { renameSync, writeFileSync } = fs;
+
+let inspection: typeof import('./inspection.ts') | undefined;
+
+export interface SaveOptions {
+  /** The thread is about to end. */
+  final?: boolean;
+  scan?: boolean;
+}
+
+/** Keeps one realm in a file, from which `run` makes the trace after the process has gone. */
+export class RealmSaver {
+  readonly #savedModules = new Set<number>();
+  #ranScripts?: RanScripts;
+  #savedFrameCount = 0;
+  #savedChanges = 0;
+  #scannedChanges = 0;
+  #changesAtTick = 0;
+  #lastSave = { start: Number.NEGATIVE_INFINITY, duration: 0 };
+  #finalUntil = 0;
+  #saving = false;
+
+  constructor(
+    readonly tracer: Tracer,
+    /** Of its files, without their endings. */
+    private readonly path: string,
+    private readonly compiledText: (file: string) => string | undefined,
+  ) {
+    // Checkpoints are what is left after a crash or `kill -9`. A busy thread makes them between two events.
+    tracer.ledger.onPoint(() => this.#checkpoint(BUSY_SHARE));
+  }
+
+  /** A thread that only works on another's memory has none: its events are in that one's realm. */
+  get hasFigures(): boolean {
+    const { heaps, marks, audits, notes } = this.tracer.ledger;
+    return heaps.rows.length + marks.rows.length + audits.rows.length + notes.size > 0;
+  }
+
+  get isSaved(): boolean {
+    return this.#changes() === this.#savedChanges;
+  }
+
+  /** Call it regularly from the event loop. */
+  tick(): void {
+    if (!this.hasFigures) return;
+    const changes = this.#changes();
+    this.#checkpoint(changes === this.#changesAtTick ? IDLE_SHARE : BUSY_SHARE);
+    this.#changesAtTick = changes;
+  }
+
+  save({ final = false, scan = false }: SaveOptions): void {
+    if (this.#saving) return;
+    if (final) this.#finalUntil = now() + LAST_MOMENTS;
+    // The figures go first, since a scan takes long and may be cut short.
+    this.#write(true);
+    if (!scan || (final && this.#scannedChanges === this.#changes())) return;
+    this.#saving = true;
+    inspection?.scanProcess(this.tracer, { atExit: final });
+    this.#saving = false;
+    if (final) this.#scannedChanges = this.#changes();
+    if (final) this.#finalUntil = now() + LAST_MOMENTS;
+    this.#write(false);
+  }
+
+  /** Grows with whatever is worth a checkpoint. */
+  #changes(): number {
+    const { totals, heaps, marks, audits, notes, violations } = this.tracer.ledger;
+    const rowCount = heaps.rows.length + marks.rows.length + audits.rows.length + violations.rows.length;
+    return totals.allocCount + totals.freeCount + rowCount + notes.size;
+  }
+
+  #checkpoint(share: number): void {
+    const { start, duration } = this.#lastSave;
+    const isDue = now() - start >= Math.max(CHECKPOINT_INTERVAL, duration / share);
+    if (isDue && !this.#saving && !this.isSaved) this.#write(false);
+  }
+
+  #write(mayUseDebugger: boolean): void {
+    this.#saving = true;
+    try {
+      inspection ??= loadPart('inspection');
+      const start = now();
+      const realm = this.tracer.realm();
+      // Node names a worker's script only after the preload has run.
+      realm.name ||= process.argv[1] ?? '';
+      for (const moduleId of realm.modules.keys()) this.#writeDebugBytes(moduleId);
+      if (mayUseDebugger || realm.frames.length > this.#savedFrameCount) {
+        this.#ranScripts ??= new inspection.RanScripts(this.tracer.ledger.stacks.scriptHashes, this.compiledText);
+        const { codes } = this.#ranScripts;
+        const hadCodes = codes.size > 0;
+        this.#ranScripts.update(realm.frames, mayUseDebugger);
+        if (hadCodes || codes.size > 0) this.#writeFile('code', serialize(codes));
+        this.#savedFrameCount = realm.frames.length;
+      }
+      const saved: SavedRealm = { realm, pid: process.pid, final: start < this.#finalUntil };
+      this.#writeFile('realm', serialize(saved));
+      this.#lastSave = { start, duration: now() - start };
+    } catch {
+      // A full disk must not fail the app. `run` finds no final state, and says so.
+      this.#lastSave.start = now();
+    }
+    this.#savedChanges = this.#changes();
+    this.#saving = false;
+  }
+
+  #writeDebugBytes(moduleId: number): void {
+    const bytes = this.#savedModules.has(moduleId) ? undefined : this.tracer.debugBytes(moduleId);
+    if (bytes) this.#writeFile(`${moduleId}.wasm`, bytes);
+    this.#savedModules.add(moduleId);
+  }
+
+  #writeFile(ending: string, bytes: Uint8Array): void {
+    writeFileSync(`${this.path}.part`, bytes);
+    renameSync(`${this.path}.part`, `${this.path}.${ending}`);
+  }
+}
+
+function serialize(value: unknown): Uint8Array {
+  return process.getBuiltinModule('node:v8').serialize(value);
+}

@@ -1,0 +1,108 @@
+import { writeSync } from 'node:fs';
+import { join } from 'node:path';
+import type { Context } from 'node:vm';
+import { isMainThread, threadId } from 'node:worker_threads';
+import type { Tracer } from '../../../tracer/tracer.ts';
+import type { Session } from '../session.ts';
+import { KEPT_BY_JEST, withPortPatches } from './contexts.ts';
+import { loadPart } from './load-part.ts';
+import { RealmSaver, type SaveOptions } from './realm-saver.ts';
+
+/** Each scan takes a heap snapshot, which an app that makes a context for every request cannot afford. */
+const MOST_CONTEXT_SCANS = 200;
+
+export interface ThreadHost {
+  session: Session;
+  /** Sorts the realms of this process together, and after those of earlier ones. */
+  processKey: string;
+  compiledText(file: string): string | undefined;
+  /** A realm of this thread has got a heap. */
+  onHeap(): void;
+}
+
+/** A context's memories, one a module. A runner drops a test file's context, and its leaks would go with it. */
+interface Kept {
+  saver: RealmSaver;
+  memories: Map<number | undefined, WebAssembly.Memory>;
+  unpatch(): void;
+}
+
+/** The realms of one thread: its own, and one for each `vm` context that uses Wasm. */
+export class ThreadRealms {
+  readonly own: RealmSaver;
+  /** A saver lives as long as its tracer, and so as long as its context. */
+  readonly #savers = new WeakMap<Tracer, RealmSaver>();
+  readonly #contexts = new Set<WeakRef<RealmSaver>>();
+  #kept?: Kept;
+  #count = 0;
+
+  constructor(private readonly host: ThreadHost) {
+    this.own = this.#install();
+    this.own.tracer.ledger.info.kind = isMainThread ? 'process' : 'worker';
+    this.own.tracer.memories.onHeap = () => host.onHeap();
+  }
+
+  get all(): RealmSaver[] {
+    for (const reference of this.#contexts) if (!reference.deref()) this.#contexts.delete(reference);
+    return [this.own, ...[...this.#contexts].flatMap((reference) => reference.deref() ?? [])];
+  }
+
+  /** Returns what to do when the context is torn down. */
+  addContext(context: Context): () => void {
+    const [saver, unpatch] = withPortPatches(() => this.#install(context));
+    const { ledger, memories } = saver.tracer;
+    const own: Kept = { saver, memories: new Map(), unpatch };
+    this.#savers.set(saver.tracer, saver);
+    const reference = new WeakRef(saver);
+    this.#contexts.add(reference);
+    Object.defineProperty(saver.tracer, KEPT_BY_JEST, { value: [], configurable: true });
+    ledger.info.kind = 'context';
+    memories.onHeap = (memory, module) => {
+      if (this.#kept !== own) this.#letGo();
+      this.#kept = own;
+      own.memories.set(module, memory);
+      this.host.onHeap();
+    };
+    return () => {
+      if (this.#kept === own) this.#letGo();
+      else if (!saver.isSaved) saver.save({ final: true, scan: true });
+      this.#contexts.delete(reference);
+      unpatch();
+    };
+  }
+
+  save(options: SaveOptions): void {
+    for (const saver of this.all) {
+      const isDone = saver !== this.own && saver !== this.#kept?.saver && saver.isSaved;
+      const isScript = saver === this.own && isMainThread && this.host.session.isScript;
+      if (isScript || (saver.hasFigures && !isDone)) saver.save(options);
+    }
+  }
+
+  /** Only the newest context is kept. One that turns out to be still in use is saved again. */
+  #letGo(): void {
+    if (!this.#kept) return;
+    const { saver, memories, unpatch } = this.#kept;
+    saver.save({ final: true, scan: this.#count <= MOST_CONTEXT_SCANS });
+    memories.clear();
+    this.#kept = undefined;
+    if (!saver.tracer.ledger.heaps.rows.some(({ facts }) => facts.shared)) unpatch();
+  }
+
+  #install(context?: Context): RealmSaver {
+    const { session, processKey, compiledText } = this.host;
+    if (session.settings.checkAccess) loadPart('access-checks', context);
+    const tracer = loadPart('tracer', context).installTracer({ ...session.settings, workers: true });
+    tracer.onWarning = warn;
+    const key = [processKey, ...[threadId, this.#count++].map((id) => String(id).padStart(7, '0'))].join('-');
+    return new RealmSaver(tracer, join(session.folder, 'realms', key), compiledText);
+  }
+}
+
+function warn(text: string): void {
+  try {
+    writeSync(2, `wasm-memory: ${text}\n`);
+  } catch {
+    // The report has it too.
+  }
+}

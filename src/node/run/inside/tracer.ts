@@ -1,0 +1,2 @@
+// The tracer as a file of its own, so that each `vm` context can run a copy.
+export { installTracer } from '../../../tracer/install.ts';
