@@ -11,6 +11,9 @@ const PAGE =
   '<script src="/node_modules/sql.js/dist/sql-wasm.js"></script>' +
   '<script src="/node_modules/canvaskit-wasm/bin/canvaskit.js"></script><script type="module" src="/page.js"></script>';
 
+/** Otherwise Firefox's clock counts whole milliseconds. */
+const FINE_CLOCK = { 'cross-origin-opener-policy': 'same-origin', 'cross-origin-embedder-policy': 'require-corp' };
+
 /** The built extension traces the page, with DevTools open on our tab for every variant. */
 export async function compareInChrome({ only }) {
   const { launchChrome } = await source('src/node/browser/launch-chrome.ts');
@@ -51,7 +54,10 @@ export async function compareInChrome({ only }) {
 export async function compareInFirefox({ only }) {
   const { launchFirefox } = await source('test/firefox/firefox.ts');
   const { serve } = await source('test/support/serve.ts');
-  const server = await serve({ ...(await pageFiles()), '/all': '<iframe src="/"></iframe>'.repeat(VARIANTS.length) });
+  const server = await serve(
+    { ...(await pageFiles()), '/all': '<iframe src="/"></iframe>'.repeat(VARIANTS.length) },
+    FINE_CLOCK,
+  );
   const firefox = await launchFirefox(resolve('dist/firefox'));
   try {
     console.log(header(await firefox.inPage(() => navigator.userAgent.split(' ').at(-1)), COLUMNS));

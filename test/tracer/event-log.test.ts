@@ -117,3 +117,17 @@ test('a block that outlives a task gets its lifespan, though it was logged', asy
   expect(realm.sites[0].lifespans.slice(6).reduce((sum, count) => sum + count, 0)).toBeGreaterThan(0);
   expect(realm.timeline.at(-1).time).toBeGreaterThan(realm.timeline.at(-2).time + 30);
 });
+
+test('slow work right after a burst gets its own times, but for a few events', async () => {
+  const realm = await runTraced(
+    `${LOOP} loop.churn(100_000, 0);
+    for (let i = 0; i < 100; i++) {
+      const block = loop.malloc(8);
+      for (const end = performance.now() + 1.5; performance.now() < end; );
+      loop.free(block);
+    }`,
+    { stacks: 'off' },
+  );
+  const overOneMillisecond = realm.sites[0].lifespans.slice(3).reduce((sum, count) => sum + count, 0);
+  expect(overOneMillisecond).toBeGreaterThan(70);
+});

@@ -1,11 +1,12 @@
 import type { Milliseconds } from '../../trace/trace.ts';
 import type { StackMeter } from '../stacks/context-stacks.ts';
-import { PAUSE } from '../stacks/stack-cost.ts';
 
 /** The first stacks are reckoned and not timed, so that a short program gets the same stacks on every machine. */
 const COST = { held: 0.004, read: 0.004, frame: 0.0007 } as const;
 /** Unless they take more than this many times as long. */
-const LEEWAY = 3;
+const LEEWAY = 4;
+/** A stack that took this many times as long was interrupted, as on a busy machine. */
+const INTERRUPTED = 10;
 /** What pays for any stack. It is large only at first, or every burst after a pause would be slow. */
 const SPARE = { first: 150, most: 1, share: 0.02 };
 /** A report of a bad access needs the stacks of a block that nothing had marked out. */
@@ -68,9 +69,9 @@ export class StackBudget implements StackMeter {
 
   end(frames: number, wasRead: boolean): void {
     this.clock.dropTime();
-    const timed = Math.min(this.clock.now() - this.began, PAUSE);
     const reckoned = this.weight * (COST.held + (wasRead ? COST.read + frames * COST.frame : 0));
-    const cost = this.spare > this.terms.most ? Math.max(reckoned, timed / LEEWAY) : timed;
+    const timed = Math.min(this.clock.now() - this.began, INTERRUPTED * reckoned);
+    const cost = Math.max(reckoned, this.spare > this.terms.most ? timed / LEEWAY : timed);
     if (this.hasSpare) this.spare -= cost;
     else this.reserve -= cost;
   }

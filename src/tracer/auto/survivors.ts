@@ -14,7 +14,7 @@ const FEWEST_BETWEEN_REVIEWS = 4096;
 const WAIT_PER_BLOCK = 32;
 const WORK_PER_MILLISECOND = 2000;
 /** A line that was seen to leave survivors for some time speaks for this many times as long before and after. */
-const REACH = 3;
+const REACH = 8;
 /** For a stack whose callers are no guess. */
 const SETTLED = -1;
 const KEYS_PER_PATH = 2 ** 33;
@@ -69,7 +69,7 @@ export class Survivors {
       if (estimated && tally.liveCount > 0 && this.pathOf(stack) !== SETTLED) doubted.add(this.pathOf(stack));
     }
     const [estimates, sampled] = doubted.size > 0 ? this.gather(doubted, bornBy) : [[], []];
-    const samples = this.group(estimates.length > 0 ? sampled : []);
+    const samples = this.group(estimates.length > 0 ? sampled : [], estimates);
     this.counts = new Map();
     for (const row of estimates) {
       const site = sites.rows[blocks.site[row]];
@@ -101,16 +101,23 @@ export class Survivors {
     return [estimates, sampled];
   }
 
-  private group(sampled: Row[]): Map<number, Samples> {
+  private group(sampled: Row[], estimates: Row[]): Map<number, Samples> {
     const { blocks, sites } = this.ledger.accounts;
     const samples = new Map<number, Samples>();
+    // A line that was sampled among the estimates has presumably been at work since they began.
+    const began = new Map<number, Milliseconds>();
+    for (const row of sampled.length > 0 ? estimates : []) {
+      const key = classKey(this.pathOf(sites.rows[blocks.site[row]].stack), blocks.size[row]);
+      began.set(key, Math.min(began.get(key) ?? Number.POSITIVE_INFINITY, blocks.time[row]));
+    }
     for (const row of sampled.sort((a, b) => blocks.time[a] - blocks.time[b])) {
       const [{ stack }, time, size] = [sites.rows[blocks.site[row]], blocks.time[row], blocks.size[row]];
+      const first = Math.min(time, began.get(classKey(this.pathOf(stack), size)) ?? time);
       for (const key of [sizeKey(this.pathOf(stack), size), classKey(this.pathOf(stack), size)]) {
         const alike: Samples = samples.get(key) ?? { list: [], spans: new Map() };
         samples.set(key, alike);
         alike.list.push({ time, stack });
-        alike.spans.set(stack, { first: alike.spans.get(stack)?.first ?? time, last: time });
+        alike.spans.set(stack, { first: alike.spans.get(stack)?.first ?? first, last: time });
       }
     }
     return samples;

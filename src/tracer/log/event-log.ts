@@ -8,6 +8,9 @@ const START = 4 * Log.start;
 const RECORD = 4 * Log.words;
 /** A batch may hold this share of the events of the last millisecond or so. So it spans about an eighth of one. */
 const BATCH_SHARE = 1 / 8;
+/** A burst may give way to slow work at any time, so the clock is looked at after every so many events. */
+const STEP = 32;
+const LONGEST_BATCH: Milliseconds = 0.5;
 /** Violations come in runs. Booked at once, each has all of its stacks. */
 const CAUTIOUS_EVENTS = 50_000;
 
@@ -32,7 +35,10 @@ export class EventLog {
   private caution = 0;
 
   constructor(
-    private readonly ledger: Pick<Ledger, 'heaps' | 'catchUp' | 'beginEvent' | 'violationCount' | 'observers'>,
+    private readonly ledger: Pick<
+      Ledger,
+      'heaps' | 'catchUp' | 'context' | 'beginEvent' | 'violationCount' | 'observers'
+    >,
     /** Whether JavaScript must see each event as it happens. */
     private readonly needsEachEvent: () => boolean,
   ) {
@@ -76,12 +82,24 @@ export class EventLog {
     if (!this.memory || this.ledger.observers.length > 0 || this.needsEachEvent() || this.isCautious()) this.endBatch();
     else if (this.room <= 0) this.beginBatch();
     if (this.room <= 0) return false;
-    this.words[Header.limit] = START + this.room * RECORD;
+    this.words[Header.limit] = START + Math.min(this.room, STEP) * RECORD;
     this.isOpen = true;
     if (!this.isRestQueued) void Promise.resolve().then(this.rest);
     this.isRestQueued = true;
     return true;
   }
+
+  /** A recorder has reached the limit. Returns whether it may go on. */
+  readonly extend = (): boolean => {
+    const { words } = this;
+    const left = this.room - (words[Header.end] - START) / RECORD;
+    if (left > 0 && this.ledger.context.now() - this.batchTime < LONGEST_BATCH) {
+      words[Header.limit] += Math.min(left, STEP) * RECORD;
+      return true;
+    }
+    this.endBatch();
+    return false;
+  };
 
   private beginBatch(): void {
     const time = this.ledger.beginEvent();

@@ -6,7 +6,7 @@ import type { Callee } from '../stacks/raw-stack.ts';
 export interface RecorderImports {
   hooks: Record<HookName, Callee>;
   /** Without a memory, every event goes to the hooks. */
-  log: { memory: WebAssembly.Memory | undefined; heap: number; source: number; mode: number };
+  log: { memory: WebAssembly.Memory | undefined; heap: number; source: number; mode: number; extend(): boolean };
 }
 
 /** Makes recorders. Only a Wasm function fits in a hook table, so even an instance that logs nothing needs one. */

@@ -118,7 +118,13 @@ export class Linker {
       );
       const recorder = this.recorders.instantiate(known.manifest.is64 ?? false, {
         hooks: { ...moduleHooks(this.tracer, { source, module: known, memory, destination, stacks }), ...moves },
-        log: { memory: this.tracer.log.memory, heap: heap?.id ?? 0, source, mode: RecorderMode[ledger.info.stackMode] },
+        log: {
+          memory: this.tracer.log.memory,
+          extend: this.tracer.log.extend,
+          heap: heap?.id ?? 0,
+          source,
+          mode: RecorderMode[ledger.info.stackMode],
+        },
       });
       if (heap && isTraced) heap.checks.isAllocatorKnown = known.manifest.structure !== undefined;
       connect(...HOOK_NAMES.slice(0, connect.length).map((name) => recorder[name]));

@@ -6,7 +6,7 @@ const NOTICEABLE: Milliseconds = 1500;
 /** Of the time that has passed meanwhile. The app then takes three times as long. */
 const TOO_MUCH = 2 / 3;
 /** Anything longer was a breakpoint or a suspended tab. */
-export const PAUSE: Milliseconds = 50;
+const PAUSE: Milliseconds = 50;
 
 export const SLOW_STACKS =
   'Exact stacks make this app at least three times slower. The stack mode "auto" keeps totals exact, and is much faster.';

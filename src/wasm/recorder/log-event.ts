@@ -2,7 +2,17 @@
 
 import { UNKNOWN_SIZE } from '../../trace/trace.ts';
 import { Op, Type } from '../opcodes.ts';
-import { type Code, globalGet, highHalf, ifThen, localGet, localSet, lowHalf, unsigned } from '../rewrite/assembler.ts';
+import {
+  type Code,
+  call as callFunction,
+  globalGet,
+  highHalf,
+  ifThen,
+  localGet,
+  localSet,
+  lowHalf,
+  unsigned,
+} from '../rewrite/assembler.ts';
 import { DEPTH_BITS } from '../rewrite/excursions.ts';
 import { HOOK_NAMES, HOOKS, hookParams } from '../rewrite/hooks.ts';
 // biome-ignore format: operators belong on one line
@@ -13,6 +23,9 @@ import { Answer, Call, EventKind, HASH_MULTIPLIER, Header, KIND_BITS, Live, Log,
 /** What each instance imports. `source` is the number of the instance. */
 export const RECORDER_GLOBALS = ['heap', 'source', 'mode'] as const;
 const [heap, source, mode] = RECORDER_GLOBALS.map((_, index) => [globalGet(index)]);
+
+/** Imported after the hooks. Moves the log's limit on, unless the batch should end. */
+const callExtend = callFunction(HOOK_NAMES.length);
 
 const LOCALS = ['at', 'entry', 'key', 'value', 'base', 'low', 'high'] as const;
 type Locals = Record<(typeof LOCALS)[number], Code[]>;
@@ -52,7 +65,11 @@ export function loggingBody(hook: keyof typeof EventKind, is64: boolean): Code {
     is64 ? passOnIf(or([localGet(0), highHalf], choose(isUnstated, 0, or(sizeHigh, equal(size, UNKNOWN_SIZE))))) : [],
     trackLive(event, locals, set),
     set('at', header(Header.end)),
-    passOnIf(atLeast(locals.at, header(Header.limit))),
+    // A closed log has the limit 0, and is not asked about.
+    [
+      atLeast(locals.at, header(Header.limit)),
+      ifThen([passOnIf(equal(header(Header.limit), 0), 1), passOnIf(equal([callExtend], 0), 1)]),
+    ],
     findAnswer(event, locals, set),
     writeRecord(event, locals),
     [Op.return, Op.end],

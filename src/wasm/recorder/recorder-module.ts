@@ -18,18 +18,22 @@ export function recorderBytes(is64: boolean, logs: boolean): Uint8Array<ArrayBuf
   const imports: Code[] = HOOK_NAMES.map((hook, i) => [name('hooks'), name(hook), External.function, i]);
   if (logs) {
     imports.push(
+      [name('log'), name('extend'), External.function, HOOK_NAMES.length],
       [name('log'), name('memory'), External.memory, noMaximum, unsigned(RECORDER_PAGES)],
       ...RECORDER_GLOBALS.map((global) => [name('log'), name(global), External.global, Type.i32, immutable]),
     );
   }
   const exports = HOOK_NAMES.map((hook, imported) => {
     const own = logged.indexOf(hook as LoggedHook);
-    return [name(hook), External.function, own < 0 ? imported : HOOK_NAMES.length + own];
+    return [name(hook), External.function, own < 0 ? imported : HOOK_NAMES.length + 1 + own];
   });
   const bodies = logged.map((hook) => new ByteWriter().write(loggingBody(hook, is64)).finish());
   return new ByteWriter()
     .write(MAGIC_AND_VERSION)
-    .section(Section.type, vector(HOOK_NAMES.map((hook) => functionType(hookParams(hook, is64)))))
+    .section(
+      Section.type,
+      vector([...HOOK_NAMES.map((hook) => functionType(hookParams(hook, is64))), functionType([], [Type.i32])]),
+    )
     .section(Section.import, vector(imports))
     .section(Section.function, vector(logged.map((hook) => HOOK_NAMES.indexOf(hook))))
     .section(Section.export, vector(exports))
