@@ -55,7 +55,11 @@ export class StackModes {
     );
     const exact = new ContextStacks(taker, module, this.rationing.budget, mayHold, importCalls);
     const endExcursion = exports[HiddenExport.endExcursion] as (() => void) | undefined;
-    return new AutoStacks(exact, taker, this.rationing, new Roots(ledger.stacks, answers, module.id, endExcursion));
+    const roots = new Roots(ledger.stacks, answers, module.id, endExcursion);
+    return new AutoStacks(exact, taker, this.rationing, roots, (address, stack) => {
+      const block = destination.heap?.blockAt(address);
+      return block?.stack === stack && !block.estimated;
+    });
   }
 
   /** Gives estimated blocks the best stacks that are known by now. Unless it is `urgent`, it may wait for a later call. */

@@ -88,3 +88,11 @@ test('a violation names no estimated stack, and its repeat has all three', async
   expect(callers.at(-1)).toEqual(['twice', 'twice', 'twice']);
   expect(realm.violations.reduce((sum, { count }) => sum + count, 0)).toBe(3);
 });
+
+test('a start-up that uses up the budget leaves the work after it exact', async () => {
+  const { realm, liveUnder } = await run(`useUpBudget();
+    function lose() { malloc(300); }
+    function tidy() { free(malloc(300)); }
+    for (let i = 0; i < 300; i++) tidy(), tidy(), lose();`);
+  expect([liveUnder('lose', false), realm.totals.liveCount]).toEqual([300, 300]);
+});

@@ -8,7 +8,7 @@
 // Such allocations are sampled ever more rarely, after Chilimbi and Hauswirth (2004), unless their blocks survive.
 
 import { ABSENT, TripleMap } from '../../heap/triple-map.ts';
-import { type Bytes, type FrameId, NO_STACK, type StackId } from '../../trace/trace.ts';
+import { type Address, type Bytes, type FrameId, NO_STACK, type StackId } from '../../trace/trace.ts';
 import { sizeClassOf, unknownBase } from '../../wasm/recorder/layout.ts';
 import type { ContextStacks } from '../stacks/context-stacks.ts';
 import type { EventStacks, HookEvent } from '../stacks/event-stacks.ts';
@@ -20,6 +20,10 @@ import { Want } from './stack-budget.ts';
 
 const MOST_KINDS = 2 ** 18;
 const LONGEST_WAIT = 2 ** 14;
+/** A kind is new for this many samples, and each of those calls may learn this many paths. */
+const NEWCOMER = { samples: 2500, paths: 32 };
+/** Samples become rarer only after this many in a row were freed. */
+const FREED_IN_A_ROW = 8;
 const LONGEST_HUNT = 2 ** 13;
 /** How many events a recorder logs on one estimate before it asks again. */
 const GRANT = 256;
@@ -28,6 +32,10 @@ const GRANT = 256;
 interface Kind {
   /** The latest real stack, or `ABSENT`. */
   stack: StackId;
+  /** The block that it was taken for, negated so that a scan sees no pointer. */
+  negatedAddress: number;
+  samples: number;
+  freedInARow: number;
   /** Allocations until the next sample, and what that wait is drawn from. */
   wait: number;
   period: number;
@@ -40,11 +48,15 @@ interface Kind {
   allocationsSince: number;
 }
 
+// biome-ignore format: one line reads better
+const NEW_KIND: Kind = { stack: ABSENT, negatedAddress: 0, samples: 0, freedInARow: 0, wait: 1, period: 1, granted: 0, hunt: 0, survivors: 0, allocationsSince: 0 };
+
 /** One instance's stacks in `auto` mode. */
 export class AutoStacks implements EventStacks {
   private kindIds = new TripleMap();
   private kinds: Kind[] = [];
   private latest: Kind | undefined;
+  private newcomer = { call: 0, paths: 0 };
   private outlines = new TripleMap();
 
   constructor(
@@ -52,6 +64,8 @@ export class AutoStacks implements EventStacks {
     private readonly taker: StackTaker,
     private readonly rationing: Rationing,
     private readonly roots: Roots,
+    /** Whether a block with this real stack is live there. */
+    private readonly isLive: (address: Address, stack: StackId) => boolean,
   ) {}
 
   get(above: Callee, event: HookEvent): StackId {
@@ -66,12 +80,12 @@ export class AutoStacks implements EventStacks {
     const root = hasBase ? event.base : roots.of(event);
     if (!hasBase) event.base = size === undefined ? unknownBase(0, 0) : unknownBase(sizeClassOf(size), rootKey(root));
     const kind = size !== undefined && root === ABSENT ? this.kindOf(event) : undefined;
-    const want =
-      size === undefined ? Want.never : kind ? this.wantOf(kind, event, size) : hasBase ? Want.detail : Want.never;
-    if (budget.hasSpare || budget.allows(want)) {
+    let want: number = hasBase && size !== undefined ? Want.detail : Want.never;
+    if (kind) want = this.wantOf(kind, event, size ?? 0);
+    if (budget.allows(want, size !== undefined && this.isNewcomer(kind, event))) {
       const stack = exact.get(above, event, ABSENT);
       if (exact.outer) roots.learn(event, exact.outer);
-      if (kind) this.sampled(kind, stack);
+      if (kind) this.sampled(kind, stack, event.address);
       return stack;
     }
 
@@ -96,7 +110,7 @@ export class AutoStacks implements EventStacks {
     if (this.exact.hasBase(call)) return;
     const { budget } = this.rationing;
     this.rationing.update();
-    if (budget.hasSpare || budget.allows(Want.due)) this.exact.learnBase(above, call, depth);
+    if (budget.allows(Want.due)) this.exact.learnBase(above, call, depth);
   }
 
   takeHeld(): (() => StackId) | undefined {
@@ -109,7 +123,7 @@ export class AutoStacks implements EventStacks {
     if (id === ABSENT) {
       if (this.kinds.length >= MOST_KINDS) [this.kindIds, this.kinds] = [new TripleMap(), []];
       id = this.kinds.length;
-      this.kinds.push({ stack: ABSENT, wait: 1, period: 1, granted: 0, hunt: 0, survivors: 0, allocationsSince: 0 });
+      this.kinds.push({ ...NEW_KIND });
       this.kindIds.set(event.low, event.high, event.base, id);
     }
     const kind = this.kinds[id];
@@ -119,6 +133,14 @@ export class AutoStacks implements EventStacks {
     kind.allocationsSince += count;
     this.rationing.survivors.allocations += count;
     return kind;
+  }
+
+  /** Only calls from the app count: an interpreter's calls back into itself are of ever new kinds. */
+  private isNewcomer(kind: Kind | undefined, { call, excursion }: HookEvent): boolean {
+    if (!kind) return call === this.newcomer.call && this.newcomer.paths++ < NEWCOMER.paths;
+    if (excursion !== 0 || kind.samples >= NEWCOMER.samples) return false;
+    this.newcomer = { call, paths: 0 };
+    return true;
   }
 
   private wantOf(kind: Kind, event: HookEvent, size: Bytes): number {
@@ -135,10 +157,13 @@ export class AutoStacks implements EventStacks {
     return kind.wait <= 0 ? Want.due : Want.never;
   }
 
-  private sampled(kind: Kind, stack: StackId): void {
+  private sampled(kind: Kind, stack: StackId, address: Address): void {
+    kind.freedInARow = this.isLive(-kind.negatedAddress, kind.stack) ? 0 : kind.freedInARow + 1;
     kind.stack = stack;
+    kind.negatedAddress = -address;
+    kind.samples++;
     if (kind.hunt > 0) kind.hunt--;
-    kind.period = Math.min(4 * kind.period, LONGEST_WAIT);
+    kind.period = kind.freedInARow < FREED_IN_A_ROW ? 1 : Math.min(4 * kind.period, LONGEST_WAIT);
     // At random, so that it cannot fall in step with a loop of the app's.
     kind.wait = kind.period + this.rationing.draw(kind.period);
   }

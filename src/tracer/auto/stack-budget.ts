@@ -14,6 +14,9 @@ const SPARE_FOR_ACCESS_CHECKS = { first: 1000, most: 15, share: 0.3 };
 /** What pays for chosen stacks once the spare is used up. It grows only while the app is busy allocating. */
 const RESERVE = { most: 100, share: 0.05, longestGap: 2 } as const;
 
+/** What pays, once, for calls of a kind that is still new. A start-up cannot use it up, since it makes few calls. */
+const FOR_NEWCOMERS: Milliseconds = 200;
+
 /** Why a stack is wanted, and what part of the reserve must be left for better reasons. */
 export const Want = { firstLook: 0, hunt: 1 / 6, root: 2 / 6, due: 3 / 6, detail: 4 / 6, never: 1 } as const;
 
@@ -24,6 +27,8 @@ export class StackBudget implements StackMeter {
   private readonly terms: typeof SPARE;
   private spare: Milliseconds;
   private reserve: Milliseconds = RESERVE.most;
+  private forNewcomers = FOR_NEWCOMERS;
+  private payer: 'spare' | 'forNewcomers' | 'reserve' = 'spare';
   private time: Milliseconds = 0;
   private began: Milliseconds = 0;
 
@@ -35,17 +40,16 @@ export class StackBudget implements StackMeter {
     this.spare = this.terms.first;
   }
 
-  get hasSpare(): boolean {
-    return this.spare > 0;
-  }
-
   /** Stacks have not been wanted for a while. */
   get isRested(): boolean {
     return this.spare >= this.terms.most;
   }
 
-  allows(want: number): boolean {
-    return this.reserve > want * RESERVE.most;
+  /** Whether the next real stack can be paid for. */
+  allows(want: number, isNewcomer = false): boolean {
+    if (this.spare > 0) this.payer = 'spare';
+    else this.payer = isNewcomer && this.forNewcomers > 0 ? 'forNewcomers' : 'reserve';
+    return this.payer !== 'reserve' || this.reserve > want * RESERVE.most;
   }
 
   refill(): void {
@@ -71,8 +75,7 @@ export class StackBudget implements StackMeter {
     this.clock.dropTime();
     const reckoned = this.weight * (COST.held + (wasRead ? COST.read + frames * COST.frame : 0));
     const timed = Math.min(this.clock.now() - this.began, INTERRUPTED * reckoned);
-    const cost = Math.max(reckoned, this.spare > this.terms.most ? timed / LEEWAY : timed);
-    if (this.hasSpare) this.spare -= cost;
-    else this.reserve -= cost;
+    const isFirst = this.spare > this.terms.most || this.payer === 'forNewcomers';
+    this[this.payer] -= Math.max(reckoned, isFirst ? timed / LEEWAY : timed);
   }
 }

@@ -52,7 +52,7 @@ export function moduleHooks(
   const { reader, answers } = log;
   const isInUse = headerCheckOf(module.manifest, memory);
   // biome-ignore format: one line reads better
-  const event: HookEvent = { source, kind: 0, low: 0, high: 0, call: 0, base: 0, size: 0, depth: 0, excursion: 0, uses: 0, isEstimated: false };
+  const event: HookEvent = { source, kind: 0, low: 0, high: 0, call: 0, base: 0, address: 0, size: 0, depth: 0, excursion: 0, uses: 0, isEstimated: false };
   let movingContent: BlockContent | undefined;
 
   // biome-ignore format: the call context reads better as a line of its own
@@ -72,6 +72,7 @@ export function moduleHooks(
   }
 
   function answer(stack: StackId): void {
+    event.address = 0;
     if (destination.sink !== heap) return;
     answers.setLabel(context.label());
     if (!log.resume() || event.uses === 0) return;
@@ -94,6 +95,7 @@ export function moduleHooks(
     if (hooksRouter.takeEarly(address)) return;
     try {
       enter(allocated, EventKind.allocated, size, low, high, call, depth);
+      event.address = address;
       const stack = stacks.get(allocated, event);
       context.isEstimated = event.isEstimated;
       destination.sink.allocate(address, size, alignment(align), stack, zeroed !== 0);
@@ -151,6 +153,7 @@ export function moduleHooks(
     if (hooksRouter.takeEarly(address)) return;
     try {
       enter(reallocated, EventKind.reallocated, size, low, high, call, depth);
+      event.address = address;
       const stack = stacks.get(reallocated, event);
       context.isEstimated = event.isEstimated;
       destination.sink.finishRealloc(reader.takeMoving(), address, size, alignment(align), stack);

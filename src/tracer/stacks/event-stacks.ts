@@ -1,4 +1,4 @@
-import { type Bytes, NO_STACK, type StackId } from '../../trace/trace.ts';
+import { type Address, type Bytes, NO_STACK, type StackId } from '../../trace/trace.ts';
 import { ALWAYS, type Answers, type Question } from '../log/answers.ts';
 import type { KnownModule } from '../modules/known-module.ts';
 import type { Callee } from './raw-stack.ts';
@@ -6,7 +6,9 @@ import type { StackTaker } from './stack-taker.ts';
 
 /** The event that a hook is handling. An instance has one, which every event overwrites. */
 export interface HookEvent extends Question {
-  /** Of the block that it makes. Undefined for a free. */
+  /** Of the block that it makes. Set only during the event. */
+  address: Address;
+  /** Undefined for a free. */
   size: Bytes | undefined;
   /** How many Wasm frames its call path has. */
   depth: number;
