@@ -3,7 +3,7 @@
 
 import type { HeapLedger } from '../heap/heap-ledger.ts';
 import type { Ledger } from '../heap/ledger.ts';
-import type { HeapId, StackId } from '../trace/trace.ts';
+import type { Address, HeapId, StackId } from '../trace/trace.ts';
 import type { AccessPass } from '../wasm/rewrite/access-pass.ts';
 import type { KnownModule } from './modules/known-module.ts';
 import type { NativeApi } from './modules/native.ts';
@@ -37,6 +37,7 @@ export interface AccessChecks {
   compile(native: NativeApi): WebAssembly.Module;
   /** For every instance, whether it has checks or not. Never throws. */
   connect(host: AccessHost, instance: CheckedInstance): void;
+  isQuarantined(memory: WebAssembly.Memory, address: Address): boolean;
   /** Looks for JavaScript's writes in red zones and freed blocks: in the next few, or in all. */
   sweep(host: AccessHost, extent: 'some' | 'all'): void;
 }
@@ -44,6 +45,11 @@ export interface AccessChecks {
 /** Undefined while they are off. */
 export function accessChecksOf({ checkAccess }: Settings): AccessChecks | undefined {
   return checkAccess ? Reflect.get(globalThis, ACCESS_CHECKS) : undefined;
+}
+
+/** Whether the app has freed this block, though the allocator has not been told. */
+export function isQuarantined(memory: WebAssembly.Memory, address: Address): boolean {
+  return (Reflect.get(globalThis, ACCESS_CHECKS) as AccessChecks | undefined)?.isQuarantined(memory, address) ?? false;
 }
 
 export function connectAccessChecks(host: AccessHost, instance: CheckedInstance): void {

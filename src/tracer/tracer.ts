@@ -93,9 +93,7 @@ export class Tracer {
 
   private needsEachEvent(): boolean {
     const { zeroed, copied } = this.contentChecks;
-    return (
-      zeroed + copied > 0 || this.labels.followsAwait || this.hooksRouter.isInUse || this.settings.checkAccess === true
-    );
+    return zeroed + copied > 0 || this.labels.followsAwait || this.hooksRouter.isInUse;
   }
 
   private warn(text: string): void {

@@ -1,4 +1,4 @@
-import type { Bytes, HeapId } from '../../trace/trace.ts';
+import type { Address, Bytes, HeapId } from '../../trace/trace.ts';
 import { addAccessChecks } from '../../wasm/access/add-access-checks.ts';
 import { ACCESS_HOOK_NAMES, AccessExport, accessBridgeBytes } from '../../wasm/access/protocol.ts';
 import type { GuardedHeap } from '../../wasm/rewrite/manifest.ts';
@@ -36,6 +36,10 @@ class RealmChecks implements AccessChecks {
     } catch (error) {
       reporter.gap(`it is not checked, since the checks could not start (${error})`);
     }
+  }
+
+  isQuarantined(memory: WebAssembly.Memory, address: Address): boolean {
+    return this.guards.get(memory)?.isQuarantined(address) ?? false;
   }
 
   sweep({ memories }: AccessHost, extent: 'some' | 'all'): void {

@@ -36,10 +36,11 @@ export class AccessJudge {
     this.judge(row, base, address, width, isWrite, hook);
     const standIn = guard.standIn + (address & 15);
     const isKept = isFreed && address >= start && address < start + blocks.kept[row];
-    if (!isKept || standIn < offset) return base;
-    const length = Math.min(width, start + blocks.kept[row] - address);
-    this.lend(row, address, length, standIn, isWrite);
-    return standIn - offset;
+    if (!isKept) return base;
+    // No base leads to the stand-in if the offset is larger than its address.
+    const place = standIn < offset ? address : standIn;
+    this.lend(row, address, Math.min(width, start + blocks.kept[row] - address), place, isWrite);
+    return place - offset;
   }
 
   /** For a range that a bulk operation reads or writes. Returns whether it touches a freed block. */

@@ -21,6 +21,8 @@ const STAND_IN_OFFSET = 16;
 const LARGE_BLOCK_CREDIT: Bytes = 256 * 2 ** 20;
 const LARGE_BLOCK: Bytes = 2 ** 16;
 const LARGEST_PADDED: Bytes = 2 ** 31;
+/** How much of a new block is searched for older ones. */
+const SEARCHED: Bytes = 256;
 /** Moving a block at every small step of its growth would take quadratic time. */
 const ALWAYS_MOVED: Bytes = 1024;
 
@@ -77,6 +79,10 @@ export class HeapGuard {
     return false;
   }
 
+  isQuarantined(address: Address): boolean {
+    return this.blocks.state[this.blocks.startingAt(address)] === State.freed && this.isSound();
+  }
+
   sweep(budget: number): void {
     if (this.isSound()) this.inspector.sweep(budget);
   }
@@ -100,7 +106,7 @@ export class HeapGuard {
       this.quarantine?.drain();
       return true;
     }
-    const other = blocks.around(address);
+    const other = blocks.firstIn(address, address + Math.min(size + padding, SEARCHED));
     if (other !== NO_ROW || !memory.reaches(address + size + padding)) {
       this.stop('its allocator handed out memory that we had not seen freed');
       if (other !== NO_ROW) blocks.remove(other);

@@ -102,15 +102,19 @@ export class Reporter {
       fault.address < block.address || !live ? fault.address : Math.max(fault.address, block.address + block.size);
     const isOwned = heap.blockAround(firstWrong) !== undefined && firstWrong !== live?.address;
     if (isOwned || (fault.kind === 'heap-overflow' && known?.size !== block.size)) return undefined;
+    const [allocStack, freeStack] = [known && !known.estimated ? known.stack : NO_STACK, past?.stack ?? NO_STACK];
+    if (ledger.info.stackMode === 'auto' && (allocStack === NO_STACK || (past && freeStack === NO_STACK))) {
+      this.gap('to save time, some reports lack a stack. With exact stacks, all have them');
+    }
     return {
       ...fault,
       ...this.labelled(known?.label, stack === NO_STACK),
-      ...this.typed(known?.stack ?? NO_STACK),
+      ...this.typed(allocStack),
       count: 1,
       heap: heap.id,
       stack,
-      allocStack: known?.stack ?? NO_STACK,
-      freeStack: past?.stack ?? NO_STACK,
+      allocStack,
+      freeStack,
       time: ledger.now(),
       align: 0,
       block: { ...block, align: known?.align ?? 0 },

@@ -1,4 +1,5 @@
 import type { Address } from '../../trace/trace.ts';
+import { isQuarantined } from '../access-plug.ts';
 
 /** Flags in the size that dlmalloc keeps in front of each block. */
 const PREVIOUS_IN_USE = 1;
@@ -14,7 +15,7 @@ export function headerCheckOf(
   memory: WebAssembly.Memory,
 ): ((address: Address) => boolean) | undefined {
   if (manifest?.structure !== 'dlmalloc' || manifest.is64) return undefined;
-  return (address) => isChunkInUse(new DataView(memory.buffer), address);
+  return (address) => isChunkInUse(new DataView(memory.buffer), address) && !isQuarantined(memory, address);
 }
 
 /** A chunk that was freed may keep its old header, but then the next chunk does not vouch for it. */

@@ -8,9 +8,10 @@ import { isBulk, MEMORY_ACCESSES, type MemoryAccess } from './memory-accesses.ts
 /** Positions are offsets into the file. */
 export interface SiteVisitor {
   /** An access that may touch the heap. */
-  access(start: number, end: number, access: MemoryAccess, offset: number, opcode: number): void;
+  access(at: number, access: MemoryAccess, offset: number): void;
   staticAccess(address: number, width: number): void;
   bulk(start: number, end: number, opcode: number): void;
+  growth(): void;
   /** The value on top at this position is about to become the stack pointer. */
   lowering(at: number): void;
   /** A load of the word in front of a pointer, which is then treated as an allocator treats a block's size. */
@@ -35,7 +36,7 @@ type Value =
   /** Just read from the stack pointer, or at a fixed distance from it. */
   | { kind: 'stack-pointer' | 'frame' }
   /** Below it by an amount that was subtracted just before `at`, as in alloca. */
-  | { kind: 'lowered'; at: number }
+  | { kind: 'lowered'; at: number; isNoted?: boolean }
   /** Something unknown, plus a negative constant. */
   | { kind: 'before'; distance: number }
   | { kind: 'header'; load: Load };
@@ -55,6 +56,12 @@ export function findSites(module: WasmModule, index: number, landmarks: Landmark
   };
   const applyCall = (signature: Signature | undefined, more: number): void =>
     apply((signature?.params.length ?? stack.length) + more, signature?.results.length ?? 0);
+  // A difference is a new frame once it is used as one. A function that calls nothing need not set the pointer.
+  const noteLowering = (value: Value): void => {
+    if (value?.kind !== 'lowered' || value.isNoted) return;
+    value.isNoted = true;
+    visitor.lowering(value.at);
+  };
 
   for (const code = instructionsOf(module, index); !code.done; ) {
     const opcode = code.next();
@@ -72,7 +79,7 @@ export function findSites(module: WasmModule, index: number, landmarks: Landmark
     else if (opcode === Op.globalGet) stack.push(immediate === landmarks.stackPointer ? STACK_POINTER : undefined);
     else if (opcode === Op.globalSet) {
       const value = stack.pop();
-      if (value?.kind === 'lowered' && immediate === landmarks.stackPointer) visitor.lowering(value.at);
+      if (immediate === landmarks.stackPointer) noteLowering(value);
     } else if (opcode === Op.i32Add || opcode === Op.i32Sub || opcode === Op.i32And) {
       const [right, left] = [stack.pop(), stack.pop()];
       const constant = right?.kind === 'constant' ? right.value : undefined;
@@ -93,13 +100,18 @@ export function findSites(module: WasmModule, index: number, landmarks: Landmark
         apply(access.operands.length, 0);
         const base = stack.pop();
         if (base?.kind === 'constant') visitor.staticAccess((base.value >>> 0) + immediate, access.width);
-        else if (!isOnStack(base)) visitor.access(start, end, access, immediate, opcode);
+        else if (!isOnStack(base)) visitor.access(start, access, immediate);
+        else noteLowering(base);
         const isHeader = opcode === Op.i32Load && base?.kind === 'before' && base.distance - immediate === HEADER_SIZE;
         if (isHeader && landmarks.header) stack.push({ kind: 'header', load: { start, end, offset: immediate } });
         else apply(0, Number(access.hasResult));
         continue;
       }
-      if (isBulk(opcode)) visitor.bulk(start, end, opcode);
+      if (opcode === Op.memoryGrow) visitor.growth();
+      if (isBulk(opcode)) {
+        visitor.bulk(start, end, opcode);
+        noteLowering(stack.at(-3));
+      }
       stack.length = 0;
       if (joinsPaths(opcode) && passing.size > 0) passing.clear();
     }

@@ -3,8 +3,11 @@ import { activeSegments } from '../read-data.ts';
 import type { WasmModule } from '../read-module.ts';
 import type { StackBounds } from '../rewrite/manifest.ts';
 
-/** People give a stack a round size. */
-const SIZE_STEP = 4096;
+/** Most stacks have a round size. If the room is within `slack` above one, the rest is the last variable's. */
+const ROUND_SIZES = [
+  { step: 65_536, slack: 2048 },
+  { step: 4096, slack: 256 },
+];
 const LIMIT_EXPORTS = ['__stack_low', '__data_end'];
 
 /**
@@ -40,7 +43,8 @@ export class StackSurvey {
     });
     if (stated !== undefined) return { low: stated, high };
     if (this.balance <= 0) return { low: 0, high };
-    const size = Math.floor((high - this.dataEnd) / SIZE_STEP) * SIZE_STEP;
+    const room = high - this.dataEnd;
+    const size = room - (room % (ROUND_SIZES.find(({ step, slack }) => room % step <= slack)?.step ?? 16));
     return size > 0 ? { low: high - size, high } : undefined;
   }
 }
