@@ -10,6 +10,7 @@ const PARTS = {
   chrome: async (options) => (await import('./overhead/in-browsers.mjs')).compareInChrome(options),
   firefox: async (options) => (await import('./overhead/in-browsers.mjs')).compareInFirefox(options),
   emscripten: async () => (await import('./overhead/emscripten-tools.mjs')).compareWithEmscripten(),
+  access: async (options) => (await import('./overhead/access-checks.mjs')).measureAccessChecks(options),
   rewrite: async () => (await import('./overhead/costs.mjs')).measureRewriting(),
   memory: async () => (await import('./overhead/costs.mjs')).measureMemory(),
   panel: () => execFileSync(process.execPath, [here('panel/run.mjs')], { stdio: 'inherit' }),

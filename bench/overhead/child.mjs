@@ -7,7 +7,7 @@ import { feedPeer, PEER_SCRIPT } from './peer.mjs';
 import { timePass, WORKLOADS } from './workloads.mjs';
 
 const { job, variant, ...given } = JSON.parse(process.argv[2]);
-const { installTracer, instrument } = await import(pathToFileURL('out/bench/tracer.mjs').href);
+const { installTracer, instrument, loadAccessChecks } = await import(pathToFileURL('out/bench/tracer.mjs').href);
 const require = createRequire(import.meta.url);
 
 const load = {
@@ -26,7 +26,9 @@ const load = {
 
 function trace() {
   if (variant === 'untraced') return undefined;
-  const tracer = installTracer({ stacks: variant === 'peer' ? 'off' : variant });
+  const { checkAccess } = given;
+  if (checkAccess) loadAccessChecks();
+  const tracer = installTracer({ stacks: variant === 'peer' ? 'off' : variant, checkAccess });
   if (variant === 'peer') feedPeer(tracer, readFileSync(PEER_SCRIPT, 'utf8'));
   return tracer;
 }
@@ -56,7 +58,8 @@ const JOBS = {
   emscripten: () =>
     timeTraced(async () => {
       const app = await require(resolve(given.script))();
-      return () => app._trees(40, 10);
+      const [name, ...args] = given.call ?? ['_trees', 40, 10];
+      return () => app[name](...args);
     }),
   rewrite: () => () => {
     const bytes = load.bytes(given.file);

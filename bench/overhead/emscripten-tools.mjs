@@ -28,8 +28,8 @@ export async function compareWithEmscripten() {
   console.log(row('binary trees', times));
 }
 
-function compile(flags, number) {
-  const script = `${OUT}/loop-${number}.cjs`;
+export function compile(flags, name) {
+  const script = `${OUT}/loop-${name}.cjs`;
   const common = ['-O2', '-sMODULARIZE', '-sINITIAL_MEMORY=256MB', '-sNODEJS_CATCH_EXIT=0', '--no-entry'];
   // Debian's emcc finds its JavaScript optimiser only this way.
   const env = { NODE_PATH: '/usr/share/nodejs', ...process.env };

@@ -12,6 +12,11 @@ import type { Address, Bytes } from '../../trace/trace.ts';
 export type Row = number;
 export const NO_ROW: Row = 0;
 
+const COLUMNS = ['state', 'address', 'size', 'limit', 'padding', 'kept', 'savedAt', 'isOverflowed'] as const;
+/** Rows are multiples of this. */
+export const ROW_STEP = COLUMNS.length;
+const NO_COLUMN: Uint32Array = new Uint32Array(ROW_STEP);
+
 export const State = { vacant: 0, live: 1, freed: 2 } as const;
 
 /** The map has one entry for every 8 bytes, in pages that cover 64 KiB each. */
@@ -21,18 +26,19 @@ const GRANULES = 1 << (PAGE_BITS - GRANULE_BITS);
 
 /** The blocks that have a red zone or are in quarantine, and a map from their first and their poisoned bytes to them. */
 export class GuardedBlocks {
-  state = new Uint8Array(0);
-  address = new Uint32Array(0);
-  size = new Uint32Array(0);
-  limit = new Uint32Array(0);
-  padding = new Uint32Array(0);
-  kept = new Uint32Array(0);
+  // The columns are views of one array, each a word further on, so that a row is one fetch from memory.
+  state = NO_COLUMN;
+  address = NO_COLUMN;
+  size = NO_COLUMN;
+  limit = NO_COLUMN;
+  padding = NO_COLUMN;
+  kept = NO_COLUMN;
   /** Where the quarantine has the contents of a freed block. */
-  savedAt = new Uint32Array(0);
+  savedAt = NO_COLUMN;
   /** Set once a write to its red zone has been reported, which leaves the poison damaged. */
-  isOverflowed = new Uint8Array(0);
-  /** One more than the highest row. */
-  length = 1;
+  isOverflowed = NO_COLUMN;
+  /** The row after the last. */
+  end: Row = ROW_STEP;
   liveBytes: Bytes = 0;
   paddingBytes: Bytes = 0;
   private firstVacant = NO_ROW;
@@ -141,14 +147,14 @@ export class GuardedBlocks {
   }
 
   private addRow(): Row {
-    const { length } = this;
-    if (length >= this.state.length) {
-      this.state = grown(this.state, length);
-      this.isOverflowed = grown(this.isOverflowed, length);
-      for (const column of ['address', 'size', 'limit', 'padding', 'kept', 'savedAt'] as const) {
-        this[column] = grown(this[column], length);
-      }
+    const row = this.end;
+    this.end += ROW_STEP;
+    if (this.end > this.state.length) {
+      const words = grown(this.state, this.end);
+      COLUMNS.forEach((column, i) => {
+        this[column] = words.subarray(i);
+      });
     }
-    return this.length++;
+    return row;
   }
 }

@@ -54,7 +54,10 @@ export class Headroom {
     return this.blocks.paddingBytes < this.room * SHARE;
   }
 
-  /** A multiple of 16, so that the block's size class is rounded as before, and of the alignment, as C11 asks. */
+  /**
+   * A multiple of 16, so that the block's size class is rounded as before, and of the alignment, as C11 asks.
+   * wasm/access/range-check.ts relies on these widths.
+   */
   redZoneFor(size: Bytes, align: number): Bytes {
     const { redZones } = this.facts;
     if (redZones === 'narrow') return align > 8 ? 0 : RED_ZONE.narrow;

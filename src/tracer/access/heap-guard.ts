@@ -21,8 +21,6 @@ const STAND_IN_OFFSET = 16;
 const LARGE_BLOCK_CREDIT: Bytes = 256 * 2 ** 20;
 const LARGE_BLOCK: Bytes = 2 ** 16;
 const LARGEST_PADDED: Bytes = 2 ** 31;
-/** How much of a new block is searched for older ones. */
-const SEARCHED: Bytes = 256;
 /** Moving a block at every small step of its growth would take quadratic time. */
 const ALWAYS_MOVED: Bytes = 1024;
 
@@ -106,7 +104,7 @@ export class HeapGuard {
       this.quarantine?.drain();
       return true;
     }
-    const other = blocks.firstIn(address, address + Math.min(size + padding, SEARCHED));
+    const other = blocks.around(address);
     if (other !== NO_ROW || !memory.reaches(address + size + padding)) {
       this.stop('its allocator handed out memory that we had not seen freed');
       if (other !== NO_ROW) blocks.remove(other);
@@ -126,7 +124,8 @@ export class HeapGuard {
     const isSound = this.isSound();
     // The ledger has reported a second free, and the allocator is spared it.
     if (blocks.state[row] === State.freed && isSound) return true;
-    const [size, padding] = [blocks.limit[row], blocks.padding[row]];
+    const size = blocks.limit[row];
+    const padding = blocks.padding[row];
     const stated = statedSize >>> 0 <= size ? statedSize + padding : statedSize;
     if (!isSound || !quarantine || size + padding > quarantine.capacity) {
       if (isSound)

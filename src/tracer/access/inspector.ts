@@ -1,10 +1,10 @@
 import type { Address } from '../../trace/trace.ts';
-import { type GuardedBlocks, NO_ROW, type Row, State } from './guarded-blocks.ts';
+import { type GuardedBlocks, NO_ROW, ROW_STEP, type Row, State } from './guarded-blocks.ts';
 import type { PoisonedMemory } from './poisoned-memory.ts';
 import type { Fault, Reporter } from './reporter.ts';
 
 /** The most that lies between a red zone and the next block: rounding, and the allocator's header. */
-export const LONGEST_GAP = 32;
+const LONGEST_GAP = 32;
 
 /** Finds writes that no check saw, such as JavaScript's, by the damage that they did to the poison. */
 export class Inspector {
@@ -13,7 +13,7 @@ export class Inspector {
   private readonly reporter: Reporter;
   /** Freed blocks whose damage is known, and is left as it is, because the writer may read it back. */
   private readonly damaged = new Set<Row>();
-  private next: Row = 1;
+  private next: Row = ROW_STEP;
 
   constructor(blocks: GuardedBlocks, memory: PoisonedMemory, reporter: Reporter) {
     this.blocks = blocks;
@@ -44,9 +44,9 @@ export class Inspector {
   /** Goes on where it last stopped, until it has looked at about this many bytes or at every block. */
   sweep(budget: number): void {
     const { blocks } = this;
-    for (let left = budget, rows = blocks.length - 1; left > 0 && rows > 0; rows--) {
+    for (let left = budget, rows = blocks.end / ROW_STEP - 1; left > 0 && rows > 0; rows--) {
       const row = this.next;
-      this.next = row + 1 < blocks.length ? row + 1 : 1;
+      this.next = row + ROW_STEP < blocks.end ? row + ROW_STEP : ROW_STEP;
       left -= blocks.state[row] === State.vacant ? 8 : 64 + blocks.kept[row] + blocks.padding[row];
       if (blocks.state[row] !== State.vacant) this.inspect(row);
     }

@@ -10,7 +10,7 @@ const INTERRUPTED = 10;
 /** What pays for any stack. It is large only at first, or every burst after a pause would be slow. */
 const SPARE = { first: 150, most: 1, share: 0.02 };
 /** A report of a bad access needs the stacks of a block that nothing had marked out. */
-const SPARE_FOR_ACCESS_CHECKS = { first: 1000, most: 15, share: 0.3 };
+const SPARE_FOR_ACCESS_CHECKS = { first: 1000, most: 15, share: 0.03 };
 /** What pays for chosen stacks once the spare is used up. It grows only while the app is busy allocating. */
 const RESERVE = { most: 100, share: 0.05, longestGap: 2 } as const;
 

@@ -14,6 +14,7 @@ import { addStackLimit, FunctionChecks, type SharedCode } from './check-code.ts'
 import { findSites, type SiteVisitor } from './find-sites.ts';
 import { EntryGuards } from './guard-entries.ts';
 import { type HeapPlan, planHeap } from './heap-plan.ts';
+import { addRangeCheck } from './range-check.ts';
 import { StackSurvey } from './stack-bounds.ts';
 
 /** Checks make a function up to five times as long, and engines refuse one of more than 7.6 MB. */
@@ -76,7 +77,8 @@ function checkFunctions(edit: ModuleEdit, allocator: Allocator, hooks: AccessHoo
   const stackPointer = name === 'AssemblyScript' ? undefined : findStackPointer(module);
   const high = module.globals[stackPointer ?? -1]?.initial ?? 0;
   const stack = high > 0 ? new StackSurvey(module, high) : undefined;
-  const shared: SharedCode = { hooks, stack: stack && addStackLimit(edit, stackPointer ?? 0) };
+  const checkRange = plan ? addRangeCheck(edit, hooks, plan.freesInline) : [];
+  const shared: SharedCode = { hooks, checkRange, stack: stack && addStackLimit(edit, stackPointer ?? 0) };
   const [wrapped, merged] = [entries, probes].map((places) => new Set(places.map((place) => place.functionIndex)));
   let [skipped, growsMemory] = [0, false];
   module.bodies.forEach(({ start, end }, i) => {

@@ -29,6 +29,8 @@ const LARGEST_OFFSET = 2 ** 32 - 1;
 /** Code that all checks of a module share. */
 export interface SharedCode {
   hooks: AccessHooks;
+  /** See `addRangeCheck`. */
+  checkRange: Code;
   /** Pushes the stack pointer, and its limit. */
   stack?: { pointer: Code; limit: Code };
 }
@@ -67,7 +69,7 @@ export class FunctionChecks {
     const operands = [target, source, length].map(localGet);
     body.insert(start, [
       [length, source, target].map(localSet),
-      [operands, i32Const(Number(opcode === Op.memoryCopy)), shared.hooks.callSafely('moving'), localSet(isOpen)],
+      [operands, i32Const(Number(opcode === Op.memoryCopy)), shared.checkRange, localSet(isOpen)],
       operands,
     ]);
     body.insert(end, [localGet(isOpen), ifThen(shared.hooks.tell('moved'))]);
