@@ -23,6 +23,8 @@ export const State = { vacant: 0, live: 1, freed: 2 } as const;
 const GRANULE_BITS = 3;
 const PAGE_BITS = 16;
 const GRANULES = 1 << (PAGE_BITS - GRANULE_BITS);
+/** Up to this size, one pass over the map for the whole block is cheaper than one for each part. */
+const MAPPED_WHOLE: Bytes = 512;
 
 /** The blocks that have a red zone or are in quarantine, and a map from their first and their poisoned bytes to them. */
 export class GuardedBlocks {
@@ -58,8 +60,11 @@ export class GuardedBlocks {
     this.isOverflowed[row] = 0;
     this.liveBytes += size;
     this.paddingBytes += padding;
-    this.mark(row, address, address + 8);
-    this.mark(row, address + size, this.zoneEnd(row));
+    if (size <= MAPPED_WHOLE) this.mark(row, address, this.zoneEnd(row));
+    else {
+      this.mark(row, address, address + 8);
+      this.mark(row, address + size, this.zoneEnd(row));
+    }
     return row;
   }
 
@@ -69,7 +74,7 @@ export class GuardedBlocks {
     this.savedAt[row] = savedAt;
     this.liveBytes -= this.size[row];
     this.paddingBytes -= this.padding[row];
-    this.mark(row, this.address[row], this.address[row] + kept + 7);
+    if (this.size[row] > MAPPED_WHOLE) this.mark(row, this.address[row], this.address[row] + kept + 7);
   }
 
   remove(row: Row): void {
@@ -133,7 +138,7 @@ export class GuardedBlocks {
       const page = this.pages[number] ?? this.addPage(number);
       const from = granule & (GRANULES - 1);
       const to = Math.min(from + last - granule, GRANULES);
-      if (to - from > 32) page.fill(row, from, to);
+      if (to - from > 96) page.fill(row, from, to);
       else for (let i = from; i < to; i++) page[i] = row;
       granule += to - from;
     }

@@ -133,7 +133,7 @@ export class HeapGuard {
       this.release(row, entry, stated, other);
       return true;
     }
-    this.inspector.inspect(row);
+    this.inspector.inspectZone(row, blocks.zoneEnd(row));
     const kept = Math.min(this.keptOf(size), blocks.zoneEnd(row) - address);
     const savedAt = quarantine.add(row, size + padding, kept, entry, stated, other);
     blocks.markFreed(row, kept, savedAt);
@@ -253,9 +253,13 @@ export class HeapGuard {
     const { blocks, memory } = this;
     const address = blocks.address[row];
     if (!this.isStopped) {
-      this.inspector.inspect(row);
-      memory.clear(address, address + blocks.kept[row]);
-      memory.clear(blocks.zoneStart(row), blocks.zoneEnd(row));
+      const keptEnd = address + blocks.kept[row];
+      const zoneEnd = blocks.zoneEnd(row);
+      // Most blocks that leave the quarantine are poison from end to end.
+      const start = keptEnd < blocks.zoneStart(row) ? blocks.zoneStart(row) : address;
+      if (start > address || memory.firstDamage(start, zoneEnd) < zoneEnd) this.inspector.inspect(row);
+      if (start > address) memory.clear(address, keptEnd);
+      memory.clear(start, zoneEnd);
     }
     this.inspector.forget(row);
     this.reporter.forget(address);

@@ -1,8 +1,10 @@
 import type { Address } from '../../trace/trace.ts';
-import { POISON, POISON_WORD } from '../../wasm/access/protocol.ts';
+import { POISON } from '../../wasm/access/protocol.ts';
 
 /** Up to here a loop beats a call of the engine's own routine. */
-const SHORT = 128;
+const SHORT = 384;
+/** Eight bytes of poison. They are an ordinary number, and no NaN, so they are stored and compared bit for bit. */
+const [POISON_DOUBLE] = new Float64Array(new Uint8Array(8).fill(POISON).buffer);
 
 /** A linear memory, and what the checks do to its bytes. Ranges end before `end`. */
 export class PoisonedMemory {
@@ -25,19 +27,20 @@ export class PoisonedMemory {
   }
 
   poison(start: Address, end: Address): void {
-    this.fill(start, end, POISON_WORD);
+    this.fill(start, end, POISON, POISON_DOUBLE);
   }
 
   /** Poison that is left behind would send the next owner's accesses the slow way. */
   clear(start: Address, end: Address): void {
-    this.fill(start, end, 0);
+    this.fill(start, end, 0, 0);
   }
 
   /** The first byte that is not poison, or `end`. */
   firstDamage(start: Address, end: Address): Address {
     const { bytes, view } = this;
     let at = start;
-    while (at + 4 <= end && view.getInt32(at, true) === POISON_WORD) at += 4;
+    while (at + 8 <= end && view.getFloat64(at, true) === POISON_DOUBLE) at += 8;
+    if (at + 8 > end && end - start >= 8 && view.getFloat64(end - 8, true) === POISON_DOUBLE) return end;
     while (at < end && bytes[at] === POISON) at++;
     return at;
   }
@@ -60,12 +63,13 @@ export class PoisonedMemory {
     for (; start + i < end; i++) to.bytes[at + i] = bytes[start + i];
   }
 
-  private fill(start: Address, end: Address, word: number): void {
+  private fill(start: Address, end: Address, byte: number, double: number): void {
     const { bytes, view } = this;
-    if (end - start > SHORT || end - start < 4) bytes.fill(word, start, end);
+    if (end - start > SHORT) bytes.fill(byte, start, end);
+    else if (end - start < 8) for (let at = start; at < end; at++) bytes[at] = byte;
     else {
-      for (let at = start; at < end - 4; at += 4) view.setInt32(at, word, true);
-      view.setInt32(end - 4, word, true);
+      for (let at = start; at < end - 8; at += 8) view.setFloat64(at, double, true);
+      view.setFloat64(end - 8, double, true);
     }
   }
 }
