@@ -1,6 +1,7 @@
 // What `wasm-memory report --json` prints. Programs depend on these names: add to them, never rename.
 
 import {
+  type AccessKind,
   type Bytes,
   type Module,
   NO_STACK,
@@ -48,6 +49,10 @@ export interface ReportViolation extends Place {
   kind: ViolationKind;
   count: number;
   description: string;
+  /** For a use after free or an overflow: what was done, how far into the block, and to what type of object. */
+  access?: AccessKind;
+  offset?: number;
+  type?: string;
   allocFrames: ReportFrame[];
   freeFrames: ReportFrame[];
 }
@@ -144,6 +149,9 @@ function reportViolation({ realm, violation, location }: ViolationRow): ReportVi
     kind: violation.kind,
     count: violation.count,
     description: describeViolation(violation),
+    access: violation.access,
+    offset: violation.access && violation.block && violation.address - violation.block.address,
+    type: violation.type,
     label: violation.label,
     title: location && reportFrame(location),
     frames: reportFrames(realm, violation.stack),

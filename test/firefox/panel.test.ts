@@ -2,6 +2,7 @@ import { readdir, readFile } from 'node:fs/promises';
 import { join } from 'node:path';
 import { afterAll, beforeAll, expect, test } from 'vitest';
 import { readTrace } from '../../src/trace/read-trace.ts';
+import { PLANTED_PAGE } from '../access/planted-page.ts';
 import { ROOT, type Server, serve } from '../support/serve.ts';
 import { webpackRoutes } from '../symbols/webpack-app.ts';
 import { type Firefox, launchFirefox } from './firefox.ts';
@@ -29,7 +30,7 @@ let firefox: Firefox;
 let server: Server;
 
 beforeAll(async () => {
-  server = await serve({ ...APP, ...(await webpackRoutes('eval-source-map')) }, POLICY);
+  server = await serve({ ...APP, ...PLANTED_PAGE, ...(await webpackRoutes('eval-source-map')) }, POLICY);
   firefox = await launchFirefox(join(ROOT, 'dist/firefox'));
   await firefox.goto(`${server.origin}/demo/`);
   await firefox.openPanel();
@@ -133,4 +134,21 @@ test("a module's DWARF gives its lines of C, and no frame of the extension's sho
   const text = () => firefox.inPanel(() => document.querySelector('main').textContent);
   await eventually(text).toMatch(/notes\.c:\d+.*takeNotes.*start/s);
   expect(await text()).not.toMatch(/withLabel|shim|anonymous code/);
+});
+
+test('"Check memory access" finds a use after free, with the line that made it', async () => {
+  await firefox.goto(`${server.origin}/planted`);
+  await pressInPanel('Settings');
+  const tick = () => {
+    const label = [...document.querySelectorAll('label')].find(({ textContent }) =>
+      textContent.includes('Check memory'),
+    );
+    label?.click();
+    return Boolean(label);
+  };
+  await eventually(() => firefox.inPanel(tick)).toBe(true);
+  await pressInPanel('Invalid frees');
+  await eventually(() => firefox.inPanel(() => document.querySelector('main').textContent)).toMatch(
+    /readLate.*use-after-free.*read 1 byte, 4 bytes into a block of 5 bytes that was freed/s,
+  );
 });

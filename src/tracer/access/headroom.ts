@@ -9,7 +9,8 @@ const PAGE_SIZE: Bytes = 65_536;
 const SHARE = 1 / 16;
 /** An allocator asks for more than it needs. */
 const MARGIN: Bytes = 4 * PAGE_SIZE;
-const RED_ZONE = { narrow: 16, least: 32, most: 1024 };
+/** Rust's dlmalloc lets a chunk be 39 bytes larger than its block, and may use 27 of them itself. */
+const RED_ZONE = { narrow: 12, least: 32, most: 1024 };
 const MOST_ALIGNMENT = 4096;
 
 /** How much memory the checks may use. They must give way in time: many builds abort rather than let malloc fail. */
@@ -55,12 +56,12 @@ export class Headroom {
   }
 
   /**
-   * A multiple of 16, so that the block's size class is rounded as before, and of the alignment, as C11 asks.
+   * A full one is a multiple of 16, so that the block's size class is rounded as before, and of the alignment, as C11 asks.
    * wasm/access/range-check.ts relies on these widths.
    */
   redZoneFor(size: Bytes, align: number): Bytes {
     const { redZones } = this.facts;
-    if (redZones === 'narrow') return align > 8 ? 0 : RED_ZONE.narrow;
+    if (redZones === 'narrow') return RED_ZONE.narrow;
     if (redZones === 'none' || align > MOST_ALIGNMENT || (align & (align - 1)) !== 0) return 0;
     if (size < 512) return Math.max(RED_ZONE.least, align);
     return Math.max(Math.min(2 ** (28 - Math.clz32(size)), RED_ZONE.most), align);

@@ -5,7 +5,7 @@ import { Op } from '../opcodes.ts';
 import type { WasmModule } from '../read-module.ts';
 import type { AccessPass } from '../rewrite/access-pass.ts';
 import { i32Const, ifThen } from '../rewrite/assembler.ts';
-import type { GuardedHeap, StackBounds } from '../rewrite/manifest.ts';
+import type { StackBounds } from '../rewrite/manifest.ts';
 import type { ModuleEdit } from '../rewrite/module-edit.ts';
 import { tap } from '../rewrite/probes.ts';
 import { wordsOf } from '../rewrite/words.ts';
@@ -60,7 +60,8 @@ export const addAccessChecks: AccessPass = (edit, graph, allocator) => {
         gaps.push('blocks from inlined allocator code have no red zone');
       if (probes.some(({ kind }) => kind === 'free'))
         gaps.push('blocks that inlined code frees are not checked afterwards');
-      return { gaps, stack, heap: guardedHeap(module, plan, survey) };
+      const maximumPages = module.memories[0].maximum ?? (survey.growsMemory ? MOST_PAGES : undefined);
+      return { gaps, stack, heap: { redZones: plan.redZones, overhead: plan.overhead, maximumPages } };
     },
   };
 };
@@ -77,7 +78,7 @@ function checkFunctions(edit: ModuleEdit, allocator: Allocator, hooks: AccessHoo
   const stackPointer = name === 'AssemblyScript' ? undefined : findStackPointer(module);
   const high = module.globals[stackPointer ?? -1]?.initial ?? 0;
   const stack = high > 0 ? new StackSurvey(module, high) : undefined;
-  const checkRange = plan ? addRangeCheck(edit, hooks, plan.freesInline) : [];
+  const checkRange = plan ? addRangeCheck(edit, hooks, plan.redZones !== 'full') : [];
   const shared: SharedCode = { hooks, checkRange, stack: stack && addStackLimit(edit, stackPointer ?? 0) };
   const [wrapped, merged] = [entries, probes].map((places) => new Set(places.map((place) => place.functionIndex)));
   let [skipped, growsMemory] = [0, false];
@@ -124,15 +125,4 @@ function tellAt(edit: ModuleEdit, probe: Probe, hooks: AccessHooks): void {
     const isResize = i32Const(Number(probe.kind === 'resize'));
     body.insert(probe.at, [tap(body, probe.address, words), isResize, size, hooks.tell('surrendering')]);
   }
-}
-
-function guardedHeap(module: WasmModule, plan: HeapPlan, { stack, growsMemory }: Survey): GuardedHeap {
-  // Rust's dlmalloc panics if a chunk is much larger than its stated size, and inlined code sees the true chunk. Unlike
-  // Emscripten's, it grows the memory itself.
-  const isNarrow = plan.redZones === 'full' && plan.freesInline && (growsMemory || stack?.low === 0);
-  return {
-    redZones: isNarrow ? 'narrow' : plan.redZones,
-    overhead: plan.overhead,
-    maximumPages: module.memories[0].maximum ?? (growsMemory ? MOST_PAGES : undefined),
-  };
 }

@@ -39,7 +39,8 @@ type Value =
   | { kind: 'lowered'; at: number; isNoted?: boolean }
   /** Something unknown, plus a negative constant. */
   | { kind: 'before'; distance: number }
-  | { kind: 'header'; load: Load };
+  /** Loaded from in front of a pointer. It `isLikely` a header if it lies just before, or is tested for a header's flags. */
+  | { kind: 'header'; load: Load; isLikely: boolean; givesSize: boolean };
 
 const [STACK_POINTER, FRAME] = (['stack-pointer', 'frame'] as const).map((kind) => ({ kind }));
 const HEADER_SIZE = 4;
@@ -86,7 +87,11 @@ export function findSites(module: WasmModule, index: number, landmarks: Landmark
       const added = constant === undefined || opcode === Op.i32And ? 0 : opcode === Op.i32Add ? constant : -constant;
       if (left === STACK_POINTER && added < 0) visitor.lowering(end);
       const givesSize = landmarks.header === 'mask' ? opcode === Op.i32And && constant === -8 : added === -8;
-      if (left?.kind === 'header' && givesSize) visitor.sizeRead(left.load);
+      if (left?.kind === 'header') {
+        left.givesSize ||= givesSize;
+        left.isLikely ||= landmarks.header === 'mask' && opcode === Op.i32And && constant === 3;
+        if (left.givesSize && left.isLikely) visitor.sizeRead(left.load);
+      }
       stack.push(combined(opcode, left, constant, added, end));
     } else if (opcode >= Op.i32Eqz && opcode <= Op.i64Extend32S) apply(isUnary(opcode) ? 1 : 2, 1);
     else if (opcode >= Op.i64Const && opcode <= Op.f64Const) apply(0, 1);
@@ -102,9 +107,10 @@ export function findSites(module: WasmModule, index: number, landmarks: Landmark
         if (base?.kind === 'constant') visitor.staticAccess((base.value >>> 0) + immediate, access.width);
         else if (!isOnStack(base)) visitor.access(start, access, immediate);
         else noteLowering(base);
-        const isHeader = opcode === Op.i32Load && base?.kind === 'before' && base.distance - immediate === HEADER_SIZE;
-        if (isHeader && landmarks.header) stack.push({ kind: 'header', load: { start, end, offset: immediate } });
-        else apply(0, Number(access.hasResult));
+        if (landmarks.header && opcode === Op.i32Load && base?.kind === 'before') {
+          const isLikely = base.distance - immediate === HEADER_SIZE;
+          stack.push({ kind: 'header', load: { start, end, offset: immediate }, isLikely, givesSize: false });
+        } else apply(0, Number(access.hasResult));
         continue;
       }
       if (opcode === Op.memoryGrow) visitor.growth();

@@ -145,7 +145,13 @@ export class EntryGuards {
     // Where the optimiser made the alignment a constant, we cannot know it. Some of mimalloc's reallocs also zero.
     if (!alloc || (!isAligned(entry) && reached.some(isAligned)) || name === 'mimalloc') return undefined;
     const isPlain = (free: Entry): boolean => paramCount(module, free) === 1;
-    const candidates = this.frees.filter((free) => structure !== undefined || reached.includes(free));
+    // A realloc may have its own copy of free. Another will do, unless the module has two heaps.
+    const forwards = (free: Entry): boolean =>
+      this.frees.some(
+        (other) => other !== free && this.graph.calledFrom([free.functionIndex]).has(other.functionIndex),
+      );
+    const hasOneHeap = structure !== undefined && this.frees.filter((free) => !forwards(free)).length === 1;
+    const candidates = this.frees.filter((free) => hasOneHeap || reached.includes(free));
     const free = candidates.find(isPlain) ?? (isAligned(entry) ? candidates[0] : undefined);
     return free && { alloc, freeNumber: this.frees.indexOf(free) };
   }

@@ -2,17 +2,16 @@
 // allocator that is not listed here has its heap left alone.
 
 import type { Allocator, Entry } from '../allocator.ts';
-import { External } from '../opcodes.ts';
+import { External, Op } from '../opcodes.ts';
 import { signatureOf, type WasmModule } from '../read-module.ts';
 import { readNames } from '../read-names.ts';
 import type { GuardedHeap } from '../rewrite/manifest.ts';
+import { hasInstruction, isDefined, reachedFrom } from '../survey-function.ts';
 import type { Landmarks } from './find-sites.ts';
 import { plainAllocAmong } from './guard-entries.ts';
 
 export interface HeapPlan extends Pick<GuardedHeap, 'redZones' | 'overhead'>, Pick<Landmarks, 'header'> {
   alloc: Extract<Entry, { kind: 'alloc' }>;
-  /** Whether an optimiser has copied free or realloc into other code. */
-  freesInline: boolean;
 }
 
 /** Other code reads the size in front of their blocks, and is shown it without the red zone. */
@@ -28,18 +27,33 @@ export function planHeap(module: WasmModule, allocator: Allocator): HeapPlan | s
   const { name, entries, probes = [] } = allocator;
   if (isOpenToThreads(module)) return 'threads can share its memory';
   const isListed = name in HEADERS || [...RUST, ...PLAIN_C, 'mimalloc'].includes(name);
-  if (!isListed || entries.some((entry) => 'inPlace' in entry)) return `they do not support its allocator, ${name}`;
+  if (!isListed || entries.some((entry) => entry.kind === 'realloc' && entry.inPlace))
+    return `they do not support its allocator, ${name}`;
   const alloc = plainAllocAmong(module, entries);
   if (!alloc) return 'its allocator is merged into the code that calls it';
+  if (name === 'dlmalloc' && isRustPort(module, allocator)) return { alloc, redZones: 'narrow' };
+  if (name in HEADERS) return { alloc, ...HEADERS[name], redZones: 'full' };
   const freesInline = probes.some(({ kind }) => kind !== 'alloc');
-  if (name in HEADERS) return { alloc, ...HEADERS[name], redZones: 'full', freesInline };
   const isSafe = name !== 'mimalloc' && !freesInline && statesSizesPlainly(module, allocator) && !tellsSizes(module);
-  return { alloc, redZones: isSafe ? 'full' : 'none', freesInline };
+  return { alloc, redZones: isSafe ? 'full' : 'none' };
 }
 
 /** Threads are instances of one module on one memory, which they must therefore import. */
 function isOpenToThreads({ memories, imports }: WasmModule): boolean {
   return memories[0].shared && imports.some(({ kind }) => kind === External.memory);
+}
+
+/**
+ * Rust's port of dlmalloc panics if a chunk is much larger than the size that a free states, and that test is copied into
+ * every caller. Its largest request leaves room for a page, unlike the original's.
+ */
+function isRustPort(module: WasmModule, { entries }: Allocator): boolean {
+  const isLimit = (op: number, value: number): boolean => op === Op.i32Const && value < -65_560 && value > -65_620;
+  const own = reachedFrom(
+    module,
+    entries.map(({ functionIndex }) => functionIndex),
+  );
+  return [...own].some((index) => isDefined(module, index) && hasInstruction(module, index, isLimit));
 }
 
 /** A stated size must grow by the red zone, so it must be clear which argument that is. */

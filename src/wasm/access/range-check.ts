@@ -6,16 +6,16 @@ import type { ModuleEdit } from '../rewrite/module-edit.ts';
 import type { AccessHooks } from './access-hooks.ts';
 import { POISON, POISON_WORD } from './protocol.ts';
 
-/** A red zone has more bytes than this. */
+/** A red zone has more bytes than this, unless it is narrow. A write across one of those may be found only later. */
 const SHORTEST_STRIDE = 8;
 /** Unless red zones are narrow, that of a block has more than a 32nd of its size in addition, up to this. */
 const MOST_EXTRA_STRIDE = 992;
 const EXTRA_STRIDE_SHIFT = 5;
 
 /** Returns a call that takes the arguments of the hook `moving`, and gives its result. */
-export function addRangeCheck(edit: ModuleEdit, hooks: AccessHooks, mayBeNarrow: boolean): Code {
+export function addRangeCheck(edit: ModuleEdit, hooks: AccessHooks, isNarrow: boolean): Code {
   const [target, source, length, hasSource] = [0, 1, 2, 3].map(localGet);
-  const search = call(addPoisonSearch(edit, mayBeNarrow));
+  const search = call(addPoisonSearch(edit, isNarrow));
   const searchFrom = (start: Code): Code => [start, length, i32Const(0), search];
   const check = [
     [searchFrom(target), hasSource, ifThen(searchFrom(source), i32Const(0), Type.i32), Op.i32Or],
@@ -29,13 +29,13 @@ export function addRangeCheck(edit: ModuleEdit, hooks: AccessHooks, mayBeNarrow:
  * Adds `(start, length, 0) => whether it saw poison`. A range that overflows either ends in a red zone or crosses one. The
  * further on that zone lies, the larger its block and the zone itself, so the search takes ever longer strides.
  */
-function addPoisonSearch(edit: ModuleEdit, mayBeNarrow: boolean): number {
+function addPoisonSearch(edit: ModuleEdit, isNarrow: boolean): number {
   const [start, length, at] = [0, 1, 2].map(localGet);
   const returnIf = (result: number): Code => ifThen([i32Const(result), Op.return]);
   const last = [length, i32Const(1), Op.i32Sub];
   const extra = [at, i32Const(EXTRA_STRIDE_SHIFT), Op.i32ShrU];
   const cappedExtra = [extra, i32Const(MOST_EXTRA_STRIDE), extra, i32Const(MOST_EXTRA_STRIDE), Op.i32LtU, Op.select];
-  const stride = [i32Const(SHORTEST_STRIDE), mayBeNarrow ? [] : [cappedExtra, Op.i32Add]];
+  const stride = [i32Const(SHORTEST_STRIDE), isNarrow ? [] : [cappedExtra, Op.i32Add]];
   return edit.addFunction(
     [Type.i32, Type.i32, Type.i32],
     [Type.i32],
