@@ -38,6 +38,7 @@ export function start(bytes: Uint8Array<ArrayBuffer>) {
   const importsMemory = imports.some(({ kind }) => kind === External.memory);
   const pages = Math.max(256, memories[0].initial);
   let memory = importsMemory && new WebAssembly.Memory({ initial: pages, maximum: pages, shared: memories[0].shared });
+  const copy = (to, from, length) => void new Uint8Array(memory.buffer).copyWithin(to, from, from + length);
   const host = {
     memory,
     __memory_base: global(1024, false),
@@ -47,7 +48,8 @@ export function start(bytes: Uint8Array<ArrayBuffer>) {
       exports._emscripten_thread_init(thread, 1, 1, 1, 65_536, 0);
       exports._emscripten_tls_init();
     },
-    emscripten_memcpy_big: (to, from, length) => void new Uint8Array(memory.buffer).copyWithin(to, from, from + length),
+    emscripten_memcpy_big: copy,
+    _emscripten_memcpy_js: copy,
   };
   const importObject = {};
   for (const { module, name } of imports) {
