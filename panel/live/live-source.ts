@@ -45,7 +45,8 @@ export function liveSource(tab: LiveTab, host: DevToolsHost): Source {
     start: async () => change([site()], { tracing: true }),
     stop: async () => change(sitesOfPage(), { tracing: false }),
     settings,
-    configure: async ({ stacks, allocators }) => change(sitesOfPage(), { stacks, allocators }),
+    configure: async ({ stacks, allocators, checkAccess }) =>
+      change(sitesOfPage(), { stacks, allocators, checkAccess }),
     clear: async () => tab.clear(),
     async mark(name): Promise<void> {
       for (const feed of tab.feeds.all) if (feed.link.live) feed.send({ type: 'mark', name });

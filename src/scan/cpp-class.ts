@@ -8,7 +8,10 @@ const MANGLED_CLASS = /^(?:[1-9]|N|St)\w+$/;
  * Names the C++ class of an object with virtual methods, even in a stripped module:
  * its first word leads to its vtable, the word before that to its type info, and that to its mangled name.
  */
-export function cppClassReader(buffer: ArrayBufferLike, heapStart: Address): (object: Address) => string {
+export function cppClassReader(
+  buffer: ArrayBufferLike,
+  heapStart: Address,
+): (object: Address, firstWord?: number) => string {
   const [words, bytes] = [new Uint32Array(buffer), new Uint8Array(buffer)];
   const byTable = new Map<Address, string>();
   const isStatic = (address: Address): boolean => address >= 8 && address < heapStart;
@@ -23,8 +26,7 @@ export function cppClassReader(buffer: ArrayBufferLike, heapStart: Address): (ob
     return plain.startsWith('_Z') ? '' : plain;
   }
 
-  return (object) => {
-    const table = words[object / 4];
+  return (object, table = words[object / 4]) => {
     if (!isStatic(table)) return '';
     if (!byTable.has(table)) byTable.set(table, nameOf(table));
     return byTable.get(table) as string;

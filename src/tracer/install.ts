@@ -28,7 +28,7 @@ export function installTracer(settings: Partial<Settings> = {}): Tracer {
     tracer.traps.watch();
   }
   watchFinalizers(ledger, tracer.wrappers);
-  tracer.modules.onRead = watchEmbind(tracer.wrappers);
+  tracer.modules.onRead = watchEmbind(tracer.wrappers, tracer.settings);
   defineHooksGlobal(tracer);
   defineConsoleGlobal(tracer);
   return tracer;

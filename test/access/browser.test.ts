@@ -1,6 +1,6 @@
 import { expect, test } from 'vitest';
 import { workspace } from '../cli/workspace.ts';
-import { inspect, PATIENT, pressAndReload, site } from '../extension/harness.ts';
+import { inspect, PATIENT, site } from '../extension/harness.ts';
 import { readText, readTitles, showTab } from '../panel/driver.ts';
 import { CHROME_EXTENSION, press, useChrome } from '../support/browser.ts';
 import { PLANTED_APP, PLANTED_PAGE } from './planted-page.ts';
@@ -9,13 +9,12 @@ const chrome = useChrome({ extension: CHROME_EXTENSION });
 
 test('"Check memory access" reloads the page, and a use after free shows with its three stacks', async () => {
   const { origin } = await site(PLANTED_PAGE);
-  const tab = await inspect(chrome(), `${origin}/planted`);
-  const { page, panel } = tab;
+  const { page, panel } = await inspect(chrome(), `${origin}/planted`);
   await page.waitForFunction('globalThis.done');
   expect(await page.evaluate("Symbol.for('wasm-memory.access-checks') in globalThis")).toBe(false);
 
   await press(panel, 'Settings');
-  await pressAndReload(tab, 'Check memory access');
+  await Promise.all([page.waitForNavigation(PATIENT), panel.locator('label::-p-text(Check memory access)').click()]);
   await expect
     .poll(() => readText(panel, '.findings'), PATIENT)
     .toMatch(/Use after free: readLate .* read 1 byte, 4 bytes into/);

@@ -162,6 +162,17 @@ test('the quarantine holds a sixteenth of a fixed memory', () => {
   expect(heap.freed.value).toBe(20 - 8);
 });
 
+test('a C++ object is named by the type info that its vtable leads to', () => {
+  // The vtable at 108 has its type info at 200 before it, and that has its name at 300.
+  const data = String.raw`(data (i32.const 104) "\c8") (data (i32.const 204) "\2c\01") (data (i32.const 300) "N3geo5ShapeE")`;
+  const heap = start(heapWith(data));
+  const block = heap.malloc(8);
+  new DataView(heap.memory.buffer).setUint32(block, 108, true);
+  heap.free(block);
+  const [{ message }] = record(() => heap.peek(block + 4)).violations;
+  expect(message).toBe('Wasm code read 1 byte, 4 bytes into a geo::Shape that was freed.');
+});
+
 test('a mistake in a loop is one violation with its count', () => {
   const heap = start(heapWith());
   const block = heap.malloc(8);

@@ -30,7 +30,7 @@ class RealmChecks implements AccessChecks {
   }
 
   connect(host: AccessHost, instance: CheckedInstance): void {
-    const reporter = new Reporter(host, instance.known, host.memories.find(instance.memory));
+    const reporter = new Reporter(host, instance.known, instance.memory);
     try {
       this.connectHooks(host, instance, reporter);
     } catch (error) {

@@ -74,7 +74,8 @@ export class AccessJudge {
     const blamed = this.nextBlockIfNearer(row, base, address);
     const block = { address: blocks.address[blamed], size: blocks.size[blamed] };
     const kind = blocks.state[blamed] === State.freed ? 'use-after-free' : 'heap-overflow';
-    const fault: Fault = isRunOn ? run.fault : { kind, access: isWrite ? 'write' : 'read', address, size, block };
+    const [access, firstWord] = [isWrite ? 'write' : 'read', this.guard.firstWordOf(blamed)] as const;
+    const fault: Fault = isRunOn ? run.fault : { kind, access, address, size, block, firstWord };
     this.reporter.fault(fault, hook);
     if (!isWrite) return;
     if (end > blocks.zoneStart(row)) blocks.isOverflowed[row] = 1;

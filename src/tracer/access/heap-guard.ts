@@ -49,7 +49,7 @@ export class HeapGuard {
   constructor(facts: GuardedHeap, memory: WebAssembly.Memory, real: RealAllocator, reporter: Reporter) {
     this.memory = new PoisonedMemory(memory);
     this.headroom = new Headroom(facts, this.blocks, this.memory);
-    this.inspector = new Inspector(this.blocks, this.memory, reporter);
+    this.inspector = new Inspector(this.blocks, this.memory, reporter, (row) => this.firstWordOf(row));
     this.real = real;
     this.reporter = reporter;
   }
@@ -79,6 +79,13 @@ export class HeapGuard {
 
   isQuarantined(address: Address): boolean {
     return this.blocks.state[this.blocks.startingAt(address)] === State.freed && this.isSound();
+  }
+
+  firstWordOf(row: Row): number {
+    const { blocks, quarantine } = this;
+    if (blocks.size[row] < 4) return 0;
+    if (blocks.state[row] === State.live) return this.memory.view.getUint32(blocks.address[row], true);
+    return quarantine && blocks.kept[row] >= 4 ? quarantine.view.getUint32(blocks.savedAt[row], true) : 0;
   }
 
   sweep(budget: number): void {

@@ -11,11 +11,13 @@ export class Inspector {
   private readonly blocks: GuardedBlocks;
   private readonly memory: PoisonedMemory;
   private readonly reporter: Reporter;
+  private readonly firstWordOf: (row: Row) => number;
   /** Freed blocks whose damage is known, and is left as it is, because the writer may read it back. */
   private readonly damaged = new Set<Row>();
   private next: Row = ROW_STEP;
 
-  constructor(blocks: GuardedBlocks, memory: PoisonedMemory, reporter: Reporter) {
+  constructor(blocks: GuardedBlocks, memory: PoisonedMemory, reporter: Reporter, firstWordOf: (row: Row) => number) {
+    this.firstWordOf = firstWordOf;
     this.blocks = blocks;
     this.memory = memory;
     this.reporter = reporter;
@@ -84,6 +86,14 @@ export class Inspector {
     const { blocks, memory } = this;
     const address = memory.firstDamage(start, end);
     const block = { address: blocks.address[row], size: blocks.size[row] };
-    this.reporter.fault({ kind, access: 'unseen-write', address, size: memory.damageEnd(start, end) - address, block });
+    const firstWord = this.firstWordOf(row);
+    this.reporter.fault({
+      kind,
+      access: 'unseen-write',
+      address,
+      size: memory.damageEnd(start, end) - address,
+      block,
+      firstWord,
+    });
   }
 }

@@ -1,5 +1,6 @@
 import type { HeapLedger } from '../../heap/heap-ledger.ts';
 import { clipped } from '../../heap/limits.ts';
+import { cppClassReader } from '../../scan/cpp-class.ts';
 import {
   type AccessKind,
   type Address,
@@ -22,6 +23,8 @@ export interface Fault {
   address: Address;
   size: Bytes;
   block: { address: Address; size: Bytes };
+  /** What the block begins with, or did when it was freed. */
+  firstWord: number;
 }
 
 /** What has been reported about one block. */
@@ -38,12 +41,14 @@ export class Reporter {
   readonly heap: HeapLedger | undefined;
   private readonly host: AccessHost;
   private readonly module: KnownModule;
+  private readonly memory: WebAssembly.Memory;
   private readonly histories = new Map<Address, History>();
 
-  constructor(host: AccessHost, module: KnownModule, heap: HeapLedger | undefined) {
+  constructor(host: AccessHost, module: KnownModule, memory: WebAssembly.Memory) {
     this.host = host;
     this.module = module;
-    this.heap = heap;
+    this.memory = memory;
+    this.heap = host.memories.find(memory);
   }
 
   /** Something is not checked. */
@@ -92,7 +97,7 @@ export class Reporter {
     return violation;
   }
 
-  private violationOf({ block, ...fault }: Fault, stack: StackId): Violation | undefined {
+  private violationOf({ block, firstWord, ...fault }: Fault, stack: StackId): Violation | undefined {
     const [{ ledger }, { heap }] = [this.host, this];
     if (!heap) return undefined;
     const live = heap.blockAt(block.address);
@@ -106,10 +111,13 @@ export class Reporter {
     if (ledger.info.stackMode === 'auto' && (allocStack === NO_STACK || (past && freeStack === NO_STACK))) {
       this.gap('to save time, some reports lack a stack. With exact stacks, all have them');
     }
+    const type =
+      this.wrapperClassOf(allocStack) ||
+      cppClassReader(this.memory.buffer, heap.toHeap().lowestAddress ?? 0)(block.address, firstWord);
     return {
       ...fault,
       ...this.labelled(known?.label, stack === NO_STACK),
-      ...this.typed(allocStack),
+      ...(type && { type: clipped(type) }),
       count: 1,
       heap: heap.id,
       stack,
@@ -122,14 +130,14 @@ export class Reporter {
   }
 
   /** The class of the wrappers that were made for blocks from this stack, if there is just one. */
-  private typed(allocStack: StackId): { type?: string } {
+  private wrapperClassOf(allocStack: StackId): string {
     const { wrappers, sites } = this.host.ledger;
     const isOurs = ({ heap, stack }: { heap: number; stack: StackId }): boolean =>
       heap === this.heap?.id && stack === allocStack;
     const types = new Set(wrappers.rows.filter(({ site }) => isOurs(sites.rows[site])).map(({ type }) => type));
     const [type = ''] = types;
     // A name of one or two letters is a minifier's.
-    return allocStack !== NO_STACK && types.size === 1 && type.length > 2 ? { type } : {};
+    return allocStack !== NO_STACK && types.size === 1 && type.length > 2 ? type : '';
   }
 
   /** What is found later has nothing to do with the work that is going on then. */

@@ -55,14 +55,16 @@ export function watchFinalizers(ledger: Ledger, log: WrapperLog): void {
  * Embind gives a raw pointer's handle no finalizer, and makes it with `Object.create(prototype, { record })`.
  * That function is patched only once a module needs it. Returns the way to tell of a module.
  */
-export function watchEmbind(log: WrapperLog): (module: WasmModule) => void {
+export function watchEmbind(log: WrapperLog, settings: { checkAccess?: boolean }): (module: WasmModule) => void {
   let isPatched = false;
   function apply(create: typeof Object.create, self: unknown, args: unknown[]): object {
     const made = Reflect.apply(create, self, args);
     if (args.length < 2) return made;
     quietly(() => {
       const kind = classOf(made);
-      if (kind.release === 'delete') log.addHandle(made, kind);
+      if (kind.release !== 'delete') return;
+      log.addHandle(made, kind);
+      if (settings.checkAccess) log.noteType(made, kind);
     });
     return made;
   }

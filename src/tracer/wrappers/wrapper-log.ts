@@ -99,6 +99,12 @@ export class WrapperLog {
     });
   }
 
+  /** Notes a handle's type at once, for a report that may come when its block has been freed. */
+  noteType(wrapper: object, kind: WrapperClass): void {
+    const block = this.blockOf(numbersIn(wrapper, 2), 0);
+    if (block) this.groupOf(block.site, kind);
+  }
+
   /** The app has registered a wrapper with a finalizer. Returns whether it is the handle that was just made. */
   finalizesHandle(wrapper: unknown): boolean {
     const handle = this.waiting.at(-1);
