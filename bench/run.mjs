@@ -13,7 +13,7 @@ const PARTS = {
   access: async (options) => (await import('./overhead/access-checks.mjs')).measureAccessChecks(options),
   rewrite: async () => (await import('./overhead/costs.mjs')).measureRewriting(),
   memory: async () => (await import('./overhead/costs.mjs')).measureMemory(),
-  panel: () => execFileSync(process.execPath, [here('panel/run.mjs')], { stdio: 'inherit' }),
+  panel: ({ only }) => execFileSync(process.execPath, [here('panel/run.mjs'), only], { stdio: 'inherit' }),
 };
 
 const { values, positionals } = parseArgs({

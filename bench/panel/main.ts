@@ -9,6 +9,7 @@ const TENTH = { ...FULL, blockCount: 100_000 };
 /** Milliseconds, by the first word of what is timed. */
 const TARGETS = { keystroke: 100, sort: 100, task: 200, export: 5000, open: 5000 };
 
+const only = process.argv[2];
 const median = (values) => values.toSorted((a, b) => a - b)[values.length >> 1];
 const worst = (values) => Math.max(0, ...values);
 
@@ -16,9 +17,10 @@ const server = await serve(await buildPage('bench/panel/page.ts'));
 const browser = await launchChrome();
 try {
   console.log(`${await browser.version()}, ${cpus().length} × ${cpus()[0].model}, load ${loadavg()[0].toFixed(1)}`);
-  const tenth = await measure(browser, server.origin, TENTH);
-  const full = await measure(browser, server.origin, FULL);
-  console.log(`1,000,000 live blocks, 20,000 sites; the file has ${Math.round(full.fileBytes / 1e6)} MB.\n`);
+  const tenth = await measure(browser, server.origin, TENTH, only);
+  const full = await measure(browser, server.origin, FULL, only);
+  const file = only ? '' : `; the file has ${Math.round(full.fileBytes / 1e6)} MB`;
+  console.log(`1,000,000 live blocks, 20,000 sites${file}.\n`);
   console.log('| Timed | Median, ms | Worst, ms | Target, ms | Against 100,000 blocks |\n|---|--:|--:|--:|--:|');
   for (const [name, times] of Object.entries(full.times)) {
     const target = TARGETS[name.split(',')[0]];

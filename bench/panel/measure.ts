@@ -9,8 +9,9 @@ const TYPING_PAUSE = 150;
 const SEARCHES = ['handler12', 'size>300'];
 const TYPING_TABS = ['Suspects', 'Allocations', 'Flame graph', 'Call tree', 'Histograms', 'Heap map'];
 
-/** Works the panel while batches arrive. Returns lists of milliseconds by the name of what was timed. */
-export async function measure(browser, origin, size) {
+/** Works the panel while batches arrive. Returns lists of milliseconds by the name of what was timed.
+ * With `only`, it just types in the views of that name. */
+export async function measure(browser, origin, size, only = '') {
   const page = await browser.newPage();
   page.setDefaultTimeout(300_000);
   await page.setViewport({ width: 1280, height: 600 });
@@ -24,12 +25,17 @@ export async function measure(browser, origin, size) {
   const take = (list) => page.evaluate((name) => bench[name].splice(0), list);
   const times = { 'task, while connecting': await take('longTasks') };
 
-  for (const tab of TYPING_TABS) {
+  for (const tab of TYPING_TABS.filter((title) => title.includes(only))) {
     await showTab(page, tab);
     await sleep(1000);
     await take('paints');
     for (const search of SEARCHES) await typeAndErase(page, search);
     times[`keystroke, ${tab}`] = await take('paints');
+  }
+
+  if (only) {
+    await page.close();
+    return { times };
   }
 
   await showTab(page, 'Allocations');

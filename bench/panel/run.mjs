@@ -1,4 +1,4 @@
-// Times the panel on a million live blocks in real Chromium: node bench/panel/run.mjs
+// Times the panel on a million live blocks in real Chromium: node bench/panel/run.mjs [VIEW]
 import { fileURLToPath } from 'node:url';
 import { runnerImport } from 'vite';
 
