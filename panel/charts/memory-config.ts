@@ -9,18 +9,16 @@ const MARK_LABEL_GAP = 6;
 /** Room above the highest line, for marks. */
 const HEADROOM = 1.15;
 
-export interface Band {
+/** A line of the app that is shown apart. */
+interface Band {
   title: string;
   estimated: boolean;
-  /** Worked out only when the chart is drawn. */
-  values(): number[];
+  values: number[];
 }
 
 /** What the chart shows. Its plugins outlive a configuration, so they ask for the latest. */
 export interface Scene {
   series: MemorySeries;
-  /** The lines that are shown apart, from the bottom up. */
-  bands: Band[];
   showsMemory: boolean;
   duration: number;
   marks: Mark[];
@@ -38,8 +36,8 @@ export function memoryFits({ peakBytes, memoryBytes }: MemorySeries): boolean {
   return peak === 0 || largest(memoryBytes) <= 3 * peak;
 }
 
-export function memoryConfig(scene: () => Scene): ChartConfiguration<'line'> {
-  const { series, bands, showsMemory, duration, palette } = scene();
+export function memoryConfig(scene: () => Scene, bands: Band[]): ChartConfiguration<'line'> {
+  const { series, showsMemory, duration, palette } = scene();
   const line = (label: string, values: number[], colour: string): ChartDataset<'line'> => ({
     label,
     data: values.map((y, index) => ({ x: series.time[index], y })),
@@ -65,7 +63,7 @@ export function memoryConfig(scene: () => Scene): ChartConfiguration<'line'> {
     },
   });
   const colours = [palette['band-0'], palette['band-1'], palette['band-2']];
-  const held = bands.map((band) => band.values());
+  const held = bands.map((band) => band.values);
   let stacked = series.time.map(() => 0);
   const bandLines = bands.map(({ title }, index): ChartDataset<'line'> => {
     stacked = stacked.map((below, at) => Math.min(below + held[index][at], series.liveBytes[at]));

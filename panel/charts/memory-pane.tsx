@@ -29,16 +29,21 @@ export function MemoryPane(): VNode {
 
   const [wantsMemory, setWantsMemory] = useState<boolean>();
   const showsMemory = wantsMemory ?? memoryFits(series);
-  const bands = bandedLines(selection).map((line) => ({
-    title: lineTitle(line),
-    estimated: isEstimate(line, 'liveBytes'),
-    values: () => bandOf(selection, line),
-  }));
+  // Ranking the lines can wait until the view has painted, as the chart does.
+  const [titles, setTitles] = useState<string[]>([]);
 
-  const latest: Scene = { series, bands, showsMemory, duration, marks, range, palette };
+  const latest: Scene = { series, showsMemory, duration, marks, range, palette };
   const scene = useRef(latest);
   scene.current = latest;
-  const { canvas, chart } = useChart(() => memoryConfig(() => scene.current), [series, showsMemory, palette]);
+  const { canvas, chart } = useChart(() => {
+    const bands = bandedLines(selection).map((line) => ({
+      title: lineTitle(line),
+      estimated: isEstimate(line, 'liveBytes'),
+      values: bandOf(selection, line),
+    }));
+    setTitles(bands.map(({ title }) => title));
+    return memoryConfig(() => scene.current, bands);
+  }, [series, showsMemory, palette]);
   useEffect(() => chart.current?.draw(), [drag]);
 
   const timeAt = (x: number): number => clamp(chart.current?.scales.x.getValueForPixel(x) ?? 0, 0, duration);
@@ -111,9 +116,9 @@ export function MemoryPane(): VNode {
           onKeyDown={onKeyDown}
         />
       </div>
-      {bands.length > 0 && (
+      {titles.length > 0 && (
         <div class="chart-head bands">
-          {bands.map(({ title }, index) => (
+          {titles.map((title, index) => (
             <span key={index} class={`key clipped band-${index}`} title={title}>
               {title}
             </span>

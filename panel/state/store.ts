@@ -114,12 +114,18 @@ export class Store {
   }
 
   *#refresh(): Generator<void> {
+    const warmed = this.latest();
     try {
-      yield* warmUp(this.latest());
+      yield* warmUp(warmed);
     } catch {
       // The view that needs it will fail in the same way, and can say so.
     }
     let trace = this.latest();
+    // Batches came in the meantime. Their figures are in the realms already, and their trends can wait a turn.
+    if (trace !== warmed && hasSameRealms(trace, warmed)) {
+      trace = warmed;
+      this.pacer.request();
+    }
     if (this.#namesChanged) {
       // Names are cached by realm, and nothing tells a paused copy that the frames it shares have changed.
       trace = traceOf(this.paused.value ? trace.realms.map((realm) => ({ ...realm })) : trace.realms);
@@ -138,4 +144,8 @@ export class Store {
       this.trace.value = trace;
     });
   }
+}
+
+function hasSameRealms(first: Trace, second: Trace): boolean {
+  return first.realms.length === second.realms.length && first.realms.every((realm, at) => realm === second.realms[at]);
 }

@@ -1,28 +1,26 @@
 // Turns one realm's sites into lines of the user's code, each with a trend and with what its objects prove.
 
-import { type Bytes, NO_STACK, type Site, type SiteId } from '../trace/trace.ts';
+import { type Bytes, NO_STACK, type Site, type SiteId, type Trace } from '../trace/trace.ts';
 import { type Accusation, accuse, type IsRising } from './accuse.ts';
 import { blamedCallers, callersOf } from './blame.ts';
 import { groupSitesAs } from './groups.ts';
-import { realmRetention, siteRetention } from './retention.ts';
+import { cachedGrowthReader, growthReader } from './line-growth.ts';
+import { realmRetention } from './retention.ts';
 import { type RealmSelection, SelectedSite } from './select-realm.ts';
 import { countOf, objectsBySite, type SiteObjects } from './site-objects.ts';
 import { holdsOrLeftBlocks, Suspect } from './suspect.ts';
 import { NO_STACK_TITLE } from './titles.ts';
-import { callsOf, clocksOf, MIN_ROUNDS, trendOf } from './trend.ts';
+import { callsOf, MIN_ROUNDS } from './trend.ts';
 import { isCallName, typeName } from './type-name.ts';
 
 /** Less growth than this is not worth a user's time, unless a scan shows that it is lost. */
 const MIN_GROWTH: Bytes = 800;
 
-export function judgeLines(part: RealmSelection): Suspect[] {
+export function judgeLines(trace: Trace, part: RealmSelection): Suspect[] {
   const { realm } = part;
-  const [clocks, retentionOf, objects] = [clocksOf(realm), siteRetention(realm), objectsBySite(part)];
+  const [reader, objects] = [cachedGrowthReader(trace, realm), objectsBySite(part)];
   const objectsOf = (line: Suspect): SiteObjects[] => line.sites.flatMap(({ id }) => objects.get(id) ?? []);
-  const isRising: IsRising = (rows) => {
-    const sites = rows.map(({ site }) => site);
-    return trendOf(realm, sites, retentionOf(rows), clocks) === 'growing';
-  };
+  const isRising: IsRising = (rows) => rows.length > 0 && reader.growthOf(rows).trend === 'growing';
 
   let lines = groupSitesAs(Suspect, { realms: [part] }, 'title').filter(holdsOrLeftBlocks);
   const accusations = new Map<Suspect, Accusation>();
@@ -38,7 +36,7 @@ export function judgeLines(part: RealmSelection): Suspect[] {
     });
     lines = merged(lines, accusations);
   }
-  for (const line of lines) line.judge(retentionOf, clocks);
+  for (const line of lines) line.judge(reader);
 
   if (accusations.size > 0) {
     const lineOf = new Map(lines.flatMap((line) => line.sites.map(({ id }): [SiteId, Suspect] => [id, line])));
@@ -52,7 +50,7 @@ export function judgeLines(part: RealmSelection): Suspect[] {
   const allObjects = [...objects.values()].flat();
   for (const line of lines) {
     if (line.kind) continue;
-    if (!knowsFinalized && line.sites.some(({ site }) => isLeftToFinalizer(site))) {
+    if (!knowsFinalized && line.finalizedCount > 0 && line.sites.some(({ site }) => isLeftToFinalizer(site))) {
       line.kind = 'finalizer';
       line.grownBytes += line.finalizedBytes;
       continue;
@@ -65,7 +63,7 @@ export function judgeLines(part: RealmSelection): Suspect[] {
   }
 
   const whole = lines.some(({ kind }) => kind) ? undefined : unsampledWhole(part);
-  whole?.judge(() => realmRetention(realm), clocks);
+  whole?.judge(growthReader(realm, () => realmRetention(realm)));
   if (whole?.trend !== 'growing' || whole.grownBytes < MIN_GROWTH) return lines;
   whole.kind = 'growing';
   return [whole, ...lines];

@@ -1,11 +1,9 @@
 import type { Bytes } from '../trace/trace.ts';
 import type { Figures } from './figures.ts';
 import { Group } from './groups.ts';
+import type { GrowthReader } from './line-growth.ts';
 import type { SelectedSite } from './select.ts';
-import type { Staircase } from './staircase.ts';
-import { type Clocks, type Trend, trendOf } from './trend.ts';
-
-const SPARKLINE_LENGTH = 24;
+import type { Trend } from './trend.ts';
 
 export function holdsOrLeftBlocks({ liveCount, finalizedCount }: Figures): boolean {
   return liveCount + finalizedCount > 0;
@@ -48,33 +46,21 @@ export class Suspect extends Group {
   grownBytes: Bytes = 0;
   /** While it grew. */
   bytesPerSecond = 0;
-  #steps: Staircase | undefined;
-  #clocks: Clocks | undefined;
+  #reader: GrowthReader | undefined;
 
   /** Call it once, when it has all its sites. */
-  judge(retentionOf: (sites: SelectedSite[]) => Staircase, clocks: Clocks): void {
-    const { realm } = this.sites[0];
-    // A site that holds nothing now would only add the noise of its work in progress.
-    const holders = this.sites.length === 1 ? this.sites : this.sites.filter(holdsOrLeftBlocks);
-    const steps = retentionOf(holders);
-    this.key = realm.id + this.key;
-    this.trend = trendOf(
-      realm,
-      holders.map((row) => row.site),
-      steps,
-      clocks,
-    );
-    this.#steps = steps;
-    this.#clocks = clocks;
-    if (steps.length === 0) return;
+  judge(reader: GrowthReader): void {
+    const growth = reader.growthOf(this.#holders);
+    this.key = this.sites[0].realm.id + this.key;
+    this.trend = growth.trend;
+    this.grownBytes = growth.grownBytes;
+    this.bytesPerSecond = growth.bytesPerSecond;
+    this.#reader = reader;
+  }
 
-    // Growth that fits in one span can only be timed from the point before it.
-    const last = steps.length - 1;
-    const from = last > 0 ? steps.point(0) : steps.point(0) - 1;
-    const to = this.finalizedBytes > 0 ? realm.timeline.length - 1 : steps.point(last);
-    const duration = realm.timeline[to].time - (from < 0 ? 0 : realm.timeline[from].time);
-    this.grownBytes = steps.bytes(last) - (last > 0 ? steps.bytes(0) : 0);
-    if (duration > 0) this.bytesPerSecond = (1000 * (this.grownBytes + this.finalizedBytes)) / duration;
+  /** A site that holds nothing now would only add the noise of its work in progress. */
+  get #holders(): SelectedSite[] {
+    return this.sites.length === 1 ? this.sites : this.sites.filter(holdsOrLeftBlocks);
   }
 
   /** Hands over blocks that this line allocated and that the objects of another retain. */
@@ -97,12 +83,7 @@ export class Suspect extends Group {
     return STANDINGS[this.kind ?? this.trend];
   }
 
-  /** What it has kept for good, from just before its first allocation until now, with idle time left out. */
   get sparkline(): Bytes[] {
-    const [steps, clocks] = [this.#steps, this.#clocks];
-    if (!steps?.length || !clocks) return [];
-    return Array.from({ length: SPARKLINE_LENGTH }, (_, index) =>
-      index === 0 ? 0 : steps.bytes(steps.stepAt((index - 1) / (SPARKLINE_LENGTH - 2), clocks.time)),
-    );
+    return this.#reader?.sparklineOf(this.#holders) ?? [];
   }
 }

@@ -17,14 +17,15 @@ const classified = new WeakMap<Selection, Suspect[]>();
 
 /** Every line that holds blocks or left them to a finalizer: the suspects first, by kind, then the largest. */
 export function classifyGrowth(selection: Selection): Suspect[] {
-  const lines = classified.get(selection) ?? ranked(selection.realms.flatMap(judgeLines));
+  const lines = classified.get(selection) ?? ranked(selection.realms.map((part) => judgeLines(selection.trace, part)));
   classified.set(selection, lines);
   return lines;
 }
 
 /** The likeliest leak first. */
 export function findSuspects(selection: Selection): Suspect[] {
-  return classifyGrowth(selection).filter(({ kind }) => kind !== undefined);
+  const lines = classifyGrowth(selection);
+  return lines.slice(0, lines.findLastIndex(({ kind }) => kind !== undefined) + 1);
 }
 
 /** Whether blocks are live, and no work was repeated often enough to show what they are. */
@@ -79,11 +80,17 @@ function describeHugeBlocks(selection: Selection): string | undefined {
   return `Most of it, ${formatBytes(bytes)}, is in ${plural(few.length, 'huge block')}${from ?? ''}.`;
 }
 
-function ranked(lines: Suspect[]): Suspect[] {
-  const standings = STANDINGS.map((): Suspect[] => []);
-  for (const line of lines)
-    standings[STANDINGS.indexOf(line.kind ?? (line.trend === 'set-up' ? line.trend : 'levelled-off'))].push(line);
-  return standings.flatMap((alike) =>
-    alike.sort((a, b) => (a.kind ? b.grownBytes - a.grownBytes : b.liveBytes - a.liveBytes)),
-  );
+/** It sorts numbers, not lines: reading 20,000 objects again and again is what would take the time. */
+function ranked(parts: Suspect[][]): Suspect[] {
+  const lines = ([] as Suspect[]).concat(...parts);
+  const standings = new Uint8Array(lines.length);
+  const bytes = new Float64Array(lines.length);
+  lines.forEach(({ kind, trend, grownBytes, liveBytes }, at) => {
+    standings[at] = STANDINGS.indexOf(kind ?? (trend === 'set-up' ? trend : 'levelled-off'));
+    bytes[at] = kind ? grownBytes : liveBytes;
+  });
+  return lines
+    .map((_, at) => at)
+    .sort((a, b) => standings[a] - standings[b] || bytes[b] - bytes[a])
+    .map((at) => lines[at]);
 }

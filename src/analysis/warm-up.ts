@@ -1,8 +1,11 @@
 import { stackViewOf } from '../symbols/stack-view.ts';
-import type { Trace } from '../trace/trace.ts';
-import { SITE_KEYS } from './groups.ts';
+import type { Realm, Trace } from '../trace/trace.ts';
+import { groupSites, SITE_KEYS } from './groups.ts';
+import { cachedGrowthReader } from './line-growth.ts';
 import { indexFrameTexts } from './match-origin.ts';
 import { siteRetention } from './retention.ts';
+import { selectRealm } from './select-realm.ts';
+import { holdsOrLeftBlocks } from './suspect.ts';
 
 const SITES_PER_STEP = 5000;
 
@@ -10,8 +13,8 @@ const SITES_PER_STEP = 5000;
  * Fills the caches that the views draw on, in steps between which the caller can yield to the user. It takes next to no
  * time unless much is new, as when a large realm has just arrived.
  */
-export function* warmUp({ realms }: Trace): Generator<void> {
-  for (const realm of realms) {
+export function* warmUp(trace: Trace): Generator<void> {
+  for (const realm of trace.realms) {
     stackViewOf(realm);
     yield;
     for (let first = 0; first < realm.sites.length; first += SITES_PER_STEP) {
@@ -24,5 +27,19 @@ export function* warmUp({ realms }: Trace): Generator<void> {
     yield;
     siteRetention(realm);
     yield;
+    yield* measureLines(trace, realm);
   }
+}
+
+function* measureLines(trace: Trace, realm: Realm): Generator<void> {
+  const lines = groupSites({ realms: [selectRealm(realm, 0, {})] }, 'title');
+  for (let first = 0; first < lines.length; first += SITES_PER_STEP) {
+    yield;
+    const reader = cachedGrowthReader(trace, realm);
+    for (const { sites } of lines.slice(first, first + SITES_PER_STEP)) {
+      const holders = sites.filter(holdsOrLeftBlocks);
+      if (holders.length > 0) reader.growthOf(holders);
+    }
+  }
+  yield;
 }

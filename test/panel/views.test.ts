@@ -78,9 +78,9 @@ describe('the chart', () => {
 
   test('names the lines that make up the growth', async () => {
     const page = await open(shop);
-    expect(await readText(page, '.bands')).toBe('lookUp app.js:40 [search]');
+    await eventually(() => readText(page, '.bands')).toBe('lookUp app.js:40 [search]');
     await typeFilter(page, 'openDatabase');
-    expect(await page.$('.bands')).toBeNull();
+    await eventually(() => page.$('.bands')).toBeNull();
   });
 
   test('leaves linear memory off the scale while it dwarfs the heap, until asked', async () => {
