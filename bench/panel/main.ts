@@ -7,7 +7,7 @@ import { measure } from './measure.ts';
 const FULL = { blockCount: 1_000_000, siteCount: 20_000 };
 const TENTH = { ...FULL, blockCount: 100_000 };
 /** Milliseconds, by the first word of what is timed. */
-const TARGETS = { keystroke: 100, sort: 100, task: 200, export: 5000, open: 5000 };
+const TARGETS = { keystroke: 100, result: 100, sort: 100, task: 200, export: 5000, open: 5000 };
 
 const only = process.argv[2];
 const median = (values) => values.toSorted((a, b) => a - b)[values.length >> 1];

@@ -29,8 +29,10 @@ export async function measure(browser, origin, size, only = '') {
     await showTab(page, tab);
     await sleep(1000);
     await take('paints');
+    await take('results');
     for (const search of SEARCHES) await typeAndErase(page, search);
     times[`keystroke, ${tab}`] = await take('paints');
+    times[`result, ${tab}`] = await take('results');
   }
 
   if (only) {
@@ -75,6 +77,8 @@ async function typeAndErase(page, search) {
   await page.focus('input[aria-label=Filter]');
   const before = await readTotals(page);
   await page.keyboard.type(search, { delay: TYPING_PAUSE });
+  await page.waitForSelector('[aria-busy=false]');
   if ((await readTotals(page)).liveCount >= before.liveCount) throw new Error(`“${search}” narrowed nothing.`);
   for (const _ of search) await page.keyboard.press('Backspace', { delay: TYPING_PAUSE });
+  await page.waitForSelector('[aria-busy=false]');
 }

@@ -5,6 +5,7 @@ const BATCH_INTERVAL = 100;
 
 const worker = new Worker(new URL('./busy-app.ts', import.meta.url), { type: 'module' });
 const paints = [];
+const results = [];
 const longTasks = [];
 
 new PerformanceObserver((list) => longTasks.push(...list.getEntries().map(({ duration }) => duration))).observe({
@@ -12,16 +13,22 @@ new PerformanceObserver((list) => longTasks.push(...list.getEntries().map(({ dur
 });
 
 // From the moment the browser got the input, so that waiting behind another task counts, to the end of the next paint.
-function timePaint({ timeStamp }) {
+// A filter's result may take a later paint.
+function timePaint({ timeStamp }, isFirst = true) {
   requestAnimationFrame(() => {
+    const isBusy = document.querySelector('[aria-busy=true]');
+    if (isBusy) timePaint({ timeStamp }, false);
     const { port1, port2 } = new MessageChannel();
-    port1.onmessage = () => paints.push(performance.now() - timeStamp);
+    port1.onmessage = () => {
+      if (isFirst) paints.push(performance.now() - timeStamp);
+      if (!isBusy) results.push(performance.now() - timeStamp);
+    };
     port2.postMessage(0);
   });
 }
 const keys = [];
 addEventListener('keydown', (event) => keys.push(event));
-addEventListener('input', (event) => event.isTrusted && timePaint(keys.at(-1)));
+addEventListener('input', (event) => event.isTrusted && timePaint(keys.at(-1)), { capture: true });
 addEventListener('click', (event) => event.isTrusted && timePaint(event));
 
 /** Resolves once the panel has the whole state. Batches keep arriving after that. */
@@ -36,4 +43,4 @@ function start(size) {
   });
 }
 
-window.bench = { start, stop: () => worker.terminate(), paints, longTasks };
+window.bench = { start, stop: () => worker.terminate(), paints, results, longTasks };

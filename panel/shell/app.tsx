@@ -64,7 +64,7 @@ function Body(): VNode {
   }
   if (!hasContent(store.trace.value)) return <Welcome />;
   return (
-    <div class="body">
+    <div class="body" aria-busy={store.isFiltering}>
       <MemoryPane />
       <Tabs />
     </div>

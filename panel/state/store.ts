@@ -7,7 +7,7 @@ import { type Query, select } from '../../src/analysis/select.ts';
 import type { TimeRange } from '../../src/analysis/time.ts';
 import { selectViolations } from '../../src/analysis/violations.ts';
 import { warmUp } from '../../src/analysis/warm-up.ts';
-import type { SourceLocation, Trace } from '../../src/trace/trace.ts';
+import type { Realm, SourceLocation, Trace } from '../../src/trace/trace.ts';
 import { copyTrace, traceOf } from '../../src/trace/write-trace.ts';
 import type { LiveControls, RunningControls, Source } from '../source.ts';
 import { Activity } from './activity.ts';
@@ -19,6 +19,9 @@ export type TabId =
   'suspects' | 'objects' | 'allocations' | 'histograms' | 'heap-map' | 'violations' | 'audits' | 'modules' | 'compare';
 /** The Allocations view shows the same sites in three ways. */
 export type Drawing = 'table' | 'flame-graph' | 'call-tree';
+
+/** Past these, filtering takes longer than a frame. */
+const LARGE = { sites: 5000, blocks: 250_000 };
 
 /** What the user chose to look at, and the part of the trace that this selects. */
 export class Store {
@@ -46,7 +49,10 @@ export class Store {
   readonly filterText = signal('');
   readonly scope = signal<Scope>({});
   readonly range = signal<TimeRange>();
-  readonly filter = computed(() => parseFilter(this.filterText.value));
+  /** In a large trace it follows `filterText` a frame later, so that a typed letter never waits for its result. */
+  readonly #appliedText = signal('');
+  readonly isFiltering = computed(() => this.#appliedText.value !== this.filterText.value);
+  readonly filter = computed(() => parseFilter(this.#appliedText.value));
   readonly selection = computed(() =>
     select(this.trace.value, { filter: this.filter.value, ...this.scope.value, range: this.range.value }),
   );
@@ -65,7 +71,7 @@ export class Store {
     this.source = computed(() => this.opened.value ?? mounted);
     this.trace = signal(mounted.trace.peek());
     mounted.trace.subscribe(() => this.pacer.request());
-    this.filterText.subscribe(() => this.pacer.renew());
+    this.filterText.subscribe(() => this.#applyFilter());
     computed(() => this.source.value.symbolsVersion.value).subscribe(() => {
       this.#namesChanged = true;
       this.pacer.request();
@@ -113,6 +119,15 @@ export class Store {
     });
   }
 
+  #applyFilter(): void {
+    const apply = (): void => {
+      this.#appliedText.value = this.filterText.value;
+      this.pacer.renew();
+    };
+    if (isLarge(this.trace.value)) requestAnimationFrame(() => setTimeout(apply));
+    else apply();
+  }
+
   *#refresh(): Generator<void> {
     const warmed = this.latest();
     try {
@@ -148,4 +163,9 @@ export class Store {
 
 function hasSameRealms(first: Trace, second: Trace): boolean {
   return first.realms.length === second.realms.length && first.realms.every((realm, at) => realm === second.realms[at]);
+}
+
+function isLarge({ realms }: Trace): boolean {
+  const share = ({ sites, totals }: Realm): number => sites.length / LARGE.sites + totals.liveCount / LARGE.blocks;
+  return realms.reduce((sum, realm) => sum + share(realm), 0) > 1;
 }

@@ -1,12 +1,12 @@
 import type { VNode } from 'preact';
 import { bandedLines } from '../../src/analysis/bands.ts';
+import { describeObjects, describeSuspect } from '../../src/analysis/describe-suspect.ts';
 import { isEstimate } from '../../src/analysis/figures.ts';
 import { about, formatCount, formatRate } from '../../src/analysis/format.ts';
 import { type Finding, findings } from '../../src/analysis/headline.ts';
 import { findingMarkdown } from '../../src/analysis/markdown.ts';
 import type { Selection } from '../../src/analysis/select.ts';
-import type { SuspectKind } from '../../src/analysis/suspect.ts';
-import { classifyGrowth, type Suspect, verdict } from '../../src/analysis/suspects.ts';
+import { classifyGrowth, type Suspect } from '../../src/analysis/suspects.ts';
 import { describeSparkline, Sparkline } from '../charts/sparkline.tsx';
 import type { Column, Row } from '../grid/rows.ts';
 import { TreeGrid } from '../grid/tree-grid.tsx';
@@ -20,13 +20,6 @@ import { NothingSelected } from './nothing-selected.tsx';
 import { sourceRows } from './source-rows.ts';
 
 const COPY = 'Copy as Markdown';
-const TRENDS = { growing: 'growing', 'levelled-off': 'levelled off', 'set-up': 'set-up' };
-const KINDS: Record<SuspectKind, string> = {
-  lost: 'lost',
-  'piling-up': 'piling up',
-  finalizer: 'finalizer',
-  growing: 'growing',
-};
 
 /** The first view: the verdict, what else is wrong, then every caller that holds memory, suspects first. */
 export function SuspectsView(): VNode {
@@ -111,12 +104,19 @@ function suspectRow(store: Store, selection: Selection, line: Suspect): Row<Susp
   const { kind, objects, location } = line;
   const [{ realm, site }] = line.sites;
   const copy = (): void =>
-    copyFinding(store, { kind: 'verdict', message: verdict(selection, [line]), realm, stack: site.stack });
+    copyFinding(store, { kind: 'verdict', message: describeSuspect(line), realm, stack: site.stack });
   return {
     ...row,
     tone: kind && 'strong',
-    detail: objects?.type ? () => `${formatCount(objects.count)} ${objects.type}` : row.detail,
+    detail:
+      objects?.type && !line.isTypeCall
+        ? () => about(isEstimate(line, 'liveCount')) + describeObjects(line)
+        : row.detail,
     children: () => [
+      // The first suspect's sentence is the verdict above.
+      ...(kind && line !== classifyGrowth(selection)[0]
+        ? [{ key: 'why', title: describeSuspect(line), isSentence: true }]
+        : []),
       ...sourceRows(realm, location),
       ...(kind ? [{ key: 'copy', title: COPY, action: copy }] : []),
       ...(row.children?.() ?? []),
@@ -129,13 +129,13 @@ function columnsFor(selection: Selection, banded: Suspect[]): Column<Suspect>[] 
     {
       id: 'kind',
       title: 'Verdict',
-      hint: 'Lost: nothing refers to it. Piling up: held, and ever more. Finalizer: dropped unfreed. A cache levels off, and set-up allocates once.',
+      hint: 'Lost: nothing refers to it. Piling up: held, and ever more. Finalizers: dropped unfreed. A cache levels off, and set-up allocates once.',
       width: 92,
-      text: verdictOf,
+      text: ({ standing }) => standing,
       draw: (line) => (
         <span class={line.kind ? `kind-${line.kind}` : 'quiet'}>
           {banded.includes(line) && <span class={`key band-${banded.indexOf(line)}`} />}
-          {verdictOf(line)}
+          {line.standing}
         </span>
       ),
     },
@@ -159,10 +159,6 @@ function columnsFor(selection: Selection, banded: Suspect[]): Column<Suspect>[] 
     },
     figureColumn('liveCount', { optional: true }),
   ];
-}
-
-function verdictOf({ kind, trend }: Suspect): string {
-  return kind ? KINDS[kind] : TRENDS[trend];
 }
 
 function rateOf({ trend, bytesPerSecond }: Suspect): number {

@@ -33,6 +33,22 @@ export function estimatesOf(figures: Figure[]): number {
   return figures.reduce((bits, figure) => bits | BITS[figure], 0);
 }
 
+/** The same for all the figures that are not 0. It is spelled out, because a filter may ask about 20,000 sites. */
+export function nonZeroFigures(site: Site): number {
+  return (
+    (site.liveBytes && BITS.liveBytes) |
+    (site.liveCount && BITS.liveCount) |
+    (site.bytesAtPeak && BITS.bytesAtPeak) |
+    (site.countAtPeak && BITS.countAtPeak) |
+    (site.totalBytes && BITS.totalBytes) |
+    (site.allocCount && BITS.allocCount) |
+    (site.freeCount && BITS.freeCount) |
+    (site.temporaryCount && BITS.temporaryCount) |
+    (site.finalizedCount && BITS.finalizedCount) |
+    (site.finalizedBytes && BITS.finalizedBytes)
+  );
+}
+
 export type Measure = 'liveBytes' | 'bytesAtPeak' | 'totalBytes' | 'allocCount' | 'temporaryCount';
 
 export const MEASURES: Record<Measure, { title: string; unit: 'bytes' | 'blocks' }> = {

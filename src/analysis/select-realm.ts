@@ -8,7 +8,7 @@ import {
   type Site,
   type SiteId,
 } from '../trace/trace.ts';
-import { addFigures, estimatesOf, FIGURES, FigureSum, type Figures } from './figures.ts';
+import { addFigures, estimatesOf, FigureSum, type Figures, nonZeroFigures } from './figures.ts';
 import type { Filter, NumberTerm, TextTerm } from './filter.ts';
 import { type Origin, originTest } from './match-origin.ts';
 import type { TimeRange } from './time.ts';
@@ -34,7 +34,7 @@ export class SelectedSite extends FigureSum {
     addFigures(this, site);
     // A figure of 0 adds nothing to a sum, so the sum does not rest on it.
     if (site.estimated || realm.stackMode === 'sampled') {
-      this.estimates = estimatesOf(FIGURES.filter((figure) => site[figure] !== 0));
+      this.estimates = nonZeroFigures(site);
     }
   }
 }

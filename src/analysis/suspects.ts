@@ -80,17 +80,16 @@ function describeHugeBlocks(selection: Selection): string | undefined {
   return `Most of it, ${formatBytes(bytes)}, is in ${plural(few.length, 'huge block')}${from ?? ''}.`;
 }
 
-/** It sorts numbers, not lines: reading 20,000 objects again and again is what would take the time. */
+/** Packs each line's standing, bytes and index into one number, since numbers sort several times faster than objects. */
 function ranked(parts: Suspect[][]): Suspect[] {
   const lines = ([] as Suspect[]).concat(...parts);
-  const standings = new Uint8Array(lines.length);
-  const bytes = new Float64Array(lines.length);
+  const mostBytes = Math.floor(Number.MAX_SAFE_INTEGER / (STANDINGS.length * lines.length)) - 1;
+  const keys = new Float64Array(lines.length);
   lines.forEach(({ kind, trend, grownBytes, liveBytes }, at) => {
-    standings[at] = STANDINGS.indexOf(kind ?? (trend === 'set-up' ? trend : 'levelled-off'));
-    bytes[at] = kind ? grownBytes : liveBytes;
+    const standing = STANDINGS.indexOf(kind ?? (trend === 'set-up' ? trend : 'levelled-off'));
+    const bytes = Math.max(0, Math.min(mostBytes, Math.round(kind ? grownBytes : liveBytes)));
+    keys[at] = (standing * (mostBytes + 1) + mostBytes - bytes) * lines.length + at;
   });
-  return lines
-    .map((_, at) => at)
-    .sort((a, b) => standings[a] - standings[b] || bytes[b] - bytes[a])
-    .map((at) => lines[at]);
+  keys.sort();
+  return lines.map((_, rank) => lines[keys[rank] % lines.length]);
 }

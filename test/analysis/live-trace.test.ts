@@ -50,6 +50,17 @@ test('a live trace, whose analyses keep caches, shows after every batch what its
   expect(mirror.realm.timeline.length).toBeLessThan(700);
 });
 
+test('the filters that were typed before do not change an answer', () => {
+  const table = `0..2000 step 20 | early > helper | 100 | lives=500
+    0..200 step 20  | once > helper  | 300
+    0..2000 step 40 | late > helper  | 200
+    0..2000 step 20 | late > other   | 50`;
+  const trace = buildTrace(table);
+  for (const text of ['', 'once', '-late', 'late', '-early', 'size>150', '']) {
+    expect(everyView(trace, parseFilter(text)), text).toEqual(everyView(buildTrace(table), parseFilter(text)));
+  }
+});
+
 test('names that are resolved later are found by a filter that is already in use', () => {
   const trace = buildTrace('1 | a | 8');
   const [realm] = trace.realms;

@@ -295,6 +295,16 @@ describe('narrowing', () => {
     expect((await readTitles(page))[0]).toBe('closeTwice');
   });
 
+  test('in a large trace the filter still ends on what was typed last', async () => {
+    const page = await open((app) => {
+      app.load();
+      for (let index = 0; index < 6000; index++) app.allocate(`main > take${index}`, 8);
+    });
+    await page.type('input[aria-label=Filter]', 'take5999');
+    await eventually(() => readTitles(page)).toEqual(['take5999']);
+    expect(await page.$('[aria-busy=true]')).toBeNull();
+  });
+
   test('a mistake in the filter gets a hint, and the rest still applies', async () => {
     const page = await open(shop);
     await typeFilter(page, 'remember size>lots');
