@@ -10,6 +10,10 @@ export class LiveScan implements ScanControls {
 
   constructor(private readonly feeds: () => RealmFeed[]) {}
 
+  get hasWork(): boolean {
+    return this.feeds().some(isScannable);
+  }
+
   run(): Promise<void> {
     this.running ??= this.scanAll().finally(() => {
       this.running = undefined;
@@ -19,9 +23,8 @@ export class LiveScan implements ScanControls {
   }
 
   private async scanAll(): Promise<void> {
-    const feeds = this.feeds().filter(({ link, realm }) => link.live && realm?.heaps.some(hasAllocator));
-    if (feeds.length === 0)
-      throw new Error('There is nothing to scan: nothing that is still running has a traced heap.');
+    const feeds = this.feeds().filter(isScannable);
+    if (feeds.length === 0) throw new Error('There is nothing to scan: no traced heap is running.');
 
     const waiting = new Map<RealmFeed, ScanProgress>();
     const failures: string[] = [];
@@ -32,7 +35,7 @@ export class LiveScan implements ScanControls {
     };
     async function inTurn(queue: RealmFeed[]): Promise<void> {
       for (const feed of queue) {
-        show(feed, { step: 'Waiting for its turn to run' });
+        show(feed, { step: 'Starting' });
         const error = await feed.scans.run((progress) => show(feed, progress));
         if (error) failures.push(`${nameOf(feed)} was not scanned. ${error}`);
         show(feed);
@@ -46,8 +49,8 @@ export class LiveScan implements ScanControls {
   }
 }
 
-function hasAllocator({ source }: { source: string }): boolean {
-  return source === 'module' || source === 'hooks';
+function isScannable({ link, realm }: RealmFeed): boolean {
+  return link.live && (realm?.heaps ?? []).some(({ source }) => source === 'module' || source === 'hooks');
 }
 
 function nameOf({ realm }: RealmFeed): string {

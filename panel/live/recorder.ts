@@ -1,10 +1,12 @@
 // The extension without DevTools, for a program that drives the browser. It watches every other tab.
 
+import { computed } from '@preact/signals';
 import browser from 'webextension-polyfill';
 import { siteOf } from '../../src/background/site.ts';
 import type { Milliseconds, Realm } from '../../src/trace/trace.ts';
 import { serializeTrace, traceOf } from '../../src/trace/write-trace.ts';
 import type { Settings } from '../../src/tracer/settings.ts';
+import { SLOW_STACKS } from '../../src/tracer/stacks/stack-cost.ts';
 import { requestSettings } from './background-line.ts';
 import type { LiveTab } from './live-tab.ts';
 import { watchTab } from './watch-tab.ts';
@@ -20,7 +22,11 @@ const ready = watchEveryTab();
 async function watchEveryTab(): Promise<void> {
   const own = await browser.tabs.getCurrent();
   function watch({ id }: browser.Tabs.Tab): void {
-    if (id !== undefined && id !== own?.id && !tabs.has(id)) tabs.set(id, watchTab(id, { alwaysPreserve: true }));
+    if (id === undefined || id === own?.id || tabs.has(id)) return;
+    const tab = watchTab(id, { alwaysPreserve: true });
+    tabs.set(id, tab);
+    const isSlow = computed(() => tab.trace.value.realms.some(({ notes }) => notes.includes(SLOW_STACKS)));
+    isSlow.subscribe((warns) => warns && console.warn(SLOW_STACKS));
   }
   browser.tabs.onCreated.addListener(watch);
   for (const tab of await browser.tabs.query({})) watch(tab);
@@ -55,15 +61,25 @@ async function eventCount(): Promise<number> {
   return realms().reduce((sum, { totals }) => sum + totals.allocCount + totals.freeCount, 0);
 }
 
-/** The trace as JSON, with all that the tabs did before this call. */
-async function readTrace(): Promise<string> {
+async function catchUp(): Promise<void> {
   await ready;
   await delay(ANNOUNCE_DELAY);
   const feeds = [...tabs.values()].flatMap((tab) => tab.feeds.all);
   for (const feed of feeds) feed.sync();
   await until(() => feeds.every((feed) => feed.isSettled));
+}
+
+/** As the panel's button does, in every tab that has a traced heap. */
+async function findLeaks(): Promise<void> {
+  await catchUp();
+  for (const { scan } of tabs.values()) if (scan.hasWork) await scan.run();
+}
+
+/** The trace as JSON, with all that the tabs did before this call. */
+async function readTrace(): Promise<string> {
+  await catchUp();
   await Promise.race([Promise.all([...tabs.values()].map(({ symbols }) => symbols.update())), delay(PATIENCE)]);
   return serializeTrace(traceOf(realms()));
 }
 
-Object.assign(globalThis, { wasmMemory: { startTracing, eventCount, readTrace } });
+Object.assign(globalThis, { wasmMemory: { startTracing, eventCount, findLeaks, readTrace } });

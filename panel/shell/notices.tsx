@@ -2,6 +2,7 @@ import type { VNode } from 'preact';
 import { useState } from 'preact/hooks';
 import { plural } from '../../src/analysis/format.ts';
 import { fileName } from '../../src/symbols/format-frame.ts';
+import { SLOW_STACKS } from '../../src/tracer/stacks/stack-cost.ts';
 import type { LiveControls, UntracedWorker } from '../source.ts';
 import { useStore } from '../state/context.ts';
 import { Button, IconButton } from '../widgets/controls.tsx';
@@ -45,6 +46,8 @@ function PageNotices({ live }: { live: LiveControls }): VNode {
   // The welcome screen says all this while there is nothing else to show.
   const status = hasContent(trace.value) ? live.status.value : undefined;
   const reload = <Button onClick={() => activity.attempt(() => live.start())}>Reload the page</Button>;
+  const settings = live.settings.value;
+  const switchToAuto = (): Promise<void> => activity.attempt(() => live.configure({ ...settings, stacks: 'auto' }));
   return (
     <>
       {status?.state === 'crashed' && (
@@ -58,6 +61,11 @@ function PageNotices({ live }: { live: LiveControls }): VNode {
         </Notice>
       )}
       {status?.state === 'unavailable' && <Notice tone="warning">{status.reason}</Notice>}
+      {trace.value.realms.some(({ notes }) => notes.includes(SLOW_STACKS)) && settings.stacks === 'exact' && (
+        <Notice tone="warning" actions={<Button onClick={switchToAuto}>Use automatic stacks</Button>}>
+          {SLOW_STACKS}
+        </Notice>
+      )}
       {live.notice.value && <Notice tone="warning">{live.notice.value}</Notice>}
     </>
   );

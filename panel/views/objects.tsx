@@ -21,9 +21,8 @@ const STATES: Record<ObjectState, string> = {
 };
 
 const EVIDENCE: Record<Evidence, string> = {
-  snapshot: 'a heap snapshot',
-  objects: 'live objects, without closures',
-  wrappers: 'wrappers only',
+  snapshot: 'linear memory and a heap snapshot',
+  wrappers: 'linear memory, and which wrappers have died',
 };
 
 const countsColumn: typeof numberColumn<ObjectCounts> = (...args) => {

@@ -1,4 +1,7 @@
+import { bundleBrowserScan } from '../scan/in-browser.ts';
 import { connectWorker } from '../tracer/connection/connect-worker.ts';
 import { installTracer } from '../tracer/install.ts';
 
-connectWorker(installTracer());
+const tracer = installTracer();
+connectWorker(tracer);
+bundleBrowserScan(tracer);

@@ -2,6 +2,7 @@
 
 import browser from 'webextension-polyfill';
 import type { Command } from '../trace/messages.ts';
+import { builtScript } from './content-scripts.ts';
 import {
   callerOf,
   type FromPanel,
@@ -86,7 +87,12 @@ function serveRelay(port: browser.Runtime.Port, tabId: number, documentId: strin
     (command: Command): void =>
       post({ type: 'command', worker, command });
 
-  router.open({ id: documentId, role, site }, commander(''));
+  router.open({ id: documentId, role, site }, (command) => {
+    const deliver = (): void => commander('')(command);
+    // If that fails, the realm says that it has no scan.
+    if (command.type === 'scan') loadScan(tabId, sender.frameId ?? 0).then(deliver, deliver);
+    else deliver();
+  });
   port.onMessage.addListener((data) => {
     const message = data as Windowed<FromRelay>;
     if (message.type === 'dropped') router.dropped();
@@ -107,6 +113,16 @@ function serveRelay(port: browser.Runtime.Port, tabId: number, documentId: strin
     if (role === 'top' || router.isUnused) tabs.refresh(tabId);
   });
   if (role === 'top') tabs.refresh(tabId);
+}
+
+/** The page's content security policy does not apply to this. */
+function loadScan(tabId: number, frameId: number): Promise<unknown> {
+  return browser.scripting.executeScript({
+    target: { tabId, frameIds: [frameId] },
+    files: [builtScript('scan')],
+    world: 'MAIN',
+    injectImmediately: true,
+  } as browser.Scripting.ScriptInjection);
 }
 
 /** A port throws once its other end has gone, which can be before we are told. */

@@ -143,7 +143,13 @@ export class WorkerDebugger {
   }
 
   private command(session: Session, command: Command): void {
-    this.evaluate(session, commandExpression(command)).catch(ignore);
+    const deliver = (): Promise<void> => this.evaluate(session, commandExpression(command)).catch(ignore);
+    if (command.type === 'scan') this.loadScan(session).then(deliver, deliver);
+    else deliver();
+  }
+
+  private async loadScan(session: Session): Promise<void> {
+    await this.evaluate(session, await (await fetch(`/${builtScript('scan')}`)).text());
   }
 
   private async evaluate(session: Session, expression: string): Promise<void> {

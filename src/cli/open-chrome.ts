@@ -42,9 +42,9 @@ export async function openHeadless(url: string, options: OpenOptions): Promise<n
   checkOutput(out);
   const browser = await launchChrome({ extension: distPath('chrome'), handleSIGINT: false, handleSIGTERM: false });
   try {
-    const end = { until, duration, signal: interruption() };
+    const scanScript = distPath('chrome/content-script/scan.iife.js');
+    const end = { until, duration, signal: interruption(), scanScript, say: printMessage };
     const { json, ending } = await recordPage(browser, url, { stacks, checkAccess, allocators: allocator }, end);
-    await printMessage(`Recording ended because ${ending.reason}.`);
     const exitCode = await conclude(readTrace(json), { out, failOn });
     return ending.failed ? Exit.failure : exitCode;
   } finally {

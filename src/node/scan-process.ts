@@ -71,7 +71,7 @@ export function findReferences(
     onProgress?.('Taking a heap snapshot', 0);
     const graph = takeSnapshot();
     onProgress?.('Finding holders', 0);
-    return referencesIn(graph, test, { evidence: 'snapshot', hidden });
+    return referencesIn(graph, test, hidden);
   } catch (error) {
     ledger.note(`The JavaScript heap could not be scanned (${error}), ${consequence}.`);
     return undefined;

@@ -73,7 +73,8 @@ export function findObjects(tracer: Scanned, heaps: OpenHeap[], options: FindOpt
       handles,
       site: blocks.row.map((row) => ledger.blocks.site[row]),
       time: new Float64Array(blocks.length).map((_, index) => ledger.blocks.time[blocks.row[index]]),
-      isComplete: references?.evidence === 'snapshot' && !isHidden,
+      isComplete: references !== undefined && !isHidden,
+      unseenCount: references?.unseenCount ?? 0,
     });
     const cppClassAt = cppClassReader(memory.buffer, lowestAddress);
     return {

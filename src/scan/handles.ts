@@ -49,7 +49,7 @@ export function findHandles(blocks: SortedBlocks, sightings: Sighting[], referen
     if (index === NOWHERE) continue;
     sighting[index] = seen;
     // A snapshot would show a wrapper that lives.
-    if (seen.state === 'alive' && references?.evidence !== 'snapshot') grip[index] = Grip.unseen;
+    if (seen.state === 'alive' && !references) grip[index] = Grip.unseen;
     else grip[index] = seen.finalizer ? Grip.unfinalized : Grip.dropped;
   }
 
@@ -63,8 +63,6 @@ export function findHandles(blocks: SortedBlocks, sightings: Sighting[], referen
       return;
     }
     if (from.via === 'scratch' && sighting[index]) return;
-    // Without a snapshot, a finalizer's held value looks like anything else.
-    if (references.evidence !== 'snapshot' && sighting[index]?.state === 'dead') return;
     const given = GRIPS[from.via];
     if (given < grip[index] || (given === grip[index] && wrapperOf[index] !== BARE)) return;
     grip[index] = given;

@@ -27,6 +27,8 @@ export const EdgeKind = { variable: 0, element: 1, property: 2, internal: 3, wea
 /** A JavaScript heap as columns. A node's edges run from its `firstEdge` to that of the next node. */
 export interface HeapGraph {
   kind: Uint8Array;
+  /** A node's own bytes. */
+  size: Uint32Array;
   firstEdge: Uint32Array;
   edgeKind: Uint8Array;
   /** An element's index, else a position in `names`. */

@@ -21,6 +21,8 @@ export interface HeapEvidence {
   time: Float64Array;
   /** Whether every pointer could be seen. If not, an object is lost only if its wrapper is known to be gone. */
   isComplete: boolean;
+  /** Otherwise complete evidence may have missed this many. */
+  unseenCount: number;
 }
 
 export interface Ownership {
@@ -30,7 +32,7 @@ export interface Ownership {
   states: Map<Index, ObjectState>;
 }
 
-export function findOwners({ pointers, handles, site, time, isComplete }: HeapEvidence): Ownership {
+export function findOwners({ pointers, handles, site, time, isComplete, unseenCount }: HeapEvidence): Ownership {
   const { grip, leader } = handles;
   const owner = new Int32Array(grip.length).fill(NOBODY);
   const states = new Map<Index, ObjectState>();
@@ -116,12 +118,12 @@ export function findOwners({ pointers, handles, site, time, isComplete }: HeapEv
     return walk.sourcesAmong(unreached);
   };
   let sources = findSources();
-  if (!isComplete) {
+  const sourceCounts = countBySite(sources, site);
+  const mayBeHeld = (block: Index): boolean =>
+    !isDropped(block) && (!isComplete || (sourceCounts.get(site[block]) ?? 1) <= unseenCount);
+  if (sources.some(mayBeHeld)) {
     claim(
-      makeObjects(
-        sources.filter((block) => !isDropped(block)),
-        () => 'unknown',
-      ),
+      makeObjects(sources.filter(mayBeHeld), () => 'unknown'),
       surely,
     );
     sources = findSources();
@@ -135,7 +137,7 @@ export function findOwners({ pointers, handles, site, time, isComplete }: HeapEv
   );
   const isSource = new Set(sources);
   const isLost = (block: Index): boolean =>
-    isSource.has(block) || (isFree(block) && isLostSite(block) && (isComplete || isDropped(block)));
+    isSource.has(block) || (isFree(block) && isLostSite(block) && !mayBeHeld(block));
   claim(
     makeObjects(where(isLost), () => 'lost'),
     surely,

@@ -1,20 +1,22 @@
-import type { Address, Evidence } from '../trace/trace.ts';
+import type { Address } from '../trace/trace.ts';
 import type { WrapperClass } from '../tracer/wrappers/read-wrapper.ts';
 import { asAddress, type PointerTest, Strength } from './blocks.ts';
 import type { HiddenNumbers } from './containers.ts';
 import { EdgeKind, type GraphNode, type HeapGraph, NodeKind } from './heap-graph.ts';
 import { type HolderName, Holders } from './holders.ts';
 import { findRetainers, LEAST_KEY, Reach, type Retainers } from './retainers.ts';
+import { countUnseenNumbers } from './unseen-numbers.ts';
 
 /** Every number in JavaScript that points to a live block, as plain data. */
 export interface References {
-  evidence: Exclude<Evidence, 'wrappers'>;
   address: Address[];
   /** The same for the numbers of one wrapper, and `BARE` for a number that is in none. */
   wrapper: number[];
   /** A position in `referrers`. */
   referrer: number[];
   referrers: Referrer[];
+  /** How many more there could be, in containers that were not read. */
+  unseenCount: number;
 }
 
 export const BARE = -1;
@@ -43,15 +45,11 @@ interface Found {
   isChance: boolean;
 }
 
-export function referencesIn(
-  graph: HeapGraph,
-  test: PointerTest,
-  { evidence, hidden = [] }: { evidence: References['evidence']; hidden?: HiddenNumbers[] },
-): References {
+export function referencesIn(graph: HeapGraph, test: PointerTest, hidden?: HiddenNumbers[]): References {
   const retainers = findRetainers(graph, test);
   const holders = new Holders(graph, retainers);
   const found = findNumbers(graph, test, retainers, holders);
-  hidden.forEach(({ numbers, isData }, index) => {
+  hidden?.forEach(({ numbers, isData }, index) => {
     const node = retainers.containers[index];
     // One that the snapshot does not list is taken to be the app's.
     if (node !== undefined && retainers.reach[node] === Reach.none) return;
@@ -67,7 +65,8 @@ export function referencesIn(
     if (entry.wrapper) counted = entry.node;
   }
 
-  const references: References = { evidence, address: [], wrapper: [], referrer: [], referrers: [] };
+  const unseenCount = hidden ? 0 : countUnseenNumbers(graph, retainers);
+  const references: References = { address: [], wrapper: [], referrer: [], referrers: [], unseenCount };
   const positions = new Map<string, number>();
   for (const entry of found) {
     const { address, node, wrapper } = entry;

@@ -18,7 +18,7 @@ export interface Retainers {
   containers: GraphNode[];
 }
 
-const TRACER = 'wasm-memory.tracer';
+export const TRACER = 'wasm-memory.tracer';
 /** Deep enough for the tracer's rows, which closures refer to as well. */
 const TRACER_DEPTH = 4;
 /** Smaller keys are positions in a list. */
@@ -131,18 +131,32 @@ function findOurs(graph: HeapGraph): { isOurs: Uint8Array; containers: GraphNode
   const isField = (edge: number): boolean =>
     edgeKind[edge] === EdgeKind.element ||
     (edgeKind[edge] === EdgeKind.property && names[edgeName[edge]] !== '__proto__');
+  const tracers: GraphNode[] = [];
   let nodes: GraphNode[] = [];
   const [tracerKey, ownKey, listKey] = [TRACER, OWN_DATA.description, CONTAINERS].map((key) => `<symbol ${key}>`);
   for (let edge = 0, from = 0; edge < edgeKind.length; edge++) {
     const name = edgeKind[edge] === EdgeKind.property ? names[edgeName[edge]] : undefined;
     while (firstEdge[from + 1] <= edge) from++;
     if (name === tracerKey) nodes.push(edgeTo[edge]);
+    if (name === tracerKey) tracers.push(edgeTo[edge]);
     if (name === ownKey) nodes.push(from);
     if (name !== listKey) continue;
     const list = edgeTo[edge];
     isOurs[list] = 1;
     for (let item = firstEdge[list]; item < firstEdge[list + 1]; item++) {
       if (edgeKind[item] === EdgeKind.element) containers[edgeName[item]] = edgeTo[item];
+    }
+  }
+  // Parts that only a closure keeps, such as the connection's, are known by their hold on a part of the tracer.
+  const parts = new Uint8Array(kind.length);
+  for (const tracer of tracers) {
+    for (let edge = firstEdge[tracer]; edge < firstEdge[tracer + 1]; edge++) {
+      if (isField(edge) && kind[edgeTo[edge]] === NodeKind.object) parts[edgeTo[edge]] = 1;
+    }
+  }
+  for (let node = 0; node < kind.length; node++) {
+    for (let edge = firstEdge[node]; kind[node] === NodeKind.object && edge < firstEdge[node + 1]; edge++) {
+      if (parts[edgeTo[edge]] && edgeKind[edge] === EdgeKind.property) nodes.push(node);
     }
   }
   for (let depth = 0; depth <= TRACER_DEPTH; depth++) {

@@ -42,7 +42,7 @@ export function toScan(ledger: Ledger, found: HeapObjects[], options: ScanOption
   sized.sort((a, b) => b.bytes - a.bytes);
   return {
     time: ledger.now(),
-    evidence: references?.evidence ?? 'wrappers',
+    evidence: references ? 'snapshot' : 'wrappers',
     atExit,
     ...(quietWork !== undefined && { quietWork }),
     groups: sized.map(({ group }, rank) => (rank < GROUPS_WITH_EXAMPLES ? group : { ...group, examples: [] })),

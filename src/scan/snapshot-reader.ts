@@ -43,6 +43,7 @@ type Step = (chunk: Uint8Array, from: number) => number;
 
 export class SnapshotReader {
   private kind = new Uint8Array(0);
+  private size = new Uint32Array(0);
   private nodeName = new Uint32Array(0);
   private firstEdge = new Uint32Array(0);
   private edgeKind = new Uint8Array(0);
@@ -74,7 +75,7 @@ export class SnapshotReader {
       kind[node] = kindOfName.get(name) ?? kind[node];
     }
     for (let node = 0; node < kind.length; node++) if (kind[node] === STRING) kind[node] = NodeKind.number;
-    const graph = { kind, firstEdge, edgeKind, edgeName, edgeTo, names };
+    const graph = { kind, size: this.size, firstEdge, edgeKind, edgeName, edgeTo, names };
     const classOf = classFinder(graph, (node) => names[nodeName[node]] ?? '');
     return { ...graph, numberOf: (node) => numbers[nodeName[node]], classOf };
   }
@@ -91,14 +92,18 @@ export class SnapshotReader {
 
   private readNodes(header: Header): Step {
     const { node_fields: fields, node_types: types } = header.meta;
-    const [type, name, edges] = ['type', 'name', 'edge_count'].map((field) => fields.indexOf(field));
+    const [type, name, edges, bytes] = ['type', 'name', 'edge_count', 'self_size'].map((field) =>
+      fields.indexOf(field),
+    );
     const kinds = types[0].map((known) => NODE_KINDS[known] ?? NodeKind.internal);
     this.kind = new Uint8Array(header.node_count);
+    this.size = new Uint32Array(header.node_count);
     this.nodeName = new Uint32Array(header.node_count);
     this.firstEdge = new Uint32Array(header.node_count + 1);
-    const { kind, nodeName, firstEdge } = this;
+    const { kind, size, nodeName, firstEdge } = this;
     const take = (values: Float64Array, node: GraphNode): void => {
       kind[node] = kinds[values[type]];
+      size[node] = Math.min(values[bytes], 2 ** 32 - 1);
       nodeName[node] = values[name];
       firstEdge[node + 1] = firstEdge[node] + values[edges];
     };

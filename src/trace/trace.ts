@@ -342,8 +342,8 @@ export interface Audit {
   totalLifespan: Milliseconds;
 }
 
-/** What was known of JavaScript: a whole heap snapshot, the live objects without closures, or only wrappers' deaths. */
-export const EVIDENCE = ['snapshot', 'objects', 'wrappers'] as const;
+/** What was known of JavaScript: a heap snapshot, or only wrappers' deaths. */
+export const EVIDENCE = ['snapshot', 'wrappers'] as const;
 export type Evidence = (typeof EVIDENCE)[number];
 
 /**

@@ -3,6 +3,7 @@ import { join } from 'node:path';
 import { afterAll, beforeAll, expect, test } from 'vitest';
 import { readTrace } from '../../src/trace/read-trace.ts';
 import { PLANTED_PAGE } from '../access/planted-page.ts';
+import { findingsOf, PAINT_ROUTES } from '../extension/paint-app.ts';
 import { ROOT, type Server, serve } from '../support/serve.ts';
 import { webpackRoutes } from '../symbols/webpack-app.ts';
 import { type Firefox, launchFirefox } from './firefox.ts';
@@ -10,6 +11,7 @@ import { type Firefox, launchFirefox } from './firefox.ts';
 const leak = (count) =>
   `import { loadHooks } from '/test/fixtures/hooks/glue.js'; (await loadHooks()).leak(${count}, 100);`;
 const APP = {
+  ...PAINT_ROUTES,
   '/app': '<script type="module" src="/page.js"></script><iframe src="/frame"></iframe>',
   '/notes': '<script type="module" src="/notes.js"></script>',
   '/notes.js': `const file = fetch('/test/fixtures/symbols/built/notes-dwarf4.wasm');
@@ -134,6 +136,39 @@ test("a module's DWARF gives its lines of C, and no frame of the extension's sho
   const text = () => firefox.inPanel(() => document.querySelector('main').textContent);
   await eventually(text).toMatch(/notes\.c:\d+.*takeNotes.*start/s);
   expect(await text()).not.toMatch(/withLabel|shim|anonymous code/);
+});
+
+test('Find leaks names the lost objects of a page and its worker by their wrappers alone', async () => {
+  const panelText = () => firefox.inPanel(() => document.querySelector('main').textContent);
+  await pressInPanel('Settings');
+  await firefox.inPanel(() => {
+    const select = document.querySelector<HTMLSelectElement>('select[aria-label="Stack mode"]');
+    select.value = 'exact';
+    select.dispatchEvent(new Event('change'));
+  });
+  await eventually(panelText).toMatch('Every block has its true stack');
+  await pressInPanel('Settings');
+  await firefox.goto(`${server.origin}/paint#register`);
+  await eventually(() => firefox.inPage(() => document.title)).toBe('done');
+  await eventually(panelText).toMatch('drawFrame');
+  await pressInPanel('Find leaks');
+  await eventually(panelText).toMatch(/Leak: drawFrame \(paint\.js:\d+.*\) lost 30 Paint/);
+
+  const before = await readdir(firefox.downloads);
+  await pressInPanel('Export');
+  const findings = async () => {
+    const name = (await readdir(firefox.downloads)).find((file) => !before.includes(file));
+    return readTrace(await readFile(join(firefox.downloads, name))).realms.map(findingsOf);
+  };
+  await eventually(findings).toEqual(
+    [30, 20].map((count) => ({
+      drawFrame: `${count} Paint lost`,
+      remember: 'Paint unknown',
+      addLayer: 'Paint unknown',
+      keepBuffer: 'unknown',
+      loseBuffer: 'unknown',
+    })),
+  );
 });
 
 test('"Check memory access" finds a use after free, with the line that made it', async () => {

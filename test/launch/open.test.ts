@@ -1,6 +1,7 @@
 import { existsSync } from 'node:fs';
-import { afterAll, beforeAll, describe, expect, test } from 'vitest';
+import { afterAll, beforeAll, describe, expect, onTestFinished, test } from 'vitest';
 import { liveCounts, workspace } from '../cli/workspace.ts';
+import { findingsOf, PAINT_ROUTES, STRICT_POLICY } from '../extension/paint-app.ts';
 import { type Server, serve } from '../support/serve.ts';
 
 const LOAD_RUST = `import { loadHooks } from '/test/fixtures/hooks/glue.js'; const rust = await loadHooks();`;
@@ -14,6 +15,28 @@ beforeAll(async () => {
       function lookUp() { db.prepare('select 1 + 1').step(); }
       alert('Nobody will answer this.');
       for (let i = 0; i < 300; i++) lookUp();
+    </script>`,
+    '/pointers': `<script src="/node_modules/sql.js/dist/sql-wasm.js"></script><script type="module">
+      const instantiate = WebAssembly.instantiateStreaming;
+      let memory;
+      WebAssembly.instantiateStreaming = async (...args) => {
+        const result = await instantiate(...args);
+        memory = Object.values(result.instance.exports).find((value) => value instanceof WebAssembly.Memory);
+        return result;
+      };
+      const { _malloc } = await initSqlJs({ locateFile: (file) => '/node_modules/sql.js/dist/' + file });
+      const [array, map, set, buffer, pairs, views, fields] = [[], new Map(), new Set(), new Uint32Array(300), [], [], []];
+      for (let i = 0; i < 300; i++) {
+        (function keepInArray() { array.push(_malloc(40)); })();
+        (function keepInMap() { map.set(i, _malloc(40)); })();
+        (function keepInSet() { set.add(_malloc(40)); })();
+        (function keepInBuffer() { buffer[i] = _malloc(40); })();
+        (function keepInPairs() { pairs.push([_malloc(40), 40]); })();
+        (function keepAsView() { views.push(new Uint8Array(memory.buffer, _malloc(40), 40)); })();
+        (function keepInFields() { fields.push({ pointer: _malloc(40) }); })();
+      }
+      for (let i = 0; i < 10000; i++) (function lose() { _malloc(40); })();
+      window.done = () => [array, map, set, buffer, pairs, views, fields, _malloc];
     </script>`,
     '/faulty': withRust('rust.leak(3, 100); rust.double_free(); window.app = { done: true };'),
     '/endless': withRust(`rust.leak(3, 100); await fetch('/started'); setInterval(() => rust.healthy_work(1, 8), 20);`),
@@ -43,6 +66,43 @@ describe('open --headless', () => {
     expect(code).toBe(0);
     const { liveCount } = JSON.parse((await cli('report', 'sql.json', '--json', '--filter', 'lookUp')).stdout);
     expect(liveCount).toBeGreaterThan(1400);
+  });
+
+  test('ends with a snapshot of the page and its worker, which names the holders', async () => {
+    const { cli, trace } = workspace();
+    const strict = await serve(PAINT_ROUTES, STRICT_POLICY);
+    onTestFinished(strict.close);
+    const options = ['--headless', '--until', 'window.done', '--stacks', 'exact', '--fail-on', 'lost'];
+    const { code, stderr } = await cli('open', `${strict.origin}/paint`, ...options);
+
+    const { realms } = trace();
+    expect(realms.map(({ scan }) => scan.evidence)).toEqual(['snapshot', 'snapshot']);
+    expect(realms.map(findingsOf)).toEqual(
+      [30, 20].map((count) => ({
+        drawFrame: `${count} Paint lost`,
+        remember: 'Paint held by history',
+        addLayer: 'Paint held by app.layers',
+        keepBuffer: 'unknown',
+        loseBuffer: 'unknown',
+      })),
+    );
+    expect(stderr).toMatch(/^Leak: /m);
+    expect(code).toBe(3);
+  });
+
+  test('calls bare pointers lost only if there are too many for the containers that a snapshot cannot read', async () => {
+    const { cli, trace } = workspace();
+    await cli('open', `${server.origin}/pointers`, '--headless', '--stacks', 'exact', '--until', 'window.done');
+    expect(findingsOf(trace().realms[0])).toEqual({
+      keepInArray: 'unknown',
+      keepInMap: 'unknown',
+      keepInSet: 'unknown',
+      keepInBuffer: 'unknown',
+      keepInPairs: 'unknown',
+      keepAsView: 'unknown',
+      keepInFields: 'held by fields',
+      lose: expect.stringMatching(/^(99\d\d|10000) lost$/),
+    });
   });
 
   test('follows a redirect to another site, ends on --until, and exits with 3 on --fail-on', async () => {

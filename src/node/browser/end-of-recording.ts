@@ -15,6 +15,7 @@ export interface EndOptions {
 export interface Ending {
   reason: string;
   failed?: boolean;
+  crashed?: boolean;
 }
 
 const QUIET: Milliseconds = 2000;
@@ -69,7 +70,7 @@ export async function endOfRecording(
   }
 
   const cutShort = new Promise<Ending>((resolve) => {
-    page.once('error', () => resolve({ reason: 'the page crashed', failed: true }));
+    page.once('error', () => resolve({ reason: 'the page crashed', failed: true, crashed: true }));
     page.once('close', () => resolve({ reason: 'the page closed itself' }));
     const interrupted = (): void => resolve({ reason: 'it was interrupted' });
     if (interruption.aborted) interrupted();

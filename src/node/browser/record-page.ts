@@ -1,7 +1,12 @@
+import { readFile } from 'node:fs/promises';
 import type { Browser, Page } from 'puppeteer-core';
 import type { Settings } from '../../tracer/settings.ts';
 import { type Ending, type EndOptions, endOfRecording } from './end-of-recording.ts';
 import { openRecorder, type Recorder } from './recorder.ts';
+import { scanOverCdp } from './scan-over-cdp.ts';
+
+/** In milliseconds. */
+const SLOW_SCAN = 3000;
 
 export interface Recording {
   /** The trace, as JSON. */
@@ -9,21 +14,48 @@ export interface Recording {
   ending: Ending;
 }
 
+export interface RecordOptions extends EndOptions {
+  /** The file of the scan's script. */
+  scanScript: string;
+  /** Tells the user, at once. */
+  say(text: string): void;
+}
+
 /** Loads `url` in the browser's first page and records it, with its frames and workers. */
 export async function recordPage(
   browser: Browser,
   url: string,
   settings: Partial<Settings>,
-  end: EndOptions,
+  { scanScript, say, ...end }: RecordOptions,
 ): Promise<Recording> {
   const [page] = await browser.pages();
   const recorder = await openRecorder(browser);
+  recorder.onWarning(say);
   await traceEverySite(browser, recorder, { ...settings, workers: true });
   // Nobody is there to answer a dialog, and the page stands still until it is answered.
   page.on('dialog', (dialog) => void dialog.dismiss().catch(() => {}));
 
   const ending = await endOfRecording(page, () => load(page, url), recorder.eventCount, end);
+  say(`Recording ended because ${ending.reason}.`);
+  if (!ending.crashed) await scanEveryRealm(browser, await readFile(scanScript, 'utf8'), say);
   return { json: await recorder.readTrace(), ending };
+}
+
+/** Pages, frames of other processes and workers. One that fails keeps its trace, and is judged by its growth. */
+async function scanEveryRealm(browser: Browser, script: string, say: RecordOptions['say']): Promise<void> {
+  const targets = browser.targets().filter((target) => /^(https?|blob|data):/.test(target.url()));
+  const slow = setTimeout(say, SLOW_SCAN, 'Looking for lost objects…');
+  await Promise.all(
+    targets.map(async (target) => {
+      try {
+        const session = await target.createCDPSession();
+        await scanOverCdp(session, { script, atExit: true });
+      } catch (error) {
+        if (browser.targets().includes(target)) say(`${target.url()} was not scanned: ${(error as Error).message}.`);
+      }
+    }),
+  );
+  clearTimeout(slow);
 }
 
 /** Holds each document's request until its site is traced, so that redirects and other sites' frames count too. */

@@ -11,6 +11,8 @@ interface RecorderApi {
 }
 
 export interface Recorder extends RecorderApi {
+  /** Of what should not wait for the trace. */
+  onWarning(listener: (text: string) => void): void;
   close(): Promise<void>;
 }
 
@@ -30,6 +32,7 @@ export async function openRecorder(browser: Browser): Promise<Recorder> {
     startTracing: (url, settings) => tab.evaluate((...args) => wasmMemory.startTracing(...args), url, settings),
     eventCount: () => tab.evaluate(() => wasmMemory.eventCount()),
     readTrace: () => tab.evaluate(() => wasmMemory.readTrace()),
+    onWarning: (listener) => tab.on('console', (message) => message.type() === 'warn' && listener(message.text())),
     close: () => tab.close(),
   };
 }

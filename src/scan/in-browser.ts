@@ -1,0 +1,61 @@
+// A page's or a worker's scan. By itself it learns of JavaScript only which wrappers have died. A program that drives
+// Chrome can add a heap snapshot, which is taken and read outside: see node/browser/scan-over-cdp.ts.
+
+import type { Blocks } from '../trace/trace.ts';
+import { type OnProgress, providedScan, provideScan } from '../tracer/connection/scan-provider.ts';
+import { collectGarbage } from '../tracer/wrappers/collect-garbage.ts';
+import { openHeaps, type Scanned } from './find-objects.ts';
+import type { References } from './references.ts';
+import { scanRealm } from './scan-realm.ts';
+
+/** The key, for `Symbol.for`, of the global that holds the realm's `SnapshotSteps`. */
+export const STEPS_ENTRY = 'wasm-memory.scan-steps';
+
+/** What is done inside the realm while it is paused. */
+export interface SnapshotSteps {
+  /** After the snapshot, which would otherwise show every block as held by this list. */
+  listBlocks(): Pick<Blocks, 'address' | 'size'>;
+  finish(result: { references?: References; atExit?: boolean; note?: string }): void;
+}
+
+/** For the library. The extension cannot reach into a worker that imports the tracer, so the scan has to be there. */
+export function bundleBrowserScan(tracer: Scanned): void {
+  if (('document' in globalThis || 'WorkerLocation' in globalThis) && !providedScan()) provideBrowserScan(tracer);
+}
+
+export function provideBrowserScan(tracer: Scanned): void {
+  provideScan((onProgress) => scanByWrappers(tracer, onProgress));
+  Reflect.defineProperty(globalThis, Symbol.for(STEPS_ENTRY), { value: snapshotSteps(tracer), configurable: true });
+}
+
+async function scanByWrappers(tracer: Scanned, onProgress: OnProgress): Promise<void> {
+  onProgress('Collecting garbage');
+  // The tracer lets go of the newest wrappers here.
+  tracer.poll();
+  if (!(await collectGarbage())) {
+    tracer.ledger.note('A scan could not make the browser collect garbage, so it may have missed lost objects.');
+  }
+  scanRealm(tracer, { onProgress });
+}
+
+function snapshotSteps(tracer: Scanned): SnapshotSteps {
+  return {
+    listBlocks() {
+      const heaps = openHeaps(tracer);
+      return {
+        address: heaps.flatMap(({ blocks }) => Array.from(blocks.start)),
+        size: heaps.flatMap(({ blocks }) => Array.from(blocks.size)),
+      };
+    },
+    finish({ references, atExit, note }) {
+      if (note) tracer.ledger.note(note);
+      const { groups } = scanRealm(tracer, { references, atExit });
+      if (references?.unseenCount && groups.some(({ state, wrapped }) => state === 'lost' && !wrapped)) {
+        const most = references.unseenCount.toLocaleString('en');
+        tracer.ledger.note(
+          `Of the lost objects without a wrapper, up to ${most} could be in arrays of numbers, which Chrome does not show.`,
+        );
+      }
+    },
+  };
+}
