@@ -1,4 +1,5 @@
 import { plural } from '../analysis/format.ts';
+import { type Finding, findings } from '../analysis/headline.ts';
 import type { Selection } from '../analysis/select.ts';
 import { findSuspects, isTooShortToJudge } from '../analysis/suspects.ts';
 import { selectViolations } from '../analysis/violations.ts';
@@ -7,6 +8,9 @@ import { Exit } from './exit-codes.ts';
 
 export const CHECKS = ['leaks', 'lost', 'violations'] as const;
 export type Check = (typeof CHECKS)[number];
+
+/** The findings that a check can be asked for. Whoever leaves one out has chosen to. */
+const CHECKABLE: Finding['kind'][] = ['verdict', 'violations'];
 
 export interface Outcome {
   code: number;
@@ -33,6 +37,9 @@ export function applyChecks(selection: Selection, checks: Check[] = []): Outcome
   if (unscanned.length > 0 && checks.includes('lost')) {
     const message = `Cannot check for lost objects: ${unscanned[0].realm.name || 'the program'} was not scanned.`;
     return { code: Exit.failure, message };
+  }
+  if (findings(selection).some(({ kind, tone }) => tone === 'error' && !CHECKABLE.includes(kind))) {
+    return { code: Exit.ok, message: 'Check passed, but it does not cover every finding above.' };
   }
   const caveat = checks.some((check) => check !== 'violations') && isTooShortToJudge(selection);
   return {
