@@ -21,8 +21,7 @@ const MOST_CONTEXTS = 8;
 /** Scans this thread with the best evidence that the runtime gives, and leaves the result in the ledger. Never throws. */
 export function scanProcess(tracer: Scanned, options: { atExit?: boolean; onProgress?: OnProgress } = {}): void {
   try {
-    // First, since looking at a memory keeps it alive until the job ends.
-    if (canTakeSnapshot()) tracer.memories.reviewInstances(collectGarbage);
+    reviewInstances(tracer);
     const quietWork = quietWorkOf(tracer);
     const heaps = openHeaps(tracer);
     const references = heaps.length > 0 ? findReferences(tracer, heaps, options.onProgress) : undefined;
@@ -37,6 +36,11 @@ export function canTakeSnapshot(): boolean {
   const { process } = globalThis;
   const isNode = process?.versions?.node && !process.versions.deno && !process.versions.bun;
   return Boolean(isNode && process.features?.inspector && process.getBuiltinModule);
+}
+
+/** Call it before anything reads the memories, which keeps them alive until the job ends. */
+export function reviewInstances({ memories }: Pick<Scanned, 'memories'>): void {
+  if (canTakeSnapshot()) memories.reviewInstances(collectGarbage);
 }
 
 function collectGarbage(): void {

@@ -132,7 +132,7 @@ describe('instances', () => {
   test('that pile up are traced to their maker and its caller', async () => {
     const { verdict } = await run(`function open() { return load(); }
       function pack() { return open(); }
-      globalThis.kept = Array.from({ length: 50 }, pack);`);
+      globalThis.kept = [wasm, ...Array.from({ length: 50 }, pack)];`);
     expect(verdict).toMatch(
       /^51 instances of faulty .* 13\.4 MB .* 50 were made in open \(app\.mjs:2:\d+\), under pack/,
     );
@@ -140,11 +140,11 @@ describe('instances', () => {
 
   test('that the app has dropped are not accused', async () => {
     const { kinds } = await run(`for (let i = 0; i < 50; i++) { load().malloc(8); await new Promise(setImmediate); }`);
-    expect(kinds[0]).toBe('verdict');
+    expect(kinds).toEqual(['verdict']);
   });
 
   test('that are made in a callback are traced to their first use', async () => {
-    const { verdict } = await run(`globalThis.kept = [];
+    const { verdict } = await run(`globalThis.kept = [wasm];
       async function pack() { kept.push(await loadLater()); kept.at(-1).instance.exports.free(kept.at(-1).instance.exports.malloc(8)); }
       for (let i = 0; i < 50; i++) await pack();`);
     expect(verdict).toMatch(/^51 instances .* 50 were first used in pack \(app\.mjs:3:/);

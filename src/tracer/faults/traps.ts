@@ -42,6 +42,8 @@ export interface TrapContext {
 
 /** Notes the errors with which modules trap or abort. */
 export class Traps {
+  /** How many have been recorded. */
+  count = 0;
   private readonly pending = new Map<Error, Sighting>();
   /** For each error seen, if it was a heap's first trap: that heap, and its stack should it go uncaught. */
   private readonly seen = new WeakMap<Error, { heap: HeapId; stack: StackId } | undefined>();
@@ -141,6 +143,7 @@ export class Traps {
     if (CALL_STACK.test(message) && 2 * inWasm.length < frames.length) return;
     const found = inWasm[0] && this.heapOf(inWasm[0].module, time);
     if (!found) return;
+    this.count++;
     const { facts } = ledger.heaps.edit(found.heap);
     if (facts.trap) {
       facts.trap = { ...facts.trap, count: facts.trap.count + 1, uncaught: facts.trap.uncaught || uncaught };

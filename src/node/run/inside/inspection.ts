@@ -1,3 +1,3 @@
 // What only a thread with figures to save has to load.
 export { RanScripts } from '../../ran-scripts.ts';
-export { scanProcess } from '../../scan-process.ts';
+export { reviewInstances, scanProcess } from '../../scan-process.ts';

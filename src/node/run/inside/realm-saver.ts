@@ -67,7 +67,7 @@ export class RealmSaver {
     if (this.#saving) return;
     if (final) this.#finalUntil = now() + LAST_MOMENTS;
     // The figures go first, since a scan takes long and may be cut short.
-    this.#write(true);
+    this.#write(true, scan);
     if (!scan || (final && this.#scannedChanges === this.#changes())) return;
     this.#saving = true;
     inspection?.scanProcess(this.tracer, { atExit: final });
@@ -81,7 +81,7 @@ export class RealmSaver {
   #changes(): number {
     const { totals, heaps, marks, audits, notes, violations } = this.tracer.ledger;
     const rowCount = heaps.rows.length + marks.rows.length + audits.rows.length + violations.rows.length;
-    return totals.allocCount + totals.freeCount + rowCount + notes.size;
+    return totals.allocCount + totals.freeCount + rowCount + notes.size + this.tracer.traps.count;
   }
 
   #checkpoint(share: number): void {
@@ -90,10 +90,11 @@ export class RealmSaver {
     if (isDue && !this.#saving && !this.isSaved) this.#write(false);
   }
 
-  #write(mayUseDebugger: boolean): void {
+  #write(mayUseDebugger: boolean, mayCollect = false): void {
     this.#saving = true;
     try {
       inspection ??= loadPart('inspection');
+      if (mayCollect) inspection.reviewInstances(this.tracer);
       const start = now();
       const realm = this.tracer.realm();
       // Node names a worker's script only after the preload has run.
