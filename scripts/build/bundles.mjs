@@ -3,8 +3,9 @@ import { join } from 'node:path';
 import { build } from 'vite';
 import { fromRoot } from './folders.mjs';
 
-export const TYPED_ENTRIES = ['index', 'register', 'check-access', 'dispose', 'testing'];
+export const TYPED_ENTRIES = ['index', 'register', 'check-access', 'dispose', 'testing', 'vitest', 'jest', 'node-test'];
 
+const NODE_MODULES = /^node:/;
 const HOST_GLOBALS = fromRoot('src/tracer/host-globals.ts');
 const transform = {
   inject: {
@@ -15,10 +16,16 @@ const transform = {
   },
 };
 
-/** One build serves Node, browsers and workerd, so it imports nothing. */
+/** One build serves Node, browsers and workerd, so it imports nothing but Vitest, in Vitest's own entry. */
 export async function buildLibrary(outDir) {
   const input = Object.fromEntries(TYPED_ENTRIES.map((name) => [name, `src/api/${name}.ts`]));
-  await bundle(outDir, { input, output: [output('es'), output('cjs')], transform, licenses: true });
+  await bundle(outDir, {
+    input,
+    output: [output('es'), output('cjs')],
+    external: ['vitest'],
+    transform,
+    licenses: true,
+  });
   // Built apart, so that it can share no chunk with the tracer.
   await bundle(outDir, {
     input: { 'dispose-production': 'src/api/dispose-production.ts' },
@@ -35,7 +42,7 @@ export async function buildLibrary(outDir) {
 
 export async function buildCommand(outDir) {
   const { dependencies } = JSON.parse(readFileSync(fromRoot('package.json'), 'utf8'));
-  const external = [/^node:/, ...Object.keys(dependencies)];
+  const external = [NODE_MODULES, ...Object.keys(dependencies)];
   await bundle(outDir, {
     input: { main: 'src/cli/main.ts', recover: 'src/cli/recover.ts' },
     output: output('es'),
@@ -68,7 +75,7 @@ function bundle(outDir, { licenses, minify = false, ...rolldownOptions }) {
     publicDir: false,
     logLevel: 'warn',
     // Where nothing may be imported, dependencies must come in their browser form, which runs in Node too.
-    ssr: { noExternal: true, target: rolldownOptions.external ? 'node' : 'webworker' },
+    ssr: { noExternal: true, target: rolldownOptions.external?.includes(NODE_MODULES) ? 'node' : 'webworker' },
     build: {
       ssr: true,
       outDir,

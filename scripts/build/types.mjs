@@ -1,10 +1,17 @@
 import { execFileSync } from 'node:child_process';
-import { mkdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { appendFileSync, mkdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { TYPED_ENTRIES } from './bundles.mjs';
 import { fromRoot } from './folders.mjs';
 
 const RELATIVE_IMPORT = /(["'])(\.[^"']*)\.ts\1/g;
+
+/** Only an ES module can add to the types that Vitest's users import. Where there is no Vitest, it does nothing. */
+const VITEST_MATCHERS = `import type { WasmMemoryMatchers } from './testing.cjs';
+declare module 'vitest' {
+  interface Matchers extends WasmMemoryMatchers<void> {}
+}
+`;
 
 /** Writes the declarations that the entries lead to, as CommonJS. ESM re-exports them, so both see the same types. */
 export function buildTypes(outDir) {
@@ -18,6 +25,7 @@ export function buildTypes(outDir) {
     writeFileSync(join(outDir, `${name}.d.cts`), text.replace(RELATIVE_IMPORT, '$1$2.cjs$1'));
   }
   for (const name of TYPED_ENTRIES) writeFileSync(join(outDir, `api/${name}.d.ts`), `export * from './${name}.cjs';\n`);
+  appendFileSync(join(outDir, 'api/testing.d.ts'), VITEST_MATCHERS);
   rmSync(emitted, { recursive: true });
 }
 

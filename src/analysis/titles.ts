@@ -1,5 +1,6 @@
 import { formatFrame } from '../symbols/format-frame.ts';
 import { ANONYMOUS, type ShownFrame, stackViewOf } from '../symbols/stack-view.ts';
+import type { StackTables } from '../symbols/survey.ts';
 import type { Realm, StackId } from '../trace/trace.ts';
 
 export const NO_STACK_TITLE = '(no stack)';
@@ -15,13 +16,13 @@ export interface Titled {
   location?: ShownFrame;
 }
 
-export function titleOf(realm: Realm, stack: StackId): Titled {
+export function titleOf(realm: StackTables, stack: StackId): Titled {
   const location = stackViewOf(realm).title(stack);
   return { title: location?.function ?? NO_STACK_TITLE, location };
 }
 
 /** What the title's line calls, such as `db.prepare`, which often names the thing to free. Never a made-up name. */
-export function calleeOf(realm: Realm, stack: StackId): string | undefined {
+export function calleeOf(realm: StackTables, stack: StackId): string | undefined {
   const { location } = titleOf(realm, stack);
   if (!location) return undefined;
   const { call } = realm.frames[location.frame];
@@ -35,7 +36,7 @@ export function calleeOf(realm: Realm, stack: StackId): string | undefined {
 }
 
 /** Every frame of the traced program, folded or not, innermost first. */
-export function framesOf(realm: Realm, stack: StackId): ShownFrame[] {
+export function framesOf(realm: StackTables, stack: StackId): ShownFrame[] {
   return stackViewOf(realm)
     .frames(stack)
     .filter((frame) => frame.kind !== 'tracer');

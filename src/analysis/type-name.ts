@@ -1,3 +1,4 @@
+import type { StackTables } from '../symbols/survey.ts';
 import type { Realm, StackId } from '../trace/trace.ts';
 import { calleeOf } from './titles.ts';
 
@@ -6,7 +7,7 @@ const MINIFIED = /^[\w$]{0,2}(?:\$\d+)?$/;
 const CONSTRUCTION = /^new (?:.*\.)?/;
 
 /** What to call the objects of a class that a stack made: the class, or else the call on the user's line. */
-export function typeName(realm: Realm, stack: StackId, className: string): string | undefined {
+export function typeName(realm: StackTables, stack: StackId, className: string): string | undefined {
   return MINIFIED.test(className) ? calleeOf(realm, stack)?.replace(CONSTRUCTION, '') : className;
 }
 

@@ -5,14 +5,16 @@ import { type CoverageOptions, requireCoverage } from './coverage.ts';
 import { catchUp } from './current-ledger.ts';
 import { findCollector, runFinalizers } from './finalizers.ts';
 import { findGrowth, type Growth } from './growth.ts';
+import { describeObjects } from './leaked-objects.ts';
 import { isThenable, type Outcome } from './outcome.ts';
 import { type Ignore, siteFilter } from './patterns.ts';
 import { amount, describeShares, describeViolations, report, violationSummary } from './report.ts';
 import { RoundLog } from './round-log.ts';
 import { type SiteStack, siteStack } from './stacks.ts';
-import { Watch, type WatchOptions } from './watch.ts';
+import type { ContentCheckOptions } from './violations.ts';
+import { Watch } from './watch.ts';
 
-export interface LeakCheckOptions extends WatchOptions, CoverageOptions {
+export interface LeakCheckOptions extends ContentCheckOptions, CoverageOptions {
   /** Rounds that run first and may grow. 20 by default. */
   warmup?: number;
   /** Rounds that are measured. 60 by default. */
@@ -109,12 +111,13 @@ function growthOf(log: RoundLog, rounds: number, isIgnored?: (site: SiteStack) =
 function describeGrowth({ sites }: Growth<SiteId>, { warmup, rounds, waitedForFinalizers }: LeakCheck): string[] {
   const shares = sites.map(({ site, bytesPerRound, blocksPerRound }) => {
     const { stack, label } = sharedTracer().ledger.sites.rows[site];
-    return { stack, label, bytes: bytesPerRound, count: blocksPerRound };
+    return { site, stack, label, bytes: bytesPerRound, count: blocksPerRound };
   });
   const finalizers = waitedForFinalizers
     ? 'Waited for finalizers: these blocks outlived garbage collection.'
     : 'Did not wait for finalizers: a block that only a finalizer frees counts, unless you pass waitForFinalizers.';
   return [
+    ...describeObjects(shares, ' per round'),
     ...describeShares(shares, (left) => `${left} per round`),
     `Ran ${rounds} rounds after a warm-up of ${warmup}. A cache that is still filling needs a longer warm-up.\n${finalizers}`,
   ];

@@ -30,22 +30,24 @@ const LOAD_ORDER =
   "or import 'wasm-memory/testing' before anything that loads Wasm.";
 
 /** Throws unless the work was seen. Not a failed match, which `.not` would turn into a pass. */
-export function requireCoverage(coverage: Coverage, { allowEmpty, allowUntraced = false }: CoverageOptions): void {
+export function requireCoverage(coverage: Coverage, options: CoverageOptions): void {
   const { sawEvents, hasTracedModule, untraced } = coverage;
-  const isAllowed = ({ name, url }: UntracedModule): boolean =>
-    typeof allowUntraced === 'boolean'
-      ? allowUntraced
-      : [allowUntraced].flat().some((pattern) => matches(pattern, name) || matches(pattern, url));
-  const unseen = untraced.filter((module) => module.ran && !isAllowed(module));
+  const unseen = untraced.filter((module) => module.ran && !isAllowedUntraced(module, options));
   if (unseen.length > 0) {
     const remedy = 'To leave a module out, use mute() or the option `allowUntraced`.';
     throw cannotCheck('it ran in a module that is not traced.', unseen, [remedy]);
   }
   if (sawEvents) return;
   if (!hasTracedModule) throw cannotCheck('no Wasm module is traced.', untraced, [LOAD_ORDER]);
-  if (allowEmpty) return;
+  if (options.allowEmpty) return;
   const remedy = 'If the work is meant to allocate nothing, pass { allowEmpty: true }.';
   throw cannotCheck('no traced module allocated or freed anything.', untraced, [LOAD_ORDER, remedy]);
+}
+
+export function isAllowedUntraced({ name, url }: Pick<Module, 'name' | 'url'>, options: CoverageOptions): boolean {
+  const { allowUntraced = false } = options;
+  if (typeof allowUntraced === 'boolean') return allowUntraced;
+  return [allowUntraced].flat().some((pattern) => matches(pattern, name) || matches(pattern, url));
 }
 
 function cannotCheck(cause: string, modules: UntracedModule[], remedies: string[]): Error {

@@ -3,7 +3,7 @@ import { findSuspects } from '../analysis/suspects.ts';
 import { typeName } from '../analysis/type-name.ts';
 import type { Block } from '../heap/observer.ts';
 import { findReferences, isInCall } from '../node/scan-process.ts';
-import { findObjects, type HeapObjects, openHeaps } from '../scan/find-objects.ts';
+import { findObjects, type HeapObjects, type OpenHeap, openHeaps } from '../scan/find-objects.ts';
 import { measure, toScan } from '../scan/scan-realm.ts';
 import type { Bytes } from '../trace/trace.ts';
 import { traceOf } from '../trace/write-trace.ts';
@@ -23,16 +23,23 @@ export interface Dropped {
   blockCount: number;
 }
 
-/** Scans for dropped objects whose first block is a candidate. Call it after an `await`, when no frame holds them. */
-export function findDropped(isCandidate: (block: Block) => boolean): Dropped[] {
+/**
+ * Scans for dropped objects whose first block is a candidate. Call it after an `await`, when no frame holds them.
+ * `onUnknown` is called for each that may be held by something that the scan cannot see.
+ */
+export function findDropped(isCandidate: (block: Block) => boolean, onUnknown?: () => void): Dropped[] {
   const tracer = sharedTracer();
   const { ledger } = tracer;
   const candidatesIn = ({ blocks, states }: HeapObjects): number[] =>
     [...states.keys()].filter((first) => isCandidate(ledger.blockOf(blocks.row[first])));
-  const heaps = openHeaps(tracer).filter(({ blocks }) => blocks.row.some((row) => isCandidate(ledger.blockOf(row))));
   // A snapshot takes most of a second. Blocks that are only parts of older objects, like a table's rows, need none.
-  const suspected = findObjects(tracer, heaps, {}).map((objects) => candidatesIn(objects).length > 0);
-  const scanned = heaps.filter((_, position) => suspected[position]);
+  // This is a function of its own, or its results would stay in our frame and hold their blocks in the snapshot.
+  const heapsWithCandidates = (): OpenHeap[] => {
+    const heaps = openHeaps(tracer).filter(({ blocks }) => blocks.row.some((row) => isCandidate(ledger.blockOf(row))));
+    const suspected = findObjects(tracer, heaps, {}).map((objects) => candidatesIn(objects).length > 0);
+    return heaps.filter((_, position) => suspected[position]);
+  };
+  const scanned = heapsWithCandidates();
   if (scanned.length === 0) return [];
 
   const references = findReferences(tracer, scanned);
@@ -41,6 +48,7 @@ export function findDropped(isCandidate: (block: Block) => boolean): Dropped[] {
     const { bytes, counts } = measure(ledger, objects);
     return candidatesIn(objects).flatMap((first): Dropped[] => {
       const kind = objects.states.get(first);
+      if (kind === 'unknown') onUnknown?.();
       if (kind !== 'lost' && kind !== 'finalizer') return [];
       const { type, release } = objects.describe(first);
       const block = ledger.blockOf(objects.blocks.row[first]);

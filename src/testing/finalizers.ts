@@ -33,6 +33,6 @@ export async function runFinalizers(collect: () => void, progress: () => number)
   }
 }
 
-function nextTask(): Promise<void> {
+export function nextTask(): Promise<void> {
   return new Promise((resolve) => realSetTimeout(resolve, 0));
 }

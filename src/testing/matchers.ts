@@ -17,7 +17,7 @@ export interface WasmMemoryMatchers<Result = unknown> {
 }
 
 declare global {
-  // Vitest's assertions extend this interface too.
+  // Up to version 4, Vitest's assertions extend this interface too. For later ones see scripts/build/types.mjs.
   namespace jest {
     interface Matchers<R> extends WasmMemoryMatchers<R> {}
   }
@@ -28,12 +28,16 @@ interface Match {
   message(): string;
 }
 
+const NOTHING_FOUND =
+  'Expected a leak or a violation, but no block was left. An object that a library serves from a pool takes none: ' +
+  'assertNoLeaks() repeats the work until the pool is empty.';
+
 /** For `expect.extend` in Vitest and Jest. */
 export const matchers = {
   toHaveNoLeaks(received: unknown, options: VerifyOptions = {}): Match | Promise<Match> {
     return withRecording(received, options, (recording) => {
       const failure = findFailure('toHaveNoLeaks()', recording, options);
-      return { pass: !failure, message: () => failure ?? 'Expected a leak or a violation, but there was none.' };
+      return { pass: !failure, message: () => failure ?? NOTHING_FOUND };
     });
   },
 

@@ -1,5 +1,5 @@
 import type { Block, Observer } from '../heap/observer.ts';
-import type { Bytes, HeapId, StackId } from '../trace/trace.ts';
+import type { Bytes, HeapId, SiteId, StackId } from '../trace/trace.ts';
 import { HeapEvent } from './events.ts';
 
 /** About 120 bytes each. Counts, leaks and violations stay exact beyond it. */
@@ -7,6 +7,7 @@ export const MAX_EVENTS = 5_000_000;
 
 /** Blocks that share a site. */
 export interface Share {
+  site: SiteId;
   stack: StackId;
   label: string | undefined;
   bytes: Bytes;
@@ -96,7 +97,7 @@ export class Shares {
   readonly #bySite = new Map<number, Share>();
 
   add({ site, stack, label, size }: Block): void {
-    const share = this.#bySite.get(site) ?? { stack, label, bytes: 0, count: 0 };
+    const share = this.#bySite.get(site) ?? { site, stack, label, bytes: 0, count: 0 };
     share.bytes += size;
     share.count++;
     this.#bySite.set(site, share);

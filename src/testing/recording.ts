@@ -6,7 +6,8 @@ import type { HeapEvent } from './events.ts';
 import type { Ignore } from './patterns.ts';
 import type { Share } from './recorder.ts';
 import type { SiteStack } from './stacks.ts';
-import type { Watched, WatchOptions } from './watch.ts';
+import type { ContentCheckOptions } from './violations.ts';
+import type { Watched } from './watch.ts';
 
 export interface EventCounts {
   /** Reallocs are counted apart. */
@@ -50,7 +51,7 @@ export interface Recording<Result = unknown> extends EventCounts {
 /** Fails by returning `false`, returning a message, or throwing. */
 export type Condition = (recording: Recording) => unknown;
 
-export interface VerifyOptions extends WatchOptions, CoverageOptions {
+export interface VerifyOptions extends ContentCheckOptions, CoverageOptions {
   /** Leaks to leave out. Violations always count. */
   ignore?: Ignore;
   conditions?: Condition | readonly Condition[];

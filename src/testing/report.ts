@@ -2,6 +2,7 @@
 
 import { printable } from '../analysis/format.ts';
 import { describeViolation } from '../analysis/violations.ts';
+import type { StackTables } from '../symbols/survey.ts';
 import { NO_STACK, type Violation } from '../trace/trace.ts';
 import { BUN_NOTE, IS_BUN } from '../tracer/stacks/bun-stack.ts';
 import type { Share } from './recorder.ts';
@@ -37,16 +38,16 @@ export function describeShares(shares: Share[], heading: (amount: string) => str
   return listed(totals, 'site', (total) => heading(amount(total)) + total.origin);
 }
 
-export function describeViolations(violations: Violation[]): string[] {
+export function describeViolations(violations: Violation[], realm?: StackTables): string[] {
   return listed(violations, 'violation', (violation) => {
     const { kind, count, label, stack, allocStack, freeStack } = violation;
     return [
       `${kind}${count > 1 ? `, ${count} times` : ''}${labelText(label)}: ${describeViolation(violation)}`,
-      ...(violation.access === 'unseen-write' ? [] : [briefStack(stack)]),
-      ...(allocStack === NO_STACK ? [] : ['  Allocated:', briefStack(allocStack)]),
+      ...(violation.access === 'unseen-write' ? [] : [briefStack(stack, realm)]),
+      ...(allocStack === NO_STACK ? [] : ['  Allocated:', briefStack(allocStack, realm)]),
       ...(freeStack === NO_STACK
         ? []
-        : [kind === 'double-free' ? '  First freed:' : '  Freed:', briefStack(freeStack)]),
+        : [kind === 'double-free' ? '  First freed:' : '  Freed:', briefStack(freeStack, realm)]),
     ].join('\n');
   });
 }
@@ -62,11 +63,11 @@ export function report(found: string[], paragraphs: string[]): string {
   return `${[headline, ...paragraphs, ...(IS_BUN ? [BUN_NOTE] : [])].join('\n\n')}\n`;
 }
 
-function listed<Item>(items: Item[], noun: string, describe: (item: Item) => string): string[] {
+export function listed<Item>(items: Item[], noun: string, describe: (item: Item) => string): string[] {
   const rest = items.length - MAX_LISTED;
   return [...items.slice(0, MAX_LISTED).map(describe), ...(rest > 0 ? [`And ${counted(rest, `more ${noun}`)}.`] : [])];
 }
 
-function labelText(label: string | undefined): string {
+export function labelText(label: string | undefined): string {
   return label === undefined ? '' : `, labelled "${printable(label)}"`;
 }

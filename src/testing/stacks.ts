@@ -1,10 +1,11 @@
 // Turns the ledger's stack ids into names and lines, for everything that the package returns or prints.
 
 import { printable } from '../analysis/format.ts';
+import { framesOf } from '../analysis/titles.ts';
 import { RanScripts } from '../node/ran-scripts.ts';
 import { symbolicate } from '../node/symbolicate.ts';
 import { formatFrame } from '../symbols/format-frame.ts';
-import { type ShownFrame, StackView } from '../symbols/stack-view.ts';
+import type { ShownFrame } from '../symbols/stack-view.ts';
 import type { StackTables } from '../symbols/survey.ts';
 import type { Realm, StackId } from '../trace/trace.ts';
 import { sharedTracer } from '../tracer/tracer.ts';
@@ -31,7 +32,7 @@ const BRIEF_FRAMES = 5;
 
 /** Copies, because resolving writes to them and the ledger's own rows may be on their way to a panel. */
 const copies: Pick<Realm, 'frames' | 'modules'> = { frames: [], modules: [] };
-let view: StackView | undefined;
+let resolved: StackTables | undefined;
 const texts = new Map<StackId, string>();
 let ranScripts: RanScripts | undefined;
 
@@ -43,44 +44,46 @@ export function resolveFrames(realm: StackTables): void {
   symbolicate(realm, (id) => tracer.debugBytes(id), ranScripts.codes);
 }
 
-function shownFrames(stack: StackId): ShownFrame[] {
+/** The stacks of this realm so far, with names and lines. */
+export function ownRealm(): StackTables {
   const { stacks, modules, info } = sharedTracer().ledger;
-  if (!view || copies.frames.length < stacks.frames.length) {
-    const firstNew = copies.frames.length;
-    for (const frame of stacks.frames.slice(firstNew)) copies.frames.push({ ...frame });
+  if (!resolved || copies.frames.length < stacks.frames.length) {
+    for (const frame of stacks.frames.slice(copies.frames.length)) copies.frames.push({ ...frame });
     for (const module of modules.rows.slice(copies.modules.length)) copies.modules.push({ ...module });
     const realm = { ...copies, stacks, id: info.id };
     resolveFrames(realm);
-    view = new StackView(realm);
+    // Views are shared by the array of frames, and an older one has seen fewer stacks.
+    resolved = { ...realm, frames: [...realm.frames] };
   }
-  return view.frames(stack).filter(({ kind }) => kind !== 'tracer');
+  return resolved;
 }
 
-export function namedFrames(stack: StackId): Frame[] {
-  return shownFrames(stack).map(({ function: name, file, line, column, inlined }) => {
+export function namedFrames(stack: StackId, realm = ownRealm()): Frame[] {
+  return framesOf(realm, stack).map(({ function: name, file, line, column, inlined }) => {
     return { function: name, file, line, column, inlined };
   });
 }
 
 export function stackText(stack: StackId): string {
-  const text = texts.get(stack) ?? linesOf(shownFrames(stack));
+  const text = texts.get(stack) ?? linesOf(framesOf(ownRealm(), stack));
   texts.set(stack, text);
   return text;
 }
 
 /** For a report: the user's own frames, after the function that they called. */
-export function briefStack(stack: StackId): string {
-  const frames = shownFrames(stack);
+export function briefStack(stack: StackId, realm = ownRealm()): string {
+  const frames = framesOf(realm, stack);
   const first = frames.findIndex(({ folded }) => !folded);
   const room = { wasm: BRIEF_FRAMES, script: BRIEF_FRAMES };
   const shown = frames
     .filter(({ folded }, index) => !folded || index === first - 1)
-    .filter(({ frame }) => room[copies.frames[frame].wasm ? 'wasm' : 'script']-- > 0);
+    .filter(({ frame }) => room[realm.frames[frame].wasm ? 'wasm' : 'script']-- > 0);
   return linesOf(shown) || '    (no stack was taken)';
 }
 
-export function siteStack({ stack, label }: { stack: StackId; label?: string }): SiteStack {
-  return { ...(label === undefined ? {} : { label }), frames: namedFrames(stack), stack: stackText(stack) };
+export function siteStack({ stack, label }: { stack: StackId; label?: string }, realm?: StackTables): SiteStack {
+  const text = realm ? linesOf(framesOf(realm, stack)) : stackText(stack);
+  return { ...(label === undefined ? {} : { label }), frames: namedFrames(stack, realm), stack: text };
 }
 
 function linesOf(frames: ShownFrame[]): string {

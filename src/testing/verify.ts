@@ -1,11 +1,12 @@
 import { warnOfUnknownOptions } from './arguments.ts';
 import { requireCoverage } from './coverage.ts';
+import { describeObjects } from './leaked-objects.ts';
 import { isThenable } from './outcome.ts';
 import { siteFilter } from './patterns.ts';
 import { type Condition, findingsOf, type Recording, type VerifyOptions } from './recording.ts';
 import { amount, counted, describeShares, describeViolations, report, totalOf, violationSummary } from './report.ts';
 import { siteStack } from './stacks.ts';
-import { isChecked } from './watch.ts';
+import { isChecked } from './violations.ts';
 
 export type Check = Condition | readonly Condition[] | VerifyOptions;
 
@@ -54,6 +55,7 @@ export function findFailure(caller: string, recording: Recording, given: VerifyO
   if (found.length === 0) return undefined;
   return report(found, [
     ...describeViolations(violations),
+    ...describeObjects(leaks),
     ...describeShares(leaks, (leaked) => `${leaked} leaked`),
     ...unmet,
   ]);

@@ -1,17 +1,12 @@
 import type { Block, Observer } from '../heap/observer.ts';
-import type { HeapId, Violation, ViolationKind } from '../trace/trace.ts';
-import { sharedState } from '../tracer/audit/shared-state.ts';
+import type { HeapId, Violation } from '../trace/trace.ts';
 import { sharedTracer } from '../tracer/tracer.ts';
-import { requireFunction } from './arguments.ts';
 import type { Coverage } from './coverage.ts';
 import { catchUp, currentLedger, findUnseenWrites } from './current-ledger.ts';
+import { runningChecks } from './mute.ts';
 import { andThen, ending, type Outcome } from './outcome.ts';
 import { UntracedActivity } from './untraced-activity.ts';
-
-export interface WatchOptions {
-  /** `false` switches off the two checks that read the memory: `non-zeroed-alloc` and `non-copied-realloc`. */
-  contentChecks?: boolean | { zeroed?: boolean; copied?: boolean };
-}
+import { askForContentChecks, type ContentCheckOptions, isChecked, ViolationLog } from './violations.ts';
 
 /** What a watch saw, besides the events that it passed on. */
 export interface Watched {
@@ -19,23 +14,15 @@ export interface Watched {
   coverage: Coverage;
 }
 
-const runningWatches = (): Set<Watch> => sharedState('watches', () => new Set());
-
-export function isChecked(kind: ViolationKind, { contentChecks = true }: WatchOptions): boolean {
-  if (kind !== 'non-zeroed-alloc' && kind !== 'non-copied-realloc') return true;
-  if (typeof contentChecks === 'boolean') return contentChecks;
-  return contentChecks[kind === 'non-zeroed-alloc' ? 'zeroed' : 'copied'] ?? true;
-}
-
 /** The part that `record` and `assertNoLeaks` share: violations, muting, and whether the work was seen at all. */
 export class Watch {
   eventCount = 0;
   #muteDepth = 0;
-  readonly #options: WatchOptions;
-  readonly #violations = new Map<string, Violation>();
+  readonly #options: ContentCheckOptions;
+  readonly #violations = new ViolationLog();
   readonly #untraced = new UntracedActivity(sharedTracer().ledger, sharedTracer().memories);
 
-  constructor(options: WatchOptions) {
+  constructor(options: ContentCheckOptions) {
     this.#options = options;
   }
 
@@ -44,7 +31,7 @@ export class Watch {
   }
 
   get violations(): Violation[] {
-    return [...this.#violations.values()];
+    return this.#violations.list();
   }
 
   /** Shows `observer` every event of `work`. `conclude` runs before any later event can change the ledger. */
@@ -74,7 +61,10 @@ export class Watch {
       this.eventCount++;
       if (!this.muted) this.#untraced.noteEvent(heap);
     };
-    const violated = (violation: Violation): void => this.#add(violation);
+    const violated = (violation: Violation): void => {
+      this.eventCount++;
+      if (!this.muted && isChecked(violation.kind, this.#options)) this.#violations.add(violation);
+    };
     const own = {
       allocated: count,
       freed: count,
@@ -85,15 +75,14 @@ export class Watch {
     const ledger = currentLedger();
     findUnseenWrites();
     const stops = [own, observer].map((each) => ledger.observe(each));
-    runningWatches().add(this);
-    this.#askForContentChecks(1);
+    runningChecks().add(this);
+    stops.push(askForContentChecks(this.#options));
     this.#untraced.resume();
     return () => {
-      if (!runningWatches().delete(this)) return;
+      if (!runningChecks().delete(this)) return;
       catchUp();
       findUnseenWrites();
       for (const stop of stops) stop();
-      this.#askForContentChecks(-1);
       this.#untraced.pause();
     };
   }
@@ -106,32 +95,4 @@ export class Watch {
       untraced: this.#untraced.modules(),
     };
   }
-
-  #askForContentChecks(change: 1 | -1): void {
-    const { contentChecks } = sharedTracer();
-    if (isChecked('non-zeroed-alloc', this.#options)) contentChecks.zeroed += change;
-    if (isChecked('non-copied-realloc', this.#options)) contentChecks.copied += change;
-  }
-
-  #add(violation: Violation): void {
-    const { kind, stack, allocStack, freeStack, label } = violation;
-    this.eventCount++;
-    if (this.muted || !isChecked(kind, this.#options)) return;
-    const key = [kind, stack, allocStack, freeStack, label].join();
-    const earlier = this.#violations.get(key);
-    if (earlier) earlier.count++;
-    else this.#violations.set(key, { ...violation });
-  }
-}
-
-/** Leaves the work of `fn` out of the recordings that are running, and returns its result. */
-export function mute<Returned>(fn: () => Returned): Returned {
-  requireFunction('mute()', fn);
-  const running = [...runningWatches()];
-  catchUp();
-  for (const watch of running) watch.mute();
-  return ending(fn, () => {
-    catchUp();
-    for (const watch of running) watch.unmute();
-  });
 }

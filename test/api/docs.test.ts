@@ -9,7 +9,6 @@ const EXAMPLE = /^```[jt]s\n(\/\/ (\S+)\n.*?)^```\n(?:\n```text\n(.*?)^```)?/gms
 function commandFor(file, source) {
   if (file.endsWith('.mts')) return ['node', 'bundle.mjs'];
   if (source.includes("from 'vitest'")) return ['vitest', 'run', '--testTimeout=100000'];
-  if (file.endsWith('.test.js')) return ['jest', '--runInBand', '--no-cache', '--testTimeout=100000'];
   return ['node', file];
 }
 

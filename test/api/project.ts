@@ -1,5 +1,15 @@
 import { execFile } from 'node:child_process';
-import { cpSync, mkdirSync, mkdtempSync, readdirSync, realpathSync, rmSync, symlinkSync, writeFileSync } from 'node:fs';
+import {
+  cpSync,
+  existsSync,
+  mkdirSync,
+  mkdtempSync,
+  readdirSync,
+  realpathSync,
+  rmSync,
+  symlinkSync,
+  writeFileSync,
+} from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { onTestFinished } from 'vitest';
@@ -14,9 +24,15 @@ export function makeProject(files: Record<string, string | Uint8Array>, packed?:
   onTestFinished(() => rmSync(folder, { recursive: true }));
   const modules = join(folder, 'node_modules');
   mkdirSync(modules);
-  for (const name of readdirSync(join(ROOT, 'node_modules'))) {
-    if (name === '.bin' || !name.startsWith('.')) symlinkSync(join(ROOT, 'node_modules', name), join(modules, name));
+  const sources = [process.env.RUNNER_MODULES ?? [], join(ROOT, 'node_modules')].flat();
+  for (const source of sources) {
+    for (const name of readdirSync(source)) {
+      const isShadowed = existsSync(join(modules, name)) || (name === '@types' && source !== sources.at(-1));
+      if (name.startsWith('.') || isShadowed) continue;
+      symlinkSync(join(source, name), join(modules, name));
+    }
   }
+  const commandFile = (name: string) => sources.map((source) => join(source, '.bin', name)).find(existsSync) ?? name;
   for (const part of packed ? ['.'] : ['package.json', 'dist/lib', 'dist/types']) {
     cpSync(join(packed ?? ROOT, part), join(modules, 'wasm-memory', part), { recursive: true });
   }
@@ -28,7 +44,7 @@ export function makeProject(files: Record<string, string | Uint8Array>, packed?:
   /** Runs `node` or one of the installed commands. */
   const run = (command: string, ...args: string[]) =>
     new Promise<{ code: unknown; stdout: string; output: string }>((resolve) => {
-      const file = command === 'node' ? process.execPath : join(modules, '.bin', command);
+      const file = command === 'node' ? process.execPath : commandFile(command);
       execFile(file, args, { cwd: folder, env }, (error, stdout, stderr) =>
         resolve({ code: error ? (error.code ?? error.signal) : 0, stdout, output: stdout + stderr }),
       );

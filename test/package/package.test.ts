@@ -11,6 +11,8 @@ const EXPORTS = {
   'wasm-memory/dispose': 'WasmBuffer debugDispose debugRegister memoryStats reportLeakedBuffers',
   'wasm-memory/testing': 'assertNoLeaks checked matchers mute record verify',
   'wasm-memory/register': '',
+  'wasm-memory/jest': 'configure',
+  'wasm-memory/node-test': 'configure',
   'wasm-memory/check-access': '',
 };
 

@@ -1,4 +1,4 @@
-import { cpSync, existsSync, mkdtempSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { cpSync, mkdtempSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { afterAll, beforeAll } from 'vitest';
@@ -13,9 +13,7 @@ export function usePackedPackage() {
     // Without its scripts, or npm would build everything again.
     const { scripts: _, ...manifest } = JSON.parse(readFileSync(join(ROOT, 'package.json'), 'utf8'));
     writeFileSync(join(folder, 'package.json'), JSON.stringify(manifest));
-    for (const part of ['dist/lib', 'dist/types', 'dist/runners']) {
-      if (existsSync(join(ROOT, part))) cpSync(join(ROOT, part), join(folder, part), { recursive: true });
-    }
+    for (const part of ['dist/lib', 'dist/types']) cpSync(join(ROOT, part), join(folder, part), { recursive: true });
     const { stdout } = await exec('npm', ['pack', '--json'], { cwd: folder });
     await exec('tar', ['-xzf', JSON.parse(stdout)[0].filename], { cwd: folder });
   });

@@ -20,6 +20,16 @@ const ROUNDS = `
     console.log(JSON.stringify(outcomes));
   }`;
 
+const TYPES = {
+  'automerge-document': 'Automerge',
+  'canvaskit-shader': 'Shader',
+  'oniguruma-scanner': 'OnigScanner',
+  'quickjs-handle': 'context.evalCode',
+  'sqljs-statement': '(Statement|db.prepare)',
+  'tiktoken-encoder': 'Tiktoken',
+  'tree-sitter-tree': 'Tree',
+};
+
 async function check(name, options = {}) {
   const project = makeProject({ 'case.mjs': readCase(`${name}.mjs`), 'rounds.mjs': ROUNDS });
   const [fixed, leaky] = await project.json(
@@ -36,7 +46,8 @@ it.each(Object.entries(JSON.parse(readCase('expected.json'))))(
   async (name, { blocksPerRound, caller }) => {
     const { fixed, leaky } = await check(name);
     expect(fixed).not.toHaveProperty('message');
-    expect(leaky).toMatchObject({ blocksPerRound, message: expect.stringContaining(caller) });
+    const objects = new RegExp(`^1 ${TYPES[name]} per round, made by ${caller} `, 'm');
+    expect(leaky).toMatchObject({ blocksPerRound, message: expect.stringMatching(objects) });
   },
 );
 

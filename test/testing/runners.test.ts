@@ -148,6 +148,17 @@ describe('the built package', () => {
     });
   });
 
+  it('has types for a Vitest whose assertions do not extend those of Jest, as from version 5', async () => {
+    const vitest = `export interface Matchers<R extends void | Promise<void> = void, T = unknown> {}
+      export declare function expect<T>(value: T): Matchers<void, T>;`;
+    const source = `import { expect } from 'vitest';
+      import 'wasm-memory/testing';
+      expect(() => {}).toPeakAtMost(1);`;
+    const compilerOptions = { strict: true, noEmit: true, module: 'nodenext', paths: { vitest: ['./v.d.mts'] } };
+    const files = { 'v.d.mts': vitest, 'a.mts': source, 'tsconfig.json': JSON.stringify({ compilerOptions }) };
+    expect(await makeProject(files).run('tsc')).toMatchObject({ code: 0, output: '' });
+  });
+
   it.each([
     ['Vitest', "import { expect } from 'vitest';", []],
     ['Jest', '', ['jest']],

@@ -1,0 +1,14 @@
+import { printable } from '../../analysis/format.ts';
+import type { Module } from '../../trace/trace.ts';
+import { type CoverageOptions, isAllowedUntraced } from '../coverage.ts';
+
+/** A warning for each module that ran with no allocator found, so that a pass is not read as a clean heap. */
+export function unseenModules(modules: Module[], options: CoverageOptions): string[] {
+  const unseen = modules.filter(
+    (module) => !module.traced && module.instanceCount > 0 && !isAllowedUntraced(module, options),
+  );
+  const warnings = unseen.map(({ name, reason = '' }) =>
+    printable(`Wasm Memory did not check ${name}. ${reason} The option \`allowUntraced\` hides this warning.`),
+  );
+  return [...new Set(warnings)];
+}

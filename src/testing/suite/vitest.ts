@@ -1,0 +1,65 @@
+import * as vitest from 'vitest';
+import type { SuiteCheck } from './suite-check.ts';
+import type { TestRun } from './test-tracker.ts';
+
+type Task = vitest.TestContext['task'];
+type OnFinished = vitest.TestContext['onTestFinished'];
+
+const NO_TIMEOUT = 0;
+const LONGEST_WAIT = 60_000;
+
+// Tests replace the globals with fakes that never fire by themselves.
+const { setTimeout, clearTimeout } = globalThis;
+
+export function checkVitest(suite: SuiteCheck): void {
+  const waiting = new Set<() => void>();
+
+  /**
+   * A scan stops the thread, and would use up the time of tests that run beside this one. The wait is bounded because
+   * a hook holds one of Vitest's slots, which those tests may need.
+   */
+  function othersEnded(timeout: number): Promise<void> {
+    return new Promise((resolve) => {
+      const timer = setTimeout(resolve, Math.min(timeout || LONGEST_WAIT, LONGEST_WAIT));
+      waiting.add(() => resolve(clearTimeout(timer)));
+    });
+  }
+
+  function begin(task: Task, onFinished: OnFinished): TestRun {
+    const test = suite.begin(fullName(task), task.concurrent === true);
+    // The first of these runs last, after the test's own hooks and the teardown of its fixtures.
+    onFinished(async () => {
+      const passed = task.result?.state === 'pass';
+      suite.end(test, passed);
+      if (suite.isIdle) {
+        for (const resume of waiting) resume();
+        waiting.clear();
+      } else if (suite.needsScan(test)) await othersEnded(task.timeout);
+      fail(await suite.judge(test));
+    }, NO_TIMEOUT);
+    return test;
+  }
+
+  // Vitest reads the parameters' source for the fixtures that a hook needs, so they must be destructured.
+  const { aroundEach } = vitest as Partial<typeof vitest>;
+  if (aroundEach) {
+    aroundEach((run, { task, onTestFinished }) => suite.within(begin(task, onTestFinished), run), NO_TIMEOUT);
+  } else {
+    // Before 4.1 a test cannot be given an async context, so what concurrent tests drop fails their file.
+    vitest.beforeEach(({ task, onTestFinished }) => void begin(task, onTestFinished));
+  }
+  vitest.afterAll(async () => {
+    const failure = await suite.judgeRest();
+    // Without isolation, the next file runs the set-up again in this realm.
+    suite.stop();
+    fail(failure);
+  }, NO_TIMEOUT);
+}
+
+function fullName({ name, suite }: Pick<Task, 'name' | 'suite'>): string {
+  return suite ? `${fullName(suite)} > ${name}` : name;
+}
+
+function fail(failure: Error | undefined): void {
+  if (failure) throw failure;
+}

@@ -1,0 +1,192 @@
+// One suite under each runner. To try other versions of them, set RUNNER_MODULES to a node_modules folder that has them.
+
+import { readFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { describe, expect, it } from 'vitest';
+import { toyBytes } from '../testing/toy.ts';
+import { usePackedPackage } from './packed.ts';
+
+const makeProject = usePackedPackage();
+
+/** A test's title says how it must end. A comment marks each line that must be named, with the words before it. */
+const SUITE = `
+let kit, paint;
+beforeAll(async () => void (kit = await require('canvaskit-wasm')()));
+afterEach(() => void (paint = paint?.delete()));
+afterAll(() => { const block = kit._malloc(900); kit._free(block); kit._free(block); });
+const turn = () => new Promise((resolve) => setImmediate(resolve));
+const meet = (() => { let first; return () => (first ? first() : new Promise((resolve) => (first = resolve))); })();
+
+test('fails one', () => {
+  new kit.Paint().getStrokeWidth(); // fails one: lost 1 Paint
+});
+test('passes deleting', () => new kit.Paint().delete());
+test('passes muted', () => void require('wasm-memory/testing').mute(() => new kit.Paint()));
+test('fails twice', () => {
+  const block = kit._malloc(900);
+  kit._free(block);
+  kit._free(block); // fails twice: double-free
+});
+test('throws', () => {
+  new kit.Paint();
+  throw new Error('its own error');
+});
+describe('hooks', () => {
+  beforeEach(() => void (paint = new kit.Paint()));
+  test('passes cleaned up', () => {});
+});
+together(() => {
+  concurrent('passes beside a leak', async () => {
+    const own = new kit.Paint();
+    await meet();
+    await turn();
+    own.delete();
+  });
+  concurrent('fails beside another', async () => {
+    await meet();
+    for (let i = 0; i < 50; i++) new kit.Paint(); // fails beside another: lost 50 Paint
+  });
+});`;
+
+const CONCURRENT = 'const concurrent = test.concurrent, together = (fn) => fn();';
+
+/** Each runs `source` with one set-up line, and gives every test's failure by its title. */
+const RUNNERS = {
+  async vitest(source, setUp = 'wasm-memory/vitest', files = {}) {
+    const head = `import { afterAll, afterEach, beforeAll, beforeEach, describe, test } from 'vitest'; ${CONCURRENT}`;
+    const config = { test: { setupFiles: [setUp], hookTimeout: 1e5, testTimeout: 1e5 } };
+    const project = makeProject({
+      ...files,
+      'a.test.mjs': head + source,
+      'vitest.config.mjs': `export default ${JSON.stringify(config)};`,
+    });
+    const flags = ['--reporter=default', '--reporter=json', '--outputFile=out.json'];
+    return withResults(project, await project.run('vitest', 'run', ...flags));
+  },
+
+  async jest(source, setUp = 'wasm-memory/jest', files = {}, option = 'setupFilesAfterEnv') {
+    const project = makeProject({ ...files, 'a.test.js': CONCURRENT + source });
+    const flags = ['--runInBand', '--testTimeout=100000', '--json', '--outputFile=out.json'];
+    return withResults(project, await project.run('jest', ...flags, `--${option}=${setUp}`));
+  },
+
+  async 'node-test'(source, setUp = 'wasm-memory/node-test', files = {}) {
+    const head =
+      "const { after: afterAll, afterEach, before: beforeAll, beforeEach, describe, test } = require('node:test');" +
+      "const concurrent = test, together = (fn) => describe('together', { concurrency: true }, fn);";
+    const project = makeProject({ ...files, 'a.test.cjs': head + source });
+    const ran = await project.run('node', '--import', setUp, '--test', '--test-reporter=tap', 'a.test.cjs');
+    const results = ran.stdout.matchAll(/^ *(not )?ok \d+ - (.*)\n([\s\S]*?)^ *\.\.\.$/gm);
+    return {
+      ...ran,
+      failures: Object.fromEntries([...results].map(([, not, title, text]) => [title, not ? text : ''])),
+    };
+  },
+};
+
+function withResults({ folder }, ran) {
+  const [{ assertionResults }] = JSON.parse(readFileSync(join(folder, 'out.json'), 'utf8')).testResults;
+  const failures = assertionResults.map(({ title, failureMessages }) => [title, failureMessages.join()]);
+  return { ...ran, failures: Object.fromEntries(failures) };
+}
+
+const TOY = `
+const { malloc, free, memory } = new WebAssembly.Instance(new WebAssembly.Module(new Uint8Array([${toyBytes()}]))).exports;
+// Small addresses would be held by any count or line number that equals them.
+globalThis.padding = [malloc(65_000), malloc(65_000)];
+class Shape { ptr = malloc(48); }
+class Brush { ptr = malloc(48); }`;
+
+it.each(Object.entries(RUNNERS))(
+  'wasm-memory/%s fails the tests that leak or free badly, and no others',
+  async (_, run) => {
+    const { failures, output, code } = await run(SUITE);
+    const titles = [...SUITE.matchAll(/'(passes .*?)'/g)].map(([, title]) => title);
+    expect(
+      titles.map((title) => failures[title]),
+      output,
+    ).toEqual(titles.map(() => ''));
+    for (const [index, line] of SUITE.split('\n').entries()) {
+      const [, title, words] = /\/\/ (.*): (.*)/.exec(line) ?? [];
+      if (title) expect(failures[title], output).toMatch(new RegExp(`${words}.*a\\.test\\.\\w+:${index + 1}:`, 's'));
+    }
+    expect(failures['fails one']).toContain('call .delete()');
+    expect(failures.throws).toContain('its own error');
+    expect(failures.throws).not.toContain('Wasm Memory');
+    expect(output).toContain('This happened outside the tests');
+    expect(output).not.toMatch(/had ended|did not check/);
+    expect(code).toBe(1);
+  },
+);
+
+it("works from Jest's setupFiles too, where it can report without failing", async () => {
+  const files = { 'set-up.js': "require('wasm-memory/jest').configure({ reportOnly: true });" };
+  const source = `${TOY} test('frees badly', (done) => void setImmediate(() => done(free(8))));`;
+  const { output, code } = await RUNNERS.jest(source, './set-up.js', files, 'setupFiles');
+  expect(output).toContain('In "frees badly": Wasm Memory found 1 violation.');
+  expect(code).toBe(0);
+});
+
+describe('under node:test', () => {
+  const run = RUNNERS['node-test'];
+
+  it('filling a database passes, and only what may have been dropped takes a heap snapshot', async () => {
+    const source = `
+      const v8 = require('node:v8'), { getHeapSnapshot } = v8, { equal } = require('node:assert');
+      const { Tiktoken } = require('tiktoken/lite');
+      let db, snapshots = 0;
+      v8.getHeapSnapshot = (options) => (snapshots++, getHeapSnapshot(options));
+      beforeAll(async () => void (db = new (await require('sql.js')()).Database().run('create table notes (text)')));
+      test('tidy', () => new Tiktoken('YQ== 0', {}, 'a').free());
+      test('none so far', () => equal(snapshots, 0));
+      test('fills', () => { for (let i = 0; i < 50; i++) db.run('insert into notes values (?)', ['note'.repeat(99)]); });
+      test('drops', () => void new Tiktoken('YQ== 0', {}, 'a'));
+      test('some now', () => equal(snapshots > 0, true));`;
+    const { failures } = await run(source);
+    const drops = expect.stringMatching(/Left to finalizers: .* dropped 1 Tiktoken.*call \.free/);
+    expect(failures).toEqual({ tidy: '', 'none so far': '', fills: '', drops, 'some now': '' });
+  });
+
+  it('known leaks are accepted, and what is dropped after its test fails the file', async () => {
+    const setUp = `import { configure } from 'wasm-memory/node-test';
+      configure({ ignore: 'Brush', ignoreTests: /^old/ });`;
+    const source = `${TOY}
+      let shape;
+      test('keeps', () => { shape = new Shape(); new Brush(); });
+      test('old', () => free(8));
+      test('forgets', () => void (shape = undefined));`;
+    const { failures, output, code } = await run(source, './set-up.mjs', { 'set-up.mjs': setUp });
+    expect(failures, output).toMatchObject({ keeps: '', old: '', forgets: '' });
+    expect(output).toMatch(/a leak of 1 object\..*at Shape.*This comes from "keeps"/s);
+    expect(code).toBe(1);
+  });
+
+  it('a module that is not traced gets a warning, and a child process prints only its own output', async () => {
+    const source = `
+      new WebAssembly.Instance(new WebAssembly.Module(new Uint8Array([${toyBytes('unrecognised')}]))).exports.grab(8);
+      test('child', () => {
+        const printed = require('node:child_process').execFileSync(process.execPath, ['--import=wasm-memory/node-test', '-p', '7']);
+        require('node:assert').equal(String(printed), '7\\n');
+      });`;
+    const { output, code } = await run(source);
+    expect(output).toContain('Wasm Memory did not check');
+    expect(code, output).toBe(0);
+  });
+
+  it('checkAccess fails the test that writes past its block', async () => {
+    const setUp = "import { configure } from 'wasm-memory/node-test'; configure({ checkAccess: true });";
+    const source = `${TOY}
+      const write = (length) => { const block = malloc(20); new Uint8Array(memory.buffer).fill(1, block, block + length); free(block); };
+      test('overflows', () => write(24));
+      test('fits', () => write(20));`;
+    const { failures } = await run(source, './set-up.mjs', { 'set-up.mjs': setUp });
+    expect(failures).toEqual({ overflows: expect.stringContaining('heap-overflow'), fits: '' });
+  });
+
+  it('a misspelt option is an error', async () => {
+    const setUp = "import { configure } from 'wasm-memory/node-test'; configure({ reportonly: true });";
+    const { output, code } = await run("test('a', () => {});", './set-up.mjs', { 'set-up.mjs': setUp });
+    expect(output).toContain('no option `reportonly`. It has reportOnly');
+    expect(code).toBe(1);
+  });
+});
