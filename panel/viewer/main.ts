@@ -1,30 +1,43 @@
+import { readTrace } from '../../src/trace/read-trace.ts';
+import type { Trace } from '../../src/trace/trace.ts';
 import { traceOf } from '../../src/trace/write-trace.ts';
 import { fileSource } from '../file-source.ts';
 import { fromBase64 } from '../live/file-reader.ts';
 import { mountPanel } from '../mount.tsx';
-import { openTrace } from '../state/file-actions.ts';
+import { openTrace, placeExcerpts } from '../state/file-actions.ts';
 import { CommandSource } from './command-source.ts';
 
 const command = location.protocol === 'http:' && /^\/live\/[\w-]{22}\/$/.test(location.pathname) && new CommandSource();
-const store = mountPanel(document.body, command || fileSource('trace', traceOf([])));
+const report = readReport();
+const source = command || fileSource(report?.name ?? 'trace', report?.trace ?? traceOf([]));
+const store = mountPanel(document.body, source);
 store.opened.subscribe((file) => {
-  document.title = file ? `${file.name.value} – Wasm Memory` : 'Wasm Memory';
+  const name = file?.name.value ?? report?.name;
+  document.title = name ? `${name} – Wasm Memory` : 'Wasm Memory';
 });
 
-const report = document.getElementById('report');
 if (command) store.activity.attempt(() => followCommand(command));
-else store.activity.run('Loading the trace', report ? () => openReport(report) : openServed);
+else if (report?.error) store.activity.message.value = { tone: 'error', text: report.error };
+else if (report) store.filterText.value = report.filterText;
+else store.activity.run('Loading the trace', openServed);
 
 async function followCommand(source: CommandSource): Promise<void> {
   await source.follow();
   store.activity.message.value = { tone: 'good', text: 'The command has ended. These are its last figures.' };
 }
 
-/** `wasm-memory report --html` puts its trace into the page. */
-async function openReport({ textContent }: HTMLElement): Promise<void> {
-  const { name, filterText, excerpts } = JSON.parse(textContent);
-  store.filterText.value = filterText;
-  await openTrace(store, new File([fromBase64(document.getElementById('trace')?.textContent ?? '')], name), excerpts);
+/** `wasm-memory report --html` puts its trace into the page. It is read at once, so that no empty panel shows first. */
+function readReport(): { name: string; filterText: string; trace?: Trace; error?: string } | undefined {
+  const details = document.getElementById('report')?.textContent;
+  if (!details) return undefined;
+  const { name, filterText, excerpts } = JSON.parse(details);
+  try {
+    const trace = readTrace(fromBase64(document.getElementById('trace')?.textContent ?? ''));
+    placeExcerpts(trace, excerpts);
+    return { name, filterText, trace };
+  } catch (error) {
+    return { name, filterText, error: `Could not open the trace in this page. ${(error as Error).message}` };
+  }
 }
 
 /** `wasm-memory view` serves its file here. Any other server has none, and the user opens one. */

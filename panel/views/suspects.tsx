@@ -2,14 +2,16 @@ import type { VNode } from 'preact';
 import { bandedLines } from '../../src/analysis/bands.ts';
 import { describeObjects, describeSuspect } from '../../src/analysis/describe-suspect.ts';
 import { isEstimate } from '../../src/analysis/figures.ts';
-import { about, formatCount, formatRate } from '../../src/analysis/format.ts';
+import { about, formatCount, formatDuration, formatRate } from '../../src/analysis/format.ts';
 import { type Finding, findings } from '../../src/analysis/headline.ts';
 import { findingMarkdown } from '../../src/analysis/markdown.ts';
 import type { Selection } from '../../src/analysis/select.ts';
 import { classifyGrowth, type Suspect } from '../../src/analysis/suspects.ts';
+import type { Milliseconds } from '../../src/trace/trace.ts';
 import { describeSparkline, Sparkline } from '../charts/sparkline.tsx';
 import type { Column, Row } from '../grid/rows.ts';
 import { TreeGrid } from '../grid/tree-grid.tsx';
+import { findLeaks } from '../shell/find-leaks.tsx';
 import { useStore } from '../state/context.ts';
 import type { Store, TabId } from '../state/store.ts';
 import { Button, IconButton } from '../widgets/controls.tsx';
@@ -20,6 +22,7 @@ import { NothingSelected } from './nothing-selected.tsx';
 import { sourceRows } from './source-rows.ts';
 
 const COPY = 'Copy as Markdown';
+const STALE_SCAN: Milliseconds = 10_000;
 
 /** The first view: the verdict, what else is wrong, then every caller that holds memory, suspects first. */
 export function SuspectsView(): VNode {
@@ -57,6 +60,8 @@ function Findings({ selection }: { selection: Selection }): VNode {
   const modules = selection.realms.flatMap(({ realm }) => realm.modules);
   // Tiny modules that test for an engine's features are never instantiated.
   const untraced = modules.filter((module) => !module.traced && module.instanceCount > 0);
+  // Growth alone may be data, and red would accuse it.
+  const isMild = classifyGrowth(selection)[0]?.kind === 'growing';
   const link = (tab: TabId, title: string): VNode => (
     <Button
       look="link"
@@ -73,10 +78,11 @@ function Findings({ selection }: { selection: Selection }): VNode {
         <Notice
           // A live message changes with every batch, and its button must outlast a click.
           key={`${finding.kind} ${index}`}
-          tone={finding.tone}
+          tone={finding.kind === 'verdict' && isMild ? 'warning' : finding.tone}
           actions={finding.realm && <IconButton icon="copy" label={COPY} onClick={() => copyFinding(store, finding)} />}
         >
           {finding.message} {finding.kind === 'violations' && link('violations', 'Show the stacks')}
+          {finding.kind === 'verdict' && <ScanHint selection={selection} />}
         </Notice>
       ))}
       {untraced.length > 0 && selection.sites.length > 0 && (
@@ -85,6 +91,24 @@ function Findings({ selection }: { selection: Selection }): VNode {
           traced. {link('modules', 'Show why')}
         </Notice>
       )}
+    </>
+  );
+}
+
+/** Under a guess, the way to evidence. Under evidence that the app has outrun, its age. */
+function ScanHint({ selection }: { selection: Selection }): VNode | null {
+  const store = useStore();
+  const scan = store.running?.scan;
+  if (!scan || selection.totals.liveCount === 0) return null;
+  const ages = selection.realms.flatMap(({ realm }) => (realm.scan ? realm.time - realm.scan.time : []));
+  const age = Math.max(0, ...ages);
+  if (ages.length > 0 && age < STALE_SCAN) return null;
+  return (
+    <>
+      {ages.length > 0 && `The scan is ${formatDuration(1000 * Math.round(age / 1000))} old. `}
+      <Button look="link" onClick={() => scan.progress.value || findLeaks(store, scan)}>
+        {ages.length > 0 ? 'Scan again' : 'Scan to be sure'}
+      </Button>
     </>
   );
 }

@@ -9,7 +9,7 @@ import {
   type Realm,
   type StackId,
 } from '../trace/trace.ts';
-import { formatBytes, formatCount, plural } from './format.ts';
+import { formatBlocks, formatBytes, formatCount } from './format.ts';
 import { type Group, groupSites } from './groups.ts';
 import { type HeapRow, listHeaps } from './heap-map.ts';
 import type { RealmSelection, Selection } from './select.ts';
@@ -168,7 +168,7 @@ function finalizedBlocks(selection: Selection): CallOut[] {
       realm: group.sites[0].realm,
       group,
       message:
-        `Only a finalizer freed ${formatBytes(group.finalizedBytes)} in ${plural(group.finalizedCount, 'block')} ` +
+        `Only a finalizer freed ${formatBlocks(group, 'finalizedBytes', 'finalizedCount')} ` +
         `from ${group.location ? formatFrame(group.location, { short: true }) : group.title}: ` +
         'a forgotten free() that the garbage collector hid.',
     }));

@@ -115,13 +115,17 @@ function convict(line: Suspect, { kind, objects }: Accusation, lineOf: Map<SiteI
   const { row } = name(line, objects);
   line.sites = [row, ...line.sites.filter((other) => other !== row)];
   line.retainedBytes = kind === 'finalizer' ? line.finalizedBytes : 0;
+  const taken = new Map<SiteId, Bytes>();
   for (const { parts, bytes } of objects) {
     line.retainedBytes += bytes;
     parts.site.forEach((site, at) => {
       const from = lineOf.get(site);
-      if (from && from !== line) from.give(line, parts.bytes[at], parts.blockCount[at]);
+      if (!from || from === line) return;
+      from.give(line, parts.bytes[at], parts.blockCount[at]);
+      taken.set(site, (taken.get(site) ?? 0) + parts.bytes[at]);
     });
   }
+  line.retainedSites = [...taken].flatMap(([id, bytes]) => (2 * bytes > row.realm.sites[id].liveBytes ? id : []));
   line.grownBytes = line.retainedBytes;
   if (kind !== 'piling-up') return;
   const holders = largest(objects, ({ holder, holderType }) => `${holder} ${holderType}`);

@@ -1,4 +1,4 @@
-import type { Bytes } from '../trace/trace.ts';
+import type { Bytes, SiteId } from '../trace/trace.ts';
 import type { Figures } from './figures.ts';
 import { Group } from './groups.ts';
 import type { GrowthReader } from './line-growth.ts';
@@ -32,6 +32,8 @@ export class Suspect extends Group {
   isTypeCall?: boolean;
   /** What the objects that it is accused of keep alive, or kept until a finalizer ran. */
   retainedBytes?: Bytes;
+  /** The sites of other lines whose blocks those objects retain, for the most part. */
+  retainedSites?: SiteId[];
   /** The method that frees such an object. */
   release?: string;
   /** The path to what holds the objects, such as `app.history`, and the class of that. */

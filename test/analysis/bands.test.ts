@@ -30,6 +30,14 @@ test('a band is the chart of its line alone', () => {
   expect(heldAt(bandOf(all, bandedLines(all)[0]))).toEqual(heldAt(series.liveBytes));
 });
 
+test('a band has the blocks that its lost objects retain, though another line allocated them', () => {
+  const realm = buildRealm('0..2000 step 20 | main > make | 10\n0..2000 step 20 | main > fill | 1000');
+  const parts = { site: [0, 1], bytes: [1010, 101_000], blockCount: [101, 101] };
+  const groups = [{ site: 0, state: 'lost', type: 'Mat', wrapped: true, count: 101, parts, examples: [] }];
+  const all = select(traceOf([{ ...realm, scan: { time: 2000, evidence: 'snapshot', atExit: false, groups } }]));
+  expect(bandedLines(all).map((line) => [line.title, bandOf(all, line).at(-1)])).toEqual([['make', 102_010]]);
+});
+
 test("a worker's band starts when the worker did, and stays after its end", () => {
   const page = buildRealm('0 | main > start | 10\n9000 | main > end | 10');
   const worker = buildRealm('0..2000 step 20 | main > leak | 100', { id: 'w', startedAt: page.startedAt + 5000 });

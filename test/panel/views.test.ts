@@ -36,6 +36,13 @@ describe('suspects', () => {
     });
   });
 
+  test('growth alone is a warning, with a link that scans', async () => {
+    const page = await open(shop);
+    expect(await readText(page, '.findings .warning')).toContain('lookUp');
+    await press(page, 'Scan to be sure');
+    expect(await callsOf(page)).toEqual([['scan']]);
+  });
+
   test('one click copies a finding as Markdown, from the verdict or from its row', async () => {
     const page = await open(shop);
     await chrome().defaultBrowserContext().overridePermissions(new URL(page.url()).origin, ['clipboard-read']);

@@ -72,6 +72,7 @@ const live = {
   traceFrame: recorded('traceFrame'),
   workers: { traced: workersTraced, setTraced: recorded('setTraced', setter(workersTraced)) },
   reveal: recorded('reveal'),
+  scan: { run: recorded('scan'), progress: signal() },
 };
 
 const source = { ...fileSource('shop.test', trace.value), trace, live };
