@@ -1,4 +1,4 @@
-import { formatAddress, formatBytes, formatCount, plural } from '../../src/analysis/format.ts';
+import { about, formatAddress, formatBytes, formatCount, plural } from '../../src/analysis/format.ts';
 import { type ObjectCounts, type ObjectLine, type ObjectType, rowsOfExample } from '../../src/analysis/objects.ts';
 import { titleOf } from '../../src/analysis/titles.ts';
 import type { ObjectExample } from '../../src/trace/trace.ts';
@@ -32,7 +32,7 @@ function lineRow(type: string, line: ObjectLine): Row<ObjectCounts> {
       { key: 'stack', title: 'Stack', tone: 'heading', children: frames },
       {
         key: 'objects',
-        title: plural(count, 'object'),
+        title: about(line.estimated) + plural(count, 'object'),
         detail: () =>
           count > examples.length ? `${formatCount(examples.length)} of the largest are listed` : undefined,
         tone: 'heading',

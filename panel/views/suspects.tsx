@@ -81,7 +81,7 @@ function Findings({ selection }: { selection: Selection }): VNode {
           tone={finding.kind === 'verdict' && isMild ? 'warning' : finding.tone}
           actions={finding.realm && <IconButton icon="copy" label={COPY} onClick={() => copyFinding(store, finding)} />}
         >
-          {finding.message} {finding.kind === 'violations' && link('violations', 'Show the stacks')}
+          {withCode(finding.message)} {finding.kind === 'violations' && link('violations', 'Show the stacks')}
           {finding.kind === 'verdict' && <ScanHint selection={selection} />}
         </Notice>
       ))}
@@ -93,6 +93,11 @@ function Findings({ selection }: { selection: Selection }): VNode {
       )}
     </>
   );
+}
+
+/** A sentence has the app's variables in backticks. */
+function withCode(sentence: string): (string | VNode)[] {
+  return sentence.split(/`([^`\s]+)`/).map((part, index) => (index % 2 ? <code key={index}>{part}</code> : part));
 }
 
 /** Under a guess, the way to evidence. Under evidence that the app has outrun, its age. */
@@ -134,7 +139,7 @@ function suspectRow(store: Store, selection: Selection, line: Suspect): Row<Susp
     tone: kind && 'strong',
     detail:
       objects?.type && !line.isTypeCall
-        ? () => about(isEstimate(line, 'liveCount')) + describeObjects(line)
+        ? () => `→ ${about(isEstimate(line, 'liveCount'))}${describeObjects(line)}`
         : row.detail,
     children: () => [
       // The first suspect's sentence is the verdict above.

@@ -51,10 +51,12 @@ export function ViolationsView(): VNode {
   const { realms } = store.trace.value;
   if (realms.some((realm) => realm.violations.length > 0)) return <NoMatch />;
   if (realms.every((realm) => realm.totals.allocCount === 0)) return <NothingSelected />;
+  const isChecked = realms.some(({ modules }) => modules.some((module) => module.checksAccess));
+  const how = store.live ? 'turn on “Check memory access” in the settings' : 'run with --check-access';
   return (
     <EmptyState title="No invalid frees">
-      Double frees, frees of unknown addresses and faults of the allocator appear here, with their stacks, as the app
-      runs. To find a use after free or an overflow too, turn on “Check memory access” in the settings.
+      Double frees, frees of unknown addresses and faults of the allocator appear here, with their stacks.{' '}
+      {isChecked ? 'So do uses after free and overflows.' : `To find a use after free or an overflow too, ${how}.`}
     </EmptyState>
   );
 }

@@ -64,9 +64,11 @@ function footer(realm: Realm, stack: StackId): string {
 
 /** Names come from the traced app, and must not become links, images, mentions or markup. */
 function plain(text: string): string {
-  return printable(text).replace(/[^\s()]+/g, (word) =>
-    /@|:\/\/|www\.|#\d/.test(word) ? `\`${word.replaceAll('`', "'")}\`` : word.replace(/[\\`*_[\]<>&|~$]/g, '\\$&'),
-  );
+  return printable(text).replace(/[^\s()]+/g, (word) => {
+    if (/^`[^`]+`[.,]?$/.test(word)) return word;
+    if (/@|:\/\/|www\.|#\d/.test(word)) return `\`${word.replaceAll('`', "'")}\``;
+    return word.replace(/[\\`*_[\]<>&|~$]/g, '\\$&');
+  });
 }
 
 function fenced(lines: string[], language = ''): string {

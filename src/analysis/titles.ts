@@ -4,6 +4,9 @@ import type { StackTables } from '../symbols/survey.ts';
 import type { Realm, StackId } from '../trace/trace.ts';
 
 export const NO_STACK_TITLE = '(no stack)';
+/** For a stack with no line of the app's, where the library's own name for it is `md` or `g.Bb`. */
+const LIBRARY_TITLE = '(library code)';
+const MINIFIED_NAME = /^(?:\w+\.)?[\w$]{1,2}$/;
 
 /** The `g.` of `g.run`, and what an engine calls an object that has no class. */
 const MADE_UP_RECEIVER = /^(new |get |set |)(?:(?:[\w$]{1,2}|Object|Module|Function|Proxy|exports)\.)+/;
@@ -18,7 +21,8 @@ export interface Titled {
 
 export function titleOf(realm: StackTables, stack: StackId): Titled {
   const location = stackViewOf(realm).title(stack);
-  return { title: location?.function ?? NO_STACK_TITLE, location };
+  const isMinified = location && location.kind !== 'app' && MINIFIED_NAME.test(location.function);
+  return { title: isMinified ? LIBRARY_TITLE : (location?.function ?? NO_STACK_TITLE), location };
 }
 
 /** What the title's line calls, such as `db.prepare`, which often names the thing to free. Never a made-up name. */

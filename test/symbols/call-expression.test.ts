@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import { calleeOf } from '../../src/analysis/titles.ts';
+import { calleeOf, titleOf } from '../../src/analysis/titles.ts';
 import { callExpression } from '../../src/symbols/call-expression.ts';
 import { buildRealm } from '../support/build-trace.ts';
 
@@ -28,4 +28,13 @@ test.each([
 ])('without the source, a row that calls %s ends in %s', (path, callee) => {
   const realm = buildRealm(`0 | main > draw > ${path} | 8`);
   expect(calleeOf(realm, realm.sites[0].stack)).toBe(callee);
+});
+
+test.each([
+  ['md@https://app.test/node_modules/kit/kit.js', '(library code)'],
+  ['initRuntime@https://app.test/node_modules/kit/kit.js', 'initRuntime'],
+  ['go', 'go'],
+])('a stack with only %s is titled %s', (path, title) => {
+  const realm = buildRealm(`0 | ${path} | 8`);
+  expect(titleOf(realm, realm.sites[0].stack).title).toBe(title);
 });
