@@ -1,8 +1,10 @@
 import { spawn } from 'node:child_process';
+import type { AddressInfo } from 'node:net';
 import { basename } from 'node:path';
 import { type Command, InvalidArgumentError } from 'commander';
 import { select } from '../analysis/select.ts';
-import { jsonReply, serveViewer, traceReply } from '../node/serve-viewer.ts';
+import { serveViewer } from '../node/serve-viewer.ts';
+import { serializeTraceChunks } from '../trace/write-trace.ts';
 import { distPath } from './dist-path.ts';
 import { loadTrace } from './files.ts';
 import { examples, symbolsOption } from './options.ts';
@@ -33,11 +35,12 @@ export function addViewCommand(program: Command): void {
 
 async function view(file: string, { port = 0, open, symbols }: ViewOptions): Promise<void> {
   const loaded = await loadTrace(file, symbols);
-  const [trace, excerpts] = [traceReply(basename(file), loaded), jsonReply(readExcerpts(select(loaded), file))];
-  const routes = { 'GET /trace': () => trace, 'GET /excerpts': () => excerpts };
-  const { url } = await serveViewer(distPath('viewer'), routes, { port }).catch((cause) => {
+  const bytes = Buffer.concat(Array.from(serializeTraceChunks(loaded), (chunk) => Buffer.from(chunk)));
+  const trace = { name: basename(file), bytes, excerpts: readExcerpts(select(loaded), file) };
+  const server = await serveViewer(distPath('viewer'), trace, port).catch((cause) => {
     throw new Error(`Cannot serve the viewer${port ? ` on port ${port}` : ''}: ${describeError(cause)}`, { cause });
   });
+  const url = `http://127.0.0.1:${(server.address() as AddressInfo).port}/`;
   await print(process.stdout, [url]);
   await printMessage(`Showing ${file} at that address. Press Ctrl-C to stop.`);
   if (open && process.stdout.isTTY) openInBrowser(url);

@@ -1,10 +1,8 @@
 import { once } from 'node:events';
 import { readdirSync, readFileSync, statSync } from 'node:fs';
 import { createServer, type IncomingMessage, type OutgoingHttpHeaders, type Server } from 'node:http';
-import type { AddressInfo } from 'node:net';
 import { extname, join, sep } from 'node:path';
-import type { Trace } from '../trace/trace.ts';
-import { serializeTraceChunks } from '../trace/write-trace.ts';
+import type { PlacedExcerpt } from '../symbols/excerpts.ts';
 
 export interface Reply {
   status: number;
@@ -34,12 +32,11 @@ const LOOPBACK_HOST = /^(127\.0\.0\.1|localhost)(:\d+)?$/i;
 /** What is served beside the viewer's files, by method and path, as in `GET /trace`. */
 export type Routes = Record<string, (request: IncomingMessage) => Reply | Promise<Reply>>;
 
-export function traceReply(name: string, trace: Trace): Reply {
+export function traceReply(name: string, body: Uint8Array): Reply {
   const headers = {
     'Content-Type': 'application/json',
     'Content-Disposition': `inline; filename*=UTF-8''${encodeURIComponent(name)}`,
   };
-  const body = Buffer.concat(Array.from(serializeTraceChunks(trace), (chunk) => Buffer.from(chunk)));
   return { status: 200, headers, body };
 }
 
@@ -47,12 +44,18 @@ export function jsonReply(value: unknown): Reply {
   return { status: 200, headers: { 'Content-Type': 'application/json' }, body: JSON.stringify(value) };
 }
 
-/** Serves the viewer on loopback, at `base` and nowhere else. Port 0 takes any that is free. */
-export async function serveViewer(
+/** Serves the viewer's files and one trace on loopback. Port 0 takes any that is free. */
+export function serveViewer(
   folder: string,
-  routes: Routes,
-  { port, base = '' }: { port: number; base?: string },
-): Promise<{ server: Server; url: string }> {
+  { name, bytes, excerpts = [] }: { name: string; bytes: Uint8Array; excerpts?: PlacedExcerpt[] },
+  port: number,
+): Promise<Server> {
+  const routes = { 'GET /trace': () => traceReply(name, bytes), 'GET /excerpts': () => jsonReply(excerpts) };
+  return serveRoutes(folder, routes, port);
+}
+
+/** Serves the viewer's files and these routes on loopback, under the path `base` and nowhere else. */
+export async function serveRoutes(folder: string, routes: Routes, port: number, base = ''): Promise<Server> {
   // All files are read now, so that no request's path ever reaches the file system.
   const files = Array.from(readFiles(folder), ([path, reply]) => [`GET ${path}`, () => reply] as const);
   const table = new Map([...files, ...Object.entries(routes)]);
@@ -61,7 +64,7 @@ export async function serveViewer(
     response.writeHead(status, { ...COMMON_HEADERS, ...headers }).end(body);
   });
   await once(server.listen(port, '127.0.0.1'), 'listening');
-  return { server, url: `http://127.0.0.1:${(server.address() as AddressInfo).port}${base}/` };
+  return server;
 }
 
 function readFiles(folder: string): Map<string, Reply> {

@@ -71,12 +71,12 @@ export function startNode(args, options: SpawnOptions = {}) {
     if (child.exitCode === null && child.signalCode === null) process.kill(-child.pid, 'SIGKILL');
   });
 
-  async function printed(pattern) {
-    while (!output.stdout.match(pattern)) {
-      const early = await Promise.race([once(child.stdout, 'data').then(() => undefined), ended]);
+  async function printed(pattern, stream = 'stdout') {
+    while (!output[stream].match(pattern)) {
+      const early = await Promise.race([once(child[stream], 'data').then(() => undefined), ended]);
       if (early) throw new Error(`It ended before printing ${pattern}: ${early.stderr}`);
     }
-    return output.stdout.match(pattern)[0];
+    return output[stream].match(pattern)[0];
   }
   return { child, ended, printed, pressCtrlC: () => process.kill(-child.pid, 'SIGINT') };
 }

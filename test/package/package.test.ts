@@ -4,6 +4,7 @@ import { runInNewContext } from 'node:vm';
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
 import { HEAP_FILES, ROOT, startNode } from '../cli/workspace.ts';
 import { serve } from '../support/serve.ts';
+import { describeCommands } from './commands.ts';
 import { exec, installFromSource } from './install.ts';
 
 const EXPORTS = {
@@ -179,3 +180,5 @@ describe('the command', () => {
     expect(JSON.parse(await node(installed.command, 'report', 'page.json', '--json')).currentBytes).toBe(40);
   });
 });
+
+describeCommands(() => installed);

@@ -2,10 +2,12 @@
 
 import { createHash, randomBytes } from 'node:crypto';
 import type { IncomingMessage } from 'node:http';
+import type { AddressInfo } from 'node:net';
 import { setTimeout as delay } from 'node:timers/promises';
 import type { PlacedExcerpt } from '../../symbols/excerpts.ts';
 import type { Trace } from '../../trace/trace.ts';
-import { jsonReply, type Reply, type Routes, serveViewer, traceReply } from '../serve-viewer.ts';
+import { serializeTraceChunks } from '../../trace/write-trace.ts';
+import { jsonReply, type Reply, type Routes, serveRoutes, traceReply } from '../serve-viewer.ts';
 import type { TraceCollector } from './collect-trace.ts';
 import { askAll, type Request, runningProcesses } from './mailbox.ts';
 
@@ -38,7 +40,10 @@ export async function serveLive(viewer: string, options: LiveOptions): Promise<L
     const tag = hasEnded ? '"ended"' : `"${createHash('sha256').update(collector.stamp).digest('base64url')}"`;
     if (headers['if-none-match'] === tag) return { status: 304, headers: {}, body: '' };
     const collected = collector.collect(hasEnded).trace;
-    const reply = traceReply(name, collected);
+    const reply = traceReply(
+      name,
+      Buffer.concat(Array.from(serializeTraceChunks(collected), (chunk) => Buffer.from(chunk))),
+    );
     excerpts = excerptsOf(collected);
     return { ...reply, headers: { ...reply.headers, ETag: tag } };
   }
@@ -64,7 +69,7 @@ export async function serveLive(viewer: string, options: LiveOptions): Promise<L
   };
   // These routes act on the app, and any page can post to a port that it guesses. It cannot guess the path.
   const base = `/live/${randomBytes(16).toString('base64url')}`;
-  const { server, url } = await serveViewer(viewer, routes, { port, base });
+  const server = await serveRoutes(viewer, routes, port, base);
 
   async function close(): Promise<void> {
     const sent = new Promise<void>((resolve) => {
@@ -76,5 +81,5 @@ export async function serveLive(viewer: string, options: LiveOptions): Promise<L
     await Promise.race([closed, delay(VIEWER_PATIENCE, 0, { ref: false })]);
     server.closeAllConnections();
   }
-  return { url, close };
+  return { url: `http://127.0.0.1:${(server.address() as AddressInfo).port}${base}/`, close };
 }
