@@ -26,6 +26,7 @@ interface RunOptions {
   checkAccess?: boolean;
   failOn?: Check[];
   allocator?: AllocatorConfig[];
+  scan: boolean;
   live?: boolean;
   port?: number;
   saveSignal?: NodeJS.Signals;
@@ -49,6 +50,7 @@ export function addRunCommand(program: Command): void {
     .addOption(checkAccessOption())
     .addOption(failOnOption())
     .addOption(allocatorOption())
+    .option('--no-scan', 'skip the heap snapshot at the end, and judge by growth alone')
     .option('--live', 'serve the panel on 127.0.0.1 while the command runs')
     .option('--port <number>', 'the port for --live (default: any free one)', parsePort)
     .option(
@@ -73,8 +75,10 @@ async function run(name: string, args: string[], options: RunOptions): Promise<v
   const command = readCommandLine(name, args);
   checkOutput(options.out, command.file);
   if (options.port !== undefined && !options.live) throw new Error('--port is for --live.');
+  if (!options.scan && options.failOn?.includes('lost')) throw new Error('Only the scan can tell what is lost.');
   const recording = new Recording({
     settings: { stacks: options.stacks, checkAccess: options.checkAccess, allocators: options.allocator },
+    scansAtEnd: options.scan,
     preload: distPath('cli/preload.cjs'),
     saveSignal: options.saveSignal && { name: options.saveSignal, pid: process.pid },
   });

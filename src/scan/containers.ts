@@ -15,6 +15,8 @@ export interface HiddenNumbers {
 /** A table of records has a pointer in at least one field of this many. */
 const MOST_FIELDS = 8;
 const MOST_HOLES = 1024;
+/** A module's binary, which loaders keep, is large and holds no pointer. */
+const WASM_MAGIC = 0x6d736100;
 
 // Taken now, because apps replace them. None of them runs the app's code.
 const { getOwnPropertyDescriptor, getPrototypeOf, keys } = Object;
@@ -131,6 +133,7 @@ function readView(view: ArrayBufferView, memories: Set<ArrayBufferLike>, look: (
       name === 'Float64Array'
         ? new Float64Array(buffer, offset, length / 8)
         : new Uint32Array(buffer, offset, length >>> 2);
+    if (values[0] === WASM_MAGIC) return;
     for (let index = 0; index < values.length; index++) look(values[index]);
   }
 }

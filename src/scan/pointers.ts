@@ -28,6 +28,9 @@ const PAGE: Bytes = 65_536;
 const UNTOUCHED_WORDS = 256;
 /** Below that lie more such words, or static data. */
 const DEEP_STACK: Bytes = 65_536;
+/** A memory may start with gigabytes that nothing has touched. After so many blank pages, the rest are only sampled. */
+const BLANK_PAGES = 256;
+const PAGE_SAMPLE: Bytes = 1024;
 const PROGRESS_EVERY: Bytes = 1 << 24;
 
 export function readPointers(
@@ -112,7 +115,11 @@ export function readPointers(
   // Whole pages without a block are free, or belong to an allocator that is not traced.
   for (let index = 0, end = heapStart; index <= length; end = start[index] + size[index], index++) {
     const next = index < length ? start[index] : buffer.byteLength;
-    read(Math.ceil(end / PAGE) * PAGE, Math.floor(next / PAGE) * PAGE, doubt);
+    for (let page = Math.ceil(end / PAGE) * PAGE, blankCount = 0; page + PAGE <= next; page += PAGE) {
+      const looked = blankCount < BLANK_PAGES ? PAGE : PAGE_SAMPLE;
+      blankCount = isBlank(words, page, page + looked) ? blankCount + 1 : 0;
+      if (blankCount === 0) read(page, page + PAGE, doubt);
+    }
   }
   return { first, targets, fromRoots };
 }
@@ -121,6 +128,11 @@ export function readPointers(
 function isHashTable(bytesAfter: Bytes, mask: number): boolean {
   const padding = bytesAfter - mask - 1;
   return mask >= 3 && (mask & (mask + 1)) === 0 && (padding === 4 || padding === 8 || padding === 16);
+}
+
+function isBlank(words: Uint32Array, from: Address, to: Address): boolean {
+  for (let at = from / 4; at < to / 4; at++) if (words[at] !== 0) return false;
+  return true;
 }
 
 function endOfUsedStack(words: Uint32Array, top: Address): Address {

@@ -41,8 +41,7 @@ export function moduleLines({ realms }: Selection, style: Style, limit: number):
     (a, b) => Number(a.traced) - Number(b.traced),
   );
   if (modules.length === 0 && realms.every(({ realm }) => realm.heaps.length === 0)) {
-    const hint = realms[0]?.realm.kind === 'process' ? ' Worker threads are traced, but child processes are not.' : '';
-    return paragraph(`No WebAssembly module was seen.${hint}`, style, 'yellow');
+    return paragraph('No WebAssembly module was seen.', style, 'yellow');
   }
   const distinct = [
     ...new Map(modules.map((module) => [describeModule(module) + symbolProblemOf(module), module.traced])),

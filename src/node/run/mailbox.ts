@@ -6,7 +6,7 @@ import { join } from 'node:path';
 import { setTimeout as delay } from 'node:timers/promises';
 
 /** `end` saves a process that is about to be killed. */
-export type Request = { action: 'end' | 'scan' | 'clear' } | { action: 'mark'; name: string };
+export type Request = { action: 'end' | 'save' | 'scan' | 'clear' } | { action: 'mark'; name: string };
 
 /** The longest that anybody is kept waiting for a save, however large the heap. */
 export const LONGEST_SAVE = 120_000;

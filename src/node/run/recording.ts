@@ -34,7 +34,7 @@ export class Recording {
     try {
       const [code, signal] = await once(child, 'exit');
       // A launcher may end before its children, as npm does on Ctrl-C.
-      await askAll(this.folder, { action: 'scan' });
+      await askAll(this.folder, { action: this.#session.scansAtEnd ? 'scan' : 'save' });
       // A script that is too stuck for its own handler can only be ended with SIGKILL.
       return { code, signal: signal === 'SIGKILL' && command.kind === 'script' ? (relay.last ?? signal) : signal };
     } catch (cause) {

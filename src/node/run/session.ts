@@ -12,6 +12,7 @@ export const SESSION_VARIABLE = 'WASM_MEMORY_SESSION';
 
 export interface Session {
   settings: Partial<Settings>;
+  scansAtEnd: boolean;
   folder: string;
   preload: string;
   /** This process runs the script that `run` was given. It is the app, wherever its file lies. */

@@ -15,8 +15,6 @@ const LAST_MOMENTS = 10_000;
 const now = performance.now.bind(performance);
 const { renameSync, writeFileSync } = fs;
 
-let inspection: typeof import('./inspection.ts') | undefined;
-
 export interface SaveOptions {
   /** The thread is about to end. */
   final?: boolean;
@@ -67,10 +65,10 @@ export class RealmSaver {
     if (this.#saving) return;
     if (final) this.#finalUntil = now() + LAST_MOMENTS;
     // The figures go first, since a scan takes long and may be cut short.
-    this.#write(true, scan);
-    if (!scan || (final && this.#scannedChanges === this.#changes())) return;
+    this.#write(true, scan && this.hasFigures);
+    if (!scan || !this.hasFigures || (final && this.#scannedChanges === this.#changes())) return;
     this.#saving = true;
-    inspection?.scanProcess(this.tracer, { atExit: final });
+    inspection().scanProcess(this.tracer, { atExit: final });
     this.#saving = false;
     if (final) this.#scannedChanges = this.#changes();
     if (final) this.#finalUntil = now() + LAST_MOMENTS;
@@ -93,15 +91,14 @@ export class RealmSaver {
   #write(mayUseDebugger: boolean, mayCollect = false): void {
     this.#saving = true;
     try {
-      inspection ??= loadPart('inspection');
-      if (mayCollect) inspection.reviewInstances(this.tracer);
+      if (mayCollect) inspection().reviewInstances(this.tracer);
       const start = now();
       const realm = this.tracer.realm();
       // Node names a worker's script only after the preload has run.
       realm.name ||= process.argv[1] ?? '';
       for (const moduleId of realm.modules.keys()) this.#writeDebugBytes(moduleId);
-      if (mayUseDebugger || realm.frames.length > this.#savedFrameCount) {
-        this.#ranScripts ??= new inspection.RanScripts(this.tracer.ledger.stacks.scriptHashes, this.compiledText);
+      if (realm.frames.length > (mayUseDebugger ? 0 : this.#savedFrameCount)) {
+        this.#ranScripts ??= new (inspection().RanScripts)(this.tracer.ledger.stacks.scriptHashes, this.compiledText);
         const { codes } = this.#ranScripts;
         const hadCodes = codes.size > 0;
         this.#ranScripts.update(realm.frames, mayUseDebugger);
@@ -129,6 +126,13 @@ export class RealmSaver {
     writeFileSync(`${this.path}.part`, bytes);
     renameSync(`${this.path}.part`, `${this.path}.${ending}`);
   }
+}
+
+let loaded: typeof import('./inspection.ts') | undefined;
+
+function inspection(): typeof import('./inspection.ts') {
+  loaded ??= loadPart('inspection');
+  return loaded;
 }
 
 function serialize(value: unknown): Uint8Array {

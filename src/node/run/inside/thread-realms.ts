@@ -65,7 +65,7 @@ export class ThreadRealms {
     };
     return () => {
       if (this.#kept === own) this.#letGo();
-      else if (!saver.isSaved) saver.save({ final: true, scan: true });
+      else if (!saver.isSaved) this.#save(saver, { final: true, scan: true });
       this.#contexts.delete(reference);
       unpatch();
     };
@@ -75,15 +75,19 @@ export class ThreadRealms {
     for (const saver of this.all) {
       const isDone = saver !== this.own && saver !== this.#kept?.saver && saver.isSaved;
       const isScript = saver === this.own && isMainThread && this.host.session.isScript;
-      if (isScript || (saver.hasFigures && !isDone)) saver.save(options);
+      if (isScript || (saver.hasFigures && !isDone)) this.#save(saver, options);
     }
+  }
+
+  #save(saver: RealmSaver, { final, scan }: SaveOptions): void {
+    saver.save({ final, scan: scan && (!final || this.host.session.scansAtEnd) });
   }
 
   /** Only the newest context is kept. One that turns out to be still in use is saved again. */
   #letGo(): void {
     if (!this.#kept) return;
     const { saver, memories, unpatch } = this.#kept;
-    saver.save({ final: true, scan: this.#count <= MOST_CONTEXT_SCANS });
+    this.#save(saver, { final: true, scan: this.#count <= MOST_CONTEXT_SCANS });
     memories.clear();
     this.#kept = undefined;
     if (!saver.tracer.ledger.heaps.rows.some(({ facts }) => facts.shared)) unpatch();
