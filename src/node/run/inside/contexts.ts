@@ -8,6 +8,8 @@ import { wrapMethod } from './wrap-method.ts';
 /** Whichever of these a context reads first brings the tracer in. */
 const TRIGGERS = ['WebAssembly', 'FinalizationRegistry'];
 
+/** In characters. An app that keeps compiling under new names must not grow for it. */
+const MOST_KEPT_LENGTH = 50e6;
 /** Jest strips the objects on a context's global when a test file is done, after asking each for this property. */
 export const KEPT_BY_JEST = Symbol.for('$$jest-protect-from-deletion');
 
@@ -88,11 +90,20 @@ export function withPortPatches<Result>(install: () => Result): [Result, unpatch
 /** The latest text that was compiled under each name. By the end, the engine may have dropped a test file's script. */
 export function followCompiling(): (file: string) => string | undefined {
   const texts = new Map<string, string>();
+  let keptLength = 0;
   function note(text: unknown, options: unknown): void {
     const file = typeof options === 'string' ? options : (options as vm.ScriptOptions | undefined)?.filename;
     if (typeof text !== 'string' || typeof file !== 'string') return;
     // Runners compile thousands of their packages' files as they are.
-    if (!file.includes('node_modules') || text.includes('sourceMappingURL=data:')) texts.set(file, text);
+    if (file.includes('node_modules') && !text.includes('sourceMappingURL=data:')) return;
+    keptLength += text.length - (texts.get(file)?.length ?? 0);
+    texts.delete(file);
+    texts.set(file, text);
+    for (const [oldest, { length }] of texts) {
+      if (keptLength <= MOST_KEPT_LENGTH) break;
+      texts.delete(oldest);
+      keptLength -= length;
+    }
   }
   for (const [name, at] of [
     ['runInThisContext', 1],

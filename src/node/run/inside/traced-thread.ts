@@ -117,7 +117,9 @@ export class TracedThread {
     const state = this.#state;
     followSignals(state, () => this.#end());
     try {
-      mkdirSync(this.#mailbox, { recursive: true });
+      // A process that crashed may have had the same id.
+      this.#closeMailbox();
+      mkdirSync(this.#mailbox);
       const workerData = { session: this.#session, buffer: state.buffer };
       // It inherits no preload. Its own streams keep Node from touching the app's,
       // but any output on them would keep the process alive.

@@ -1,5 +1,5 @@
 // A thread beside the app, in each process that uses Wasm. It can act when the app's own threads are stuck in a loop.
-import { rmSync } from 'node:fs';
+import { existsSync, rmSync } from 'node:fs';
 import { createRequire } from 'node:module';
 import { constants } from 'node:os';
 import { setTimeout as delay } from 'node:timers/promises';
@@ -26,7 +26,10 @@ state.serveRequests(async (threadId) => {
 const isGuarding = END_SIGNALS.map(guard).every(Boolean);
 if (session.saveSignal) {
   const { name, pid } = session.saveSignal;
-  listen(name, () => process.kill(pid, name));
+  listen(name, () => {
+    // A process can outlive the run, and the id may then be another's.
+    if (existsSync(mailbox)) process.kill(pid, name);
+  });
 }
 state.phase = isGuarding ? 'guarding' : 'watching';
 setTimeout(readMail, MAIL_INTERVAL);
