@@ -11,6 +11,7 @@ function openDatabase() {
   const products = new sql.Database();
   products.run(`
     create table products (id integer primary key, name text, price integer);
+    create table visits (time integer, browser text);
     with recursive ids (id) as (select 1 union all select id + 1 from ids where id < 500)
     insert into products select id, 'Product ' || id, id * 37 % 100 from ids`);
   return products;
@@ -20,6 +21,11 @@ export function findProduct(id) {
   const statement = database.prepare('select name, price from products where id = ?');
   // The leak: statement.free() is missing.
   return statement.getAsObject([id]);
+}
+
+export function logVisits(count) {
+  // The table grows for as long as the shop is open, as it should.
+  for (let i = 0; i < count; i++) database.run('insert into visits values (?, ?)', [Date.now(), navigator.userAgent]);
 }
 
 export function listProducts() {

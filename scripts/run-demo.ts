@@ -15,9 +15,13 @@ const extension = join(ROOT, 'dist/chrome');
 export function showDemo(): Promise<void> {
   return withServer((url) =>
     inWindow({ extension, args: ['--window-size=1500,900'] }, async (browser) => {
-      const { devtools } = await showPage(browser, url);
+      const { page, devtools, panel } = await showPage(browser, url);
       await widen(devtools);
       console.error(`The demo is open at ${url}. Quit the browser or press Ctrl-C to stop.`);
+      // The user may have been quicker, and closed DevTools or left the page.
+      await browseFor(page, 15)
+        .then(() => findLeaks(panel))
+        .catch(() => {});
     }),
   );
 }
@@ -30,6 +34,7 @@ export function recordDemo(paths: { trace: string; screenshot: string }): Promis
       const { page, devtools, panel } = await showPage(browser, url);
       await widen(devtools);
       await play(page);
+      await findLeaks(panel);
       const json = await (await openRecorder(browser)).readTrace();
       await save(paths.trace, json);
       await showTopSuspect(panel, JSON.parse(json));
@@ -43,6 +48,20 @@ export function recordDemo(paths: { trace: string; screenshot: string }): Promis
 async function withServer(use: (url: string) => Promise<void>): Promise<void> {
   const server = await serve();
   await use(`${server.origin}/demo/#browse`).finally(server.close);
+}
+
+/** Waits until the page has drawn its chart this many more times. */
+async function browseFor(page: Page, chartCount: number): Promise<void> {
+  const chart = await page.waitForSelector('#chart[data-count]', { timeout: PATIENCE });
+  const goal = chartCount + Number(await chart?.evaluate((canvas) => canvas.getAttribute('data-count')));
+  const hasDrawn = (canvas: Element | null, count: number): boolean =>
+    Number(canvas?.getAttribute('data-count')) >= count;
+  await page.waitForFunction(hasDrawn, { timeout: PATIENCE, polling: 100 }, chart, goal);
+}
+
+async function findLeaks(panel: Frame): Promise<void> {
+  await panel.locator('button[aria-label="Find leaks"]').setTimeout(PATIENCE).click();
+  await panel.waitForSelector('::-p-text(The scan has finished)', { timeout: PATIENCE });
 }
 
 /** Waits until the tab has caught up with the trace, then opens its first row. */
@@ -67,15 +86,12 @@ async function pictureOf(devtools: Page, panel: Frame): Promise<Uint8Array> {
   return devtools.screenshot({ clip, captureBeyondViewport: false });
 }
 
-/** Presses each button, with pauses in which the page's slow leak draws a slope on the chart. */
+/** Presses the buttons while the page's slow leak draws a slope on the chart. A double free would take the headline. */
 async function play(page: Page): Promise<void> {
-  await page.waitForSelector('fieldset:enabled', { timeout: PATIENCE });
-  await page.evaluate(async () => {
-    for (const control of document.querySelectorAll<HTMLElement>('button, #browse')) {
-      await new Promise((resolve) => setTimeout(resolve, 1200));
-      control.click();
-    }
-  });
+  for (const control of ['log', 'leak', 'rust-leak', 'spike', 'healthy', 'browse']) {
+    await browseFor(page, 4);
+    await page.$eval(`#${control}`, (element) => (element as HTMLElement).click());
+  }
 }
 
 async function save(path: string, data: string | Uint8Array): Promise<void> {
