@@ -3,6 +3,7 @@ import { execFileSync } from 'node:child_process';
 import { cpus } from 'node:os';
 import { fileURLToPath } from 'node:url';
 import { parseArgs } from 'node:util';
+import { importSource } from '../scripts/setup/steps.mjs';
 
 const here = (path) => fileURLToPath(new URL(path, import.meta.url));
 const PARTS = {
@@ -15,6 +16,7 @@ const PARTS = {
   access: async (options) => (await import('./overhead/access-checks.mjs')).measureAccessChecks(options),
   rewrite: async () => (await import('./overhead/costs.mjs')).measureRewriting(),
   memory: async () => (await import('./overhead/costs.mjs')).measureMemory(),
+  'scan-in-chrome': async () => (await importSource('bench/scan-in-chrome.ts')).measureScanInChrome(),
   panel: ({ only }) => execFileSync(process.execPath, [here('panel/run.mjs'), only], { stdio: 'inherit' }),
 };
 

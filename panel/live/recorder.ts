@@ -5,6 +5,7 @@ import browser from 'webextension-polyfill';
 import { siteOf } from '../../src/background/site.ts';
 import type { Milliseconds, Realm } from '../../src/trace/trace.ts';
 import { serializeTrace, traceOf } from '../../src/trace/write-trace.ts';
+import { addressOf } from '../../src/tracer/connection/notice-children.ts';
 import type { Settings } from '../../src/tracer/settings.ts';
 import { SLOW_STACKS } from '../../src/tracer/stacks/stack-cost.ts';
 import { requestSettings } from './background-line.ts';
@@ -75,6 +76,12 @@ async function findLeaks(): Promise<void> {
   for (const { scan } of tabs.values()) if (scan.hasWork) await scan.run();
 }
 
+/** The addresses of the realms that have something to scan. */
+async function heapOwners(): Promise<string[]> {
+  await delay(ANNOUNCE_DELAY);
+  return realms().flatMap(({ name, heaps }) => (heaps.length > 0 ? addressOf(name) : []));
+}
+
 /** The trace as JSON, with all that the tabs did before this call. */
 async function readTrace(): Promise<string> {
   await catchUp();
@@ -82,4 +89,4 @@ async function readTrace(): Promise<string> {
   return serializeTrace(traceOf(realms()));
 }
 
-Object.assign(globalThis, { wasmMemory: { startTracing, eventCount, findLeaks, readTrace } });
+Object.assign(globalThis, { wasmMemory: { startTracing, eventCount, findLeaks, heapOwners, readTrace } });

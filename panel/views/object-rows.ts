@@ -1,6 +1,7 @@
 import { about, formatAddress, formatBytes, formatCount, plural } from '../../src/analysis/format.ts';
 import { type ObjectCounts, type ObjectLine, type ObjectType, rowsOfExample } from '../../src/analysis/objects.ts';
 import { titleOf } from '../../src/analysis/titles.ts';
+import { ANONYMOUS } from '../../src/symbols/stack-view.ts';
 import type { ObjectExample } from '../../src/trace/trace.ts';
 import type { Row } from '../grid/rows.ts';
 import { sourceRows } from './source-rows.ts';
@@ -10,10 +11,11 @@ const MAX_OBJECTS_LISTED = 100;
 
 export function typeRow(type: ObjectType): Row<ObjectCounts> {
   const { key, lines } = type;
+  const makers = [...new Set(lines.map(({ title }) => title))].filter((title) => title !== ANONYMOUS);
   return {
     key,
     title: type.type,
-    detail: () => `from ${[...new Set(lines.map(({ title }) => title))].slice(0, 5).join(', ')}`,
+    detail: () => (makers.length > 0 ? `from ${makers.slice(0, 5).join(', ')}` : undefined),
     tone: type.state === 'lost' ? 'strong' : undefined,
     item: type,
     children: () => lines.map((line) => lineRow(type.type, line)),

@@ -21,8 +21,8 @@ const STATES: Record<ObjectState, string> = {
 };
 
 const EVIDENCE: Record<Evidence, string> = {
-  snapshot: 'linear memory and a heap snapshot',
-  wrappers: 'linear memory, and which wrappers have died',
+  snapshot: 'a heap snapshot',
+  wrappers: 'wrappers’ deaths',
 };
 
 const countsColumn: typeof numberColumn<ObjectCounts> = (...args) => {

@@ -1,9 +1,9 @@
 // Objects by type and by the line that made them: as the last scan found them, or as their wrappers show them now.
 
-import type { Address, Bytes, ObjectExample, ObjectState, Realm, SiteId } from '../trace/trace.ts';
+import type { Address, Bytes, ObjectExample, ObjectState, Realm, SiteId, StackId } from '../trace/trace.ts';
 import type { RealmSelection, Selection } from './select.ts';
 import { type Titled, titleOf } from './titles.ts';
-import { typeName } from './type-name.ts';
+import { isCallName, typeName } from './type-name.ts';
 
 export const NO_TYPE_TITLE = '(no type)';
 
@@ -67,7 +67,7 @@ function byType(selection: Selection, foundIn: (realm: Realm) => Found[]): Objec
     const { realm } = part;
     for (const found of foundIn(realm).sort((a, b) => b.count - a.count)) {
       const { stack } = realm.sites[found.site];
-      const name = typeName(realm, stack, found.type) ?? NO_TYPE_TITLE;
+      const name = typeTitle(realm, stack, found.type);
       if (found.count === 0 || !keeps(part, found.site, name)) continue;
 
       const type = types.get(name) ?? { key: name, type: name, count: 0, bytes: 0, droppedCount: 0, lines: [] };
@@ -95,6 +95,12 @@ function byType(selection: Selection, foundIn: (realm: Realm) => Found[]): Objec
   }
   for (const type of types.values()) type.lines.sort(worstFirst);
   return [...types.values()].sort(worstFirst);
+}
+
+function typeTitle(realm: Realm, stack: StackId, className: string): string {
+  const name = typeName(realm, stack, className);
+  if (name === undefined) return NO_TYPE_TITLE;
+  return isCallName(realm, stack, className) ? `${name}()` : name;
 }
 
 function keeps({ realm, keepsOrigin, keepsBlock, hasSite }: RealmSelection, site: SiteId, type: string): boolean {

@@ -1,5 +1,6 @@
 import { expect, it, onTestFinished, vi } from 'vitest';
 import { showPage } from '../../src/node/browser/show-page.ts';
+import { PAINT_ROUTES, STRICT_POLICY } from '../extension/paint-app.ts';
 import { readText, readTotals, showTab } from '../panel/driver.ts';
 import { CHROME_EXTENSION, useChrome } from '../support/browser.ts';
 import { serve } from '../support/serve.ts';
@@ -31,4 +32,19 @@ it("what the page's copy of the package records shows in the DevTools tab", asyn
   await eventually(async () => expect(await readText(panel)).toMatch(/twice\s+disposed twice.*kept\s+not yet/s));
   await showTab(panel, 'Invalid frees');
   await eventually(async () => expect(await readText(panel)).toContain('non-zeroed-alloc'));
+});
+
+it('findLeaks() works in a page under a strict policy, with no help from the extension', async () => {
+  const server = await serve(PAINT_ROUTES, STRICT_POLICY);
+  onTestFinished(() => server.close());
+  const page = await chrome().newPage();
+  onTestFinished(() => page.close());
+  await page.goto(`${server.origin}/paint-idle`);
+  const leaks = await page.evaluate(`import('/dist/lib/index.js').then(async ({ findLeaks, exportTrace }) => {
+    await start(3);
+    return { ...(await findLeaks()), saved: exportTrace().realms[0].scan.evidence, intrusions };
+  })`);
+
+  expect(leaks).toMatchObject({ evidence: 'wrappers', saved: 'wrappers', intrusions: [] });
+  expect(leaks).toHaveProperty('verdict', expect.stringMatching(/^Leak: drawFrame .* lost 3 Paint/));
 });

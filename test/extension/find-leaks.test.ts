@@ -26,7 +26,7 @@ describe('a page and its worker under a strict policy', () => {
 
   beforeAll(async () => {
     server = await serve(PAINT_ROUTES, STRICT_POLICY);
-    await remember(chrome(), server.origin, { workers: true, stacks: 'exact' });
+    await remember(chrome(), server.origin, { workers: true });
     const page = await chrome().newPage();
     tab = { page, ...(await openPanel(page)) };
     await tab.panel.waitForSelector('::-p-text(cannot be traced)');
@@ -70,7 +70,7 @@ describe('a page and its worker under a strict policy', () => {
     const object = (await readTitles(tab.panel)).find((title) => title.startsWith('Paint at '));
     await clickRow(tab.panel, object);
     await expectText(tab.panel, object.replace('Paint', 'bytes'));
-    await typeFilter(tab.panel, '');
+    await typeFilter(tab.panel, 'type:paint');
   });
 
   test('the verdict leads with the lost type and its line', async () => {

@@ -39,6 +39,7 @@ globalThis.start = async (lostCount) => {
 /** `/paint` loses 30 paints and its worker 20. `done` is true then. `/paint#register` has the worker import the tracer. */
 export const PAINT_ROUTES: Routes = {
   '/paint': `<script src="${BIN}canvaskit.js"></script><script src="/paint.js"></script><script src="/paint-page.js"></script>`,
+  '/paint-idle': `<script src="${BIN}canvaskit.js"></script><script src="/paint.js"></script>`,
   '/paint.js': APP,
   '/paint-page.js': `start(30).then(() => {
     globalThis.worker = new Worker('/paint-worker.js?' + location.hash.slice(1));

@@ -140,14 +140,6 @@ test("a module's DWARF gives its lines of C, and no frame of the extension's sho
 
 test('Find leaks names the lost objects of a page and its worker by their wrappers alone', async () => {
   const panelText = () => firefox.inPanel(() => document.querySelector('main').textContent);
-  await pressInPanel('Settings');
-  await firefox.inPanel(() => {
-    const select = document.querySelector<HTMLSelectElement>('select[aria-label="Stack mode"]');
-    select.value = 'exact';
-    select.dispatchEvent(new Event('change'));
-  });
-  await eventually(panelText).toMatch('Every block has its true stack');
-  await pressInPanel('Settings');
   await firefox.goto(`${server.origin}/paint#register`);
   await eventually(() => firefox.inPage(() => document.title)).toBe('done');
   await eventually(panelText).toMatch('drawFrame');

@@ -72,7 +72,7 @@ describe('open --headless', () => {
     const { cli, trace } = workspace();
     const strict = await serve(PAINT_ROUTES, STRICT_POLICY);
     onTestFinished(strict.close);
-    const options = ['--headless', '--until', 'window.done', '--stacks', 'exact', '--fail-on', 'lost'];
+    const options = ['--headless', '--until', 'window.done', '--fail-on', 'lost'];
     const { code, stderr } = await cli('open', `${strict.origin}/paint`, ...options);
 
     const { realms } = trace();
@@ -121,6 +121,7 @@ describe('open --headless', () => {
 
     const byKind = Object.fromEntries(trace().realms.map(({ kind, totals }) => [kind, totals.liveCount]));
     expect(byKind).toEqual({ page: 1, worker: 2, frame: 4 });
+    expect(trace().realms.map(({ scan }) => scan.evidence)).toEqual(['snapshot', 'snapshot', 'snapshot']);
   });
 
   test('fails when --until never holds, and still writes the trace', async () => {

@@ -1,5 +1,6 @@
 import { readFile } from 'node:fs/promises';
 import type { Browser, Page } from 'puppeteer-core';
+import { addressOf } from '../../tracer/connection/notice-children.ts';
 import type { Settings } from '../../tracer/settings.ts';
 import { type Ending, type EndOptions, endOfRecording } from './end-of-recording.ts';
 import { openRecorder, type Recorder } from './recorder.ts';
@@ -37,18 +38,27 @@ export async function recordPage(
 
   const ending = await endOfRecording(page, () => load(page, url), recorder.eventCount, end);
   say(`Recording ended because ${ending.reason}.`);
-  if (!ending.crashed) await scanEveryRealm(browser, await readFile(scanScript, 'utf8'), say);
+  if (!ending.crashed) await scanEveryRealm(browser, recorder, await readFile(scanScript, 'utf8'), say);
   return { json: await recorder.readTrace(), ending };
 }
 
 /** Pages, frames of other processes and workers. One that fails keeps its trace, and is judged by its growth. */
-async function scanEveryRealm(browser: Browser, script: string, say: RecordOptions['say']): Promise<void> {
+async function scanEveryRealm(
+  browser: Browser,
+  recorder: Recorder,
+  script: string,
+  say: RecordOptions['say'],
+): Promise<void> {
   const targets = browser.targets().filter((target) => /^(https?|blob|data):/.test(target.url()));
+  const owners = new Set(await recorder.heapOwners());
   const slow = setTimeout(say, SLOW_SCAN, 'Looking for lost objects…');
   await Promise.all(
     targets.map(async (target) => {
       try {
         const session = await target.createCDPSession();
+        const { type, url } = (await session.send('Target.getTargetInfo')).targetInfo;
+        // A pool's threads sit in `Atomics.wait`, and would never answer.
+        if (type.endsWith('worker') && !owners.has(addressOf(url))) return;
         await scanOverCdp(session, { script, atExit: true });
       } catch (error) {
         if (browser.targets().includes(target)) say(`${target.url()} was not scanned: ${(error as Error).message}.`);

@@ -6,6 +6,7 @@ import { PATIENCE } from './until.ts';
 interface RecorderApi {
   startTracing(url: string, settings: Partial<Settings>): Promise<void>;
   eventCount(): Promise<number>;
+  heapOwners(): Promise<string[]>;
   /** The trace of every traced tab, as JSON. */
   readTrace(): Promise<string>;
 }
@@ -31,6 +32,7 @@ export async function openRecorder(browser: Browser): Promise<Recorder> {
   return {
     startTracing: (url, settings) => tab.evaluate((...args) => wasmMemory.startTracing(...args), url, settings),
     eventCount: () => tab.evaluate(() => wasmMemory.eventCount()),
+    heapOwners: () => tab.evaluate(() => wasmMemory.heapOwners()),
     readTrace: () => tab.evaluate(() => wasmMemory.readTrace()),
     onWarning: (listener) => tab.on('console', (message) => message.type() === 'warn' && listener(message.text())),
     close: () => tab.close(),
