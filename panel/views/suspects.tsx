@@ -123,7 +123,7 @@ function withOneFinalizer(all: Finding[]): Finding[] {
   return all.filter(({ kind }, index) => kind !== 'finalized' || all[index - 1]?.kind !== kind);
 }
 
-function copyFinding({ activity }: Store, finding: Omit<Finding, 'tone'>): void {
+function copyFinding({ activity }: Store, finding: Omit<Finding, 'kind' | 'tone'>): void {
   copyText(findingMarkdown(finding));
   activity.announce('Copied as Markdown.');
 }
@@ -132,8 +132,7 @@ function suspectRow(store: Store, selection: Selection, line: Suspect): Row<Susp
   const row = groupRow(selection, line, 'liveBytes');
   const { kind, objects, location } = line;
   const [{ realm, site }] = line.sites;
-  const copy = (): void =>
-    copyFinding(store, { kind: 'verdict', message: describeSuspect(line), realm, stack: site.stack });
+  const copy = (): void => copyFinding(store, { message: describeSuspect(line), realm, stack: site.stack });
   return {
     ...row,
     tone: kind && 'strong',

@@ -1,5 +1,5 @@
 import type { VNode } from 'preact';
-import { formatCount, formatDuration } from '../../src/analysis/format.ts';
+import { formatBytes, formatCount, formatDuration } from '../../src/analysis/format.ts';
 import { describeViolation, type ViolationRow } from '../../src/analysis/violations.ts';
 import { NO_STACK, type ViolationKind } from '../../src/trace/trace.ts';
 import { type Column, numberColumn, type Row } from '../grid/rows.ts';
@@ -73,5 +73,8 @@ function violationRow(row: ViolationRow): Row<ViolationRow> {
     ...(violation.access && freeStack !== NO_STACK ? [namedStackRow('Free', realm, freeStack)] : []),
     ...(violation.access === 'unseen-write' ? [] : [namedStackRow(call, realm, stack)]),
   ];
-  return { key, title, location, label, item: row, children };
+  // One line may reach several kinds of block, each with a row.
+  const detail = (): string | undefined =>
+    violation.access && violation.block && `in ${violation.type ?? `a block of ${formatBytes(violation.block.size)}`}`;
+  return { key, title, location, label, detail, item: row, children };
 }

@@ -1,4 +1,4 @@
-import type { Realm, StackId } from '../trace/trace.ts';
+import type { Realm, StackId, Violation } from '../trace/trace.ts';
 import { ACCESS_TITLES, describeAccess } from './access-text.ts';
 import { type CallOut, callOuts } from './call-outs.ts';
 import { formatCount, plural } from './format.ts';
@@ -18,6 +18,8 @@ export interface Finding {
   /** The place that the message names, where there is one. */
   realm?: Realm;
   stack?: StackId;
+  /** The one that the message is about. */
+  violation?: Violation;
 }
 
 /** Instances that hold less than this are worth a warning, but not the headline. */
@@ -92,7 +94,7 @@ function violationFindings(rows: ViolationRow[]): Finding[] {
     violation.kind in ACCESS_TITLES
       ? accessMessage(worst.row, worst.count + otherCount)
       : `Memory error: ${what}${place ? ` in ${place}` : ''}${rest}.`;
-  return [{ kind: 'violations', tone: 'error', message, realm, stack: blamedStack(violation) }];
+  return [{ kind: 'violations', tone: 'error', message, realm, stack: blamedStack(violation), violation }];
 }
 
 function accessMessage({ realm, violation }: ViolationRow, total: number): string {

@@ -11,15 +11,20 @@ import { describeViolation } from './violations.ts';
 const FOLDED_ENDS = 4;
 
 /** A finding for a bug report. Files are named without their folders and queries, which may be private. */
-export function findingMarkdown({ kind, message, realm, stack = NO_STACK }: Omit<Finding, 'tone'>): string {
+export function findingMarkdown({
+  message,
+  realm,
+  stack = NO_STACK,
+  violation,
+}: Omit<Finding, 'kind' | 'tone'>): string {
   const parts = [`**${plain(message)}**`];
   if (realm) {
-    const violation = kind === 'violations' ? realm.violations.find((each) => each.stack === stack) : undefined;
-    if (violation) parts.push(plain(describeViolation(violation)));
+    // The message of a bad access is its description.
+    if (violation && !violation.access) parts.push(plain(describeViolation(violation)));
     parts.push(
       ...sourceBlock(realm, titleOf(realm, stack).location),
-      ...stackBlock('Stack', realm, stack),
-      ...stackBlock('Freed before at', realm, violation?.freeStack),
+      ...stackBlock('Stack', realm, violation?.stack ?? stack),
+      ...stackBlock('Freed at', realm, violation?.freeStack),
       ...stackBlock('Allocated at', realm, violation?.allocStack),
       footer(realm, stack),
     );

@@ -10,7 +10,7 @@ function markdownOf(path: string, message: string, source?: string): string {
   const { stack } = realm.sites[0];
   const { location } = titleOf(realm, stack);
   if (source) keepExcerpt(realm.frames[location.frame], cutExcerpt(source, offsetsIn(source), location));
-  return findingMarkdown({ kind: 'verdict', message, realm, stack });
+  return findingMarkdown({ message, realm, stack });
 }
 
 test('a finding has its sentence, its source, its stack and its module, and no folder or query', () => {
