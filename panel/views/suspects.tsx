@@ -112,7 +112,7 @@ function ScanHint({ selection }: { selection: Selection }): VNode | null {
     <>
       {ages.length > 0 && `The scan is ${formatDuration(1000 * Math.round(age / 1000))} old. `}
       <Button look="link" onClick={() => scan.progress.value || findLeaks(store, scan)}>
-        {ages.length > 0 ? 'Scan again' : 'Scan to be sure'}
+        {ages.length > 0 ? 'Scan again' : 'Scan for leaks'}
       </Button>
     </>
   );

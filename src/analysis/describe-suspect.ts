@@ -33,7 +33,11 @@ const SENTENCES: Record<SuspectKind, (suspect: Suspect) => string> = {
     const held = objects ? amount(suspect) : formatBlocks(suspect, 'liveBytes', 'liveCount');
     const start = `Growing: ${place} keeps growing and holds ${held}.`;
     if (!location) return `${start} Exact stacks would show where.`;
-    return sites[0].realm.scan ? `${start} That is data, unless you expect it to stop.` : start;
+    const { scan } = sites[0].realm;
+    if (!scan) return start;
+    // Without a snapshot, forgotten objects that a library still lists look just like its data.
+    const isSure = scan.evidence === 'snapshot';
+    return `${start} ${isSure ? 'That is data, unless you expect it to stop.' : 'The scan could not tell if that is data or a leak.'}`;
   },
 };
 

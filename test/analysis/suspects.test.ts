@@ -138,3 +138,13 @@ test.each([
   expect(verdict(selection)).toEqual(sentence);
   expect(isTooShortToJudge(selection)).toBe(verdict(selection).startsWith('Too early'));
 });
+
+test.each([
+  ['snapshot', 'That is data'],
+  ['wrappers', 'could not tell'],
+])('growth in which a scan with %s evidence found no object: "%s"', (evidence, words) => {
+  const trace = buildTrace('0..2000 step 20 | main > add | 100', {
+    scan: { time: 2000, evidence, atExit: false, groups: [] },
+  });
+  expect(verdict(select(trace))).toContain(words);
+});

@@ -39,7 +39,7 @@ describe('suspects', () => {
   test('growth alone is a warning, with a link that scans', async () => {
     const page = await open(shop);
     expect(await readText(page, '.findings .warning')).toContain('lookUp');
-    await press(page, 'Scan to be sure');
+    await press(page, 'Scan for leaks');
     expect(await callsOf(page)).toEqual([['scan']]);
   });
 
