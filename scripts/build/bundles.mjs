@@ -3,7 +3,8 @@ import { join } from 'node:path';
 import { build } from 'vite';
 import { fromRoot } from './folders.mjs';
 
-export const TYPED_ENTRIES = ['index', 'register', 'check-access', 'dispose', 'testing', 'vitest', 'jest', 'node-test'];
+const LIBRARY_ENTRIES = ['index', 'register', 'check-access', 'dispose', 'testing', 'vitest', 'jest', 'node-test'];
+export const TYPED_ENTRIES = [...LIBRARY_ENTRIES, 'playwright'];
 
 const NODE_MODULES = /^node:/;
 const HOST_GLOBALS = fromRoot('src/tracer/host-globals.ts');
@@ -18,7 +19,7 @@ const transform = {
 
 /** One build serves Node, browsers and workerd, so it imports nothing but Vitest, in Vitest's own entry. */
 export async function buildLibrary(outDir) {
-  const input = Object.fromEntries(TYPED_ENTRIES.map((name) => [name, `src/api/${name}.ts`]));
+  const input = Object.fromEntries(LIBRARY_ENTRIES.map((name) => [name, `src/api/${name}.ts`]));
   await bundle(outDir, {
     input,
     output: [output('es'), output('cjs')],
@@ -37,6 +38,22 @@ export async function buildLibrary(outDir) {
     // Wherever it is served from or pasted, its frames go by this name, and are known to be ours.
     const postFooter = `//# sourceURL=wasm-memory:${name}.iife.js\n`;
     await bundle(outDir, { input, output: { ...output('iife'), postFooter }, transform, minify: true });
+  }
+  await buildPlaywright(outDir);
+}
+
+/** The fixture runs in Node, with no tracer, and reads the scripts that it puts in the page from beside itself. */
+async function buildPlaywright(outDir) {
+  const input = { playwright: 'src/api/playwright.ts' };
+  await bundle(outDir, { input, output: [output('es'), output('cjs')], external: [NODE_MODULES, '@playwright/test'] });
+  const scripts = { agent: 'src/testing/playwright/agent.ts', 'access-checks': 'src/tracer/access/load.ts' };
+  for (const [name, source] of Object.entries(scripts)) {
+    await bundle(outDir, {
+      input: { [`playwright-${name}`]: source },
+      output: output('iife'),
+      transform,
+      minify: true,
+    });
   }
 }
 

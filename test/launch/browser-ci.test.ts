@@ -8,17 +8,16 @@ import { serve } from '../support/serve.ts';
 
 const manual = readFileSync(join(ROOT, 'docs/browser-ci.md'), 'utf8');
 
-test.each(['Playwright', 'Puppeteer'])("the manual's %s example records the demo's leak", async (tool) => {
+test("the manual's Puppeteer example records the demo's leak", async () => {
   const server = await serve();
   onTestFinished(server.close);
-  const [, example] = manual.match(new RegExp(`### ${tool}\\s+\`\`\`js(.+?)\`\`\``, 's'));
+  const [, example] = manual.match(/## With the extension.*?```js(.+?)```/s);
   const { folder, path, cli } = workspace({
     'example.mjs': example.replace('http://localhost:5173/', `${server.origin}/demo/`),
   });
-  const driver = `${tool.toLowerCase()}-core`;
   mkdirSync(path('node_modules'));
   symlinkSync(ROOT, path('node_modules/wasm-memory'));
-  symlinkSync(join(ROOT, 'node_modules', driver), path(`node_modules/${driver}`));
+  symlinkSync(join(ROOT, 'node_modules/puppeteer-core'), path('node_modules/puppeteer-core'));
 
   const env = { CHROME_PATH: await ensureBrowser(CHROME) };
   expect(await startNode(['example.mjs'], { cwd: folder, env }).ended).toMatchObject({ code: 0, stderr: '' });

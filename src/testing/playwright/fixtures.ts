@@ -1,0 +1,115 @@
+import { writeFile } from 'node:fs/promises';
+import type { Fixtures, PlaywrightTestArgs, TestInfo } from '@playwright/test';
+import { plural } from '../../analysis/format.ts';
+import { select } from '../../analysis/select.ts';
+import { findSuspects } from '../../analysis/suspects.ts';
+import type { Realm } from '../../trace/trace.ts';
+import { serializeTrace, traceOf } from '../../trace/write-trace.ts';
+import { isIgnoredTest, isReportOnly, requireOptions, type SuiteOptions } from '../suite/options.ts';
+import { unseenModules } from '../suite/unseen-modules.ts';
+import { type Found, finalizedObjects, verdictOn } from '../suite/verdict.ts';
+import { PageRecorder } from './page-recorder.ts';
+
+export interface WasmMemoryFixtures {
+  /** Set it with `test.use`, or under `use` in the configuration. */
+  wasmMemory: SuiteOptions;
+}
+
+interface OwnFixtures extends WasmMemoryFixtures {
+  wasmMemoryRecorder: PageRecorder | undefined;
+}
+
+/** Scans have their own time, and take none of the test's. */
+const TIMEOUT = 180_000;
+
+// Playwright reads the parameters' source for what a fixture needs, so they must be destructured.
+const ownFixtures: Fixtures<OwnFixtures, object, PlaywrightTestArgs> = {
+  wasmMemory: [{}, { option: true }],
+
+  wasmMemoryRecorder: [
+    async ({ wasmMemory }, use, info): Promise<void> => {
+      requireOptions(wasmMemory);
+      if (isIgnoredTest(info.titlePath.slice(1).join(' > '), wasmMemory)) return use(undefined);
+      const recorder = new PageRecorder(wasmMemory.checkAccess === true);
+      await use(recorder);
+      await judge(recorder, wasmMemory, info);
+    },
+    { box: true, timeout: TIMEOUT },
+  ],
+
+  context: [
+    async ({ context, wasmMemoryRecorder }, use, info): Promise<void> => {
+      await wasmMemoryRecorder?.watchContext(context);
+      await use(context);
+      for (const page of context.pages()) await wasmMemoryRecorder?.finish(page, hasPassed(info));
+    },
+    { scope: 'test', timeout: TIMEOUT },
+  ],
+
+  // The user's own `page` may come from another context, or close itself before the context ends.
+  page: [
+    async ({ page, wasmMemoryRecorder }, use, info): Promise<void> => {
+      await wasmMemoryRecorder?.watchPage(page);
+      await use(page);
+      await wasmMemoryRecorder?.finish(page, hasPassed(info));
+    },
+    { scope: 'test', timeout: TIMEOUT },
+  ],
+};
+
+/** For `test.extend`. It keeps the `page` and `context` of the test that it extends. */
+export const fixtures = ownFixtures as Fixtures<WasmMemoryFixtures, object, PlaywrightTestArgs>;
+
+/** A test that fails stops before its clean-up, so what it leaves says nothing. */
+function hasPassed({ status, expectedStatus }: TestInfo): boolean {
+  return status === 'passed' && expectedStatus === 'passed';
+}
+
+async function judge(recorder: PageRecorder, options: SuiteOptions, info: TestInfo): Promise<void> {
+  const { realms, warnings } = recorder;
+  recorder.noteUnchecked();
+  for (const description of [...warnings, ...realms.flatMap(({ modules }) => unseenModules(modules, options))]) {
+    info.annotations.push({ type: 'wasm-memory', description });
+    console.warn(description);
+  }
+  // These are everyday, so they stay out of the console.
+  for (const description of hasPassed(info) ? realms.flatMap(unproved) : []) {
+    info.annotations.push({ type: 'wasm-memory', description });
+  }
+  if (realms.length === 0) return;
+  const path = info.outputPath('wasm-memory-trace.json');
+  await writeFile(path, serializeTrace(traceOf(realms)));
+  info.attachments.push({ name: 'wasm-memory-trace', path, contentType: 'application/json' });
+  const verdict = verdictOn(realms.map(foundIn), options);
+  if (!verdict) return;
+  // Playwright would print the frames twice.
+  if (!isReportOnly(options)) throw Object.assign(new Error(verdict), { stack: '' });
+  info.annotations.push({ type: 'wasm-memory', description: verdict });
+  console.warn(`In "${info.title}": ${verdict}`);
+}
+
+function unproved({ name, totals, scan }: Realm): string[] {
+  if (totals.liveCount === 0) return [];
+  if (!scan) return [`Wasm Memory checked ${name} for violations only, since it could not be scanned at the end.`];
+  const count = scan.groups.reduce((sum, group) => sum + (group.state === 'unknown' ? group.count : 0), 0);
+  return count > 0 ? [`Wasm Memory could not tell whether ${name} still holds ${plural(count, 'object')}.`] : [];
+}
+
+function foundIn(realm: Realm): Found {
+  // The rules that keep a library's own start-up out of a report apply here too.
+  const suspects = findSuspects(select(traceOf([realm]))).filter(({ kind }) => kind === 'lost' || kind === 'finalizer');
+  const accused = new Set(suspects.flatMap(({ sites }) => sites.map(({ id }) => id)));
+  const dropped = (realm.scan?.groups ?? []).flatMap(({ state, site, type, release, count, parts }) => {
+    if ((state !== 'lost' && state !== 'finalizer') || !accused.has(site)) return [];
+    const { stack, label } = realm.sites[site];
+    return { kind: state, type, release, stack, label, count, bytes: parts.bytes.reduce((sum, part) => sum + part, 0) };
+  });
+  const finalized = realm.sites.flatMap(({ stack, label, finalizedCount: count, finalizedBytes: bytes }, site) =>
+    count > 0 ? { site, stack, label, count, bytes } : [],
+  );
+  return {
+    realm,
+    dropped: [...dropped, ...finalizedObjects(finalized, realm.wrappers ?? [])],
+    violations: realm.violations,
+  };
+}
