@@ -2,8 +2,9 @@ import { plural } from '../analysis/format.ts';
 import { type Finding, findings } from '../analysis/headline.ts';
 import type { Selection } from '../analysis/select.ts';
 import { findSuspects, isTooShortToJudge } from '../analysis/suspects.ts';
+import { callsOf } from '../analysis/trend.ts';
 import { selectViolations } from '../analysis/violations.ts';
-import type { Trace } from '../trace/trace.ts';
+import type { Bytes, Trace } from '../trace/trace.ts';
 import { Exit } from './exit-codes.ts';
 
 export const CHECKS = ['leaks', 'lost', 'violations'] as const;
@@ -11,6 +12,11 @@ export type Check = (typeof CHECKS)[number];
 
 /** The findings that a check can be asked for. Whoever leaves one out has chosen to. */
 const CHECKABLE: Finding['kind'][] = ['verdict', 'violations'];
+
+const LEAST_POOL: Bytes = 16_000;
+const ENOUGH_ROUNDS = 50;
+const POOL_CAVEAT =
+  "That does not cover objects in a library's own pool, which take no block: repeat the work 100 times to empty it.";
 
 export interface Outcome {
   code: number;
@@ -41,11 +47,18 @@ export function applyChecks(selection: Selection, checks: Check[] = []): Outcome
   if (findings(selection).some(({ kind, tone }) => tone === 'error' && !CHECKABLE.includes(kind))) {
     return { code: Exit.ok, message: 'Check passed, but it does not cover every finding above.' };
   }
-  const caveat = checks.some((check) => check !== 'violations') && isTooShortToJudge(selection);
-  return {
-    code: Exit.ok,
-    message: caveat ? 'Check passed, but no work was repeated enough to show a leak.' : 'Check passed.',
-  };
+  if (checks.every((check) => check === 'violations')) return { code: Exit.ok, message: 'Check passed.' };
+  if (isTooShortToJudge(selection)) {
+    return { code: Exit.ok, message: 'Check passed, but no work was repeated enough to show a leak.' };
+  }
+  return { code: Exit.ok, message: mayHidePool(selection) ? `Check passed. ${POOL_CAVEAT}` : 'Check passed.' };
+}
+
+/** Whether the work was short, and a live block is large enough to serve all of its objects. */
+function mayHidePool({ realms }: Selection): boolean {
+  const sites = realms.flatMap(({ realm }) => realm.sites);
+  const hasPool = sites.some(({ liveCount, liveBytes }) => liveCount > 0 && liveBytes / liveCount >= LEAST_POOL);
+  return hasPool && sites.every((site) => callsOf(site) < ENOUGH_ROUNDS);
 }
 
 /** A check must not pass because it saw nothing. */

@@ -28,7 +28,7 @@ export interface FindOptions {
   onProgress?: OnProgress;
 }
 
-export type Description = Pick<ObjectGroup, 'type' | 'wrapped' | 'release' | 'holder' | 'holderType'>;
+export type Description = Pick<ObjectGroup, 'type' | 'wrapped' | 'listed' | 'release' | 'holder' | 'holderType'>;
 
 export interface HeapObjects extends Ownership {
   blocks: SortedBlocks;
@@ -93,6 +93,7 @@ function describe({ grip, sighting, referrer }: Handles, first: Index, cppClass:
   return {
     type: readableClass(seen?.type) || readableClass(from?.type) || cppClass(),
     wrapped: Boolean(seen || from?.type || from?.release),
+    ...(grip[first] === Grip.listed && { listed: true }),
     ...(release && { release }),
     ...(holder?.path && { holder: holder.path }),
     ...(holderType && { holderType }),

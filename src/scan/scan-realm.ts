@@ -77,8 +77,8 @@ function groupObjects(ledger: Ledger, objects: HeapObjects): ObjectGroup[] {
     if (!ledger.isCounted(blocks.row[first])) continue;
     const site = siteOf(first);
     const description = objects.describe(first);
-    const keyOf = ({ type, holder, holderType } = description): string =>
-      `${site} ${state} ${type} ${holderType} ${holder}`;
+    const keyOf = ({ type, listed, holder, holderType } = description): string =>
+      `${site} ${state} ${type} ${listed} ${holderType} ${holder}`;
     if ((groupCounts.get(site) ?? 0) >= MOST_HOLDERS && !drafts.has(keyOf())) delete description.holder;
     let draft = drafts.get(keyOf());
     if (!draft) {

@@ -1,20 +1,23 @@
 import { select } from '../analysis/select.ts';
 import { findSuspects } from '../analysis/suspects.ts';
 import { typeName } from '../analysis/type-name.ts';
+import type { Row } from '../heap/block-table.ts';
 import type { Block } from '../heap/observer.ts';
+import type { StackTable } from '../heap/stack-table.ts';
 import { findReferences, isInCall } from '../node/scan-process.ts';
 import { findObjects, type HeapObjects, type OpenHeap, openHeaps } from '../scan/find-objects.ts';
 import { measure, toScan } from '../scan/scan-realm.ts';
-import type { Bytes } from '../trace/trace.ts';
+import { type Bytes, NO_STACK, type StackId } from '../trace/trace.ts';
 import { traceOf } from '../trace/write-trace.ts';
 import { sharedTracer } from '../tracer/tracer.ts';
+import { type DroppedKind, droppedKindOf } from './objects.ts';
 import { resolveFrames } from './stacks.ts';
 
 /** An object that the app let go of without freeing it. */
 export interface Dropped {
   /** The one that its wrapper pointed to. */
   block: Block;
-  kind: 'lost' | 'finalizer';
+  kind: DroppedKind;
   /** Its class, or the call that made it. Empty if neither is known. */
   type: string;
   release?: string;
@@ -22,6 +25,9 @@ export interface Dropped {
   bytes: Bytes;
   blockCount: number;
 }
+
+/** The paths through Wasm whose blocks a snapshot has shown to be parts of something else. */
+const partPaths = new Set<string>();
 
 /**
  * Scans for dropped objects whose first block is a candidate. Call it after an `await`, when no frame holds them.
@@ -32,11 +38,21 @@ export function findDropped(isCandidate: (block: Block) => boolean, onUnknown?: 
   const { ledger } = tracer;
   const candidatesIn = ({ blocks, states }: HeapObjects): number[] =>
     [...states.keys()].filter((first) => isCandidate(ledger.blockOf(blocks.row[first])));
-  // A snapshot takes most of a second. Blocks that are only parts of older objects, like a table's rows, need none.
+  const pathsOf = (rows: Row[]): Set<string> => {
+    const stacks = new Set(
+      rows.map((row) => ledger.blockOf(row)).flatMap((block) => (isCandidate(block) ? block.stack : [])),
+    );
+    return new Set([...stacks].map((stack) => wasmPathOf(ledger.stacks, stack)));
+  };
+  // A snapshot takes most of a second. Blocks that are only parts of older objects, like a table's rows, need just one:
+  // it may take a wrapper to tell them from objects that the module keeps in a list.
   // This is a function of its own, or its results would stay in our frame and hold their blocks in the snapshot.
   const heapsWithCandidates = (): OpenHeap[] => {
     const heaps = openHeaps(tracer).filter(({ blocks }) => blocks.row.some((row) => isCandidate(ledger.blockOf(row))));
-    const suspected = findObjects(tracer, heaps, {}).map((objects) => candidatesIn(objects).length > 0);
+    const suspected = findObjects(tracer, heaps, {}).map(
+      (objects) =>
+        candidatesIn(objects).length > 0 || [...pathsOf([...objects.blocks.row])].some((path) => !partPaths.has(path)),
+    );
     return heaps.filter((_, position) => suspected[position]);
   };
   const scanned = heapsWithCandidates();
@@ -45,12 +61,16 @@ export function findDropped(isCandidate: (block: Block) => boolean, onUnknown?: 
   const references = findReferences(tracer, scanned);
   const found = findObjects(tracer, scanned, { references, isInCall: isInCall() });
   const dropped = found.flatMap((objects) => {
+    const { row } = objects.blocks;
+    for (const path of pathsOf([...row])) partPaths.add(path);
+    for (const path of pathsOf([...objects.states.keys()].map((first) => row[first]))) partPaths.delete(path);
     const { bytes, counts } = measure(ledger, objects);
     return candidatesIn(objects).flatMap((first): Dropped[] => {
-      const kind = objects.states.get(first);
-      if (kind === 'unknown') onUnknown?.();
-      if (kind !== 'lost' && kind !== 'finalizer') return [];
-      const { type, release } = objects.describe(first);
+      const state = objects.states.get(first);
+      if (state === 'unknown') onUnknown?.();
+      const { type, release, listed } = objects.describe(first);
+      const kind = droppedKindOf(state, { listed, release });
+      if (!kind) return [];
       const block = ledger.blockOf(objects.blocks.row[first]);
       return [{ block, kind, type, ...(release && { release }), bytes: bytes[first], blockCount: counts[first] }];
     });
@@ -65,6 +85,13 @@ export function findDropped(isCandidate: (block: Block) => boolean, onUnknown?: 
   const suspects = findSuspects(select(traceOf([realm]))).filter(({ kind }) => kind !== 'growing');
   const accused = new Set(suspects.flatMap(({ sites }) => sites.map(({ id }) => id)));
   return dropped
-    .filter(({ block }) => accused.has(block.site))
+    .filter(({ block, kind }) => kind === 'listed' || accused.has(block.site))
     .map((each) => ({ ...each, type: typeName(realm, each.block.stack, each.type) ?? '' }));
+}
+
+/** The innermost Wasm frames, which are the same whichever test calls. */
+function wasmPathOf({ frame, parent, frames }: StackTable, stack: StackId): string {
+  const path: number[] = [];
+  for (let at = stack; at !== NO_STACK && frames[frame[at]].wasm; at = parent[at]) path.push(frame[at]);
+  return path.join();
 }

@@ -190,6 +190,7 @@ const ObjectGroupSchema = v.object({
   state: v.picklist(OBJECT_STATES),
   type: text,
   wrapped: v.boolean(),
+  listed: v.optional(v.boolean()),
   release: v.optional(text),
   holder: v.optional(text),
   holderType: v.optional(text),

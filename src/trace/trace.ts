@@ -374,6 +374,8 @@ export interface ObjectGroup {
   type: string;
   /** Whether they were seen to have a JavaScript wrapper. */
   wrapped: boolean;
+  /** Only another wrapper's table of addresses has them, as a sql.js database has its statements. */
+  listed?: boolean;
   /** The method that frees one. */
   release?: string;
   /** The path to what holds them, such as `app.history`, and the class of that. */

@@ -18,6 +18,7 @@ describe.each(Object.entries(expected))('--fail-on with %s', (name, { caller }) 
   test('passes the fix', async () => {
     const { code, stderr } = await runCase(name, 'fixed', '100');
     expect(stderr).toMatch(/^\nNo (suspect|leak)/);
+    expect(stderr).not.toContain('pool');
     expect(code).toBe(0);
   });
 });
@@ -31,6 +32,12 @@ test('a double free fails, with its three places', async () => {
 test('a pass on work that was not repeated says how little it means', async () => {
   const { code, stderr } = await runCase('sqljs-double-free', 'fixed', '1');
   expect(stderr).toContain('no work was repeated enough');
+  expect(code).toBe(0);
+});
+
+test("a pass on a few rounds says that a library's pool may hide them", async () => {
+  const { code, stderr } = await runCase('sqljs-statement', 'leaky', '10');
+  expect(stderr).toContain("Check passed. That does not cover objects in a library's own pool");
   expect(code).toBe(0);
 });
 

@@ -29,7 +29,10 @@ const PAGE = `<script type="module">
   const inWorker = (name) => new Promise((resolve) => { (window.worker = new Worker('worker.js?' + name, { type: 'module' })).onmessage = () => resolve(); });
   Object.assign(window, actions, { inWorker, ready: true });
 </script>`;
-const WORKER = "import { actions } from './app.js'; actions[location.search.slice(1)](); postMessage(0);";
+// It waits, because on a loaded machine a worker may start before the tracer.
+const WORKER = `while (!globalThis.WasmMemory) await new Promise((resolve) => setTimeout(resolve, 10));
+(await import('./app.js')).actions[location.search.slice(1)]();
+postMessage(0);`;
 
 let server: Server;
 beforeAll(async () => {

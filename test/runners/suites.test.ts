@@ -141,10 +141,12 @@ describe('under node:test', () => {
       test('none so far', () => equal(snapshots, 0));
       test('fills', () => { for (let i = 0; i < 50; i++) db.run('insert into notes values (?)', ['note'.repeat(99)]); });
       test('drops', () => void new Tiktoken('YQ== 0', {}, 'a'));
+      test('prepares', () => { for (let i = 0; i < 40; i++) db.prepare('select 1').step(); });
       test('some now', () => equal(snapshots > 0, true));`;
     const { failures } = await run(source);
+    const prepares = expect.stringMatching(/Likely leak: .* dropped at least \d+ db\.prepare.*call \.free/);
     const drops = expect.stringMatching(/Left to finalizers: .* dropped 1 Tiktoken.*call \.free/);
-    expect(failures).toEqual({ tidy: '', 'none so far': '', fills: '', drops, 'some now': '' });
+    expect(failures).toEqual({ tidy: '', 'none so far': '', fills: '', drops, prepares, 'some now': '' });
   });
 
   it('known leaks are accepted, and what is dropped after its test fails the file', async () => {

@@ -14,3 +14,6 @@ export interface AgentOptions {
   /** Set in a worker. */
   workerAddress?: string;
 }
+
+/** Playwright lets a new worker start without waiting for us, and on a busy machine it may get ahead. */
+export const LATE_NOTE = 'This worker started before the tracer. A module that it loaded at once is not traced.';

@@ -5,7 +5,7 @@ import type { Command } from '../../trace/messages.ts';
 import { connect, isConnected } from '../../tracer/connection/connect.ts';
 import { streamFromWorker } from '../../tracer/connection/connect-worker.ts';
 import { installTracer } from '../../tracer/install.ts';
-import { AGENT_ENTRY, type AgentEntry, type AgentOptions } from './agent-names.ts';
+import { AGENT_ENTRY, type AgentEntry, type AgentOptions, LATE_NOTE } from './agent-names.ts';
 
 // The argument of the function that the fixture wraps this file in.
 declare const agentOptions: AgentOptions;
@@ -13,6 +13,8 @@ declare const agentOptions: AgentOptions;
 function start({ settings, binding, workerAddress }: AgentOptions): void {
   const tracer = installTracer(settings);
   if (isConnected(tracer)) return;
+  // A worker that is still waiting to start has no timers.
+  if (workerAddress && 'setInterval' in globalThis) tracer.ledger.note(LATE_NOTE);
   provideBrowserScan(tracer);
   const { id } = tracer.ledger.info;
   const call: (text: string) => Promise<Command | undefined> | undefined = Reflect.get(globalThis, binding);

@@ -2,12 +2,14 @@ import { writeFile } from 'node:fs/promises';
 import type { Fixtures, PlaywrightTestArgs, TestInfo } from '@playwright/test';
 import { plural } from '../../analysis/format.ts';
 import { select } from '../../analysis/select.ts';
+import { countOf, objectsBySite } from '../../analysis/site-objects.ts';
 import { findSuspects } from '../../analysis/suspects.ts';
 import type { Realm } from '../../trace/trace.ts';
 import { serializeTrace, traceOf } from '../../trace/write-trace.ts';
+import { droppedKindOf } from '../objects.ts';
 import { isIgnoredTest, isReportOnly, requireOptions, type SuiteOptions } from '../suite/options.ts';
 import { unseenModules } from '../suite/unseen-modules.ts';
-import { type Found, finalizedObjects, verdictOn } from '../suite/verdict.ts';
+import { type Found, verdictOn } from '../suite/verdict.ts';
 import { PageRecorder } from './page-recorder.ts';
 
 export interface WasmMemoryFixtures {
@@ -80,7 +82,10 @@ async function judge(recorder: PageRecorder, options: SuiteOptions, info: TestIn
   const path = info.outputPath('wasm-memory-trace.json');
   await writeFile(path, serializeTrace(traceOf(realms)));
   info.attachments.push({ name: 'wasm-memory-trace', path, contentType: 'application/json' });
-  const verdict = verdictOn(realms.map(foundIn), options);
+  const verdict = verdictOn(
+    realms.map((realm) => foundIn(realm, hasPassed(info))),
+    options,
+  );
   if (!verdict) return;
   // Playwright would print the frames twice.
   if (!isReportOnly(options)) throw Object.assign(new Error(verdict), { stack: '' });
@@ -95,21 +100,20 @@ function unproved({ name, totals, scan }: Realm): string[] {
   return count > 0 ? [`Wasm Memory could not tell whether ${name} still holds ${plural(count, 'object')}.`] : [];
 }
 
-function foundIn(realm: Realm): Found {
+function foundIn(realm: Realm, countsLeaks: boolean): Found {
+  const { violations } = realm;
+  if (!countsLeaks || !realm.scan) return { realm, dropped: [], violations };
+  const selection = select(traceOf([realm]));
   // The rules that keep a library's own start-up out of a report apply here too.
-  const suspects = findSuspects(select(traceOf([realm]))).filter(({ kind }) => kind === 'lost' || kind === 'finalizer');
+  const suspects = findSuspects(selection).filter(({ kind }) => kind === 'lost' || kind === 'finalizer');
   const accused = new Set(suspects.flatMap(({ sites }) => sites.map(({ id }) => id)));
-  const dropped = (realm.scan?.groups ?? []).flatMap(({ state, site, type, release, count, parts }) => {
-    if ((state !== 'lost' && state !== 'finalizer') || !accused.has(site)) return [];
-    const { stack, label } = realm.sites[site];
-    return { kind: state, type, release, stack, label, count, bytes: parts.bytes.reduce((sum, part) => sum + part, 0) };
+  const groups = selection.realms.flatMap((part) => [...objectsBySite(part).values()].flat());
+  const dropped = groups.flatMap((objects) => {
+    const { state, row, type, release, finalizedCount } = objects;
+    const kind = droppedKindOf(state, objects);
+    if (!kind || (kind !== 'listed' && !accused.has(row.id))) return [];
+    const bytes = finalizedCount > 0 ? row.finalizedBytes : objects.bytes;
+    return { kind, type, release, stack: row.site.stack, label: row.site.label, count: countOf([objects]), bytes };
   });
-  const finalized = realm.sites.flatMap(({ stack, label, finalizedCount: count, finalizedBytes: bytes }, site) =>
-    count > 0 ? { site, stack, label, count, bytes } : [],
-  );
-  return {
-    realm,
-    dropped: [...dropped, ...finalizedObjects(finalized, realm.wrappers ?? [])],
-    violations: realm.violations,
-  };
+  return { realm, dropped, violations };
 }

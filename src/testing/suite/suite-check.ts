@@ -1,17 +1,19 @@
 import type { Ledger } from '../../heap/ledger.ts';
 import type { Block } from '../../heap/observer.ts';
 import { canTakeSnapshot } from '../../node/scan-process.ts';
+import type { Wrappers } from '../../trace/trace.ts';
 import { collectGarbage } from '../../tracer/wrappers/collect-garbage.ts';
 import { catchUp, findUnseenWrites } from '../current-ledger.ts';
 import { findDropped } from '../dropped.ts';
 import { nextTask } from '../finalizers.ts';
 import { runningChecks } from '../mute.ts';
+import type { Share } from '../recorder.ts';
 import { ownRealm } from '../stacks.ts';
 import { askForContentChecks } from '../violations.ts';
 import { isIgnoredTest, isReportOnly, type SuiteOptions } from './options.ts';
 import { TestRun, TestTracker } from './test-tracker.ts';
 import { unseenModules } from './unseen-modules.ts';
-import { errorOf, type Found, finalizedObjects, verdictOn } from './verdict.ts';
+import { type DroppedObjects, type Found, verdictOn } from './verdict.ts';
 
 const UNSURE =
   'Wasm Memory could not tell whether some objects are still held, and let them pass. ' +
@@ -157,4 +159,17 @@ export class SuiteCheck {
     console.warn(`${heading}: ${verdict}`);
     return undefined;
   }
+}
+
+/** They count as they would have without a collection. A block with no wrapper is part of some object, and not one. */
+function finalizedObjects(shares: Share[], wrappers: Wrappers[]): DroppedObjects[] {
+  return shares.flatMap(({ site, ...share }) => {
+    const { type, release } = wrappers.find((group) => group.site === site && group.finalizer) ?? {};
+    return type === undefined ? [] : { ...share, kind: 'finalizer' as const, type, release };
+  });
+}
+
+/** Its stack has the lines of the findings, and none of the hook that threw it. */
+function errorOf(message: string): Error {
+  return Object.assign(new Error(message), { stack: `Error: ${message}` });
 }

@@ -2,16 +2,16 @@
 
 import { formatBytes, printable } from '../../analysis/format.ts';
 import type { StackTables } from '../../symbols/survey.ts';
-import type { Violation, Wrappers } from '../../trace/trace.ts';
+import type { Violation } from '../../trace/trace.ts';
+import type { DroppedKind } from '../objects.ts';
 import { countedObjects, lineOf, type Objects, typeOf } from '../objects.ts';
 import { siteFilter } from '../patterns.ts';
-import type { Share } from '../recorder.ts';
 import { describeViolations, labelText, listed, report, violationSummary } from '../report.ts';
 import { briefStack, siteStack } from '../stacks.ts';
 import type { SuiteOptions } from './options.ts';
 
 export interface DroppedObjects extends Objects {
-  kind: 'lost' | 'finalizer';
+  kind: DroppedKind;
   bytes: number;
 }
 
@@ -20,14 +20,6 @@ export interface Found {
   realm: StackTables;
   dropped: DroppedObjects[];
   violations: Violation[];
-}
-
-/** They count as they would have without a collection. A block with no wrapper is part of some object, and not one. */
-export function finalizedObjects(shares: Share[], wrappers: Wrappers[]): DroppedObjects[] {
-  return shares.flatMap(({ site, ...share }) => {
-    const { type, release } = wrappers.find((group) => group.site === site && group.finalizer) ?? {};
-    return type === undefined ? [] : { ...share, kind: 'finalizer' as const, type, release };
-  });
 }
 
 /** The report. Undefined if there is nothing, or nothing that the options do not accept. */
@@ -41,11 +33,6 @@ export function verdictOn(found: Found[], options: SuiteOptions, closing: string
     ...listed(leaks, 'line', describeLeak),
     ...closing,
   ]);
-}
-
-/** Its stack has the lines of the findings, and none of the hook that threw it. */
-export function errorOf(message: string): Error {
-  return Object.assign(new Error(message), { stack: `Error: ${message}` });
 }
 
 interface Leak extends DroppedObjects {
@@ -77,9 +64,10 @@ function describeLeak(leak: Leak): string {
   const what = `${countedObjects([leak])}, ${formatBytes(bytes)}${labelText(label)}`;
   const them = count === 1 ? 'it' : 'them';
   const remedy = release ? `; call .${printable(release)}()` : '';
-  const sentence =
-    kind === 'lost'
-      ? `Leak: ${line} lost ${what}. Nothing refers to ${them}${remedy}.`
-      : `Left to finalizers: ${line} dropped ${what}. Only the garbage collector frees ${them}${remedy}.`;
+  const sentence = {
+    lost: `Leak: ${line} lost ${what}. Nothing refers to ${them}${remedy}.`,
+    listed: `Likely leak: ${line} dropped at least ${what}. Only the library's own table has ${them}${remedy}.`,
+    finalizer: `Left to finalizers: ${line} dropped ${what}. Only the garbage collector frees ${them}${remedy}.`,
+  }[kind];
   return `${sentence}\n${briefStack(stack, realm)}`;
 }
