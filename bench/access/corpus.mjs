@@ -1,4 +1,4 @@
-// Runs the corpus with and without --check-access, and fails on different output or on any violation.
+// Runs the corpus with and without --check-access, and fails on different output or on a violation that is no known bug.
 // Usage: node corpus.mjs [PACKAGE… | SCRIPT.mjs…], after `npm run build` here and `npm ci` in ../corpus.
 import { spawnSync } from 'node:child_process';
 import { mkdtempSync, readFileSync, rmSync } from 'node:fs';
@@ -9,6 +9,12 @@ import { workloads } from '../corpus/workloads.mjs';
 
 const COMMAND = fileURLToPath(new URL('../../dist/cli/main.js', import.meta.url));
 const WORKLOAD = fileURLToPath(new URL('../corpus/run-workload.mjs', import.meta.url));
+/** Mistakes of the packages' own, which docs/access-checks.md explains. */
+const REAL_BUGS = {
+  onigasm: 'heap-overflow',
+  'opus-decoder': 'heap-overflow',
+  '@herb-tools/node-wasm': 'use-after-free',
+};
 const folder = mkdtempSync(join(tmpdir(), 'wasm-memory-'));
 const traceFile = join(folder, 'trace.json');
 
@@ -26,8 +32,10 @@ function check(name) {
   const checked = node([COMMAND, 'run', '--check-access', '--out', traceFile, ...args]);
   const { realms } = JSON.parse(readFileSync(traceFile, 'utf8'));
   const kinds = new Set(realms.flatMap(({ violations }) => violations.map(({ kind }) => kind)));
+  const isMissed = name in REAL_BUGS && !kinds.delete(REAL_BUGS[name]);
   const problems = [
     checked.status !== 0 && 'it fails',
+    isMissed && 'its known bug is not found',
     checked.stdout !== plain.stdout && 'different output',
     ...kinds,
   ];

@@ -1,6 +1,7 @@
 import type { VNode } from 'preact';
+import { useMemo } from 'preact/hooks';
 import { formatBytes, formatCount, formatDuration } from '../../src/analysis/format.ts';
-import { describeViolation, type ViolationRow } from '../../src/analysis/violations.ts';
+import { describeViolation, mergeAccesses, type ViolationRow } from '../../src/analysis/violations.ts';
 import { NO_STACK, type ViolationKind } from '../../src/trace/trace.ts';
 import { type Column, numberColumn, type Row } from '../grid/rows.ts';
 import { TreeGrid } from '../grid/tree-grid.tsx';
@@ -34,7 +35,8 @@ const COLUMNS: Column<ViolationRow>[] = [
 
 export function ViolationsView(): VNode {
   const store = useStore();
-  const violations = store.violations.value;
+  const all = store.violations.value;
+  const violations = useMemo(() => mergeAccesses(all), [all]);
   if (violations.length > 0) {
     return (
       <TreeGrid

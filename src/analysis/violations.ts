@@ -38,7 +38,7 @@ export function mergeAccesses(rows: ViolationRow[]): ViolationRow[] {
   const merged = new Map<string, ViolationRow>();
   for (const row of rows) {
     const { access, kind, label, count, allocStack, freeStack } = row.violation;
-    const places = [row, titleOf(row.realm, allocStack), titleOf(row.realm, freeStack)];
+    const places = access ? [row, titleOf(row.realm, allocStack), titleOf(row.realm, freeStack)] : [];
     const lines = places.map(({ title, location }) => [title, location?.file, location?.line]);
     const key = access ? JSON.stringify([kind, label, lines]) : row.key;
     const other = merged.get(key);

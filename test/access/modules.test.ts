@@ -173,6 +173,34 @@ test('a C++ object is named by the type info that its vtable leads to', () => {
   expect(message).toBe('Wasm code read 1 byte, 4 bytes into a geo::Shape that was freed.');
 });
 
+describe('a frame that does not fit on the shadow stack goes elsewhere, and the data below is unharmed:', () => {
+  const FILL_FRAME = `(func (export "work") (param $size i32) (local $before i32)
+    (global.set $sp (i32.sub (local.tee $before (global.get $sp)) (local.get $size)))
+    (memory.fill (global.get $sp) (i32.const 1) (local.get $size))
+    (global.set $sp (local.get $before)))`;
+  const overflow = (heap) => {
+    expect(kindsOf(() => heap.work(512))).toEqual([]);
+    expect(kindsOf(() => heap.work(528))).toEqual(['stack-overflow']);
+    expect(heap.peek(511)).toBe(0);
+    expect(kindsOf(() => heap.work(512))).toEqual([]);
+  };
+
+  test('where the file says where the stack lies', () => {
+    const globals = '(global $sp (export "__stack_pointer") (mut i32) (i32.const 1024))';
+    overflow(start(heapWith(`${globals} (data (i32.const 511) "\\00") ${FILL_FRAME}`)));
+  });
+
+  test('where the loader does', () => {
+    const imports = `(import "env" "__memory_base" (global i32))
+      (import "env" "__stack_pointer" (global $sp (mut i32))) (memory 64 64)`;
+    const dataSize = 100;
+    const dylink = [0, 15, 8, ...Buffer.from('dylink.0'), 1, 4, dataSize, 0, 0, 0];
+    const __stack_pointer = new WebAssembly.Global({ value: 'i32', mutable: true }, 1024);
+    const bytes = Uint8Array.of(...heapWith(FILL_FRAME, imports), ...dylink);
+    overflow(start(bytes, { env: { __memory_base: 512 - dataSize, __stack_pointer } }));
+  });
+});
+
 test('a mistake in a loop is one violation with its count', () => {
   const heap = start(heapWith());
   const block = heap.malloc(8);

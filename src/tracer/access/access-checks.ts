@@ -1,7 +1,7 @@
 import type { Address, Bytes, HeapId } from '../../trace/trace.ts';
 import { addAccessChecks } from '../../wasm/access/add-access-checks.ts';
 import { ACCESS_HOOK_NAMES, AccessExport, accessBridgeBytes } from '../../wasm/access/protocol.ts';
-import type { GuardedHeap } from '../../wasm/rewrite/manifest.ts';
+import { type GuardedHeap, HiddenExport, type StackBounds } from '../../wasm/rewrite/manifest.ts';
 import { ACCESS_CHECKS, type AccessChecks, type AccessHost, type CheckedInstance } from '../access-plug.ts';
 import type { NativeApi } from '../modules/native.ts';
 import { accessHooks } from './access-hooks.ts';
@@ -67,7 +67,8 @@ class RealmChecks implements AccessChecks {
     if (typeof connect !== 'function') return;
     const heap = facts.heap && this.guardHeap(instance, facts.heap, reporter);
     const setLimit = exports[AccessExport.setStackLimit] as (low: number) => void;
-    const stack = facts.stack && new StackGuard(facts.stack, setLimit, (size) => heap?.allocate(size) ?? 0, reporter);
+    const bounds = facts.stack ?? relocatedStack(exports, reporter);
+    const stack = bounds && new StackGuard(bounds, setLimit, (size) => heap?.allocate(size) ?? 0, reporter);
     const hooks = accessHooks(facts.heap?.overhead ?? 0, heap, stack, reporter);
     const bridged = native.exportsOfInstance(new native.Instance(this.compile(native), { hooks }));
     connect(...ACCESS_HOOK_NAMES.slice(0, connect.length).map((name) => bridged[name]));
@@ -90,4 +91,13 @@ class RealmChecks implements AccessChecks {
     this.guardedHeaps.add(reporter.heap.id);
     return guard;
   }
+}
+
+/** Between the data and where the pointer stands, since nothing has run yet. */
+function relocatedStack(exports: WebAssembly.Exports, reporter: Reporter): StackBounds | undefined {
+  const readers = [exports[AccessExport.dataEnd], exports[HiddenExport.stackPointer]];
+  if (!readers.every((read) => typeof read === 'function')) return undefined;
+  const [low, high] = readers.map((read) => read() >>> 0);
+  if (low >= high) reporter.gap('its stack is not checked, since it does not lie above its data');
+  return low < high ? { low, high } : undefined;
 }

@@ -39,7 +39,8 @@ export class HeapGuard {
   private readonly inspector: Inspector;
   private isStopped = false;
   private counterAt: Address = 0;
-  private counter = 0;
+  /** It starts far from any likely address, so that a scan does not take it for a pointer. */
+  private counter = 0xc0000000 | 0;
   private credit = LARGE_BLOCK_CREDIT;
   /** The realloc under way: the block that we move ourselves, or the one that we left to the allocator. */
   private moving = NO_ROW;

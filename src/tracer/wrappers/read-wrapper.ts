@@ -26,6 +26,7 @@ export function classOf(wrapper: object): WrapperClass {
   let known = classes.get(prototype);
   if (!known) {
     known = describe(prototype);
+    if (known.release === 'delete') known.type ||= registeredName(wrapper, own(prototype, 'constructor'), 3) ?? '';
     classes.set(prototype, known);
   }
   return known;
@@ -40,6 +41,17 @@ export function numbersIn(value: unknown, depth: number, found: number[] = []): 
     if (names.length <= MOST_FIELDS) for (const name of names) numbersIn(own(value, name), depth - 1, found);
   }
   return found;
+}
+
+/** Some builds of embind leave a class nameless. A handle leads to its record, its pointer type and its registration. */
+function registeredName(value: unknown, maker: unknown, depth: number): string | undefined {
+  if (!maker || !isSmallObject(value)) return undefined;
+  if (depth === 0) {
+    const name = own(value, 'name');
+    return own(value, 'constructor') === maker && typeof name === 'string' ? name : undefined;
+  }
+  const names = getOwnPropertyNames(value).slice(0, MOST_FIELDS);
+  return names.map((name) => registeredName(own(value, name), maker, depth - 1)).find(Boolean);
 }
 
 function isSmallObject(value: unknown): value is object {

@@ -1,7 +1,7 @@
 import type { Allocator, Probe } from '../allocator.ts';
 import { UnreadableError } from '../byte-reader.ts';
 import { findStackPointer } from '../find-stack-pointer.ts';
-import { Op } from '../opcodes.ts';
+import { External, Op, Type } from '../opcodes.ts';
 import type { WasmModule } from '../read-module.ts';
 import type { AccessPass } from '../rewrite/access-pass.ts';
 import { i32Const, ifThen } from '../rewrite/assembler.ts';
@@ -14,8 +14,9 @@ import { addStackLimit, FunctionChecks, type SharedCode } from './check-code.ts'
 import { findSites, type SiteVisitor } from './find-sites.ts';
 import { EntryGuards } from './guard-entries.ts';
 import { type HeapPlan, planHeap } from './heap-plan.ts';
+import { AccessExport } from './protocol.ts';
 import { addRangeCheck } from './range-check.ts';
-import { StackSurvey } from './stack-bounds.ts';
+import { relocatedDataEnd, StackSurvey } from './stack-bounds.ts';
 
 /** Checks make a function up to five times as long, and engines refuse one of more than 7.6 MB. */
 const LONGEST_FUNCTION = 1_200_000;
@@ -23,7 +24,7 @@ const MOST_PAGES = 2 ** 16;
 
 /** What the pass over all functions has learnt. */
 interface Survey {
-  /** Null if there is a stack, but we do not know its bounds. */
+  /** Null if there is a stack whose bounds cannot be known, even at run time. */
   stack: StackBounds | undefined | null;
   skipped: number;
   growsMemory: boolean;
@@ -78,8 +79,14 @@ function checkFunctions(edit: ModuleEdit, allocator: Allocator, hooks: AccessHoo
   const stackPointer = name === 'AssemblyScript' ? undefined : findStackPointer(module);
   const high = module.globals[stackPointer ?? -1]?.initial ?? 0;
   const stack = high > 0 ? new StackSurvey(module, high) : undefined;
+  const dataEnd = stackPointer !== undefined && !stack ? relocatedDataEnd(module) : undefined;
+  if (dataEnd) edit.addExport(AccessExport.dataEnd, External.function, edit.addFunction([], [Type.i32], dataEnd));
   const checkRange = plan ? addRangeCheck(edit, hooks, plan.redZones !== 'full') : [];
-  const shared: SharedCode = { hooks, checkRange, stack: stack && addStackLimit(edit, stackPointer ?? 0) };
+  const shared: SharedCode = {
+    hooks,
+    checkRange,
+    stack: stack || dataEnd ? addStackLimit(edit, stackPointer ?? 0) : undefined,
+  };
   const [wrapped, merged] = [entries, probes].map((places) => new Set(places.map((place) => place.functionIndex)));
   let [skipped, growsMemory] = [0, false];
   module.bodies.forEach(({ start, end }, i) => {
@@ -110,7 +117,11 @@ function checkFunctions(edit: ModuleEdit, allocator: Allocator, hooks: AccessHoo
       skipped++;
     }
   });
-  return { stack: stackPointer === undefined ? undefined : (stack?.bounds(isSnapshot) ?? null), skipped, growsMemory };
+  return {
+    stack: stackPointer === undefined || dataEnd ? undefined : (stack?.bounds(isSnapshot) ?? null),
+    skipped,
+    growsMemory,
+  };
 }
 
 /** Inlined allocator code cannot be steered, only followed. */

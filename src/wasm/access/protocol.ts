@@ -46,6 +46,8 @@ export const AccessExport = {
   allocate: `${OWN_NAME}:allocate`,
   /** With an entry's number after it: `(address, statedSize, other)`, which the ledger does not hear of. */
   release: `${OWN_NAME}:release-`,
+  /** Only in position-independent code: `() => address`, below which its stack must not sink. */
+  dataEnd: `${OWN_NAME}:data-end`,
   setStackLimit: `${OWN_NAME}:set-stack-limit`,
 } as const;
 

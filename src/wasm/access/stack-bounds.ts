@@ -1,6 +1,7 @@
-import { External } from '../opcodes.ts';
+import { External, Op } from '../opcodes.ts';
 import { activeSegments } from '../read-data.ts';
-import type { WasmModule } from '../read-module.ts';
+import { customSection, type WasmModule } from '../read-module.ts';
+import { type Code, globalGet, i32Const } from '../rewrite/assembler.ts';
 import type { StackBounds } from '../rewrite/manifest.ts';
 
 /** Most stacks have a round size. If the room is within `slack` above one, the rest is the last variable's. */
@@ -8,6 +9,8 @@ const ROUND_SIZES = [
   { step: 65_536, slack: 2048 },
   { step: 4096, slack: 256 },
 ];
+/** The subsection of `dylink.0` that comes first. */
+const MEMORY_INFO = 1;
 const LIMIT_EXPORTS = ['__stack_low', '__data_end'];
 
 /**
@@ -44,7 +47,19 @@ export class StackSurvey {
     if (stated !== undefined) return { low: stated, high };
     if (this.balance <= 0) return { low: 0, high };
     const room = high - this.dataEnd;
-    const size = room - (room % (ROUND_SIZES.find(({ step, slack }) => room % step <= slack)?.step ?? 16));
+    const size =
+      room - (room % (ROUND_SIZES.find(({ step, slack }) => room >= step && room % step <= slack)?.step ?? 16));
     return size > 0 ? { low: high - size, high } : undefined;
   }
+}
+
+/**
+ * Position-independent code is told at run time where its data and its stack lie. Returns the code that pushes the end of
+ * its data, from the size that it states for its loader.
+ */
+export function relocatedDataEnd(module: WasmModule): Code | undefined {
+  const base = module.imports.find(({ kind, name }) => kind === External.global && name === '__memory_base');
+  const section = customSection(module, 'dylink.0');
+  if (!base || !section || section.byte() !== MEMORY_INFO) return undefined;
+  return [globalGet(base.index), i32Const(section.sized().unsigned()), Op.i32Add];
 }
