@@ -82,6 +82,7 @@ export class RealmFeed {
   recover(): void {
     if (this.muted) return;
     this.muted = true;
+    this.scans.abandon();
     this.host.wait(() => {
       this.muted = false;
       this.watch();

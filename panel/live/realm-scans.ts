@@ -5,7 +5,7 @@ import type { ScanProgress } from '../source.ts';
 /** How long a realm may say nothing. A heap snapshot is one silent step. */
 const PATIENCE: Milliseconds = 120_000;
 const SILENT = 'It does not answer: it may be busy, paused in the debugger, or bundle an older Wasm Memory.';
-const GONE = 'The line to it closed before it had finished.';
+const GONE = 'The line to it broke before it had finished.';
 
 type Answer = Extract<Report, { type: 'scanning' | 'scanned' }>;
 

@@ -45,7 +45,11 @@ describe('a page and its worker under a strict policy', () => {
   });
 
   test('Find leaks calls lost only what was seen to die, and runs nothing of the app', async () => {
+    await tab.panel.evaluate(`globalThis.steps = [];
+      new MutationObserver(() => steps.push(document.querySelector('[role=progressbar]')?.ariaValueText))
+        .observe(document.querySelector('.activity'), { subtree: true, childList: true, attributes: true })`);
     await findLeaks(tab);
+    expect(await tab.panel.evaluate('steps')).toContainEqual(expect.stringMatching(/^The page: \w+/));
     await rows().toContainEqual(expect.objectContaining({ title: 'Paint', state: '50 lost', count: 150 }));
     const { realms } = await exported(chrome(), tab.panel);
     expect(realms.map(({ scan }) => scan.evidence)).toEqual(['wrappers', 'wrappers']);

@@ -3,6 +3,7 @@
 import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
 import { Inbox } from '../../panel/live/inbox.ts';
+import { LiveScan } from '../../panel/live/live-scan.ts';
 import { TabFeeds } from '../../panel/live/tab-feeds.ts';
 import { BatchStore } from '../../src/background/batch-store.ts';
 import { SendWindow, WINDOW } from '../../src/background/send-window.ts';
@@ -254,4 +255,51 @@ test('a document adopts one worker for each that it started, and none that is ol
   speak('own', 'w.js', 1010);
 
   expect(heard).toEqual(['own', 'own']);
+});
+
+describe('a scan', () => {
+  function scanning() {
+    const realm = app();
+    const requests: number[] = [];
+    const watcher = panel((command) =>
+      command.type === 'scan' ? requests.push(command.request) : realm.receive(command),
+    );
+    const scan = new LiveScan(() => watcher.feeds.all);
+    watcher.open('worker');
+    watcher.take(realm.sent);
+    const answer = (report) => watcher.take([JSON.stringify({ request: requests.at(-1), ...report })]);
+    return { watcher, scan, requests, answer };
+  }
+
+  test('shows its progress, is asked for once however often it is pressed, and is waited for while it speaks', async () => {
+    const { watcher, scan, requests, answer } = scanning();
+    const runs = [scan.run(), scan.run()];
+    answer({ type: 'scanning', step: 'Following pointers', fraction: 0.5 });
+    answer({ type: 'scanned', request: 1, error: "Another panel's scan failed." });
+    watcher.runTimers();
+    expect(scan.progress.value).toEqual({ step: 'Following pointers', fraction: 0.5 });
+
+    answer({ type: 'scanned' });
+    await Promise.all(runs);
+    expect([requests.length, scan.progress.value]).toEqual([1, undefined]);
+  });
+
+  test.each([
+    ['It does not answer', ({ watcher }) => watcher.runTimers()],
+    ['The line to it broke', ({ watcher }) => watcher.open('worker', false)],
+    ['The line to it broke', ({ answer }) => answer({ type: 'scanning', step: 'Too far', fraction: 7 })],
+    ['No room.', ({ answer }) => answer({ type: 'scanned', error: 'No room.' })],
+  ])('that fails names the realm and says: %s', async (reason, fail) => {
+    const state = scanning();
+    const run = state.scan.run();
+    fail(state);
+    await expect(run).rejects.toThrow(`app.js was not scanned. ${reason}`);
+    expect(state.scan.progress.value).toBeUndefined();
+  });
+
+  test('of realms that have ended is refused', async () => {
+    const { watcher, scan } = scanning();
+    watcher.open('worker', false);
+    await expect(scan.run()).rejects.toThrow('nothing to scan');
+  });
 });
