@@ -20,6 +20,9 @@ const FOR_NEWCOMERS: Milliseconds = 200;
 /** Why a stack is wanted, and what part of the reserve must be left for better reasons. */
 export const Want = { firstLook: 0, hunt: 1 / 6, root: 2 / 6, due: 3 / 6, detail: 4 / 6, never: 1 } as const;
 
+/** A stack for one of the lesser reasons is charged this many times over, so that those get a smaller share. */
+const SURCHARGE = 2.5;
+
 /** The time that `auto` mode may spend on real stacks, in one realm. */
 export class StackBudget implements StackMeter {
   /** Firefox's stacks are text, which costs more to make and to read. */
@@ -29,6 +32,7 @@ export class StackBudget implements StackMeter {
   private reserve: Milliseconds = RESERVE.most;
   private forNewcomers = FOR_NEWCOMERS;
   private payer: 'spare' | 'forNewcomers' | 'reserve' = 'spare';
+  private rate = 1;
   private time: Milliseconds = 0;
   private began: Milliseconds = 0;
 
@@ -49,6 +53,7 @@ export class StackBudget implements StackMeter {
   allows(want: number, isNewcomer = false): boolean {
     if (this.spare > 0) this.payer = 'spare';
     else this.payer = isNewcomer && this.forNewcomers > 0 ? 'forNewcomers' : 'reserve';
+    this.rate = this.payer === 'reserve' && want >= Want.due ? SURCHARGE : 1;
     return this.payer !== 'reserve' || this.reserve > want * RESERVE.most;
   }
 
@@ -76,6 +81,6 @@ export class StackBudget implements StackMeter {
     const reckoned = this.weight * (COST.held + (wasRead ? COST.read + frames * COST.frame : 0));
     const timed = Math.min(this.clock.now() - this.began, INTERRUPTED * reckoned);
     const isFirst = this.spare > this.terms.most || this.payer === 'forNewcomers';
-    this[this.payer] -= Math.max(reckoned, isFirst ? timed / LEEWAY : timed);
+    this[this.payer] -= this.rate * Math.max(reckoned, isFirst ? timed / LEEWAY : timed);
   }
 }
