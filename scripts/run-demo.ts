@@ -29,7 +29,7 @@ export function showDemo(): Promise<void> {
 /** Plays the demo headless, then saves a trace and a picture of the real tab. */
 export function recordDemo(paths: { trace: string; screenshot: string }): Promise<void> {
   return withServer(async (url) => {
-    const browser = await launchChrome({ extension, args: ['--window-size=1500,680'] });
+    const browser = await launchChrome({ extension, args: ['--window-size=1500,760'] });
     try {
       const { page, devtools, panel } = await showPage(browser, url);
       await widen(devtools);

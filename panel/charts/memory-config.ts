@@ -126,7 +126,7 @@ export function memoryConfig(scene: () => Scene, bands: Band[]): ChartConfigurat
 function drawPeaks({ ctx, chartArea, scales }: Chart<'line'>, { series, palette }: Scene): void {
   const y = (bytes: number): number => Math.round(scales.y.getPixelForValue(bytes));
   ctx.save();
-  ctx.fillStyle = palette['chart-live'];
+  ctx.fillStyle = `${palette['chart-live']}80`;
   series.peakBytes.forEach((peak, index) => {
     const level = Math.max(series.liveBytes[index], series.liveBytes[index - 1] ?? 0);
     if (peak > level) ctx.fillRect(scales.x.getPixelForValue(series.time[index]) - 1, y(peak), 1.5, y(level) - y(peak));

@@ -100,6 +100,15 @@ export function MemoryPane(): VNode {
         >
           Linear memory <b>{figure(series.memoryBytes.at(-1))}</b>
         </button>
+        {titles.length > 0 && (
+          <div class="bands">
+            {titles.map((title, index) => (
+              <span key={index} class={`key clipped band-${index}`} title={title}>
+                {title}
+              </span>
+            ))}
+          </div>
+        )}
         <span class="hint clipped">Drag to select a time range</span>
       </div>
       <div class="chart">
@@ -116,15 +125,6 @@ export function MemoryPane(): VNode {
           onKeyDown={onKeyDown}
         />
       </div>
-      {titles.length > 0 && (
-        <div class="chart-head bands">
-          {titles.map((title, index) => (
-            <span key={index} class={`key clipped band-${index}`} title={title}>
-              {title}
-            </span>
-          ))}
-        </div>
-      )}
     </section>
   );
 }
