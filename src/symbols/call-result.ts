@@ -6,7 +6,7 @@ const LOOK_BEHIND = 200;
 const LOOK_AHEAD = 2000;
 /** `await kit.getCanvas().` before the name that is called. */
 const RECEIVER = /(?:await\s+)?(?:[\w$#]+(?:\([^()]*\)|\[[^\]]*\])?[?!]?\s*\.\s*)*$/;
-const INTO_COLLECTION = String.raw`(?:\.(?:push|add|unshift|set)\([^;\n]*|\]\s*(?:\?\?|\|\|)?=[^=;\n]*)`;
+const INTO_COLLECTION = String.raw`(?:\.(?:push|add|unshift|set)\([^;\n]*|[\w$\])]\[[^;\n]*\]\s*(?:\?\?|\|\|)?=[^=;\n]*)`;
 const INTO_PROPERTY = String.raw`(?:\.[\w$#]+\s*(?:\?\?|\|\|)?=|[{,]\s*[\w$]+:)\s*`;
 const INTO_VARIABLE = /([\w$]+)\s*(?::[^=;\n]+)?=(?:[^=;\n]*(?:\?\?|\|\|))?\s*$/;
 
