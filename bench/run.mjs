@@ -18,6 +18,8 @@ const PARTS = {
   memory: async () => (await import('./overhead/costs.mjs')).measureMemory(),
   'scan-in-chrome': async () => (await importSource('bench/scan-in-chrome.ts')).measureScanInChrome(),
   panel: ({ only }) => execFileSync(process.execPath, [here('panel/run.mjs'), only], { stdio: 'inherit' }),
+  scan: async () => (await import('./overhead/scan.mjs')).measureScan(),
+  panel: () => execFileSync(process.execPath, [here('panel/run.mjs')], { stdio: 'inherit' }),
 };
 
 const { values, positionals } = parseArgs({

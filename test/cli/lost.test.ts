@@ -1,0 +1,81 @@
+import { expect, test } from 'vitest';
+import { workspace } from './workspace.ts';
+
+/** The instance is the script's own, so nothing refers to it once the last line has run. */
+const PRELUDE = `
+const heap = new WebAssembly.Instance(new WebAssembly.Module(require('node:fs').readFileSync('heap.wasm'))).exports;
+heap.malloc(3_456_792);
+function steadyWork() { for (let i = 0; i < 3000; i++) heap.free(heap.malloc(8)); }
+`;
+
+async function run(script: string, ...options: string[]) {
+  const folder = workspace({ 'app.cjs': PRELUDE + script });
+  const { code, stderr } = await folder.cli('run', ...options, 'app.cjs');
+  const report = JSON.parse((await folder.cli('report', 'wasm-memory-trace.json', '--json')).stdout);
+  const suspects = report.suspects.map(({ title, kind, objects }) => [title.function, kind, objects?.count]);
+  return { code, stderr, suspects, folder };
+}
+
+test('three lost objects fail --fail-on lost, in a worker too, though the work went on cleanly', async () => {
+  const { code, stderr, suspects } = await run(
+    `const { isMainThread, Worker } = require('node:worker_threads');
+    function forget() { heap.malloc(isMainThread ? 64 : 32); }
+    for (let i = 0; i < 3; i++) forget();
+    steadyWork();
+    if (isMainThread) new Worker(__filename).on('exit', () => heap.memory);`,
+    '--fail-on=lost',
+  );
+  expect(suspects).toEqual([
+    ['forget', 'lost', 3],
+    ['forget', 'lost', 3],
+  ]);
+  expect(stderr).toMatch(/^\nLeak: forget \(app.cjs:\d+:\d+\) lost 3 objects from heap.malloc\(\), 192 B\./);
+  expect([code, stderr]).toEqual([1, expect.stringContaining('Check failed: 2 leaks.')]);
+});
+
+test('what a finished main() held is not accused, and what it piled up is not called lost', async () => {
+  const { code, suspects } = await run(
+    `function load() { return heap.malloc(64); }
+    class Sprite { constructor() { this.pixels = heap.malloc(64); } }
+    function main() {
+      const [screen, buffer] = [load(), load()];
+      const [tiles, sprites, history] = [Array.from({ length: 50 }, load), [], []];
+      for (let i = 0; i < 50; i++) sprites.push(new Sprite());
+      steadyWork();
+      function remember() { history.push(heap.malloc(64)); }
+      for (let i = 0; i < 300; i++) remember();
+    }
+    main();`,
+    '--fail-on=lost',
+  );
+  expect([code, suspects]).toEqual([0, [['remember', 'piling-up', 300]]]);
+});
+
+test('work that allocates nothing shows that loading has stopped', async () => {
+  const { suspects } = await run(`
+    globalThis.tiles = [];
+    const start = Date.now();
+    for (let i = 0; i < 300; i++) tiles.push(heap.malloc(64));
+    for (const end = Date.now() + 700 + 2 * (Date.now() - start); Date.now() < end; );`);
+  expect(suspects).toEqual([]);
+});
+
+test('a collection just after the last line does not hide a leak, and waiting is not work', async () => {
+  const { suspects } = await run(`
+    require('node:v8').setFlagsFromString('--expose-gc');
+    process.once('beforeExit', require('node:vm').runInNewContext('() => gc()'));
+    function forget() { heap.malloc(64); }
+    function remember() { (globalThis.kept ??= []).push(heap.malloc(64)); }
+    for (let i = 0; i < 200; i++) remember();
+    setTimeout(() => { for (let i = 0; i < 40; i++) { forget(); remember(); } }, 700);`);
+  expect(suspects).toEqual([
+    ['forget', 'lost', 40],
+    ['remember', 'piling-up', 240],
+  ]);
+});
+
+test('--fail-on lost does not pass a trace that was never scanned', async () => {
+  const trace = new URL('../fixtures/frozen/trace-v1.json', import.meta.url).pathname;
+  const { code, stderr } = await workspace().cli('report', trace, '--fail-on', 'lost');
+  expect([code, stderr]).toEqual([2, expect.stringMatching(/Cannot check for lost objects: .* was not scanned/)]);
+});

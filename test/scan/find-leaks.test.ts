@@ -1,0 +1,205 @@
+import { readdirSync, readFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { pathToFileURL } from 'node:url';
+import { expect, test } from 'vitest';
+import { readTrace } from '../../src/trace/read-trace.ts';
+import { ROOT, workspace } from '../cli/workspace.ts';
+import { expectValidJson } from '../trace/json-schema.ts';
+
+/** `take` and `give` are malloc and free of a stripped C module. `link` writes a pointer into a block. */
+const PRELUDE = `
+import { readFileSync, writeFileSync } from 'node:fs';
+import { createRequire } from 'node:module';
+import { exportTrace, findLeaks } from '${pathToFileURL(join(ROOT, 'dist/lib/index.js'))}';
+const load = createRequire(${JSON.stringify(ROOT)});
+function instantiate(name = 'wasi-Oz.wasm') {
+  const anything = new Proxy({}, { get: () => new Proxy({}, { get: () => () => 0 }) });
+  return new WebAssembly.Instance(new WebAssembly.Module(readFileSync(name)), anything).exports;
+}
+const { take, give, memory } = instantiate();
+// Addresses this high are no other number's by chance.
+globalThis.ballast = take(9_876_544);
+const link = (from, to) => { new Uint32Array(memory.buffer)[from / 4 + 2] = to; };
+function times(count, work) { for (let i = 0; i < count; i++) { work(i); } }
+`;
+
+async function scan(body: string, ending = '') {
+  const script = `${PRELUDE} ${body}
+    const leaks = await findLeaks();
+    writeFileSync('wasm-memory-trace.json', JSON.stringify(exportTrace()));
+    console.log(JSON.stringify({ ...leaks, ...(await (async () => { ${ending} })()) }));`;
+  const fixtures = ['wasi-Oz.wasm', 'assemblyscript-O3.wasm'].map((name) => [
+    name,
+    readFileSync(join(ROOT, 'test/fixtures/allocators/built', name)),
+  ]);
+  const folder = workspace({ 'app.mjs': script, ...Object.fromEntries(fixtures) });
+  const { stdout, stderr } = await folder.node('--expose-gc', 'app.mjs');
+  expect(stderr).toBe('');
+  const result = JSON.parse(stdout);
+  const byTitle = Object.fromEntries(result.suspects.map((suspect) => [suspect.title.function, suspect]));
+  return { ...result, byTitle, folder };
+}
+
+const kindsOf = ({ suspects }) => Object.fromEntries(suspects.map(({ title, kind }) => [title.function, kind]));
+
+test('a pointer holds its block wherever JavaScript keeps it, and a block without one is lost', async () => {
+  const result = await scan(`
+    class Private { #pointer = take(40); free() { give(this.#pointer); } }
+    const hidden = new WeakMap();
+    const ways = {
+      property: () => ({ pointer: take(40) }),
+      privateField: () => new Private(),
+      closure() { const pointer = take(40); return () => pointer; },
+      array: () => [take(40)],
+      frozenArray: () => Object.freeze(['name', take(40)]),
+      doubles: () => [0.5, take(40)],
+      sparse: () => Object.assign([], { 5000: take(40) }),
+      mapKey: () => new Map([[take(40), true]]),
+      mapValue: () => new Map([['key', take(40)]]),
+      subclassedSet: () => new (class extends Set {})([take(40)]),
+      weakMapValue() { const key = {}; hidden.set(key, take(40)); return key; },
+      objectKey: () => ({ [take(40)]: 'a note' }),
+      text: () => ({ pointer: String(take(40)) }),
+      typedArray: () => Uint32Array.of(7, take(40)),
+      bytes() { const view = new DataView(new ArrayBuffer(8)); view.setUint32(4, take(40), true); return view; },
+      view() { const pointer = take(40); return new Uint8Array(memory.buffer, pointer, 40); },
+      pastHeader: () => ({ pointer: take(40) + 8 }),
+      promise: () => Promise.resolve(take(40)),
+      shifted: () => ({ index: take(40) >> 2 }),
+      bigInt: () => ({ pointer: BigInt(take(40)) }),
+      bound: () => give.bind(undefined, take(40)),
+      inMemory() { const [parent, child] = [take(40), take(40)]; link(parent, child); return { parent }; },
+      inContext: () => load('node:vm').runInNewContext('(pointer) => [pointer]')(take(40)),
+      async waiting() { const pointer = take(40); await globalThis.never; give(pointer); },
+    };
+    globalThis.never = new Promise(() => {});
+    globalThis.kept = [];
+    for (const way of Object.values(ways)) { const made = way(); kept.push(made); }
+    function forget() { take(40); }
+    forget();`);
+  expect(kindsOf(result)).toEqual({ forget: 'lost' });
+  expect(result.verdict).toMatch(
+    /^Leak: forget \(app.mjs:\d+:\d+\) lost 1 object from take\(\), 40 B. Nothing refers to it.$/,
+  );
+  expect(result.evidence).toBe('snapshot');
+});
+
+test('an object is what nothing else leads to, and its line answers for all that it retains', async () => {
+  const result = await scan(`
+    function pixels() { return take(5000); }
+    function view(frame) { const header = take(24); link(header, frame); }
+    times(30, () => view(pixels()));
+
+    function part() { return take(32); }
+    function ring() { const first = take(32); const [a, b] = [part(), part()]; link(first, a); link(a, b); link(b, first); }
+    times(7, ring);
+
+    function helper() { return take(48); }
+    function good() { give(helper()); }
+    function bad() { helper(); }
+    times(20, () => { good(); bad(); });
+
+    function sometimes(i) { const block = take(56); if (i % 2) give(block); }
+    function early() { sometimes(1); }
+    times(3, early);
+    times(20, (i) => { sometimes(i); });`);
+  const figures = ({ title, objects, retainedBytes, liveBytes }) => [
+    title.function,
+    objects.count,
+    retainedBytes,
+    liveBytes,
+  ];
+  expect(result.suspects.map(figures)).toEqual([
+    ['view', 30, 150_720, 150_720],
+    ['bad', 20, 960, 960],
+    ['ring', 7, 672, 672],
+    ['sometimes', 10, 560, 560],
+  ]);
+});
+
+test('kinds rank before bytes, and each names what the user needs', async () => {
+  const result = await scan(`
+    class Handle { constructor(size) { this.pointer = take(size); } free() { give(this.pointer); } }
+    class Table extends Handle {}
+    const registry = new FinalizationRegistry(give);
+    globalThis.app = { history: [], sessions: {}, cache: [], world: new Table(64), bodies: [] };
+    let [lastRow, lastBody] = [app.world.pointer, new Handle(64)];
+    const [secret, firstBody] = ['hunter' + 'two', lastBody];
+    app.first = firstBody;
+
+    function drop() { new Handle(24); }
+    function remember() { app.history.push({ tree: new Handle(400) }); }
+    function logIn(i) { app.sessions[secret + 'x'.repeat(i % 20) + 'y'.repeat(i / 20)] = new Handle(200); }
+    function leave() { const handle = new Handle(4000); registry.register(handle, handle.pointer); }
+    function insert() { const row = take(9000); link(lastRow, row); lastRow = row; }
+    function spawn() { const body = new Handle(64); link(lastBody.pointer, body.pointer); app.bodies.push((lastBody = body)); }
+    function cache() { if (app.cache.push(new Handle(800)) > 150) app.cache.shift().free(); }
+    times(200, (i) => { drop(); remember(); logIn(i); leave(); insert(); spawn(); cache(); });
+    lastRow = 0;`);
+  const { suspects, folder } = result;
+  const place = / \(app.mjs:\d+:\d+\)/;
+  // The constructor is the app's own here, so it is the callers that tell the lines apart.
+  expect(suspects.map(({ message }) => message.replace(place, ''))).toEqual([
+    'Leak: drop lost 200 Handle, 4.8 kB. Nothing refers to them; call .free().',
+    'Likely leak: remember has made 200 Handle, 80.0 kB, and `app.history` (an Array) holds them all.',
+    'Likely leak: logIn has made 200 Handle, 40.0 kB, and `app.sessions` (an Object) holds them all.',
+    'Left to finalizers: leave dropped 200 Handle, 800 kB. Only the garbage collector frees them, late or never; call .free().',
+    expect.stringMatching(/^Growing: insert added 1.8 MB to one Table. That is data, unless you expect it to stop.$/),
+    expect.stringMatching(/^Growing: spawn /),
+  ]);
+  expect(suspects[1]).toMatchObject({
+    kind: 'piling-up',
+    objects: { type: 'Handle', count: 200 },
+    holder: 'app.history',
+  });
+
+  const text = folder.read('wasm-memory-trace.json').toString();
+  expectValidJson(JSON.parse(text));
+  expect(readTrace(text).realms[0].scan).toMatchObject({ evidence: 'snapshot', atExit: false });
+  expect(text).not.toContain('huntertwo');
+  expect(readdirSync(folder.folder).filter((name) => !/\.(wasm|[cm]js|json)$/.test(name))).toEqual([]);
+});
+
+test('a scan runs no getter, trap or waiting callback, and keeps nothing alive', async () => {
+  const result = await scan(
+    `let calls = 0;
+    const spy = { get: () => void calls++ };
+    class Wrapper { pointer = take(40); get free() { calls++; } static get name() { calls++; } }
+    class Counted extends Map { get size() { calls++; } forEach() { calls++; } }
+    const trap = new Proxy({}, new Proxy({}, spy));
+    globalThis.kept = [new Wrapper(), new Counted([[1, take(40)]]), trap, Object.create(trap), new Proxy([1], new Proxy({}, spy))];
+    kept.push(Object.defineProperty([take(40), 2], 1, spy), Object.defineProperty(Uint32Array.of(1), 'buffer', spy));
+    const weak = new WeakRef(kept[0]);
+    const globals = Reflect.ownKeys(globalThis).length;`,
+    `kept.length = 0;
+    await new Promise((resolve) => setTimeout(resolve));
+    gc();
+    return { calls, isAlive: weak.deref() !== undefined, newGlobals: Reflect.ownKeys(globalThis).length - globals };`,
+  );
+  expect(result).toMatchObject({ calls: 0, isAlive: false, newGlobals: 0, suspects: [] });
+});
+
+test('garbage that goes with its instance, or that a collector inside the module will free, is no leak', async () => {
+  const result = await scan(`
+    function job() { const own = instantiate(); times(3, () => { own.take(64); }); }
+    job();
+    globalThis.managed = instantiate('assemblyscript-O3.wasm');
+    times(3, () => { managed.__new(64, 1); });`);
+  expect(result.suspects).toEqual([]);
+  expect(result.verdict).toMatch(/^No suspect: .* is in 1 huge block, from /);
+});
+
+test("one embind object is found among a library's own leftovers, and a table of addresses is named by its owner", async () => {
+  const result = await scan(`
+    globalThis.kit = await load('canvaskit-wasm')();
+    const SQL = await load('sql.js')();
+    const db = new SQL.Database();
+    function paint() { new kit.Paint().getStrokeWidth(); }
+    function query() { db.prepare('select 1').step(); }
+    globalThis.query = query;
+    paint();
+    times(300, query);`);
+  expect(kindsOf(result)).toEqual({ paint: 'lost', query: 'piling-up' });
+  expect(result.byTitle.paint).toMatchObject({ objects: { type: 'Paint', count: 1 }, release: 'delete' });
+  expect(result.byTitle.query.message).toMatch(/objects from db.prepare\(\), .* `db` \(a Database\) holds them all/);
+});
