@@ -19,7 +19,6 @@ const PARTS = {
   'scan-in-chrome': async () => (await importSource('bench/scan-in-chrome.ts')).measureScanInChrome(),
   panel: ({ only }) => execFileSync(process.execPath, [here('panel/run.mjs'), only], { stdio: 'inherit' }),
   scan: async () => (await import('./overhead/scan.mjs')).measureScan(),
-  panel: () => execFileSync(process.execPath, [here('panel/run.mjs')], { stdio: 'inherit' }),
 };
 
 const { values, positionals } = parseArgs({

@@ -1,12 +1,11 @@
 // Decides what a line's objects prove. A false accusation is worse than a missed one, so doubt goes to a weaker kind.
 
-import type { CallResult, Realm, StackId } from '../trace/trace.ts';
-import { callersOf } from './blame.ts';
+import type { CallResult, Realm, Site, StackId } from '../trace/trace.ts';
 import type { Group } from './groups.ts';
 import type { SelectedSite } from './select-realm.ts';
 import { countOf, type SiteObjects } from './site-objects.ts';
 import type { SuspectKind } from './suspect.ts';
-import { framesOf, namesAppLine } from './titles.ts';
+import { callersOf, framesOf, namesAppLine } from './titles.ts';
 import { callsOf, MIN_ROUNDS } from './trend.ts';
 
 export interface Accusation {
@@ -55,7 +54,15 @@ function mayHaveBeenKept(realm: Realm, objects: SiteObjects, rises: (some: SiteO
   if (!realm.scan?.atExit) return result === 'awaited' && !wrapped;
   // A finalizer that ran shows that some were dropped along the way.
   if (row.finalizedCount > 0) return false;
+  if (runsOnManyHeaps(realm, row.site)) return true;
   return result === 'collected' || (result === 'stored' && !rises([objects]));
+}
+
+/** An app that makes an instance for each job may leave its blocks to go with it. */
+function runsOnManyHeaps({ heaps, modules, sites }: Realm, { heap, stack }: Site): boolean {
+  const { module = -1 } = heaps[heap];
+  if ((modules[module]?.instanceCount ?? 1) === 1) return false;
+  return sites.some((other) => other.stack === stack && other.heap !== heap && other.allocCount > other.freeCount);
 }
 
 /** Where an object goes once the app's functions have stopped returning it. */
@@ -64,7 +71,10 @@ function resultOf(realm: Realm, stack: StackId): CallResult | undefined {
   for (let at = frames.findIndex(({ kind }) => kind === 'app'); frames[at]; at++) {
     const { kind, frame, file, function: name } = frames[at];
     if (kind !== 'app') return !file && MAPPING_CALL.test(name) ? 'collected' : undefined;
-    if (realm.frames[frame].result !== 'returned') return realm.frames[frame].result;
+    const { result } = realm.frames[frame];
+    const isConstructor =
+      result === 'stored' && frames[at + 1] && realm.frames[frames[at + 1].frame].call?.startsWith('new ');
+    if (result !== 'returned' && !isConstructor) return result;
   }
   return undefined;
 }

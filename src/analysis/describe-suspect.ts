@@ -42,7 +42,8 @@ const SENTENCES: Record<SuspectKind, (suspect: Suspect) => string> = {
 };
 
 export function describeSuspect(suspect: Suspect): string {
-  return SENTENCES[suspect.kind ?? 'growing'](suspect);
+  const caveat = suspect.isLineGuess ? ' Their stacks were estimated: exact stacks would settle the line.' : '';
+  return SENTENCES[suspect.kind ?? 'growing'](suspect) + caveat;
 }
 
 /** `300 Mat`, or `300 objects from db.prepare()` where only the call that made them is known. */
@@ -65,8 +66,9 @@ function amount(suspect: Suspect): string {
   return `${about(isGuess)}${objects}, ${about(isGuess)}${formatBytes(suspect.retainedBytes ?? suspect.liveBytes)}`;
 }
 
-function placeOfSuspect({ location, label, sites: [{ realm, site }] }: Suspect): string {
+function placeOfSuspect({ location, label, isLineGuess, sites: [{ realm, site }] }: Suspect): string {
   if (!location) return label ?? 'the heap';
   const isTitle = location.frame === titleOf(realm, site.stack).location?.frame;
-  return (isTitle && placeOf(realm, site.stack)) || formatFrame(location, { short: true });
+  const place = (isTitle && placeOf(realm, site.stack)) || formatFrame(location, { short: true });
+  return isLineGuess ? `some line, perhaps ${place},` : place;
 }

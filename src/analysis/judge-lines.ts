@@ -1,8 +1,8 @@
 // Turns one realm's sites into lines of the user's code, each with a trend and with what its objects prove.
 
 import { type Bytes, NO_STACK, type Site, type SiteId, type Trace } from '../trace/trace.ts';
-import { type Accusation, accuse, type IsRising } from './accuse.ts';
-import { blamedCallers, callersOf } from './blame.ts';
+import type { Accusation, IsRising } from './accuse.ts';
+import { accuseLines, isGuess, type ObjectsOf } from './blame.ts';
 import { groupSitesAs } from './groups.ts';
 import { cachedGrowthReader, growthReader } from './line-growth.ts';
 import { realmRetention } from './retention.ts';
@@ -15,27 +15,17 @@ import { isCallName, typeName } from './type-name.ts';
 
 /** Less growth than this is not worth a user's time, unless a scan shows that it is lost. */
 const MIN_GROWTH: Bytes = 800;
+const NO_ACCUSATIONS = new Map<Suspect, Accusation>();
 
 export function judgeLines(trace: Trace, part: RealmSelection): Suspect[] {
   const { realm } = part;
   const [reader, objects] = [cachedGrowthReader(trace, realm), objectsBySite(part)];
-  const objectsOf = (line: Suspect): SiteObjects[] => line.sites.flatMap(({ id }) => objects.get(id) ?? []);
+  const objectsOf: ObjectsOf = (line) => line.sites.flatMap(({ id }) => objects.get(id) ?? []);
   const isRising: IsRising = (rows) => rows.length > 0 && reader.growthOf(rows).trend === 'growing';
 
-  let lines = groupSitesAs(Suspect, { realms: [part] }, 'title').filter(holdsOrLeftBlocks);
-  const accusations = new Map<Suspect, Accusation>();
-  if (objects.size > 0) {
-    lines = lines.flatMap((line) => {
-      const accusation = accuse(line, objectsOf(line), isRising);
-      const blamed = accusation ? splitByBlame(line, accusation) : [line];
-      for (const each of accusation ? blamed : []) {
-        const own = each === line ? accusation : accuse(each, objectsOf(each), isRising);
-        if (own) accusations.set(each, own);
-      }
-      return blamed;
-    });
-    lines = merged(lines, accusations);
-  }
+  const titled = groupSitesAs(Suspect, { realms: [part] }, 'title').filter(holdsOrLeftBlocks);
+  let { lines, accusations } =
+    objects.size > 0 ? accuseLines(titled, objectsOf, isRising) : { lines: titled, accusations: NO_ACCUSATIONS };
   for (const line of lines) line.judge(reader);
 
   if (accusations.size > 0) {
@@ -69,49 +59,10 @@ export function judgeLines(trace: Trace, part: RealmSelection): Suspect[] {
   return [whole, ...lines];
 }
 
-/** Takes the sites of each bad caller out of a helper's line. */
-function splitByBlame(line: Suspect, { objects }: Accusation): Suspect[] {
-  const split: Suspect[] = [];
-  let rest = line.sites;
-  for (const { row } of objects) {
-    const callers = rest.includes(row) ? blamedCallers(row, line.sites) : undefined;
-    const location = callers?.at(-1);
-    if (!callers || !location) continue;
-    const isUnder = ({ realm, site }: SelectedSite): boolean => {
-      const own = callersOf(realm, site.stack);
-      return callers.every(({ frame }, at) => frame === own[at]?.frame);
-    };
-    const key = `${line.key} ${location.frame}`;
-    split.push(new Suspect({ key, title: location.function, location, label: line.label }, rest.filter(isUnder)));
-    rest = rest.filter((other) => !isUnder(other));
-  }
-  if (split.length === 0) return [line];
-  return rest.some(holdsOrLeftBlocks) ? [...split, new Suspect(line, rest)] : split;
-}
-
-/** One bad caller may have reached a helper by several paths. */
-function merged(lines: Suspect[], accusations: Map<Suspect, Accusation>): Suspect[] {
-  const byKey = new Map<string, Suspect>();
-  for (const line of lines) {
-    const known = byKey.get(line.key);
-    const joined = known ? new Suspect(known, [...known.sites, ...line.sites]) : line;
-    byKey.set(line.key, joined);
-    if (!known) continue;
-    const [first, second] = [known, line].flatMap((part) => accusations.get(part) ?? []);
-    accusations.delete(known);
-    accusations.delete(line);
-    if (first)
-      accusations.set(joined, {
-        ...first,
-        objects: first.objects.concat(second?.kind === first.kind ? second.objects : []),
-      });
-  }
-  return [...byKey.values()];
-}
-
 /** What the objects retain moves to the line that made them, from the lines that allocated it. */
 function convict(line: Suspect, { kind, objects }: Accusation, lineOf: Map<SiteId, Suspect>): void {
   line.kind = kind;
+  line.isLineGuess = isGuess(objects);
   const { row } = name(line, objects);
   line.sites = [row, ...line.sites.filter((other) => other !== row)];
   line.retainedBytes = kind === 'finalizer' ? line.finalizedBytes : 0;
@@ -142,7 +93,8 @@ function name(line: Suspect, objects: SiteObjects[]): SiteObjects {
   const wrapped = objects.filter((some) => some.wrapped);
   const main = 2 * countOf(wrapped) >= countOf(largest(objects, ({ row }) => `${row.id}`)) ? wrapped : objects;
   const alike = largest(main, ({ type }) => type);
-  const first = alike.reduce((most, some) => (countOf([some]) > countOf([most]) ? some : most));
+  const sure = isGuess(alike) ? alike : alike.filter(({ row }) => !row.site.estimated);
+  const first = sure.reduce((most, some) => (countOf([some]) > countOf([most]) ? some : most));
   const { realm, site } = first.row;
   line.objects = { type: typeName(realm, site.stack, first.type) ?? '', count: countOf(alike) };
   line.isTypeCall = isCallName(realm, site.stack, first.type);

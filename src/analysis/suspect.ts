@@ -26,6 +26,8 @@ const STANDINGS: Record<SuspectKind | Trend, string> = {
 export class Suspect extends Group {
   /** Absent for a line that is not suspect. */
   kind?: SuspectKind;
+  /** Whether the stacks of the objects that it is accused of were all guessed, so that the line may be another. */
+  isLineGuess?: boolean;
   /** Where they are known, also for a line that is not suspect. */
   objects?: { type: string; count: number };
   /** Whether that type is only the name of the call that made them. */

@@ -46,6 +46,17 @@ export function framesOf(realm: StackTables, stack: StackId): ShownFrame[] {
     .filter((frame) => frame.kind !== 'tracer');
 }
 
+/** The app's own frames, from the title outwards. */
+export function callersOf(realm: StackTables, stack: StackId): ShownFrame[] {
+  return framesOf(realm, stack).filter(({ kind }) => kind === 'app');
+}
+
+/** The `new` of the app's own class, if the title's line puts its result into the object that is being constructed. */
+export function constructionOf(realm: StackTables, stack: StackId): string | undefined {
+  const [title, caller] = callersOf(realm, stack).map(({ frame }) => realm.frames[frame]);
+  return title?.result === 'stored' && caller?.call?.startsWith('new ') ? caller.call : undefined;
+}
+
 export function namesAppLine(realm: Realm, stack: StackId): boolean {
   return titleOf(realm, stack).location?.kind === 'app';
 }

@@ -1,31 +1,33 @@
 // Part of a library that also loads in browsers, so it asks for Node's modules only when it runs.
 
-import type { Session } from 'node:inspector';
 import { formatBytes } from '../analysis/format.ts';
 import { type PointerTest, testOf } from '../scan/blocks.ts';
 import { type HiddenNumbers, markContainers, unmarkContainers } from '../scan/containers.ts';
 import { type OnProgress, type OpenHeap, openHeaps, type Scanned } from '../scan/find-objects.ts';
 import type { HeapGraph } from '../scan/heap-graph.ts';
 import { type References, referencesIn } from '../scan/references.ts';
-import { scanRealm } from '../scan/scan-realm.ts';
+import { type ScanOptions, scanRealm } from '../scan/scan-realm.ts';
 import { SnapshotReader } from '../scan/snapshot-reader.ts';
-import type { Bytes, Milliseconds } from '../trace/trace.ts';
+import type { Bytes } from '../trace/trace.ts';
 import { describe, takeRawStack } from '../tracer/stacks/raw-stack.ts';
+import { liveObjects } from './live-objects.ts';
 
 /** The engine needs several times the heap's size to take a snapshot of it. */
 export const LARGEST_HEAP: Bytes = 500e6;
-const FOUND = Symbol.for('wasm-memory.objects');
-/** Each `vm` context costs a collection. Test runners leave old ones behind, so the newest come first. */
-const MOST_CONTEXTS = 8;
 
 /** Scans this thread with the best evidence that the runtime gives, and leaves the result in the ledger. Never throws. */
-export function scanProcess(tracer: Scanned, options: { atExit?: boolean; onProgress?: OnProgress } = {}): void {
+export function scanProcess(
+  tracer: Scanned,
+  options: Pick<ScanOptions, 'atExit' | 'quietWork' | 'onProgress'> = {},
+): void {
   try {
+    // First, since looking at a memory keeps it alive until the job ends.
+    // What an instance held when the app dropped it is no leak. At exit, the app has dropped them all.
+    if (canTakeSnapshot() && !options.atExit && tracer.ledger.totals.liveCount > 0) collectGarbage();
     reviewInstances(tracer);
-    const quietWork = quietWorkOf(tracer);
     const heaps = openHeaps(tracer);
     const references = heaps.length > 0 ? findReferences(tracer, heaps, options.onProgress) : undefined;
-    scanRealm(tracer, { ...options, references, quietWork, isInCall: isInCall() }, heaps);
+    scanRealm(tracer, { ...options, references, isInCall: isInCall() }, heaps);
   } catch (error) {
     tracer.ledger.note(`The scan for lost objects failed, so suspects rest on growth alone: ${error}`);
   }
@@ -106,59 +108,4 @@ function takeSnapshot(): HeapGraph {
   stream.read();
   if (failure) throw failure;
   return reader.finish();
-}
-
-/** A session in the same thread answers before `post` returns. */
-function liveObjects(): object[] {
-  const session = new (process.getBuiltinModule('node:inspector').Session)();
-  const contexts: number[] = [];
-  session.connect();
-  try {
-    session.on('Runtime.executionContextCreated', ({ params }) => contexts.push(params.context.id));
-    ask(session, 'Runtime.enable');
-    const [main, ...others] = contexts.sort((a, b) => a - b);
-    for (const contextId of [main, ...others.slice(-MOST_CONTEXTS)]) leaveObjectsOnGlobal(session, contextId);
-  } finally {
-    session.disconnect();
-  }
-  const { isContext } = process.getBuiltinModule('node:vm');
-  const take = (global: object): object[] => {
-    const objects = Object.getOwnPropertyDescriptor(global, FOUND)?.value ?? [];
-    Reflect.deleteProperty(global, FOUND);
-    return objects;
-  };
-  // Inside a test runner's context, that of the runner is reached through one of Node's own functions.
-  const outer = process.getBuiltinModule('node:vm').runInThisContext('globalThis');
-  const objects = take(outer).concat(take(globalThis));
-  if (contexts.length === 1) return objects;
-  return objects.concat(...objects.filter((object) => typeof object === 'object' && isContext(object)).map(take));
-}
-
-function leaveObjectsOnGlobal(session: Session, contextId: number): void {
-  const prototype = ask(session, 'Runtime.evaluate', { expression: '({}).__proto__ ?? Object.prototype', contextId });
-  const { objects } = ask(session, 'Runtime.queryObjects', { prototypeObjectId: prototype.result?.objectId });
-  const functionDeclaration = `function () { globalThis[Symbol.for('${FOUND.description}')] = this; }`;
-  ask(session, 'Runtime.callFunctionOn', { objectId: objects?.objectId, functionDeclaration });
-}
-
-type Answer = Partial<Record<'result' | 'objects', { objectId?: string }>>;
-
-function ask(session: Session, method: string, params: object = {}): Answer {
-  let [failure, answer]: [Error | null, Answer] = [null, {}];
-  session.post(method, params, (error, result) => {
-    [failure, answer] = [error, result ?? {}];
-  });
-  // A context may have been collected since it was listed.
-  if (failure && method === 'Runtime.enable') throw failure;
-  return answer;
-}
-
-/** The event loop's idle time is known only as a total, so all of it is taken to have come since. */
-function quietWorkOf({ ledger }: Scanned): Milliseconds | undefined {
-  const idle = globalThis.process?.getBuiltinModule?.('node:perf_hooks')?.performance?.nodeTiming?.idleTime;
-  const now = ledger.now();
-  ledger.settle();
-  const { points } = ledger.timeline;
-  const last = points.find((point) => point.eventCount === points.at(-1)?.eventCount);
-  return idle === undefined || !last ? undefined : Math.max(0, Math.round(now - last.time - idle));
 }

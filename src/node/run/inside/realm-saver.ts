@@ -1,6 +1,7 @@
 import * as fs from 'node:fs';
 import type { Tracer } from '../../../tracer/tracer.ts';
 import type { RanScripts } from '../../ran-scripts.ts';
+import { WorkWatch } from '../../work-watch.ts';
 import type { SavedRealm } from '../session.ts';
 import { loadPart } from './load-part.ts';
 
@@ -24,6 +25,7 @@ export interface SaveOptions {
 /** Keeps one realm in a file, from which `run` makes the trace after the process has gone. */
 export class RealmSaver {
   readonly #savedModules = new Set<number>();
+  readonly #work: WorkWatch;
   #ranScripts?: RanScripts;
   #savedFrameCount = 0;
   #savedChanges = 0;
@@ -39,6 +41,7 @@ export class RealmSaver {
     private readonly path: string,
     private readonly compiledText: (file: string) => string | undefined,
   ) {
+    this.#work = new WorkWatch(tracer);
     // Checkpoints are what is left after a crash or `kill -9`. A busy thread makes them between two events.
     tracer.ledger.onPoint(() => this.#checkpoint(BUSY_SHARE));
   }
@@ -64,11 +67,12 @@ export class RealmSaver {
   save({ final = false, scan = false }: SaveOptions): void {
     if (this.#saving) return;
     if (final) this.#finalUntil = now() + LAST_MOMENTS;
+    const quietWork = this.#work.quietWork();
     // The figures go first, since a scan takes long and may be cut short.
     this.#write(true, scan && this.hasFigures);
     if (!scan || !this.hasFigures || (final && this.#scannedChanges === this.#changes())) return;
     this.#saving = true;
-    inspection().scanProcess(this.tracer, { atExit: final });
+    inspection().scanProcess(this.tracer, { atExit: final, quietWork });
     this.#saving = false;
     if (final) this.#scannedChanges = this.#changes();
     if (final) this.#finalUntil = now() + LAST_MOMENTS;
@@ -85,7 +89,10 @@ export class RealmSaver {
   #checkpoint(share: number): void {
     const { start, duration } = this.#lastSave;
     const isDue = now() - start >= Math.max(CHECKPOINT_INTERVAL, duration / share);
-    if (isDue && !this.#saving && !this.isSaved) this.#write(false);
+    if (!isDue || this.#saving || this.isSaved) return;
+    const before = now();
+    this.#write(false);
+    this.#work.discount(now() - before);
   }
 
   #write(mayUseDebugger: boolean, mayCollect = false): void {
