@@ -3,7 +3,8 @@
 import type { Session } from 'node:inspector';
 
 /** Where each context's list waits to be fetched. */
-const FOUND = "globalThis[Symbol.for('wasm-memory.objects')]";
+const KEY = Symbol.for('wasm-memory.objects');
+const FOUND = `globalThis[Symbol.for('${KEY.description}')]`;
 /** Each `vm` context costs a collection. Test runners leave old ones behind, so only the newest are listed. */
 const MOST_CONTEXTS = 8;
 
@@ -37,7 +38,9 @@ function fetchObjects(hasOthers: boolean): object[] {
   const objects: object[] | undefined = runInThisContext(FOUND);
   if (!objects) throw new Error('the inspector listed no objects');
   const sandboxes = hasOthers ? objects.filter((object) => typeof object === 'object' && isContext(object)) : [];
-  return sandboxes.reduce<object[]>((list, sandbox) => list.concat(runInContext(FOUND, sandbox) ?? []), objects);
+  const own = Reflect.get(globalThis, KEY);
+  const lists = new Set([objects, own, ...sandboxes.map((sandbox) => runInContext(FOUND, sandbox))].filter(Boolean));
+  return lists.size > 1 ? ([] as object[]).concat(...lists) : objects;
 }
 
 type Answer = Partial<Record<'result' | 'objects', { objectId?: string }>>;

@@ -10,6 +10,8 @@ export interface HiddenNumbers {
   numbers: number[];
   /** So few of its numbers are pointers that those are probably chance. */
   isData: boolean;
+  /** They are all keys of a map, as in a library's index of its wrappers. */
+  isIndex?: boolean;
 }
 
 /** A table of records has a pointer in at least one field of this many. */
@@ -47,7 +49,7 @@ export function markContainers(objects: ArrayLike<object>, test: PointerTest): H
 
   const containers: object[] = [];
   const found: HiddenNumbers[] = [];
-  let [numbers, count]: [number[], number] = [[], 0];
+  let [numbers, count, keyCount]: [number[], number, number] = [[], 0, 0];
   const look = (value: unknown): void => {
     if (!value || (typeof value !== 'number' && typeof value !== 'bigint')) return;
     const address = asAddress(Number(value));
@@ -56,10 +58,12 @@ export function markContainers(objects: ArrayLike<object>, test: PointerTest): H
   };
   const lookAtEntry = (value: unknown, key: unknown): void => {
     look(value);
+    const before = numbers.length;
     if (key !== value) look(key);
+    keyCount += numbers.length - before;
   };
   for (const candidate of candidates) {
-    count = 0;
+    count = keyCount = 0;
     try {
       if (Array.isArray(candidate)) readArray(candidate, look);
       else if (ArrayBuffer.isView(candidate)) readView(candidate, memories, look);
@@ -69,7 +73,7 @@ export function markContainers(objects: ArrayLike<object>, test: PointerTest): H
     }
     if (numbers.length === 0) continue;
     containers.push(candidate);
-    found.push({ numbers, isData: numbers.length * MOST_FIELDS < count });
+    found.push({ numbers, isData: numbers.length * MOST_FIELDS < count, isIndex: keyCount === numbers.length });
     numbers = [];
   }
   Object.defineProperty(globalThis, Symbol.for(CONTAINERS), { value: containers, configurable: true });

@@ -23,7 +23,7 @@ const GRIPS: Record<Referrer['via'], number> = {
   table: Grip.dropped,
   finalizer: Grip.pending,
   owner: Grip.listed,
-  scratch: Grip.held,
+  note: Grip.held,
   app: Grip.held,
 };
 
@@ -62,13 +62,21 @@ export function findHandles(blocks: SortedBlocks, sightings: Sighting[], referen
       if (from.via !== 'table' && !blocks.isDeep(index, address)) isDoubtful[index] = 1;
       return;
     }
-    if (from.via === 'scratch' && sighting[index]) return;
+    if (from.via === 'note' && sighting[index]) return;
     const given = GRIPS[from.via];
     if (given < grip[index] || (given === grip[index] && wrapperOf[index] !== BARE)) return;
     grip[index] = given;
     referrer[index] = from;
     wrapperOf[index] = wrapper;
   });
+
+  // A wrapper that lives gives the real name of a minified class, which goes for the dead ones too.
+  const classes = new Map<string, string>();
+  sighting.forEach((seen, index) => {
+    const type = referrer[index]?.type;
+    if (seen?.type && seen.type.length <= 2 && type && type.length > 2) classes.set(seen.type, type);
+  });
+  for (const seen of classes.size > 0 ? sightings : []) seen.type = classes.get(seen.type) ?? seen.type;
 
   const leaders = new Map<number, Index>();
   for (let index = 0; index < length; index++) {

@@ -25,9 +25,10 @@ export interface Referrer extends WrapperClass {
   /**
    * `app`: the app can get at it. `chance`: it lies among numbers that are no pointers. `finalizer`: only a finalizer
    * will see it. `table`: only a library's table of addresses has it. `owner`: that table belongs to another wrapper.
-   * `scratch`: it is in a closure's short list, such as embind keeps of each method's last arguments.
+   * `note`: it holds a bare block, but does not stand in for a dead wrapper. It is a key, or in a closure's short list,
+   * such as embind keeps of each method's last arguments.
    */
-  via: 'app' | 'scratch' | 'chance' | 'table' | 'owner' | 'finalizer';
+  via: 'app' | 'note' | 'chance' | 'table' | 'owner' | 'finalizer';
   holder?: HolderName;
 }
 
@@ -43,17 +44,18 @@ interface Found {
   node: GraphNode;
   wrapper?: WrapperClass;
   isChance: boolean;
+  isKey?: boolean;
 }
 
 export function referencesIn(graph: HeapGraph, test: PointerTest, hidden?: HiddenNumbers[]): References {
   const retainers = findRetainers(graph, test);
   const holders = new Holders(graph, retainers);
   const found = findNumbers(graph, test, retainers, holders);
-  hidden?.forEach(({ numbers, isData }, index) => {
+  hidden?.forEach(({ numbers, isData, isIndex }, index) => {
     const node = retainers.containers[index];
     // One that the snapshot does not list is taken to be the app's.
     if (node !== undefined && retainers.reach[node] === Reach.none) return;
-    for (const address of numbers) found.push({ address, node: node ?? 0, isChance: isData });
+    for (const address of numbers) found.push({ address, node: node ?? 0, isChance: isData, isKey: isIndex });
   });
 
   const isHeld = ({ address, node, isChance }: Found): boolean =>
@@ -92,10 +94,14 @@ function findNumbers(graph: HeapGraph, test: PointerTest, { reach, tables }: Ret
       // A key beyond the number of edges is no position in a list.
       const key = edgeName[edge];
       if (hasKeys && edgeKind[edge] === EdgeKind.element && key > LEAST_KEY + end - first) {
-        if (test(key) === Strength.strong) found.push({ address: key, node, isChance: false });
+        if (test(key) === Strength.strong) found.push({ address: key, node, isChance: false, isKey: true });
       }
       if (kind[edgeTo[edge]] !== NodeKind.number || edgeKind[edge] === EdgeKind.weak) continue;
       const address = asAddress(graph.numberOf(edgeTo[edge]));
+      // Glue may keep an address as an index into the memory's words.
+      if (address > LEAST_KEY && test(4 * address) === Strength.strong) {
+        found.push({ address: 4 * address, node, isChance: true });
+      }
       if (test(address) === Strength.none) continue;
       place ??= placeOf(holders.visible(node), graph, holders);
       found.push({ address, node: place.node, wrapper: place.wrapper, isChance: reach[node] === Reach.code });
@@ -119,7 +125,7 @@ function placeOf(node: GraphNode, graph: HeapGraph, holders: Holders): Pick<Foun
 }
 
 function describe(
-  { node, wrapper, isChance }: Found,
+  { node, wrapper, isChance, isKey }: Found,
   isHeld: boolean,
   graph: HeapGraph,
   { reach, tables }: Retainers,
@@ -141,5 +147,5 @@ function describe(
     holders.countIn(node) <= MOST_ARGUMENTS &&
     graph.kind[holders.parentOf(node)] === NodeKind.scope &&
     holders.nameOf(node).type === 'Array';
-  return { via: isScratch ? 'scratch' : 'app', holder: holders.nameOf(holders.forkAbove(node)) };
+  return { via: isScratch || isKey ? 'note' : 'app', holder: holders.nameOf(holders.forkAbove(node)) };
 }
