@@ -117,7 +117,10 @@ function frameToBlame({ frames, accusation, outcome }: Caller, callers: Caller[]
 
 /** How many callers an object can get to. A function whose text shows that it keeps the object to itself is the last. */
 function reachOf({ realm }: SelectedSite, frames: ShownFrame[]): number {
-  const keeper = frames.findIndex(({ frame }) => realm.frames[frame].call && !realm.frames[frame].result);
+  const keeper = frames.findIndex(({ frame }) => {
+    const { call, result } = realm.frames[frame];
+    return call && result !== 'returned' && result !== 'stored';
+  });
   return keeper < 0 ? Math.max(0, frames.length - 1) : keeper;
 }
 

@@ -30,7 +30,7 @@ test('three lost objects fail --fail-on lost, in a worker too, though the work w
     ['forget', 'lost', 3],
   ]);
   expect(stderr).toMatch(/^\nLeak: forget \(app.cjs:\d+:\d+\) lost 3 objects from heap.malloc\(\), 192 B\./);
-  expect([code, stderr]).toEqual([1, expect.stringContaining('Check failed: 2 leaks.')]);
+  expect([code, stderr]).toEqual([3, expect.stringContaining('Check failed: 2 leaks.')]);
 });
 
 test('what a finished main() held is not accused, and what it piled up is not called lost', async () => {
