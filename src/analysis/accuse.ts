@@ -1,6 +1,6 @@
 // Decides what a line's objects prove. A false accusation is worse than a missed one, so doubt goes to a weaker kind.
 
-import type { CallResult, Realm, Site, StackId } from '../trace/trace.ts';
+import type { Bytes, CallResult, Realm, Site, StackId } from '../trace/trace.ts';
 import type { Group } from './groups.ts';
 import type { SelectedSite } from './select-realm.ts';
 import { countOf, type SiteObjects } from './site-objects.ts';
@@ -34,8 +34,10 @@ export function accuse(line: Group, objects: SiteObjects[], isRising: IsRising):
     return isMoreThanSetUp(realm, found, rises) && !isRemnant(line, found, objects) ? found : [];
   };
 
-  const lost = proved('lost');
-  if (lost.length > 0) return { kind: 'lost', objects: lost };
+  const [lost, left] = [proved('lost'), proved('finalizer')];
+  // A library may lose a few bytes of its own with each object that the app leaves to a finalizer.
+  const isByProduct = lost.every(({ wrapped }) => !wrapped) && bytesOf(lost) < bytesOf(left);
+  if (lost.length > 0 && !isByProduct) return { kind: 'lost', objects: lost };
   const held = realm.scan ? [...inState('held', 'unknown'), ...maybeKept] : [];
   // What the module holds too is part of a larger whole, like the bodies of a world.
   if (countOf(held) >= Math.max(MIN_ROUNDS, countOf(inState('shared'))) && rises(held)) {
@@ -43,7 +45,6 @@ export function accuse(line: Group, objects: SiteObjects[], isRising: IsRising):
     const alike = inState('shared').filter(({ row }) => held.some((some) => some.row === row));
     return { kind: 'piling-up', objects: [...held, ...alike] };
   }
-  const left = proved('finalizer');
   return left.length > 0 ? { kind: 'finalizer', objects: left } : undefined;
 }
 
@@ -83,9 +84,14 @@ function resultOf(realm: Realm, stack: StackId): CallResult | undefined {
 function isRemnant(line: Group, found: SiteObjects[], all: SiteObjects[]): boolean {
   if (found.some(({ wrapped, row, count }) => wrapped || (count > 1 && callsOf(row.site) > 1))) return false;
   const blockCount = found.flatMap(({ parts }) => parts.blockCount).reduce((sum, count) => sum + count, 0);
-  const isSmall = found.reduce((sum, { bytes }) => sum + bytes, 0) < LARGE_LOSS;
   const isInUse = all.some(({ state, wrapped }) => wrapped && (state === 'held' || state === 'shared'));
-  return isSmall && (isInUse || blockCount < REMNANT_SHARE * line.liveCount);
+  const isFirstUse =
+    found.every(({ row }) => row.allocCount === 1) && line.sites.some(({ site }) => site.callCount > found.length + 1);
+  return bytesOf(found) < LARGE_LOSS && (isInUse || isFirstUse || blockCount < REMNANT_SHARE * line.liveCount);
+}
+
+function bytesOf(objects: SiteObjects[]): Bytes {
+  return objects.reduce((sum, { bytes }) => sum + bytes, 0);
 }
 
 function isMoreThanSetUp(realm: Realm, objects: SiteObjects[], rises: (some: SiteObjects[]) => boolean): boolean {

@@ -9,7 +9,7 @@ import { realmRetention } from './retention.ts';
 import { type RealmSelection, SelectedSite } from './select-realm.ts';
 import { countOf, objectsBySite, type SiteObjects } from './site-objects.ts';
 import { holdsOrLeftBlocks, Suspect } from './suspect.ts';
-import { NO_STACK_TITLE } from './titles.ts';
+import { callersOf, NO_STACK_TITLE } from './titles.ts';
 import { callsOf, MIN_ROUNDS } from './trend.ts';
 import { isCallName, typeName } from './type-name.ts';
 
@@ -96,10 +96,20 @@ function name(line: Suspect, objects: SiteObjects[]): SiteObjects {
   const sure = isGuess(alike) ? alike : alike.filter(({ row }) => !row.site.estimated);
   const first = sure.reduce((most, some) => (countOf([some]) > countOf([most]) ? some : most));
   const { realm, site } = first.row;
-  line.objects = { type: typeName(realm, site.stack, first.type) ?? '', count: countOf(alike) };
+  line.objects = { type: typeName(realm, site.stack, first.type) ?? '', count: countOf(withoutTwins(alike)) };
   line.isTypeCall = isCallName(realm, site.stack, first.type);
   line.release = first.release;
   return first;
+}
+
+/** A call that leaves several blocks each time, with no wrapper to count by, has made one object. */
+function withoutTwins(objects: SiteObjects[]): SiteObjects[] {
+  const seen = new Set<string>();
+  return objects.filter(({ wrapped, count, row: { realm, site } }) => {
+    if (wrapped || site.estimated) return true;
+    const key = [count, site.heap, site.allocCount, ...callersOf(realm, site.stack).map(({ frame }) => frame)].join();
+    return count === 1 || (!seen.has(key) && seen.add(key));
+  });
 }
 
 function largest(objects: SiteObjects[], keyOf: (some: SiteObjects) => string): SiteObjects[] {

@@ -14,6 +14,8 @@ import { liveObjects } from './live-objects.ts';
 
 /** The engine needs several times the heap's size to take a snapshot of it. */
 export const LARGEST_HEAP: Bytes = 500e6;
+/** Later engines crash when asked for their live objects while a Wasm table has an empty slot. */
+const LAST_LISTING_V8 = 13;
 
 /** Scans this thread with the best evidence that the runtime gives, and leaves the result in the ledger. Never throws. */
 export function scanProcess(
@@ -21,8 +23,8 @@ export function scanProcess(
   options: Pick<ScanOptions, 'atExit' | 'quietWork' | 'onProgress'> = {},
 ): void {
   try {
-    // First, since looking at a memory keeps it alive until the job ends.
-    // What an instance held when the app dropped it is no leak. At exit, the app has dropped them all.
+    // First, since looking at a memory keeps it alive until the job ends. What an instance held when the app dropped it
+    // is no leak, but at exit the app has dropped them all.
     if (canTakeSnapshot() && !options.atExit && tracer.ledger.totals.liveCount > 0) collectGarbage();
     reviewInstances(tracer);
     const heaps = openHeaps(tracer);
@@ -87,8 +89,9 @@ export function findReferences(
 }
 
 /** A function of its own, so that no frame still holds the list of all objects when the snapshot is taken. */
-function markLiveContainers(test: PointerTest): HiddenNumbers[] {
-  return markContainers(liveObjects(), test);
+function markLiveContainers(test: PointerTest): HiddenNumbers[] | undefined {
+  const canList = Number.parseInt(process.versions.v8, 10) <= LAST_LISTING_V8;
+  return canList ? markContainers(liveObjects(), test) : undefined;
 }
 
 function takeSnapshot(): HeapGraph {

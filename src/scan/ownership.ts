@@ -12,6 +12,9 @@ import type { Pointers } from './pointers.ts';
 
 const NOBODY = -1;
 export const MODULE = -2;
+/** More than half, so that objects of two blocks from one site are not counted twice. */
+const MOST = 0.6;
+const FEW = 3;
 
 export interface HeapEvidence {
   pointers: Pointers;
@@ -143,6 +146,14 @@ export function findOwners({ pointers, handles, site, time, isComplete, unseenCo
     surely,
   );
 
+  // A wrapper's block that another dropped object happens to point to is an object all the same, if its like are.
+  const lostSites = new Set(sources.filter(isDropped).map((block) => site[block]));
+  const isStray = (block: Index): boolean => {
+    const state = owner[block] === block ? undefined : states.get(owner[block]);
+    return grip[block] === Grip.dropped && lostSites.has(site[block]) && (state === 'lost' || state === 'finalizer');
+  };
+  makeObjects(where(isStray), () => 'lost');
+
   for (const block of where(isFree)) owner[block] = doubt[block] === NOBODY ? MODULE : doubt[block];
   return { owner, states };
 }
@@ -153,10 +164,13 @@ function countBySite(blocks: Index[], site: Int32Array): Map<number, number> {
   return counts;
 }
 
-/** Whether `some` are at least half of `all` at a block's site. */
+/** Whether `some` are most of `all` at a block's site, or one of a few. */
 function mostOf(some: Index[], all: Index[], site: Int32Array): (block: Index) => boolean {
   const [part, whole] = [countBySite(some, site), countBySite(all, site)];
-  return (block) => 2 * (part.get(site[block]) ?? 0) >= (whole.get(site[block]) ?? 1);
+  return (block) => {
+    const [count, total] = [part.get(site[block]) ?? 0, whole.get(site[block]) ?? 0];
+    return count > 0 && (total <= FEW || count >= MOST * total);
+  };
 }
 
 /** The blocks that JavaScript holds and that the module points to as well, from outside their own object. */

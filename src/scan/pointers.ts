@@ -25,9 +25,10 @@ export interface Pointers {
 
 const PAGE: Bytes = 65_536;
 /** Returned calls leave their words on the stack. This many zeros in a row show where they end. */
-const UNTOUCHED_WORDS = 256;
-/** Below that lie more such words, or static data. */
-const DEEP_STACK: Bytes = 65_536;
+const UNTOUCHED: Bytes = 1024;
+/** Few stacks are smaller. Below the first gap lie more such words, or static data, so those pointers are only weak. */
+const SHALLOW_STACK: Bytes = 65_536;
+const DEEP_STACK: Bytes = 1 << 20;
 /** A memory may start with gigabytes that nothing has touched. After so many blank pages, the rest are only sampled. */
 const BLANK_PAGES = 256;
 const PAGE_SAMPLE: Bytes = 1024;
@@ -97,8 +98,8 @@ export function readPointers(
   };
   const { heapStart, stackPointer = 0 } = layout;
   const top = stackPointer <= heapStart ? stackPointer : 0;
-  const used = endOfUsedStack(words, top);
-  const deep = Math.max(0, used - DEEP_STACK);
+  const used = endOfWritten(words, top, UNTOUCHED, SHALLOW_STACK);
+  const deep = Math.max(0, endOfWritten(words, used, SHALLOW_STACK / 2, DEEP_STACK) - SHALLOW_STACK);
   const initial = new Int32Array(layout.dataChecksums ?? new ArrayBuffer(0));
   const present = new Int32Array(checksumData(buffer, initial.length * CHUNK));
   const readWritten: typeof read = (from, to, found) => {
@@ -135,9 +136,10 @@ function isBlank(words: Uint32Array, from: Address, to: Address): boolean {
   return true;
 }
 
-function endOfUsedStack(words: Uint32Array, top: Address): Address {
+/** Goes down from `top` to the first `gap` of zeros, but no further than `depth`. */
+function endOfWritten(words: Uint32Array, top: Address, gap: Bytes, depth: Bytes): Address {
   let end = Math.floor(top / 4);
-  const least = Math.max(0, end - DEEP_STACK / 4);
-  for (let at = end - 1; at >= least && end - at <= UNTOUCHED_WORDS; at--) if (words[at] !== 0) end = at;
+  const least = Math.max(0, end - depth / 4);
+  for (let at = end - 1; at >= least && end - at <= gap / 4; at--) if (words[at] !== 0) end = at;
   return 4 * end;
 }
