@@ -51,14 +51,14 @@ export function readPointers(
       if (value < low || value >= high) continue;
       const target = blocks.find(value);
       if (target === NOWHERE) continue;
-      const strength = value === start[target] ? Strength.strong : innerStrength(target, value, words[at + 1]);
+      const strength = value === start[target] ? Strength.strong : innerStrength(target, value, at);
       if (strength !== Strength.none) found(target, strength, value);
     }
   }
 
-  function innerStrength(target: Index, value: Address, nextWord: number): Strength {
+  function innerStrength(target: Index, value: Address, at: number): Strength {
     const rest = start[target] + size[target] - value;
-    if (isHashTable(rest, nextWord)) return Strength.strong;
+    if (isHashTable(rest, words, at)) return Strength.strong;
     // Whoever aligns a block by hand, or puts a header at its end, keeps the block's address there.
     if (words[value / 4] === start[target] || words[value / 4 - 1] === start[target]) return Strength.strong;
     // dlmalloc's pointer to a chunk lies in the last word of the block before it. The header's bits tell if it is free.
@@ -125,10 +125,14 @@ export function readPointers(
   return { first, targets, fromRoots };
 }
 
-/** Rust's hash tables are held by the middle, where a byte for each bucket starts. The buckets' mask follows the pointer. */
-function isHashTable(bytesAfter: Bytes, mask: number): boolean {
-  const padding = bytesAfter - mask - 1;
-  return mask >= 3 && (mask & (mask + 1)) === 0 && (padding === 4 || padding === 8 || padding === 16);
+/** Rust's hash tables are held by the middle, where a byte for each bucket starts. The buckets' mask lies nearby. */
+function isHashTable(bytesAfter: Bytes, words: Uint32Array, at: number): boolean {
+  for (let padding = 4; padding <= 16; padding *= 2) {
+    const mask = bytesAfter - padding - 1;
+    if (mask < 3 || (mask & (mask + 1)) !== 0) continue;
+    for (let field = at - 3; field <= at + 3; field++) if (words[field] === mask) return true;
+  }
+  return false;
 }
 
 function isBlank(words: Uint32Array, from: Address, to: Address): boolean {
