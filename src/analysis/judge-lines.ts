@@ -49,7 +49,12 @@ export function judgeLines(trace: Trace, part: RealmSelection): Suspect[] {
     if (objects.size === 0) continue;
     if (line.kind) line.owner = ownerOf(line, allObjects);
     const wrapped = objectsOf(line).filter((some) => some.wrapped && some.count > 0);
-    if (wrapped.length > 0) name(line, wrapped);
+    // A few wrappers among much else do not say what a line holds.
+    const calls = line.sites.reduce(
+      (most, { site, liveCount }) => Math.max(most, Math.min(site.callCount, liveCount)),
+      1,
+    );
+    if (2 * countOf(wrapped) >= calls) name(line, wrapped);
   }
 
   const whole = lines.some(({ kind }) => kind) ? undefined : unsampledWhole(part);

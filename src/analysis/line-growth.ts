@@ -28,7 +28,7 @@ export function growthReader(
 ): GrowthReader {
   const clocks = clocksOf(realm);
   return {
-    growthOf: (rows) => measure(realm, rows, stepsOf(rows), clocks),
+    growthOf: (rows) => measure(realm, rows, stepsOf, clocks),
     sparklineOf(rows): Bytes[] {
       const steps = stepsOf(rows);
       return Array.from({ length: steps.length > 0 ? SPARKLINE_LENGTH : 0 }, (_, index) =>
@@ -38,12 +38,19 @@ export function growthReader(
   };
 }
 
-function measure(realm: Realm, rows: SelectedSite[], steps: Staircase, clocks: Clocks): LineGrowth {
+function measure(
+  realm: Realm,
+  rows: SelectedSite[],
+  stepsOf: (rows: SelectedSite[]) => Staircase,
+  clocks: Clocks,
+): LineGrowth {
+  const steps = stepsOf(rows);
   const trend = trendOf(
     realm,
     rows.map(({ site }) => site),
     steps,
     clocks,
+    (test) => stepsOf(rows.filter(({ site }) => test(site))),
   );
   if (steps.length === 0) return { trend, grownBytes: 0, bytesPerSecond: 0 };
   const finalizedBytes = rows.reduce((sum, row) => sum + row.finalizedBytes, 0);

@@ -8,6 +8,8 @@ export type Trend = 'growing' | 'levelled-off' | 'set-up';
 
 /** Work must be repeated this often before its leftovers count as a pattern. */
 export const MIN_ROUNDS = 5;
+/** A start-up that lasts long enough to look like growth allocates from more places than this. */
+const MIN_START_UP_PATHS = 100;
 /** One step may be chance, and two may be one operation that a point cut in half. */
 const MIN_STEPS = 3;
 /** With fewer points than this a staircase has no shape. */
@@ -37,11 +39,16 @@ interface History extends Clocks {
   realm: Realm;
   sites: Site[];
   steps: Staircase;
+  stepsOfSome: StepsOfSome;
 }
+
+/** What those of the sites that pass a test have kept. */
+type StepsOfSome = (test: (site: Site) => boolean) => Staircase;
 
 /** The first rule that holds decides. If none does, the line has levelled off. */
 const RULES: [holds: (history: History) => boolean, trend: Trend][] = [
   [ranOnce, 'set-up'],
+  [keepsMeetingNewPaths, 'set-up'],
   [wasFollowedByQuietWork, 'levelled-off'],
   [keepsFromEachOfFewCalls, 'growing'],
   [hasFewSteps, 'levelled-off'],
@@ -64,8 +71,14 @@ export function clocksOf({ timeline }: Realm): Clocks {
 }
 
 /** `steps` is what these sites have kept. */
-export function trendOf(realm: Realm, sites: Site[], steps: Staircase, { events, time }: Clocks): Trend {
-  const history = { realm, sites, steps, events, time };
+export function trendOf(
+  realm: Realm,
+  sites: Site[],
+  steps: Staircase,
+  { events, time }: Clocks,
+  stepsOfSome: StepsOfSome,
+): Trend {
+  const history = { realm, sites, steps, events, time, stepsOfSome };
   for (const [holds, trend] of RULES) if (holds(history)) return trend;
   return 'levelled-off';
 }
@@ -87,6 +100,22 @@ function ranOnce({ realm, sites }: History): boolean {
     calls += Math.max(0, callsOf(site) - counted);
   }
   return calls < MIN_ROUNDS;
+}
+
+/**
+ * A runtime that starts calls itself through JavaScript thousands of times, so it seems to have been called again and
+ * again. But it runs new code to the end, while repeated work soon runs the same.
+ */
+function keepsMeetingNewPaths({ realm, sites, steps, events, stepsOfSome }: History): boolean {
+  if (sites.length < MIN_START_UP_PATHS || steps.length === 0) return false;
+  const callerOf = ({ heap, stack }: Site): string => `${heap} ${stackOfTitle(realm, stack)}`;
+  const busy = new Set(sites.filter((site) => callsOf(site) >= MIN_ROUNDS).map(callerOf));
+  const once = stepsOfSome((site) => callsOf(site) < MIN_ROUNDS && busy.has(callerOf(site)));
+  if (once.length === 0) return false;
+  const late = steps.stepAt(2 / 3, events);
+  let before = 0;
+  for (let step = 0; step < once.length && once.point(step) <= steps.point(late); step++) before = once.bytes(step);
+  return 2 * (once.bytes(once.length - 1) - before) > steps.bytes(steps.length - 1) - steps.bytes(late);
 }
 
 /** Work that allocates nothing leaves no points. A scan notes how long it went on. */

@@ -18,7 +18,7 @@ export function checkAccessOption(): Option {
 
 /** Its value is a `Check[]`, absent when the option is. */
 export function failOnOption(): Option {
-  return new Option('--fail-on <checks>', 'exit with 3 on leaks, violations, or leaks,violations').argParser(
+  return new Option('--fail-on <checks>', 'exit with 3 on any of: leaks (every suspect), lost, violations').argParser(
     (text, earlier: Check[] = []) => [...earlier, ...text.split(',').map((word) => oneOf(CHECKS, word))],
   );
 }

@@ -79,6 +79,17 @@ describe.each([100, 0.01])('with a round every %d ms', (step) => {
   });
 });
 
+test('start-up is no suspect, however long it takes and however often it re-enters its module', () => {
+  const loading = rows(300, (n) => `${n * 20} | load > wasm:step${n} | 1000 x 4`);
+  expect(trends(`${loading} \n 0..6000 step 20 | load > wasm:trampoline | 100`)).toEqual({ load: 'set-up' });
+  expect(trends(`${loading} \n 0..60000 step 20 | load > wasm:trampoline | 100`)).toEqual({ load: 'growing' });
+});
+
+test('a cache that frees as much as it allocates is full, though it only just is', () => {
+  const entries = rows(400, (n) => `${n} | cache | 1000 x 8 | ${n < 60 ? 'lives=340' : ''}`);
+  expect(trends(entries)).toEqual({ cache: 'levelled-off' });
+});
+
 test('a leak is still one after the app has gone idle', () => {
   expect(trends('0..2000 step 200 | leak | 64 \n 600000 | mark much later')).toEqual({ leak: 'growing' });
 });
