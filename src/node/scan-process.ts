@@ -8,6 +8,7 @@ import type { HeapGraph } from '../scan/heap-graph.ts';
 import { type References, referencesIn } from '../scan/references.ts';
 import { type ScanOptions, scanRealm } from '../scan/scan-realm.ts';
 import { SnapshotReader } from '../scan/snapshot-reader.ts';
+import { messageOf } from '../symbols/loader.ts';
 import type { Bytes } from '../trace/trace.ts';
 import { describe, takeRawStack } from '../tracer/stacks/raw-stack.ts';
 import { liveObjects } from './live-objects.ts';
@@ -31,7 +32,7 @@ export function scanProcess(
     const references = heaps.length > 0 ? findReferences(tracer, heaps, options.onProgress) : undefined;
     scanRealm(tracer, { ...options, references, isInCall: isInCall() }, heaps);
   } catch (error) {
-    tracer.ledger.note(`The scan for lost objects failed, so suspects rest on growth alone: ${error}`);
+    tracer.ledger.note(`There was no scan for lost objects, so suspects rest on growth alone: ${messageOf(error)}`);
   }
 }
 

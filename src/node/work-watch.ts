@@ -4,7 +4,7 @@ import type { Tracer } from '../tracer/tracer.ts';
 
 // Taken before the app can replace them with a fake clock.
 const { setImmediate } = timers;
-const { nodeTiming } = performance;
+const { nodeTiming } = process.getBuiltinModule('node:perf_hooks').performance;
 const QUIET_TURNS = 2;
 
 /** Keeps what the scan at a thread's end needs to know of its last moments. */

@@ -38,12 +38,18 @@ export interface HeapObjects extends Ownership {
 /** Their blocks are garbage until their own collector has run, which is no leak. */
 const COLLECTING_ALLOCATORS = ['AssemblyScript'];
 
+/** A scan takes a few seconds for each million, and memory that the app may not have to spare. */
+const MOST_BLOCKS = 5_000_000;
+
 /** The heaps that have live blocks in a memory that can still be read. */
 export function openHeaps(tracer: Scanned): OpenHeap[] {
   tracer.poll();
   tracer.stackModes.review(true);
   const { ledger } = tracer;
   ledger.settle();
+  if (ledger.totals.liveCount > MOST_BLOCKS) {
+    throw new Error(`more than ${MOST_BLOCKS.toLocaleString('en')} blocks are live, which is its limit.`);
+  }
   return Array.from(rowsByHeap(ledger)).flatMap(([id, rows]) => {
     const heap = ledger.heaps.rows[id];
     const memory = tracer.memories.memoryOf(id);

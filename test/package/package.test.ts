@@ -8,7 +8,8 @@ import { describeCommands } from './commands.ts';
 import { exec, installFromSource } from './install.ts';
 
 const EXPORTS = {
-  'wasm-memory': 'Profiler callSites exportTrace findLeaks instrument mark readTrace reset snapshot symbolicatedReport withLabel',
+  'wasm-memory':
+    'Profiler callSites exportTrace findLeaks instrument mark readTrace reset snapshot symbolicatedReport withLabel',
   'wasm-memory/dispose': 'WasmBuffer debugDispose debugRegister memoryStats reportLeakedBuffers',
   'wasm-memory/testing': 'assertNoLeaks checked matchers mute record verify',
   'wasm-memory/register': '',
