@@ -1,3 +1,4 @@
+import { printable } from '../analysis/format.ts';
 import { select } from '../analysis/select.ts';
 import type { Trace } from '../trace/trace.ts';
 import { serializeTraceChunks } from '../trace/write-trace.ts';
@@ -33,9 +34,16 @@ export async function conclude(trace: Trace, { out, failOn, unseen }: Conclusion
   await printMessage(`Saved the trace. To explore it: wasm-memory view ${quoted(out)}`);
   const { code, message } = applyChecks(selection, failOn);
   if (message) await printMessage(message);
-  if (message && code === Exit.ok && unseen?.length)
-    await printMessage(['It could not see everything:', ...unseen].join('\n  '));
+  const gaps = [...(unseen ?? []), ...(failOn?.includes('violations') ? accessGaps(trace) : [])];
+  if (message && code === Exit.ok && gaps.length > 0)
+    await printMessage(['It could not see everything:', ...gaps].join('\n  '));
   return code;
+}
+
+/** The summary has room for only a few notes. */
+function accessGaps({ realms }: Trace): string[] {
+  const notes = new Set(realms.flatMap((realm) => realm.notes));
+  return [...notes].filter((note) => note.startsWith('Access checks of ')).map(printable);
 }
 
 function quoted(path: string): string {

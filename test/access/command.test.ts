@@ -1,4 +1,4 @@
-import { readFileSync } from 'node:fs';
+import { readFileSync, renameSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, test } from 'vitest';
 import { ROOT, workspace } from '../cli/workspace.ts';
@@ -82,6 +82,18 @@ test('a module instrumented with the checks runs without them, says when they ar
   const { violationDetails } = JSON.parse((await cli('report', 'wasm-memory-trace.json', '--json')).stdout);
   expect(violationDetails).toMatchObject([{ kind: 'use-after-free', access: 'read', offset: 4 }]);
   for (const stack of ['frames', 'allocFrames', 'freeFrames']) expect(violationDetails[0][stack]).not.toEqual([]);
+});
+
+test('a check that passes names what the access checks left out', async () => {
+  const app = "require('./heap.cjs').leak(1)";
+  const { cli, path } = workspace({ 'app.cjs': app });
+  await cli('instrument', 'heap.wasm', '--out', 'plain.wasm');
+  renameSync(path('plain.wasm'), path('heap.wasm'));
+  const { code, stderr } = await cli('run', '--check-access', '--fail-on', 'violations', 'app.cjs');
+  expect([code, stderr]).toEqual([
+    0,
+    expect.stringMatching(/Check passed.*could not see everything.*instrumented without/s),
+  ]);
 });
 
 test('the code of the checks is in none of the scripts that load while they are off', () => {

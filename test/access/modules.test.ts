@@ -162,6 +162,12 @@ test('the quarantine holds a sixteenth of a fixed memory', () => {
   expect(heap.freed.value).toBe(20 - 8);
 });
 
+test('the quarantine holds a quarter of a memory that could grow, so that it need not', () => {
+  const heap = start(heapWith('', '(memory (export "memory") 128 32768)'));
+  for (let i = 0; i < 30; i++) heap.free(heap.malloc(200_000));
+  expect(heap.freed.value).toBe(30 - 10);
+});
+
 test('a C++ object is named by the type info that its vtable leads to', () => {
   // The vtable at 108 has its type info at 200 before it, and that has its name at 300.
   const data = String.raw`(data (i32.const 104) "\c8") (data (i32.const 204) "\2c\01") (data (i32.const 300) "N3geo5ShapeE")`;

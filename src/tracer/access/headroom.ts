@@ -7,6 +7,7 @@ import { MOST_BYTES } from './quarantine.ts';
 const PAGE_SIZE: Bytes = 65_536;
 /** Red zones may take this share of the heap's room, and so may the quarantine. */
 const SHARE = 1 / 16;
+const SMALLEST_QUARANTINE: Bytes = 2 ** 20;
 /** An allocator asks for more than it needs. */
 const MARGIN: Bytes = 4 * PAGE_SIZE;
 /** Rust's dlmalloc lets a chunk be 39 bytes larger than its block, and may use 27 of them itself. */
@@ -22,6 +23,7 @@ export class Headroom {
   private ceiling: Address;
   private heapStart: Address = 0;
   private highest: Address = 0;
+  private largestFreed: Bytes = 0;
 
   constructor(facts: GuardedHeap, blocks: GuardedBlocks, memory: PoisonedMemory) {
     this.facts = facts;
@@ -33,6 +35,15 @@ export class Headroom {
 
   get quarantineCapacity(): Bytes {
     return Math.min(Math.floor(this.room * SHARE), MOST_BYTES);
+  }
+
+  /**
+   * What the quarantine may hold now, given a block that is about to join it. It follows the memory's present size, since
+   * growth empties the views that an app keeps, and that app may never have seen its memory grow.
+   */
+  quarantineLimitWith(size: Bytes): Bytes {
+    if (size > this.largestFreed) this.largestFreed = size;
+    return Math.max(this.memory.bytes.length / 4, 2 * this.largestFreed, SMALLEST_QUARANTINE);
   }
 
   /** Call it for every new block. */

@@ -143,6 +143,10 @@ export class HeapGuard {
     }
     this.inspector.inspectZone(row, blocks.zoneEnd(row));
     const kept = Math.min(this.keptOf(size), blocks.zoneEnd(row) - address);
+    quarantine.shrinkFor(
+      size + padding,
+      Math.min(this.headroom.quarantineLimitWith(size + padding), quarantine.capacity),
+    );
     const savedAt = quarantine.add(row, size + padding, kept, entry, stated, other);
     blocks.markFreed(row, kept, savedAt);
     memory.save(address, address + kept, quarantine, savedAt);

@@ -1,7 +1,7 @@
 import type { Bytes } from '../../trace/trace.ts';
 import { NO_ROW, type Row } from './guarded-blocks.ts';
 
-export const MOST_BLOCKS = 2 ** 15;
+const MOST_BLOCKS = 2 ** 15;
 export const MOST_BYTES: Bytes = 16 * 2 ** 20;
 
 /** The fields of a place in the queue. `entry`, `statedSize` and `other` are the free that is still to be done. */
@@ -30,10 +30,14 @@ export class Quarantine {
     this.leave = leave;
   }
 
-  /** Lets older blocks go until there is room. Returns where the `kept` bytes of contents belong. */
+  /** Lets older blocks go until `weight` more would keep it within `limit`. */
+  shrinkFor(weight: Bytes, limit: Bytes): void {
+    while (this.count === MOST_BLOCKS || (this.count > 0 && this.weight + weight > limit)) this.releaseOldest();
+  }
+
+  /** Call `shrinkFor` first. Returns where the `kept` bytes of contents belong. */
   add(row: Row, weight: Bytes, kept: Bytes, entry: number, statedSize: number, other: number): number {
     const { queue, capacity } = this;
-    while (this.count === MOST_BLOCKS || (this.count > 0 && this.weight + weight > capacity)) this.releaseOldest();
     if (this.end + kept > capacity) {
       while (this.count > 0 && this.oldestSavedAt() >= this.end) this.releaseOldest();
       this.end = 0;
