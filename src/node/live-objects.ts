@@ -40,7 +40,10 @@ function fetchObjects(hasOthers: boolean): object[] {
   const sandboxes = hasOthers ? objects.filter((object) => typeof object === 'object' && isContext(object)) : [];
   const own = Reflect.get(globalThis, KEY);
   const lists = new Set([objects, own, ...sandboxes.map((sandbox) => runInContext(FOUND, sandbox))].filter(Boolean));
-  return lists.size > 1 ? ([] as object[]).concat(...lists) : objects;
+  const all = ([] as object[]).concat(...lists);
+  // Jest's sandbox remembers every value that was ever set on it, so deleting a list does not let go of it.
+  for (const list of lists) list.length = 0;
+  return all;
 }
 
 type Answer = Partial<Record<'result' | 'objects', { objectId?: string }>>;

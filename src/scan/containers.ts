@@ -81,6 +81,8 @@ export function markContainers(objects: ArrayLike<object>, test: PointerTest): H
 }
 
 export function unmarkContainers(): void {
+  // A sandbox may remember the list.
+  getOwnPropertyDescriptor(globalThis, Symbol.for(CONTAINERS))?.value?.splice(0);
   Reflect.deleteProperty(globalThis, Symbol.for(CONTAINERS));
 }
 

@@ -153,6 +153,10 @@ describe('under node:test', () => {
     const setUp = `import { configure } from 'wasm-memory/node-test';
       configure({ ignore: 'Brush', ignoreTests: /^old/ });`;
     const source = `${TOY}
+      // As in Jest 30, the global keeps whatever is set on it.
+      const leftovers = [];
+      const remember = { get: () => leftovers.at(-1), set: (value) => leftovers.push(value), configurable: true };
+      Object.defineProperty(globalThis, Symbol.for('wasm-memory.objects'), remember);
       let shape;
       test('keeps', () => { shape = new Shape(); new Brush(); });
       test('old', () => free(8));
