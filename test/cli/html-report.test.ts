@@ -51,6 +51,16 @@ test('the page opens offline, alone in another folder, with every view and the s
   expect(problems).toEqual([]);
 });
 
+test('`view` shows the same source', async () => {
+  const { path, start } = workspace({ 'app.js': SOURCE });
+  writeFileSync(path('trace.json'), traceNaming(path('app.js')));
+  const page = await chrome().newPage();
+  onTestFinished(() => page.close());
+  await page.goto(await start(['view', 'trace.json']).printed(/http:\S+/));
+  await clickRow(page, 'forgetful');
+  expect(await readText(page, '.source.strong')).toBe('2 heap.malloc(100); // never freed');
+});
+
 test('names, labels and the filter stay text, with scripts or without', async () => {
   const markup = '</script></noscript></title></pre><!--<script><img/src=x>';
   const trace = buildTrace(`0 | main > start | 5\n0..2000 step 20 | main > ${markup} | 100 | label=${markup}`);

@@ -14,10 +14,12 @@ const { chrome, open } = usePanel();
 const saved = (table) => JSON.stringify(buildTrace(table));
 
 async function readViews(page) {
+  await page.waitForSelector('.bands');
   const views = { chart: await readText(page, '.memory') };
   for (const tab of ['Suspects', 'Allocations', 'Call tree', 'Histograms', 'Heap map', 'Invalid frees']) {
     await showTab(page, tab);
-    views[tab] = await readText(page, '.view');
+    // Only a running page can be scanned.
+    views[tab] = (await readText(page, '.view')).replace(' Scan for leaks', '');
   }
   return views;
 }
@@ -99,6 +101,7 @@ test('the viewer opens the trace that its server has, and a symbol map names its
   const headers = { 'content-disposition': "inline; filename*=UTF-8''caf%C3%A9.json" };
   const server = await serve({
     ...(await buildPage('panel/viewer/main.ts')),
+    '/excerpts': '[]',
     '/trace': { body: JSON.stringify(trace), headers },
   });
   onTestFinished(server.close);
