@@ -3,11 +3,13 @@ import type { Allocator, AllocatorConfig, Entry, Recognition } from './allocator
 import { findAssemblyScript } from './allocators/assemblyscript.ts';
 import { findByConfiguration, isConfigured } from './allocators/by-configuration.ts';
 import { findByName, type Named } from './allocators/by-name.ts';
+import { findByRealloc } from './allocators/by-realloc.ts';
 import { findByStructure, type Structure } from './allocators/by-structure.ts';
 import { bypassOf, producersOf, withForwardees } from './allocators/complete-entries.ts';
 import { containsMimalloc, findMimalloc } from './allocators/mimalloc.ts';
 import { UNKNOWN_MIMALLOC, whyIncomplete, whyNoneFound, whyUntraceable } from './allocators/reasons.ts';
 import { findWalloc } from './allocators/walloc.ts';
+import { findWeeAlloc } from './allocators/wee-alloc.ts';
 import { findZig, ZIG } from './allocators/zig.ts';
 import { UnreadableError } from './byte-reader.ts';
 import type { WasmModule } from './read-module.ts';
@@ -51,7 +53,7 @@ function recognise(module: WasmModule): Recognition {
   const assemblyScript = structures.length === 0 && findAssemblyScript(module);
   if (assemblyScript) return { allocator: assemblyScript };
   const named = findByName(module, structures.length === 0);
-  if (structures.length === 0) return named ? byNamesAlone(module, named) : { reason: whyNoneFound(module) };
+  if (structures.length === 0) return withNoCMalloc(module, named);
   const relation = named && relationOf(module, named.entries, structures);
   if (named && relation === 'above') return byNamesAlone(module, named);
   if (structures.some(({ name }) => name === 'emmalloc') && containsMimalloc(module))
@@ -60,6 +62,14 @@ function recognise(module: WasmModule): Recognition {
   if (broken?.unseen === undefined) return { allocator: merge(structures, relation === 'shifted' ? undefined : named) };
   if (named?.foundBy === 'debug-names') return byNamesAlone(module, named);
   return { reason: whyIncomplete(module, broken.name, broken.unseen) };
+}
+
+/** Names lead to whole functions, which tell more than copies of their parts. They fail where such copies exist. */
+function withNoCMalloc(module: WasmModule, named: Named | undefined): Recognition {
+  const byNames = named && byNamesAlone(module, named);
+  if (byNames?.allocator) return byNames;
+  const rust = findWeeAlloc(module) ?? findByRealloc(module);
+  return rust ? byStructureAlone(module, [rust]) : (byNames ?? { reason: whyNoneFound(module) });
 }
 
 function byStructureAlone(module: WasmModule, structures: Structure[]): Recognition {

@@ -15,6 +15,7 @@ export const FIXTURES = ALL.filter((name) => !WIDE_FIXTURES.includes(name));
 
 export function allocatorOf(fixture: string): string {
   if (fixture.startsWith('assemblyscript')) return 'AssemblyScript';
+  if (fixture.startsWith('rust-own')) return 'Rust global allocator';
   return fixture.startsWith('zig') ? 'Zig WasmAllocator' : (/emmalloc|mimalloc/.exec(fixture)?.[0] ?? 'dlmalloc');
 }
 

@@ -19,7 +19,7 @@ describe.each(FIXTURES)('%s', (name) => {
     const { call, alignFor, ways } = driverOf(name, exports);
     // The first block sets up the heap.
     call('take', 0, 8, 1);
-    const walk = { dlmalloc: () => countLiveBlocks(memory), mimalloc: exports.count_blocks }[allocatorName];
+    const walk = allocatorName === 'dlmalloc' ? () => countLiveBlocks(memory) : exports.count_blocks;
     const before = { ...heap.toHeap(), walked: walk?.() };
     const live: { address: number; size: number; align: number }[] = [];
 

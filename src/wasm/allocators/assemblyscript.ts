@@ -85,12 +85,13 @@ function checksSize(step: Step): boolean {
 /** Malloc searches, grows the memory and searches again if it must, and then removes what it found from its list. */
 function removalIn({ steps }: Flow): Step | undefined {
   return steps.find((step) => {
-    const [first, second, third] = isCall(step) && step.operands.length === 2 ? choicesOf(step.operands[1]) : [];
+    const searches = isCall(step) && step.operands.length === 2 ? choicesOf(step.operands[1]) : [];
     const isSearch = ({ step: search }: Value): boolean =>
       search?.op === Op.call &&
-      search.immediate === first.step?.immediate &&
+      search.immediate === searches[0].step?.immediate &&
       same(search.operands[0], step.operands[0]);
-    return second && !third && isSearch(first) && isSearch(second);
+    // With reference counts, before version 0.18, it collects in between and searches a third time.
+    return (searches.length === 2 || searches.length === 3) && searches.every(isSearch);
   });
 }
 

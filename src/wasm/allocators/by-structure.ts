@@ -88,6 +88,7 @@ function followHeap(module: WasmModule, family: Family, mallocFlow: Flow, malloc
       else return { ...structure, unseen: functionIndex };
     }
     flows = callersOf(module, helpers).flatMap((index) => (seen.has(index) ? [] : evaluate(module, index)));
+    flows = flows.filter((flow) => !isOwn(flow));
   }
   // Whether a function can be an entry depends on what it calls, and realloc calls all the others.
   const resizes = (operations: Operation[]): number => Number(operations.some(({ kind }) => kind === 'realloc'));

@@ -192,12 +192,31 @@ class Search {
       while ([...flows.values()].filter((flow) => this.classify(flow)).length > 0);
       next = [...entries.keys(), ...this.forwarders.keys()].filter((i) => !followed.has(i) && this.isInner(i));
     }
+    this.countOwnBlocks();
     for (const flow of flows.values()) {
       const probes = this.operationsIn(flow)?.flatMap((operation) => operation.probes);
       if (!probes?.every(isReadable)) return { ...structure, unseen: flow.functionIndex };
       structure.probes.push(...probes);
     }
     return { ...structure, entries: [...entries.values()] };
+  }
+
+  /**
+   * From version 3 on, a thread's first request also allocates that thread's own data, which is freed when it ends. So
+   * the slow path must hide no more than the block that it returns.
+   */
+  private countOwnBlocks(): void {
+    const path = [this.structure.mallocIndex];
+    for (const functionIndex of path) {
+      const size = this.forwarders.get(functionIndex) ?? 0;
+      const entry = this.entries.get(functionIndex) ?? { kind: 'alloc', functionIndex, size };
+      this.entries.set(functionIndex, { ...entry, shallow: true });
+      this.flows.delete(functionIndex);
+      for (const { step } of returnedBy(this.module, evaluate(this.module, functionIndex))) {
+        if (step && isCall(step) && this.forwarders.has(step.immediate) && !path.includes(step.immediate))
+          path.push(step.immediate);
+      }
+    }
   }
 
   /** Its inner functions are passed a heap before the size, or an alignment. The callers of the rest are the app. */
@@ -305,11 +324,14 @@ class Search {
   }
 
   private freedIn(flow: Flow): Value[] {
-    const passed = flow.steps.filter(isCall).flatMap(({ immediate, operands }) => {
+    return [...this.passedToFree(flow), ...givesIn(flow).map(({ block }) => block)];
+  }
+
+  private passedToFree(flow: Flow): Value[] {
+    return flow.steps.filter(isCall).flatMap(({ immediate, operands }) => {
       const entry = this.entries.get(immediate);
       return entry?.kind === 'free' ? operands[entry.address] : [];
     });
-    return [...passed, ...givesIn(flow).map(({ block }) => block)];
   }
 
   /** The block that realloc, in this function, may keep at a new size. */
@@ -330,9 +352,12 @@ class Search {
     const swaps = (): boolean => flow.steps.some(({ op }) => COMPARE_AND_SWAP.includes(op));
     if (alignedIn(flow, requests) || (givesIn(flow).length > 0 && !this.inside.has(functionIndex) && swaps()))
       return undefined;
-    const operations: Pick<Operation, 'probes'>[] = givesIn(flow).map(({ store, block }) =>
-      freeOperation(flow, store, block),
+    // A block that another thread has freed joins its page by the same steps later, but with no slow path beside them.
+    const passed = this.passedToFree(flow);
+    const gives = givesIn(flow).filter(({ block }) =>
+      passed.some((value) => choicesOf(value).some((one) => same(one, block)) || same(value, block)),
     );
+    const operations: Pick<Operation, 'probes'>[] = gives.map(({ store, block }) => freeOperation(flow, store, block));
     for (const { block, size, step } of requests) {
       if (isCall(step)) continue;
       if (!size) return undefined;

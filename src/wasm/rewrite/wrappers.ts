@@ -96,8 +96,10 @@ function wrapperOf(entry: Entry, body: FunctionEdit, callOriginal: Code, callHoo
   ];
   if (entry.kind === 'realloc') {
     const oldSize = param(entry.oldSize, UNKNOWN_SIZE);
+    // Only Rust's caller states the old block's alignment. In C it is what the new block should have.
+    const oldAlign = entry.oldSize === undefined ? words.constant(UNKNOWN_ALIGN) : align;
     return [
-      callHook(body, 'reallocating', { address: localGet(entry.address), oldSize, align }),
+      callHook(body, 'reallocating', { address: localGet(entry.address), oldSize, align: oldAlign }),
       allocate,
       callHook(body, 'reallocated', { address: localGet(result), size: localGet(entry.size), align }),
       localGet(result),
