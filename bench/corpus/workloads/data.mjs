@@ -66,7 +66,12 @@ export default {
   'mcl-wasm': async () => {
     const mcl = require('mcl-wasm');
     await mcl.init(mcl.BLS12_381);
-    return () => mcl.pairing(mcl.hashAndMapToG1('a'), mcl.hashAndMapToG2('b')).serializeToHexStr();
+    return () => {
+      const table = new mcl.PrecomputedG2(mcl.hashAndMapToG2('b'));
+      const paired = mcl.finalExp(mcl.precomputedMillerLoop(mcl.hashAndMapToG1('a'), table));
+      table.destroy();
+      return paired.serializeToHexStr();
+    };
   },
   'tiny-secp256k1': async () => () => require('tiny-secp256k1').sign(bytes.subarray(0, 32), bytes.subarray(32, 64)),
   'wa-sqlite': async () => {
