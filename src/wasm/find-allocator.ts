@@ -10,7 +10,8 @@ import { containsMimalloc, findMimalloc } from './allocators/mimalloc.ts';
 import { UNKNOWN_MIMALLOC, whyIncomplete, whyNoneFound, whyUntraceable } from './allocators/reasons.ts';
 import { findWalloc } from './allocators/walloc.ts';
 import { findWeeAlloc } from './allocators/wee-alloc.ts';
-import { findZig, ZIG } from './allocators/zig.ts';
+import { findZig } from './allocators/zig.ts';
+import { findZigPages } from './allocators/zig-pages.ts';
 import { UnreadableError } from './byte-reader.ts';
 import type { WasmModule } from './read-module.ts';
 import { reachedFrom } from './survey-function.ts';
@@ -43,13 +44,17 @@ function findOnHeapMemory(module: WasmModule, config?: AllocatorConfig): Recogni
 
 function recognise(module: WasmModule): Recognition {
   const structures = findByStructure(module);
-  const mimalloc = findMimalloc(module);
   // Emscripten's mimalloc takes its segments from emmalloc. Rust's leaves dlmalloc to the C library.
   const beside = structures.filter(({ name }) => name !== 'emmalloc');
+  const mimalloc = findMimalloc(module, functionsOf(beside));
   if (mimalloc) return byStructureAlone(module, [mimalloc, ...beside]);
-  const small = findZig(module) ?? (structures.length === 0 ? findWalloc(module) : undefined);
-  if (small?.name === ZIG) return byStructureAlone(module, [small, ...structures]);
-  if (small) structures.push(small);
+  // Each search passes over all code. Zig's allocators lie beside a C malloc only with WASI's C library.
+  const mayBeZig = structures.length === 0 || isPlainWasi(module);
+  const zig = mayBeZig ? [findZig(module), findZigPages(module)].filter((found) => found !== undefined) : [];
+  // What Zig code exports as malloc puts a header in front of its blocks.
+  if (zig.length > 0) return byStructureAlone(module, [...zig, ...structures]);
+  const walloc = structures.length === 0 && findWalloc(module);
+  if (walloc) structures.push(walloc);
   const assemblyScript = structures.length === 0 && findAssemblyScript(module);
   if (assemblyScript) return { allocator: assemblyScript };
   const named = findByName(module, structures.length === 0);
@@ -118,6 +123,10 @@ function merge(structures: Structure[], named: Named | undefined): Allocator {
   const isDirect = !malloc || functionsOf(structures).includes(malloc.functionIndex);
   const structure = isDirect && structures.every((found) => found.name === name) ? name : undefined;
   return { name: named?.name ?? name, foundBy, entries, probes, isSnapshot, structure, note };
+}
+
+function isPlainWasi({ imports }: WasmModule): boolean {
+  return imports.length > 0 && imports.every(({ module }) => module.startsWith('wasi_'));
 }
 
 function functionsOf(structures: Structure[]): number[] {

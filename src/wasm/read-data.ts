@@ -38,11 +38,12 @@ export function initialBytes(module: WasmModule, address: number, length: number
 export function dataIncludes({ bytes, sections }: WasmModule, text: string): boolean {
   const { start = 0, end = 0 } = sections.find(({ id }) => id === Section.data) ?? {};
   const wanted = new TextEncoder().encode(text);
-  const data = bytes.subarray(start, end);
-  for (let at = data.indexOf(wanted[0]); at >= 0; at = data.indexOf(wanted[0], at + 1)) {
-    let length = 1;
-    while (length < wanted.length && data[at + length] === wanted[length]) length++;
-    if (length === wanted.length) return true;
+  // Horspool's search: the byte under the text's end says how far to move on.
+  const last = wanted.length - 1;
+  const skips = new Uint8Array(256).fill(wanted.length);
+  for (let i = 0; i < last; i++) skips[wanted[i]] = last - i;
+  for (let at = start + last; at < end; at += skips[bytes[at]]) {
+    if (bytes[at] === wanted[last] && wanted.every((byte, i) => bytes[at - last + i] === byte)) return true;
   }
   return false;
 }

@@ -16,6 +16,7 @@ export const FIXTURES = ALL.filter((name) => !WIDE_FIXTURES.includes(name));
 export function allocatorOf(fixture: string): string {
   if (fixture.startsWith('assemblyscript')) return 'AssemblyScript';
   if (fixture.startsWith('rust-own')) return 'Rust global allocator';
+  if (fixture.endsWith('pages')) return 'Zig WasmPageAllocator';
   return fixture.startsWith('zig') ? 'Zig WasmAllocator' : (/emmalloc|mimalloc/.exec(fixture)?.[0] ?? 'dlmalloc');
 }
 

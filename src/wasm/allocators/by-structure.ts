@@ -50,9 +50,14 @@ export function findByStructure(module: WasmModule): Structure[] {
         if (!has(isLimit) || !has(family.isTelltale)) return [];
         const flow = evaluate(module, index);
         const malloc = family.mallocIn(flow);
-        return malloc ? followHeap(module, family, flow, malloc) : [];
+        return malloc && isVariable(malloc.bitmap) ? followHeap(module, family, flow, malloc) : [];
       }),
     );
+}
+
+/** Static, or an offset from a parameter or a global. An address that is computed belongs to other code, such as bzip2. */
+function isVariable({ step }: Value): boolean {
+  return !step || step.op === Pseudo.param || step.op === Op.globalGet;
 }
 
 /**
