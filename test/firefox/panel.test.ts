@@ -79,6 +79,17 @@ test('a leak in sql.js grows under the function that made it', async () => {
   await eventually(() => liveBlocks('findProduct')).toBe(1923);
 });
 
+test('in Suspects, that function opens to its source', async () => {
+  await pressInPanel('Suspects');
+  const ownLine = () => {
+    const row = document.querySelector('.name[title=findProduct]')?.closest<HTMLElement>('[role=row]');
+    if (row?.ariaExpanded === 'false') row.click();
+    return document.querySelector('.source.strong .name')?.textContent ?? '';
+  };
+  await eventually(() => firefox.inPanel(ownLine)).toContain('database.prepare(');
+  await pressInPanel('Allocations');
+});
+
 test('a leak reported through the hooks shows with its exact count', async () => {
   await pressInPage('Leak in Rust');
   await eventually(() => liveBlocks('hooks::cache_entry')).toBe(10);
