@@ -79,3 +79,13 @@ test('--fail-on lost does not pass a trace that was never scanned', async () => 
   const { code, stderr } = await workspace().cli('report', trace, '--fail-on', 'lost');
   expect([code, stderr]).toEqual([2, expect.stringMatching(/Cannot check for lost objects: .* was not scanned/)]);
 });
+
+test('a JavaScript heap past the limit is not snapshotted, and its bare blocks are not called lost', async () => {
+  const { stderr, suspects } = await run(`
+    globalThis.ballast = Array.from({ length: 8 }, () => new Array(8_000_000).fill(0.5));
+    function forget() { heap.malloc(64); }
+    for (let i = 0; i < 200; i++) forget();`);
+  expect(suspects).toEqual([['forget', 'piling-up', 200]]);
+  expect(stderr).toContain('The JavaScript heap is over 500 MB and was not scanned');
+  expect(stderr).toContain('Looking for leaks: following pointers…');
+});

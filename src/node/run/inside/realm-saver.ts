@@ -11,6 +11,8 @@ const BUSY_SHARE = 0.02;
 const IDLE_SHARE = 0.25;
 /** A thread runs on for a moment after it was saved for its end. */
 const LAST_MOMENTS = 10_000;
+/** From these sizes on, a scan takes several seconds. */
+const SLOW_SCAN = { blocks: 500_000, heapBytes: 100e6 };
 
 // Taken before the app can replace them with a fake clock or a mock file system.
 const now = performance.now.bind(performance);
@@ -72,11 +74,22 @@ export class RealmSaver {
     this.#write(true, scan && this.hasFigures);
     if (!scan || !this.hasFigures || (final && this.#scannedChanges === this.#changes())) return;
     this.#saving = true;
-    inspection().scanProcess(this.tracer, { atExit: final, quietWork });
+    inspection().scanProcess(this.tracer, { atExit: final, quietWork, onProgress: this.#progressOfScan() });
     this.#saving = false;
     if (final) this.#scannedChanges = this.#changes();
     if (final) this.#finalUntil = now() + LAST_MOMENTS;
     this.#write(false);
+  }
+
+  /** Says what the wait is for, where there will be one. */
+  #progressOfScan(): ((step: string) => void) | undefined {
+    const { used_heap_size: heapBytes } = process.getBuiltinModule('node:v8').getHeapStatistics();
+    if (this.tracer.ledger.totals.liveCount < SLOW_SCAN.blocks && heapBytes < SLOW_SCAN.heapBytes) return undefined;
+    let shown = '';
+    return (step) => {
+      if (step !== shown) this.tracer.onWarning?.(`Looking for leaks: ${step[0].toLowerCase()}${step.slice(1)}…`);
+      shown = step;
+    };
   }
 
   /** Grows with whatever is worth a checkpoint. */
