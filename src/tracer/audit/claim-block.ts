@@ -1,6 +1,14 @@
 import { NO_ROW } from '../../heap/block-table.ts';
+import type { Ledger } from '../../heap/ledger.ts';
 import type { Address, Bytes, StackId } from '../../trace/trace.ts';
-import type { Tracer } from '../tracer.ts';
+import type { Memories } from '../memories.ts';
+import type { Threads } from '../threads/threads.ts';
+
+interface ClaimTools {
+  ledger: Ledger;
+  memories: Pick<Memories, 'find'>;
+  threads: Pick<Threads, 'catchUp'>;
+}
 
 export interface Claim {
   address: Address;
@@ -14,13 +22,15 @@ export interface Claim {
  * Puts a buffer's bytes on the ledger exactly once. A traced block only takes its label, since the allocator reports
  * the free. Otherwise the result takes the bytes off the ledger again.
  */
-export function claimBlock(tracer: Tracer, claim: Claim): ((stack: StackId) => void) | undefined {
+export function claimBlock(
+  { ledger, memories, threads }: ClaimTools,
+  claim: Claim,
+): ((stack: StackId) => void) | undefined {
   const { address, size, stack, label, memory } = claim;
-  const { ledger } = tracer;
   if (address === 0) return undefined;
-  tracer.threads.catchUp();
+  threads.catchUp();
 
-  const heaps = memory ? [tracer.memories.find(memory as WebAssembly.Memory)] : ledger.heaps.rows;
+  const heaps = memory ? [memories.find(memory as WebAssembly.Memory)] : ledger.heaps.rows;
   // Two instances of a module hand out the same addresses. A buffer is usually made just after its block.
   const [traced] = heaps
     .flatMap((heap) => (heap?.facts.source !== 'buffers' && heap?.blockAround(address)) || [])

@@ -1,28 +1,27 @@
 import { copyOfBytes } from '../../wasm/copy-of-bytes.ts';
 import { OWN_NAME } from '../../wasm/rewrite/manifest.ts';
-import type { Tracer } from '../tracer.ts';
 import type { KnownModule } from './known-module.ts';
 import { isRuntimeScript } from './module-name.ts';
-import type { Origin } from './module-registry.ts';
+import type { ModuleRegistry, Origin } from './module-registry.ts';
 import type { NativeApi } from './native.ts';
 
 /** What stands behind a `WebAssembly.Module` that the app holds. No `known` means that it is left entirely alone. */
 export interface Compiled {
   known?: KnownModule;
   /** Instantiated in its place: see `withoutStart`. */
-  twin?: WebAssembly.Module;
+  startless?: WebAssembly.Module;
 }
 
 type Bytes = Uint8Array<ArrayBuffer>;
 
 /** Compiles the rewritten form of a module, and the original wherever that fails. */
 export class Compiler {
-  private readonly tracer: Tracer;
+  private readonly modules: ModuleRegistry;
   private readonly native: NativeApi;
   private readonly compiled = new WeakMap<WebAssembly.Module, Compiled>();
 
-  constructor(tracer: Tracer, native: NativeApi) {
-    this.tracer = tracer;
+  constructor(modules: ModuleRegistry, native: NativeApi) {
+    this.modules = modules;
     this.native = native;
   }
 
@@ -41,13 +40,13 @@ export class Compiler {
   }
 
   compileSync(bytes: Bytes, origin: Origin, compile: (bytes: Bytes) => WebAssembly.Module): WebAssembly.Module {
-    const { known, replacement } = this.tracer.modules.prepare(bytes, origin);
+    const { known, replacement } = this.modules.prepare(bytes, origin);
     if (known && replacement) {
       try {
-        const twin = replacement.twin && compile(replacement.twin);
-        return this.remember(compile(replacement.bytes), { known, twin });
+        const startless = replacement.startless && compile(replacement.startless);
+        return this.remember(compile(replacement.bytes), { known, startless });
       } catch (error) {
-        this.tracer.modules.giveUp(known, error);
+        this.modules.giveUp(known, error);
       }
     }
     return this.remember(compile(bytes), { known });
@@ -59,13 +58,13 @@ export class Compiler {
     origin: Origin,
     compileOriginal: () => Promise<WebAssembly.Module> | WebAssembly.Module,
   ): Promise<WebAssembly.Module> {
-    const { known, replacement } = this.tracer.modules.prepare(bytes, origin);
+    const { known, replacement } = this.modules.prepare(bytes, origin);
     if (known && replacement) {
       try {
-        const twin = replacement.twin && (await this.native.compile(replacement.twin, ...options));
-        return this.remember(await this.native.compile(replacement.bytes, ...options), { known, twin });
+        const startless = replacement.startless && (await this.native.compile(replacement.startless, ...options));
+        return this.remember(await this.native.compile(replacement.bytes, ...options), { known, startless });
       } catch (error) {
-        this.tracer.modules.giveUp(known, error);
+        this.modules.giveUp(known, error);
       }
     }
     return this.remember(await compileOriginal(), { known });
@@ -73,7 +72,7 @@ export class Compiler {
 
   /**
    * The engine streams the response first, so that its own checks apply and the body is used up as ever.
-   * Where it fails, the result is an unread twin of the response, on which the app's own call can fail in its own words.
+   * Where it fails, the result is an unread copy of the response, on which the app's own call can fail in its own words.
    */
   async compileStreaming(
     source: unknown,
@@ -108,7 +107,7 @@ export class Compiler {
     } catch {
       return undefined;
     }
-    const compiled = isRuntimeScript(origin.caller) ? {} : { known: this.tracer.modules.receive(manifest, origin) };
+    const compiled = isRuntimeScript(origin.caller) ? {} : { known: this.modules.receive(manifest, origin) };
     this.remember(module as WebAssembly.Module, compiled);
     return compiled;
   }

@@ -19,7 +19,7 @@ type PassOn = (source: unknown) => unknown;
 /** Routes every way of compiling and instantiating a module through the tracer. */
 export function interceptWebAssembly(tracer: Tracer): void {
   const native = nativeApi();
-  const compiler = new Compiler(tracer, native);
+  const compiler = new Compiler(tracer.modules, native);
   const linker = new Linker(tracer, native);
 
   const link = (module: unknown, imports: unknown, origin: Origin, madeAt: StackId): Link | undefined => {

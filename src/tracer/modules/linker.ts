@@ -2,16 +2,20 @@ import type { StackId } from '../../trace/trace.ts';
 import { RecorderMode } from '../../wasm/recorder/layout.ts';
 import { HOOK_NAMES } from '../../wasm/rewrite/hooks.ts';
 import { HiddenExport, OWN_NAME } from '../../wasm/rewrite/manifest.ts';
-import { connectAccessChecks } from '../access-plug.ts';
+import { type AccessHost, connectAccessChecks } from '../access-plug.ts';
 import { stackHooks } from '../faults/stack-hooks.ts';
+import type { Traps } from '../faults/traps.ts';
 import { Recorders } from '../log/recorders.ts';
-import { isMemory } from '../memories.ts';
+import { isMemory, type Memories } from '../memories.ts';
 import { HOOK_IMPORT, type HookCaller } from '../sources/hooks-router.ts';
-import { moduleHooks } from '../sources/module-hooks.ts';
-import type { Tracer } from '../tracer.ts';
+import { type HookTools, moduleHooks } from '../sources/module-hooks.ts';
+import type { StackModes } from '../stack-modes.ts';
+import type { Callee } from '../stacks/raw-stack.ts';
+import type { Threads } from '../threads/threads.ts';
 import type { Compiled } from './compiler.ts';
 import { checksumData } from './constant-data.ts';
 import type { KnownModule } from './known-module.ts';
+import type { ModuleRegistry } from './module-registry.ts';
 import type { NativeApi } from './native.ts';
 import { tapImports } from './tap-imports.ts';
 
@@ -21,6 +25,16 @@ export interface Link {
   imports: WebAssembly.Imports | undefined;
   finish(instance: WebAssembly.Instance): WebAssembly.Instance;
 }
+
+type LinkTools = HookTools &
+  AccessHost & {
+    memories: Memories;
+    modules: Pick<ModuleRegistry, 'giveUp' | 'traceThrough'>;
+    threads: Pick<Threads, 'destinationOf' | 'checkCoverage'>;
+    stackModes: Pick<StackModes, 'forInstance'>;
+    traps: Pick<Traps, 'noteExit'>;
+    captureStack(above: Callee): StackId;
+  };
 
 export function isHidden(exportName: string): boolean {
   return exportName.startsWith(`${OWN_NAME}:`);
@@ -32,13 +46,13 @@ export class Linker {
   readonly visibleExports = new WeakMap<WebAssembly.Instance, WebAssembly.Exports>();
   /** Where the app made a memory. Glue does that at once, and the instance only in some later callback. */
   readonly memoryStacks = new WeakMap<object, StackId>();
-  private readonly tracer: Tracer;
+  private readonly tools: LinkTools;
   private readonly native: NativeApi;
   readonly recorders: Recorders;
   private sources = 0;
 
-  constructor(tracer: Tracer, native: NativeApi) {
-    this.tracer = tracer;
+  constructor(tools: LinkTools, native: NativeApi) {
+    this.tools = tools;
     this.native = native;
     this.recorders = new Recorders(native);
   }
@@ -46,7 +60,7 @@ export class Linker {
   begin(
     module: WebAssembly.Module,
     imports: WebAssembly.Imports | undefined,
-    { known, twin }: Compiled,
+    { known, startless }: Compiled,
     madeAt: StackId,
   ): Link {
     if (!known) return { module, imports, finish: (instance) => instance };
@@ -57,10 +71,10 @@ export class Linker {
     const tap = (name: string, value: unknown): unknown => {
       if (name === memoryImport && isMemory(value)) caller.memory ??= value;
       const callsHook = typeof value === 'function' && hookImports.some((hook) => hook.name === name);
-      return callsHook ? this.tracer.hooksRouter.announcing(caller, value as () => unknown) : value;
+      return callsHook ? this.tools.hooksRouter.announcing(caller, value as () => unknown) : value;
     };
     return {
-      module: twin ?? module,
+      module: startless ?? module,
       imports: imports && (memoryImport !== undefined || hookImports.length > 0) ? tapImports(imports, tap) : imports,
       finish: (instance) => {
         const exports = this.native.exportsOfInstance(instance);
@@ -72,11 +86,11 @@ export class Linker {
           );
           this.connect(known, exports, caller.memory, madeAt);
           const { memory } = caller;
-          if (memory) connectAccessChecks(this.tracer, { known, exports, memory, native: this.native });
+          if (memory) connectAccessChecks(this.tools, { known, exports, memory, native: this.native });
         } catch (error) {
-          this.tracer.modules.giveUp(known, error);
+          this.tools.modules.giveUp(known, error);
         }
-        if (twin) (exports[HiddenExport.start] as () => void)();
+        if (startless) (exports[HiddenExport.start] as () => void)();
         return instance;
       },
     };
@@ -95,7 +109,7 @@ export class Linker {
     memory: WebAssembly.Memory | undefined,
     madeAt: StackId,
   ): void {
-    const { ledger, memories, threads, stackModes } = this.tracer;
+    const { ledger, memories, threads, stackModes } = this.tools;
     ledger.modules.edit(known.id).instanceCount++;
     const destination = memory && threads.destinationOf(memory, known.id);
     if (!memory || !destination) return;
@@ -108,19 +122,19 @@ export class Linker {
     const isTraced = known.manifest?.allocator !== undefined && typeof connect === 'function';
     if (known.manifest && typeof connect === 'function') {
       const source = ++this.sources;
-      const stacks = stackModes.forInstance(known, exports, destination, this.tracer.log.answers);
+      const stacks = stackModes.forInstance(known, exports, destination, this.tools.log.answers);
       const shadow = memories.watchStack(memory, exports[HiddenExport.stackPointer], known.manifest.dataEnd);
       const moves = stackHooks(
         shadow,
-        (above) => this.tracer.captureStack(above),
+        (above) => this.tools.captureStack(above),
         ledger.stacks,
-        this.tracer.traps.noteExit,
+        this.tools.traps.noteExit,
       );
       const recorder = this.recorders.instantiate(known.manifest.is64 ?? false, {
-        hooks: { ...moduleHooks(this.tracer, { source, module: known, memory, destination, stacks }), ...moves },
+        hooks: { ...moduleHooks(this.tools, { source, module: known, memory, destination, stacks }), ...moves },
         log: {
-          memory: this.tracer.log.memory,
-          extend: this.tracer.log.extend,
+          memory: this.tools.log.memory,
+          extend: this.tools.log.extend,
           heap: heap?.id ?? 0,
           source,
           mode: RecorderMode[ledger.info.stackMode],
@@ -137,7 +151,7 @@ export class Linker {
       threads.checkCoverage(destination);
     } else if (heap?.facts.source === 'module') {
       const { allocator } = ledger.modules.rows[heap.facts.module ?? known.id];
-      if (allocator) this.tracer.modules.traceThrough(known, allocator, 'host');
+      if (allocator) this.tools.modules.traceThrough(known, allocator, 'host');
     }
   }
 }

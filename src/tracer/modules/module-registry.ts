@@ -32,7 +32,7 @@ export interface Origin {
 export interface Replacement {
   bytes: Uint8Array<ArrayBuffer>;
   /** See `withoutStart`. */
-  twin?: Uint8Array<ArrayBuffer>;
+  startless?: Uint8Array<ArrayBuffer>;
 }
 
 /** Decides, for each module that loads, whether and how it is traced, and lists it in the ledger. */
@@ -68,7 +68,7 @@ export class ModuleRegistry {
       if (IS_FIREFOX) known.layout = new CodeLayout(rewritten);
       return {
         known,
-        replacement: { bytes: rewritten.bytes as Uint8Array<ArrayBuffer>, twin: withoutStart(rewritten) },
+        replacement: { bytes: rewritten.bytes as Uint8Array<ArrayBuffer>, startless: withoutStart(rewritten) },
       };
     } catch (error) {
       this.giveUp(known, error);

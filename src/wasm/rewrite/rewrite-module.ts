@@ -84,16 +84,16 @@ export function rewriteModule(
 }
 
 /**
- * A twin of a rewritten module that leaves it to us to call its start function, after the hooks are connected.
+ * A copy of a rewritten module that leaves it to us to call its start function, after the hooks are connected.
  * The start section turns into a nameless custom section of the same length, so that both have the same offsets.
  */
 export function withoutStart(module: WasmModule): Uint8Array<ArrayBuffer> | undefined {
   const section = module.sections.find(({ id }) => id === Section.start);
   if (!section || !module.exports.some(({ name }) => name === HiddenExport.start)) return undefined;
-  const twin = module.bytes.slice();
-  twin[section.header] = Section.custom;
-  twin[section.start] = 0;
-  return twin;
+  const startless = module.bytes.slice();
+  startless[section.header] = Section.custom;
+  startless[section.start] = 0;
+  return startless;
 }
 
 /** Returns where the data ends that the stack could run into. Throws are reported only with a `graph` to find them in. */
