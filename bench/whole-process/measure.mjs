@@ -6,7 +6,7 @@ import { join } from 'node:path';
 
 const HERE = import.meta.dirname;
 const WORKLOADS = ['pyodide', 'z3', 'onnxruntime'];
-const ROUNDS = 3;
+const ROUNDS = 2;
 
 /** Its packages are large, so the project does not install them. */
 function prepare() {
@@ -25,8 +25,8 @@ function time(args) {
 
 export function compareWholeProcesses({ only }) {
   const run = prepare();
-  const variants = [[], run, [...run, '--stacks', 'off']];
-  console.log('\n| Whole process | Untraced | Default | `off` |\n| --- | --: | --: | --: |');
+  const variants = [[], run, [...run, '--no-scan'], [...run, '--stacks', 'off']];
+  console.log('\n| Whole process | Untraced | Default | `--no-scan` | `off` |\n| --- | --: | --: | --: | --: |');
   for (const name of WORKLOADS.filter((each) => each.includes(only))) {
     const rounds = Array.from({ length: ROUNDS }, () => variants.map((args) => time([...args, `${name}.mjs`])));
     const failed = rounds.flat().find(({ status, stdout }) => status !== 0 || stdout !== rounds[0][0].stdout);

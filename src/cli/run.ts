@@ -18,6 +18,7 @@ import { checkOutput } from './files.ts';
 import { allocatorOption, checkAccessOption, examples, failOnOption, outOption, stacksOption } from './options.ts';
 import { describeError, printError, printMessage } from './output.ts';
 import { readExcerpts } from './read-excerpts.ts';
+import { isStub } from './text/module-text.ts';
 import { parsePort } from './view.ts';
 
 interface RunOptions {
@@ -79,6 +80,7 @@ async function run(name: string, args: string[], options: RunOptions): Promise<v
   const recording = new Recording({
     settings: { stacks: options.stacks, checkAccess: options.checkAccess, allocators: options.allocator },
     scansAtEnd: options.scan,
+    isLive: options.live ?? false,
     preload: distPath('cli/preload.cjs'),
     saveSignal: options.saveSignal && { name: options.saveSignal, pid: process.pid },
   });
@@ -104,7 +106,7 @@ async function record(recording: Recording, command: CommandLine, options: RunOp
     // The checks are left out where the command failed: its own failure is the news, and the trace is of half a run.
     const failOn = code === 0 ? options.failOn : undefined;
     if (trace.realms.length > 0) {
-      const ownCode = await conclude(trace, { out, failOn, unseen });
+      const ownCode = await conclude(trace, { out, failOn, unseen: [...unseen, ...untracedModules(trace)] });
       return { code: code || ownCode, signal };
     }
     if (command.kind === 'script') {
@@ -118,6 +120,11 @@ async function record(recording: Recording, command: CommandLine, options: RunOp
   } finally {
     await view?.close();
   }
+}
+
+function untracedModules({ realms }: Trace): string[] {
+  const untraced = realms.flatMap(({ modules }) => modules.filter((module) => !module.traced && !isStub(module)));
+  return [...new Set(untraced.map(({ name }) => `The module ${name} was not traced.`))];
 }
 
 async function startLiveView(

@@ -3,7 +3,6 @@ import { deserialize } from 'node:v8';
 import { describe, expect, test } from 'vitest';
 import { liveCounts, workspace } from './workspace.ts';
 
-/** A thread in the middle of a Wasm call is not scanned, which keeps the tests that end one quick. */
 const LOAD = `const { heap, leak } = require('./heap.cjs'); const { fork, spawn, execSync } = require('node:child_process');`;
 const STUCK = `${LOAD} leak(7); require('node:fs').writeSync(1, 'ready'); heap.spin();`;
 
@@ -18,7 +17,7 @@ test('children are realms of the trace, however they are started', async () => {
         cluster.fork().on('online', function () { this.disconnect(); });
       });`,
   });
-  expect(await space.cli('run', 'app.cjs')).toMatchObject({ code: 0 });
+  expect(await space.cli('run', '--no-scan', 'app.cjs')).toMatchObject({ code: 0 });
   expect(liveCounts(space.trace())).toEqual([0, 1, 2, 3]);
   expect(space.trace().realms.flatMap(({ notes }) => notes)).toEqual([]);
 });
@@ -88,6 +87,13 @@ describe('a check says what it could not see', () => {
     expect(checked).toMatchObject({ code: 2, stderr: expect.stringContaining('Nothing to check') });
     expect(await space.cli('run', 'sh', '-c', 'exit 7')).toMatchObject({ code: 7 });
   });
+});
+
+test('--no-scan leaves the scan out, and so cannot check for lost objects', async () => {
+  const space = workspace({ 'app.cjs': `${LOAD} leak(3);` });
+  await space.cli('run', '--no-scan', 'app.cjs');
+  expect(space.trace().realms.map(({ scan, totals }) => [scan, totals.liveCount])).toEqual([[undefined, 3]]);
+  expect(await space.cli('run', '--no-scan', '--fail-on', 'lost', 'app.cjs')).toMatchObject({ code: 2 });
 });
 
 test('a TypeScript file that nothing can run gets the command to type', async () => {

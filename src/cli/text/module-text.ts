@@ -25,7 +25,7 @@ export function describeModule({ name, traced, allocator, foundBy, reason = '' }
 }
 
 /** Glue makes modules of a few bytes, to test for features and to wrap callbacks. */
-function isStub({ traced, byteLength }: Module): boolean {
+export function isStub({ traced, byteLength }: Module): boolean {
   return !traced && byteLength > 0 && byteLength < MAX_STUB_BYTES;
 }
 

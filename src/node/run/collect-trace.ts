@@ -34,14 +34,13 @@ export class TraceCollector {
     const tools = readNotes(this.folder, 'tool').join(', ');
     const general = tools ? [...unseen, `The Wasm of the command's own tools was left alone: ${tools}.`] : [...unseen];
     const realms = this.#keys().map((key, index): Realm => {
-      const { realm, pid, final } = this.#saved(key);
-      const cutShort = final ? undefined : cutShortNote(realm, running.includes(pid), hasEnded);
+      const saved = this.#saved(key);
+      const { realm } = saved;
+      const cutShort = cutShortNote(saved, running.includes(saved.pid), hasEnded);
       if (cutShort) unseen.push(cutShort);
       return { ...realm, notes: [...realm.notes, ...(cutShort ? [cutShort] : []), ...(index === 0 ? general : [])] };
     });
     if (realms.length === 0) return { trace: traceOf([]), unseen: general };
-    const untraced = realms.flatMap(({ modules }) => modules.filter(({ traced }) => !traced).map(({ name }) => name));
-    if (untraced.length > 0) unseen.push(`Modules that were not traced: ${[...new Set(untraced)].join(', ')}.`);
     return { trace: traceOf(realms), unseen };
   }
 
@@ -83,8 +82,15 @@ function nameAfterApp(realm: Realm): void {
   realm.name = locations.findLast(({ origin }) => origin === 'app')?.file ?? realm.name;
 }
 
-function cutShortNote({ name, time }: Realm, isRunning: boolean, hasEnded: boolean): string | undefined {
+function cutShortNote(
+  { realm, final, awaitsScan }: SavedRealm,
+  isRunning: boolean,
+  hasEnded: boolean,
+): string | undefined {
   if (isRunning && !hasEnded) return undefined;
+  const name = fileName(realm.name) || 'A thread';
+  if (final)
+    return awaitsScan ? `${name} was killed during its scan, so its suspects rest on growth alone.` : undefined;
   const fate = isRunning ? 'was still running when the command ended' : 'ended without warning';
-  return `${fileName(name) || 'A thread'} ${fate}. Its figures are those at ${formatDuration(time)}.`;
+  return `${name} ${fate}. Its figures are those at ${formatDuration(realm.time)}.`;
 }

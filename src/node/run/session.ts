@@ -13,6 +13,8 @@ export const SESSION_VARIABLE = 'WASM_MEMORY_SESSION';
 export interface Session {
   settings: Partial<Settings>;
   scansAtEnd: boolean;
+  /** A panel follows the checkpoints. */
+  isLive: boolean;
   folder: string;
   preload: string;
   /** This process runs the script that `run` was given. It is the app, wherever its file lies. */
@@ -30,6 +32,8 @@ export interface SavedRealm {
   pid: number;
   /** Whether it was saved because the thread was about to end. The others are checkpoints, in case of a crash. */
   final: boolean;
+  /** A scan was about to start, after which it would have been saved again. */
+  awaitsScan: boolean;
 }
 
 /** `unseen` is what might have leaked. `tool` is a package whose Wasm was left alone. */

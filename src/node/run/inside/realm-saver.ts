@@ -1,4 +1,5 @@
 import * as fs from 'node:fs';
+import type { Frame } from '../../../trace/trace.ts';
 import type { Tracer } from '../../../tracer/tracer.ts';
 import type { RanScripts } from '../../ran-scripts.ts';
 import { WorkWatch } from '../../work-watch.ts';
@@ -8,6 +9,7 @@ import { loadPart } from './load-part.ts';
 const CHECKPOINT_INTERVAL = 500;
 /** Checkpoints of a large heap are spaced out, so that they take at most this share of the time. */
 const BUSY_SHARE = 0.02;
+const WATCHED_SHARE = 0.1;
 const IDLE_SHARE = 0.25;
 /** A thread runs on for a moment after it was saved for its end. */
 const LAST_MOMENTS = 10_000;
@@ -16,6 +18,7 @@ const SLOW_SCAN = { blocks: 500_000, heapBytes: 100e6 };
 
 // Taken before the app can replace them with a fake clock or a mock file system.
 const now = performance.now.bind(performance);
+const { cpuUsage } = process;
 const { renameSync, writeFileSync } = fs;
 
 export interface SaveOptions {
@@ -28,12 +31,13 @@ export interface SaveOptions {
 export class RealmSaver {
   readonly #savedModules = new Set<number>();
   readonly #work: WorkWatch;
+  readonly #busyShare: number;
   #ranScripts?: RanScripts;
   #savedFrameCount = 0;
   #savedChanges = 0;
   #scannedChanges = 0;
   #changesAtTick = 0;
-  #lastSave = { start: Number.NEGATIVE_INFINITY, duration: 0 };
+  #lastSave = { end: Number.NEGATIVE_INFINITY, duration: 0 };
   #finalUntil = 0;
   #saving = false;
 
@@ -42,10 +46,12 @@ export class RealmSaver {
     /** Of its files, without their endings. */
     private readonly path: string,
     private readonly compiledText: (file: string) => string | undefined,
+    isWatched: boolean,
   ) {
     this.#work = new WorkWatch(tracer);
+    this.#busyShare = isWatched ? WATCHED_SHARE : BUSY_SHARE;
     // Checkpoints are what is left after a crash or `kill -9`. A busy thread makes them between two events.
-    tracer.ledger.onPoint(() => this.#checkpoint(BUSY_SHARE));
+    tracer.ledger.onPoint(() => this.#checkpoint(this.#busyShare));
   }
 
   /** A thread that only works on another's memory has none: its events are in that one's realm. */
@@ -62,7 +68,7 @@ export class RealmSaver {
   tick(): void {
     if (!this.hasFigures) return;
     const changes = this.#changes();
-    this.#checkpoint(changes === this.#changesAtTick ? IDLE_SHARE : BUSY_SHARE);
+    this.#checkpoint(changes === this.#changesAtTick ? IDLE_SHARE : this.#busyShare);
     this.#changesAtTick = changes;
   }
 
@@ -71,8 +77,9 @@ export class RealmSaver {
     if (final) this.#finalUntil = now() + LAST_MOMENTS;
     const quietWork = this.#work.quietWork();
     // The figures go first, since a scan takes long and may be cut short.
-    this.#write(true, scan && this.hasFigures);
-    if (!scan || !this.hasFigures || (final && this.#scannedChanges === this.#changes())) return;
+    const willScan = scan && this.hasFigures && !(final && this.#scannedChanges === this.#changes());
+    this.#write(true, willScan);
+    if (!willScan) return;
     this.#saving = true;
     inspection().scanProcess(this.tracer, { atExit: final, quietWork, onProgress: this.#progressOfScan() });
     this.#saving = false;
@@ -100,40 +107,51 @@ export class RealmSaver {
   }
 
   #checkpoint(share: number): void {
-    const { start, duration } = this.#lastSave;
-    const isDue = now() - start >= Math.max(CHECKPOINT_INTERVAL, duration / share);
+    const { end, duration } = this.#lastSave;
+    const isDue = now() - end >= Math.max(CHECKPOINT_INTERVAL, duration / share);
     if (!isDue || this.#saving || this.isSaved) return;
     const before = now();
     this.#write(false);
     this.#work.discount(now() - before);
   }
 
-  #write(mayUseDebugger: boolean, mayCollect = false): void {
+  #write(mayUseDebugger: boolean, awaitsScan = false): void {
     this.#saving = true;
+    const start = now();
+    let duration = 0;
+    // Only the work that every checkpoint repeats, and not the time in which other programs had the processor.
+    const timed = <Result>(work: () => Result): Result => {
+      const [clock, usage] = [now(), cpuUsage()];
+      const result = work();
+      const { user, system } = cpuUsage(usage);
+      duration += Math.min(now() - clock, (user + system) / 1000);
+      return result;
+    };
     try {
-      if (mayCollect) inspection().reviewInstances(this.tracer);
-      const start = now();
-      const realm = this.tracer.realm();
+      if (awaitsScan) inspection().reviewInstances(this.tracer);
+      const realm = timed(() => this.tracer.realm());
       // Node names a worker's script only after the preload has run.
       realm.name ||= process.argv[1] ?? '';
       for (const moduleId of realm.modules.keys()) this.#writeDebugBytes(moduleId);
-      if (realm.frames.length > (mayUseDebugger ? 0 : this.#savedFrameCount)) {
-        this.#ranScripts ??= new (inspection().RanScripts)(this.tracer.ledger.stacks.scriptHashes, this.compiledText);
-        const { codes } = this.#ranScripts;
-        const hadCodes = codes.size > 0;
-        this.#ranScripts.update(realm.frames, mayUseDebugger);
-        if (hadCodes || codes.size > 0) this.#writeFile('code', serialize(codes));
-        this.#savedFrameCount = realm.frames.length;
-      }
-      const saved: SavedRealm = { realm, pid: process.pid, final: start < this.#finalUntil };
-      this.#writeFile('realm', serialize(saved));
-      this.#lastSave = { start, duration: now() - start };
+      if (realm.frames.length > (mayUseDebugger ? 0 : this.#savedFrameCount))
+        this.#writeCode(realm.frames, mayUseDebugger);
+      const saved: SavedRealm = { realm, pid: process.pid, final: start < this.#finalUntil, awaitsScan };
+      timed(() => this.#writeFile('realm', serialize(saved)));
     } catch {
       // A full disk must not fail the app. `run` finds no final state, and says so.
-      this.#lastSave.start = now();
     }
+    this.#lastSave = { end: now(), duration };
     this.#savedChanges = this.#changes();
     this.#saving = false;
+  }
+
+  #writeCode(frames: Frame[], mayUseDebugger: boolean): void {
+    this.#ranScripts ??= new (inspection().RanScripts)(this.tracer.ledger.stacks.scriptHashes, this.compiledText);
+    const { codes } = this.#ranScripts;
+    const hadCodes = codes.size > 0;
+    this.#ranScripts.update(frames, mayUseDebugger);
+    if (hadCodes || codes.size > 0) this.#writeFile('code', serialize(codes));
+    this.#savedFrameCount = frames.length;
   }
 
   #writeDebugBytes(moduleId: number): void {

@@ -99,7 +99,7 @@ export class ThreadRealms {
     const tracer = loadPart('tracer', context).installTracer({ ...session.settings, workers: true });
     tracer.onWarning = warn;
     const key = [processKey, ...[threadId, this.#count++].map((id) => String(id).padStart(7, '0'))].join('-');
-    return new RealmSaver(tracer, join(session.folder, 'realms', key), compiledText);
+    return new RealmSaver(tracer, join(session.folder, 'realms', key), compiledText, session.isLive);
   }
 }
 
