@@ -2,8 +2,14 @@
 const QUIET_PASSES = 2;
 const MAX_PASSES = 50;
 
-// Test runners replace the global with a fake that never fires by itself.
-const realSetTimeout = globalThis.setTimeout;
+const timers: Pick<typeof globalThis, 'setTimeout' | 'clearTimeout'> =
+  globalThis.process?.getBuiltinModule?.('node:timers') ?? globalThis;
+
+/** Test runners replace the globals with fakes that never fire by themselves. Jest may do so before we load. */
+export const realTimers = {
+  setTimeout: timers.setTimeout?.bind(globalThis),
+  clearTimeout: timers.clearTimeout?.bind(globalThis),
+};
 
 /** The engine's garbage collector. Node hands it out on request; a browser needs a flag. */
 export function findCollector(): () => void {
@@ -34,5 +40,5 @@ export async function runFinalizers(collect: () => void, progress: () => number)
 }
 
 export function nextTask(): Promise<void> {
-  return new Promise((resolve) => realSetTimeout(resolve, 0));
+  return new Promise((resolve) => realTimers.setTimeout(resolve, 0));
 }

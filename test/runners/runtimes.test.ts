@@ -70,13 +70,17 @@ it('in Deno a check needs no permission', async () => {
   expect(output).toMatch(/48 bytes in 1 block per round.*at forgetful \(.*app\.mjs:3:/s);
 });
 
-it("in Jest's jsdom, which has no text codecs and an old URL, a leak has its line", async () => {
+it("in Jest's jsdom, which has no text codecs and an old URL, a leak has its line, under fake timers too", async () => {
   const source = `const { assertNoLeaks } = require('wasm-memory/testing');
     const { malloc } = ${LOAD_TOY};
     test('adds no global', () => expect(typeof TextDecoder).toBe('undefined'));
-    test('leaks', () => assertNoLeaks(function forgetful() { malloc(48); }));`;
+    test('leaks', () => assertNoLeaks(function forgetful() { malloc(48); }, { waitForFinalizers: true }));`;
+  const config = { fakeTimers: { enableGlobally: true } };
   const flags = ['--env=jsdom', '--runInBand', '--transform={}', '--testTimeout=100000'];
-  const { output } = await makeProject({ 'a.test.js': source }).run('jest', ...flags);
+  const { output } = await makeProject({ 'a.test.js': source, 'jest.config.json': JSON.stringify(config) }).run(
+    'jest',
+    ...flags,
+  );
   expect(output).toMatch(/48 bytes in 1 block per round.*at forgetful \(.*a\.test\.js:4:.*1 failed, 1 passed/s);
 });
 

@@ -1,4 +1,5 @@
 import * as vitest from 'vitest';
+import { realTimers } from '../finalizers.ts';
 import type { SuiteCheck } from './suite-check.ts';
 import type { TestRun } from './test-tracker.ts';
 
@@ -8,8 +9,7 @@ type OnFinished = vitest.TestContext['onTestFinished'];
 const NO_TIMEOUT = 0;
 const LONGEST_WAIT = 60_000;
 
-// Tests replace the globals with fakes that never fire by themselves.
-const { setTimeout, clearTimeout } = globalThis;
+const { setTimeout, clearTimeout } = realTimers;
 
 export function checkVitest(suite: SuiteCheck): void {
   const waiting = new Set<() => void>();
