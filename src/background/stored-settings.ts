@@ -5,7 +5,8 @@ import { ROLES } from '../wasm/allocator.ts';
 import type { SiteKey } from './site.ts';
 
 export const STORAGE_KEY = 'settings';
-const VERSION = 1;
+/** Version 2 only adds: the stack mode `auto`, and `checkAccess`. */
+const VERSION = 2;
 
 export interface SiteSettings extends Settings {
   tracing: boolean;

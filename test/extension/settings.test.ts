@@ -3,6 +3,7 @@ import { contentScriptsFor } from '../../src/background/content-scripts.ts';
 import { matchPattern, siteOf } from '../../src/background/site.ts';
 import { changeSite, readStoredSettings } from '../../src/background/stored-settings.ts';
 import frozen from '../fixtures/frozen/settings-v1.json' with { type: 'json' };
+import frozen2 from '../fixtures/frozen/settings-v2.json' with { type: 'json' };
 
 const SITE = 'http://localhost:3000';
 const none = readStoredSettings(undefined);
@@ -23,8 +24,9 @@ test.each(['about:blank', 'chrome://newtab', 'data:,', 'null', 'http://*/', 'htt
   (address) => expect(siteOf(address)).toBeUndefined(),
 );
 
-test('settings stored by version 1 read as they were written', () => {
-  expect(readStoredSettings(frozen)).toEqual(frozen);
+test('settings stored by each version read as they were written', () => {
+  expect(readStoredSettings(frozen)).toEqual({ ...frozen, version: 2 });
+  expect(readStoredSettings(frozen2)).toEqual(frozen2);
 });
 
 test('a damaged site is not traced, and the others stay', () => {
@@ -33,7 +35,7 @@ test('a damaged site is not traced, and the others stay', () => {
 });
 
 test('settings from a newer version are refused, so that they are not overwritten', () => {
-  expect(() => readStoredSettings({ version: 2, sites: [] })).toThrow('newer Wasm Memory');
+  expect(() => readStoredSettings({ version: 3, sites: [] })).toThrow('newer Wasm Memory');
 });
 
 test('a value that no setting takes is refused by name', () => {

@@ -47,3 +47,30 @@ test('a module instrumented in version 1 is traced, with its frames at the origi
     wasm: { functionIndex: 4, offset: 0xaa },
   });
 });
+
+test('a trace of version 2 opens whole, with its scan and its estimates', () => {
+  const trace = readTrace(read('trace-v2.json'));
+  expect(trace.realms).toMatchObject(JSON.parse(read('trace-v2.json').toString()).realms);
+  expectValidJson(JSON.parse(serializeTrace(trace)));
+  expect(buildReport(select(trace))).toMatchObject({
+    allocCount: 30_081,
+    currentBytes: 3200,
+    estimated: true,
+    suspects: [{ kind: 'lost', objects: { count: 34 } }],
+    violations: [{ kind: 'double-free', count: 1 }],
+  });
+});
+
+test('a module instrumented in version 2 is traced, with its frames at the original offsets', () => {
+  const { ledger } = installTracer();
+  const glue = { opening: () => free(malloc(8)) };
+  const module = new WebAssembly.Module(read('instrumented-v2.wasm'));
+  const { malloc, free, open } = new WebAssembly.Instance(module, { glue }).exports;
+  const heap = ledger.heaps.rows.at(-1);
+  const blocks = [open(), open()].map((address) => heap.blockAt(address));
+  expect(heap.tally).toMatchObject({ allocCount: 4, liveBytes: 80 });
+  expect(ledger.stacks.framesOf(blocks[1].stack)[1]).toMatchObject({
+    function: 'open',
+    wasm: { functionIndex: 4, offset: 0xad },
+  });
+});
