@@ -26,7 +26,11 @@ beforeAll(async () => {
 });
 afterAll(() => server.close());
 
-/** The callers that the Suspects view gives a growth rate, once the panel has caught up with the page. */
+function isAccused({ kind }: Record<string, unknown>): boolean {
+  return kind !== 'set-up' && kind !== 'levelled off';
+}
+
+/** The callers that the Suspects view accuses, once the panel has caught up with the page. */
 async function suspectsOf(name: string, form: string): Promise<unknown[]> {
   await page.goto(`${server.origin}/?case=${name}&form=${form}&rounds=${ROUNDS}`);
   await page.evaluate('done');
@@ -35,7 +39,7 @@ async function suspectsOf(name: string, form: string): Promise<unknown[]> {
   )) as Record<string, number>;
   expect(allocCount).toBeGreaterThanOrEqual(ROUNDS);
   await expect.poll(() => readTotals(panel), PATIENT).toMatchObject({ allocCount, freeCount });
-  return (await readRows(panel)).filter(({ growth }) => Number(growth) > 0).map(({ title }) => title);
+  return (await readRows(panel)).filter(isAccused).map(({ title }) => title);
 }
 
 test.each(Object.entries(expected))(
@@ -45,7 +49,7 @@ test.each(Object.entries(expected))(
     // Glue frames fold away once the scripts have been read.
     await expect
       .poll(async () => (await readRows(panel))[0], PATIENT)
-      .toSatisfy(({ title, growth }) => title === caller && growth > 0);
+      .toSatisfy((row) => row.title === caller && isAccused(row));
 
     expect(await suspectsOf(name, 'fixed')).toEqual([]);
   },

@@ -8,8 +8,9 @@ import { ROOT, type Server, serve } from '../support/serve.ts';
 import { webpackRoutes } from '../symbols/webpack-app.ts';
 import { type Firefox, launchFirefox } from './firefox.ts';
 
+// An instance that is collected takes its blocks with it.
 const leak = (count) =>
-  `import { loadHooks } from '/test/fixtures/hooks/glue.js'; (await loadHooks()).leak(${count}, 100);`;
+  `import { loadHooks } from '/test/fixtures/hooks/glue.js'; (globalThis.rust = await loadHooks()).leak(${count}, 100);`;
 const APP = {
   ...PAINT_ROUTES,
   '/app': '<script type="module" src="/page.js"></script><iframe src="/frame"></iframe>',
