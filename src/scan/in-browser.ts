@@ -11,8 +11,10 @@ import { scanRealm } from './scan-realm.ts';
 /** The key, for `Symbol.for`, of the global that holds the realm's `SnapshotSteps`. */
 export const STEPS_ENTRY = 'wasm-memory.scan-steps';
 
-/** What is done inside the realm while it is paused. */
+/** What is done inside the realm, in this order. */
 export interface SnapshotSteps {
+  /** Before the pause. */
+  begin(atExit: boolean): void;
   /** After the snapshot, which would otherwise show every block as held by this list. */
   listBlocks(): Pick<Blocks, 'address' | 'size'>;
   finish(result: { references?: References; atExit?: boolean; note?: string }): void;
@@ -39,7 +41,14 @@ async function scanByWrappers(tracer: Scanned, onProgress: OnProgress): Promise<
 }
 
 function snapshotSteps(tracer: Scanned): SnapshotSteps {
+  const kept = new Set<WebAssembly.Memory>();
   return {
+    begin(atExit) {
+      // The tracer lets go of the newest wrappers here.
+      tracer.poll();
+      // A page that is done may have dropped its instance. The snapshot's collection would take the evidence with it.
+      if (atExit) for (const { memory } of openHeaps(tracer)) kept.add(memory);
+    },
     listBlocks() {
       const heaps = openHeaps(tracer);
       return {

@@ -38,6 +38,12 @@ beforeAll(async () => {
       for (let i = 0; i < 10000; i++) (function lose() { _malloc(40); })();
       window.done = () => [array, map, set, buffer, pairs, views, fields, _malloc];
     </script>`,
+    '/dropped': `<script>import('/test/fixtures/hooks/glue.js').then(({ loadHooks }) => loadHooks()).then((rust) => {
+      for (let i = 0; i < 200; i++) rust.leak(1, 1000);
+      // Loading the scan overwrites this, so no earlier collection can take the instance.
+      globalThis[Symbol.for('wasm-memory.scan')] = rust;
+      window.done = true;
+    });</script>`,
     '/faulty': withRust('rust.leak(3, 100); rust.double_free(); window.app = { done: true };'),
     '/endless': withRust(`rust.leak(3, 100); await fetch('/started'); setInterval(() => rust.healthy_work(1, 8), 20);`),
     '/everywhere': withRust(`rust.leak(1, 100);
@@ -103,6 +109,18 @@ describe('open --headless', () => {
       keepInFields: 'held by fields',
       lose: expect.stringMatching(/^(99\d\d|10000) lost$/),
     });
+  });
+
+  test('keeps the blocks of an instance that the page let go of when it was done', async () => {
+    const { cli, trace } = workspace();
+    const { code } = await cli(
+      'open',
+      `${server.origin}/dropped`,
+      '--headless',
+      '--until=window.done',
+      '--fail-on=leaks',
+    );
+    expect([code, trace().realms[0].totals.liveCount]).toEqual([3, 200]);
   });
 
   test('follows a redirect to another site, ends on --until, and exits with 3 on --fail-on', async () => {

@@ -55,8 +55,7 @@ export async function scanOverCdp(session: CdpSession, { script, atExit }: CdpSc
     const hasHeaps = `${TRACER}?.ledger.heaps.rows.length > 0`;
     if (!(await inTime(client.evaluate(context, hasHeaps).catch(() => false)))) continue;
     if (script) await inTime(client.evaluate(context, `(() => {${script}\n})()`));
-    // The tracer lets go of the newest wrappers here.
-    await inTime(client.evaluate(context, `${TRACER}.poll()`));
+    await inTime(client.step(context, 'begin', atExit ?? false));
     traced.push(context);
   }
   if (traced.length === 0) return;
