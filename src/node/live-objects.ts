@@ -8,6 +8,13 @@ const FOUND = `globalThis[Symbol.for('${KEY.description}')]`;
 /** Each `vm` context costs a collection. Test runners leave old ones behind, so only the newest are listed. */
 const MOST_CONTEXTS = 8;
 
+/** Later engines crash when asked for their live objects while a Wasm table has an empty slot. */
+const LAST_LISTING_V8 = 13;
+
+export function canListObjects(): boolean {
+  return Number.parseInt(globalThis.process?.versions?.v8 ?? '', 10) <= LAST_LISTING_V8;
+}
+
 export function liveObjects(): object[] {
   const session = new (process.getBuiltinModule('node:inspector').Session)();
   const all: number[] = [];

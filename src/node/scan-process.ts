@@ -11,12 +11,10 @@ import { SnapshotReader } from '../scan/snapshot-reader.ts';
 import { messageOf } from '../symbols/loader.ts';
 import type { Bytes } from '../trace/trace.ts';
 import { describe, takeRawStack } from '../tracer/stacks/raw-stack.ts';
-import { liveObjects } from './live-objects.ts';
+import { canListObjects, liveObjects } from './live-objects.ts';
 
 /** The engine needs several times the heap's size to take a snapshot of it. */
 export const LARGEST_HEAP: Bytes = 500e6;
-/** Later engines crash when asked for their live objects while a Wasm table has an empty slot. */
-const LAST_LISTING_V8 = 13;
 
 /** Scans this thread with the best evidence that the runtime gives, and leaves the result in the ledger. Never throws. */
 export function scanProcess(
@@ -91,8 +89,7 @@ export function findReferences(
 
 /** A function of its own, so that no frame still holds the list of all objects when the snapshot is taken. */
 function markLiveContainers(test: PointerTest): HiddenNumbers[] | undefined {
-  const canList = Number.parseInt(process.versions.v8, 10) <= LAST_LISTING_V8;
-  return canList ? markContainers(liveObjects(), test) : undefined;
+  return canListObjects() ? markContainers(liveObjects(), test) : undefined;
 }
 
 function takeSnapshot(): HeapGraph {

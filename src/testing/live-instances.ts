@@ -1,13 +1,15 @@
 import type { Session } from 'node:inspector';
+import { canListObjects } from '../node/live-objects.ts';
 
 const PROBE = 'wasm-memory.instances';
 
 /**
  * Every instance in this realm, also those made before the tracer was there to see it. Only Node's inspector can list
- * them, at the price of a garbage collection. Empty where there is no inspector.
+ * them, at the price of a garbage collection. Empty where it cannot.
  */
 export function liveInstances(): WebAssembly.Instance[] {
   const found: WebAssembly.Instance[] = [];
+  if (!canListObjects()) return found;
   let session: Session | undefined;
   try {
     session = new (process.getBuiltinModule('node:inspector').Session)();
