@@ -15,6 +15,8 @@ type Kind<Name> = Extract<Entry, { kind: Name }>;
 /** Code that pushes the argument at a position, where it is not the wrapper's own. */
 type Changes = [position: number | undefined, value: Code][];
 
+/** Allocators whose entries we know well enough to call in place of their realloc. */
+const MOVABLE = ['dlmalloc', 'emmalloc'];
 /** What every malloc gives. */
 const PLAIN_ALIGN = 8;
 
@@ -142,8 +144,8 @@ export class EntryGuards {
     const reached = entries.filter(({ functionIndex }) => inside.has(functionIndex));
     const alloc = plainAllocAmong(module, reached);
     const isAligned = (other: Entry): boolean => alignOf(module, other) !== undefined;
-    // Where the optimiser made the alignment a constant, we cannot know it. Some of mimalloc's reallocs also zero.
-    if (!alloc || (!isAligned(entry) && reached.some(isAligned)) || name === 'mimalloc') return undefined;
+    // Where the optimiser made the alignment a constant, we cannot know it.
+    if (!alloc || (!isAligned(entry) && reached.some(isAligned)) || !MOVABLE.includes(name)) return undefined;
     const isPlain = (free: Entry): boolean => paramCount(module, free) === 1;
     // A realloc may have its own copy of free. Another will do, unless the module has two heaps.
     const forwards = (free: Entry): boolean =>
