@@ -25,6 +25,8 @@ ${tail}`;
 
 const REQUIRE = "const { heap } = require('./heap.cjs');";
 const FILES = {
+  // Blocks start at a high address, since a compiler's heap is full of small numbers that would seem to hold them.
+  'heap.cjs': `${HEAP_FILES['heap.cjs']} exports.heap.free(exports.heap.malloc(5_000_000));`,
   'package.json': JSON.stringify({ scripts: { test: 'vitest run --globals --testTimeout=100000 unit.spec' } }),
   'app.ts': leakyFile(`${REQUIRE} enum Size { Small }`, 'fill();'),
   'module.mts': leakyFile("import { heap } from './heap.cjs'; enum Size { Small }", 'fill();'),
