@@ -53,8 +53,8 @@ async function measure(blocks, heapBytes) {
     app.records.push({ id, name: `record number ${id}`.repeat(4).toUpperCase(), tags: [id % 7, id % 11], at: id / 3 });
   }
 
-  const [scan, { suspects }] = await timed(findLeaks);
   const used = getHeapStatistics().used_heap_size;
+  const [scan, { suspects }] = await timed(findLeaks);
   const [snapshot] = await timed(() => {
     const stream = getHeapSnapshot({ exposeNumericValues: true });
     const end = stream.push.bind(stream);
