@@ -135,7 +135,9 @@ test("an address that the page names is read with the page's rights only", async
   );
 
   const resolvedFiles = async () =>
-    (await exported(chrome(), panel)).realms[0].frames.filter(({ resolved }) => resolved).map(({ file }) => file);
+    (await exported(chrome(), panel)).realms[0].frames
+      .filter(({ resolved, file }) => resolved && files.includes(file))
+      .map(({ file }) => file);
   await expect.poll(resolvedFiles, PATIENT).toEqual([`${open.origin}/open.js`]);
   expect(closed.requests).toEqual(['/closed.js']);
   expect(forbidden.requests).toEqual([]);

@@ -10,3 +10,11 @@ process.on('exit', () => {
     serialize({ realm, binaries: realm.modules.map((_, id) => tracer.debugBytes(id)) }),
   );
 });
+
+// A script that has ended holds no memory, and a garbage collection before the exit would take its blocks away.
+const { memories } = globalThis[Symbol.for('wasm-memory.tracer')];
+const [kept, heapOf] = [[], memories.heapOf.bind(memories)];
+memories.heapOf = (memory, module) => {
+  kept.push(memory);
+  return heapOf(memory, module);
+};
