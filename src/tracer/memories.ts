@@ -43,6 +43,7 @@ export class Memories {
   /** Older workerd has neither this nor WeakRef. */
   private readonly collector =
     globalThis.FinalizationRegistry && new FinalizationRegistry<HeapLedger>((heap) => this.collected(heap));
+  /** Only for memories without a weak reference: a callback would throw a page out of the back/forward cache. */
   private readonly decoyCollector =
     globalThis.FinalizationRegistry && new FinalizationRegistry<HeapLedger>((heap) => this.outlivedDecoy(heap));
   private pins = 0;
@@ -63,12 +64,11 @@ export class Memories {
     this.heaps.set(memory, heap);
     const decoy = {};
     this.collector?.register(memory, heap);
-    this.decoyCollector?.register(decoy, heap);
     if (globalThis.WeakRef && this.pins < PINS_PER_JOB) {
       if (this.pins++ === 0) void Promise.resolve().then(() => this.unpin());
       this.references.set(heap.id, new WeakRef(memory));
       this.decoys.set(heap.id, new WeakRef(decoy));
-    }
+    } else this.decoyCollector?.register(decoy, heap);
     this.onHeap?.(memory, module);
     return heap;
   }
@@ -136,7 +136,9 @@ export class Memories {
   poll(isAtRest: () => boolean): void {
     for (const id of this.references.keys()) {
       const memory = this.memoryOf(id);
-      if (memory) this.ledger.heaps.rows[id].resize(memory.buffer.byteLength, NO_STACK);
+      const heap = this.ledger.heaps.rows[id];
+      if (memory) heap.resize(memory.buffer.byteLength, NO_STACK);
+      if (memory && !heap.facts.held && !this.decoys.get(id)?.deref()) this.outlivedDecoy(heap);
       if (memory) this.pollStack(id, this.stackPointers.get(memory)?.(), isAtRest);
       else this.pollStack(id, undefined, () => true);
     }

@@ -11,7 +11,7 @@ import {
   writeFileSync,
 } from 'node:fs';
 import { tmpdir } from 'node:os';
-import { join } from 'node:path';
+import { isAbsolute, join } from 'node:path';
 import { onTestFinished } from 'vitest';
 import { ROOT } from '../support/serve.ts';
 
@@ -44,7 +44,7 @@ export function makeProject(files: Record<string, string | Uint8Array>, packed?:
   /** Runs `node` or one of the installed commands. */
   const run = (command: string, ...args: string[]) =>
     new Promise<{ code: unknown; stdout: string; output: string }>((resolve) => {
-      const file = command === 'node' ? process.execPath : commandFile(command);
+      const file = command === 'node' ? process.execPath : isAbsolute(command) ? command : commandFile(command);
       execFile(file, args, { cwd: folder, env }, (error, stdout, stderr) =>
         resolve({ code: error ? (error.code ?? error.signal) : 0, stdout, output: stdout + stderr }),
       );

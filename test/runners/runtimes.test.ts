@@ -1,4 +1,4 @@
-import { readFileSync } from 'node:fs';
+import { readdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { runInNewContext } from 'node:vm';
 import { describe, expect, it } from 'vitest';
@@ -35,9 +35,13 @@ console.log(JSON.stringify({
   message,
 }));`;
 
+// The `bun` command needs an install script, which `npm test` does not run. Its maker's package for this platform does not.
+const OVEN = join(ROOT, 'node_modules/@oven');
+const BUN = join(OVEN, readdirSync(OVEN).sort()[0], 'bin', process.platform === 'win32' ? 'bun.exe' : 'bun');
+
 describe.each([
   ['Deno', ['deno', 'run', '--allow-read', '--allow-env']],
-  ['Bun', ['bun']],
+  ['Bun', [BUN]],
 ])('in %s', (runtime, command) => {
   it("a real module has Node's counts, and TypeScript its own lines", async () => {
     const result = await makeProject({ 'app.mts': SQL_APP }).json(...command, 'app.mts');
