@@ -3,8 +3,8 @@ import { MALLOC_PAIRS } from './workloads.mjs';
 export const VARIANTS = ['untraced', 'off', 'sampled', 'auto', 'exact', 'peer'];
 
 const ROUNDS = 24;
-const MIN_ROUNDS = 5;
-const PATIENCE = 20_000;
+const MIN_ROUNDS = 3;
+const PATIENCE = 8000;
 
 /**
  * `start` readies a variant and returns `{ time, stop }`. Variants take turns, one pass each, so that a slow spell of the

@@ -25,7 +25,11 @@ test('past the limit on live blocks the script goes on, and its trace can still 
   const { stdout } = await space.node(COMMAND, 'report', '--json', 'wasm-memory-trace.json');
   expect(JSON.parse(stdout)).toMatchObject({
     liveCount: LEDGER_LIMITS.blocks,
-    notes: [expect.stringContaining('33,554,432 blocks'), expect.stringContaining('10,000,000 live blocks')],
+    notes: [
+      expect.stringContaining('33,554,432 blocks'),
+      expect.stringContaining('There was no scan'),
+      expect.stringContaining('10,000,000 live blocks'),
+    ],
   });
 });
 
@@ -34,7 +38,7 @@ test('past the limit on sites, totals stay exact', async () => {
   const space = capped(1024, {
     'app.cjs': `${LOAD} for (let i = 0; i < ${count}; i++) WasmMemory.withLabel('request ' + i, () => keep(1));`,
   });
-  const { code, stderr } = await space.cli('run', '--stacks', 'off', 'app.cjs');
+  const { code, stderr } = await space.cli('run', '--stacks', 'off', '--no-scan', 'app.cjs');
   expect(code).toBe(0);
   expect(stderr).toContain('in 251,000 blocks');
   expect(stderr).toContain('250,000 sites');

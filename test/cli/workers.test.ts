@@ -13,7 +13,8 @@ async function runWith(main, rest = '', files = {}) {
     'worker.cjs': `${LOAD} leak(7); parentPort.postMessage('done'); ${rest}`,
     ...files,
   });
-  const result = await space.cli('run', 'app.cjs');
+  // A scan takes a second for each thread, and matters here only where the worker is interrupted for it.
+  const result = await space.cli('run', ...(rest ? [] : ['--no-scan']), 'app.cjs');
   expect(result.stderr).not.toMatch(/debugger|without warning/i);
   return { ...result, trace: space.trace() };
 }

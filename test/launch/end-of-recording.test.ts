@@ -56,7 +56,7 @@ test('an expression is asked again after it throws, and may be a promise', async
 
 test('a crash fails', async () => {
   const crash = async (page) => void (await page.createCDPSession()).send('Page.crash').catch(() => {});
-  expect(await ending({ duration: LONG }, crash)).toEqual({ reason: 'the page crashed', failed: true });
+  expect(await ending({ duration: LONG }, crash)).toEqual({ reason: 'the page crashed', failed: true, crashed: true });
 });
 
 test('a page may end the recording by closing', async () => {

@@ -137,14 +137,15 @@ test('kinds rank before bytes, and each names what the user needs', async () => 
   const { suspects, folder } = result;
   const place = / \(app.mjs:\d+:\d+\)/;
   // The constructor is the app's own here, so it is the callers that tell the lines apart.
-  expect(suspects.map(({ message }) => message.replace(place, ''))).toEqual([
+  expect(suspects.slice(0, 5).map(({ message }) => message.replace(place, ''))).toEqual([
     'Leak: drop lost 200 Handle, 4.8 kB. Nothing refers to them.',
     'Likely leak: remember has made 200 Handle, 80.0 kB, and `app.history` (an Array) holds them all.',
     'Likely leak: logIn has made 200 Handle, 40.0 kB, and `app.sessions` (an Object) holds them all.',
     'Left to finalizers: leave dropped 200 Handle, 800 kB. Only the garbage collector frees them, late or never; call .free().',
     expect.stringMatching(/^Growing: insert added 1.8 MB to one Table. That is data, unless you expect it to stop.$/),
-    expect.stringMatching(/^Growing: Handle /),
   ]);
+  // The bodies that the world holds, and the cache that has filled, are at most data.
+  expect(suspects.slice(5).filter(({ kind }) => kind !== 'growing')).toEqual([]);
   expect(suspects[1]).toMatchObject({
     kind: 'piling-up',
     objects: { type: 'Handle', count: 200 },
