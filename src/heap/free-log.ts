@@ -1,5 +1,6 @@
 import { type Amounts, widened } from '../trace/columns.ts';
 import type { Address, Bytes, HeapId, SiteId, StackId } from '../trace/trace.ts';
+import { afterJob } from './after-job.ts';
 
 /** How far back a second free is recognised as a double free. An older one is an `unallocated-free`. */
 export const REMEMBERED_FREES = 2 ** 18;
@@ -30,7 +31,7 @@ export class FreeLog {
   private readonly site = new Int32Array(REMEMBERED_FREES);
   private readonly stack = new Int32Array(REMEMBERED_FREES);
   private readonly lateStacks = new Map<Address, LateStack>();
-  private isReadingQueued = false;
+  private readonly queueReading = afterJob(() => this.readLateStacks());
   private count = 0;
   private latestLate = 0;
 
@@ -48,12 +49,7 @@ export class FreeLog {
     if (this.lateStacks.size >= MOST_LATE_STACKS || this.lateStacks.has(address)) this.readLateStacks();
     this.lateStacks.set(address, { heap, count: this.count, read });
     this.latestLate = this.count;
-    if (this.isReadingQueued) return;
-    this.isReadingQueued = true;
-    void Promise.resolve().then(() => {
-      this.isReadingQueued = false;
-      this.readLateStacks();
-    });
+    this.queueReading();
   }
 
   reused(heap: HeapId, address: Address): void {

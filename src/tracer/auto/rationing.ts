@@ -1,5 +1,5 @@
 import type { Ledger } from '../../heap/ledger.ts';
-import { Random } from '../../wasm/recorder/layout.ts';
+import { nextRandom } from '../../wasm/recorder/layout.ts';
 import type { Answers } from '../log/answers.ts';
 import type { StackBudget } from './stack-budget.ts';
 import type { Survivors } from './survivors.ts';
@@ -36,7 +36,7 @@ export class Rationing {
 
   /** A whole number below `limit`. */
   draw(limit: number): number {
-    this.random = (Math.imul(this.random, Random.multiplier) + Random.increment) | 0;
+    this.random = nextRandom(this.random);
     return Math.floor(((this.random >>> 0) / 2 ** 32) * limit);
   }
 }

@@ -1,6 +1,6 @@
 import { samplePeriod } from '../../trace/sampling.ts';
 import { type Bytes, NO_STACK } from '../../trace/trace.ts';
-import { Answer, answerAt, Call, callAt, Header, KIND_BITS, Random } from '../../wasm/recorder/layout.ts';
+import { Answer, answerAt, Call, callAt, Header, KIND_BITS, nextRandom } from '../../wasm/recorder/layout.ts';
 
 const MOST_LABELS = 1024;
 
@@ -82,7 +82,7 @@ export class Answers {
 
   /** True once in `samplePeriod(size)` times. Drawing from `Math.random` would change what a seeded app draws. */
   shouldSample(size: Bytes): boolean {
-    const random = Math.imul(this.words[Header.random], Random.multiplier) + Random.increment;
+    const random = nextRandom(this.words[Header.random]);
     this.words[Header.random] = random;
     return (random >>> 0) * samplePeriod(size) < 2 ** 32;
   }

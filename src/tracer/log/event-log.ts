@@ -1,3 +1,4 @@
+import { afterJob } from '../../heap/after-job.ts';
 import type { Ledger } from '../../heap/ledger.ts';
 import type { Milliseconds } from '../../trace/trace.ts';
 import { Header, Log, RECORDER_PAGES } from '../../wasm/recorder/layout.ts';
@@ -25,7 +26,8 @@ export class EventLog {
   readonly answers = new Answers(this.words);
   readonly reader: LogReader;
   private isOpen = false;
-  private isRestQueued = false;
+  /** No batch outlasts the task that began it. */
+  private readonly queueClose = afterJob(() => this.close());
   /** How many more events may share the last reading of the clock. */
   private room = 0;
   private eventsInBatch = 0;
@@ -84,8 +86,7 @@ export class EventLog {
     if (this.room <= 0) return false;
     this.words[Header.limit] = START + Math.min(this.room, STEP) * RECORD;
     this.isOpen = true;
-    if (!this.isRestQueued) void Promise.resolve().then(this.rest);
-    this.isRestQueued = true;
+    this.queueClose();
     return true;
   }
 
@@ -126,12 +127,6 @@ export class EventLog {
     this.seenViolations = this.ledger.violationCount;
     return this.caution > 0 && --this.caution > 0;
   }
-
-  /** No batch outlasts the task that began it. */
-  private readonly rest = (): void => {
-    this.isRestQueued = false;
-    this.close();
-  };
 }
 
 function newMemory(): WebAssembly.Memory | undefined {

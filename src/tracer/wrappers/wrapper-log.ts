@@ -1,3 +1,4 @@
+import { afterJob } from '../../heap/after-job.ts';
 import { NO_ROW, type Row } from '../../heap/block-table.ts';
 import type { Ledger } from '../../heap/ledger.ts';
 import { clipped, LEDGER_LIMITS, limitNote } from '../../heap/limits.ts';
@@ -51,7 +52,7 @@ export class WrapperLog {
   private readonly deaths =
     globalThis.FinalizationRegistry && new FinalizationRegistry<Wrapped>((wrapped) => this.bury(wrapped));
   private waiting: Handle[] = [];
-  private isLookQueued = false;
+  private readonly queueLook = afterJob(() => this.lookAtWaiting());
   private changes = 0;
   private counted = { state: '', at: Number.NEGATIVE_INFINITY };
 
@@ -91,12 +92,7 @@ export class WrapperLog {
   addHandle(wrapper: object, kind: WrapperClass): void {
     if (this.waiting.length >= MOST_WAITING) this.lookAtWaiting();
     this.waiting.push({ wrapper, kind, time: this.ledger.accounts.time, hasFinalizer: false });
-    if (this.isLookQueued) return;
-    this.isLookQueued = true;
-    void Promise.resolve().then(() => {
-      this.isLookQueued = false;
-      this.lookAtWaiting();
-    });
+    this.queueLook();
   }
 
   /** Notes a handle's type at once, for a report that may come when its block has been freed. */

@@ -63,6 +63,10 @@ export function excursionKey(excursion: number, source: number): number {
   return excursion | (source << (32 - DEPTH_BITS));
 }
 
+export function nextRandom(state: number): number {
+  return (Math.imul(state, Random.multiplier) + Random.increment) | 0;
+}
+
 export function callAt(call: number, source: number): number {
   return Call.start + ((call + source) & (Call.count - 1)) * Call.words;
 }
