@@ -8,7 +8,7 @@ import { CHROME_EXTENSION, press, useChrome } from '../support/browser.ts';
 import { type Server, serve } from '../support/serve.ts';
 import { countedPage } from './counted-app.ts';
 import { expectText, exported, type Inspected, inspect, PATIENT, pressAndReload, remember, site } from './harness.ts';
-import { findingsOf, PAINT_ROUTES, STRICT_POLICY } from './paint-app.ts';
+import { FINDINGS_BY_WRAPPERS, findingsOf, PAINT_ROUTES, STRICT_POLICY } from './paint-app.ts';
 
 const chrome = useChrome({ extension: CHROME_EXTENSION });
 const HAS_SCAN = "Symbol.for('wasm-memory.scan') in globalThis";
@@ -53,15 +53,7 @@ describe('a page and its worker under a strict policy', () => {
     await rows().toContainEqual(expect.objectContaining({ title: 'Paint', state: '50 lost', count: 150 }));
     const { realms } = await exported(chrome(), tab.panel);
     expect(realms.map(({ scan }) => scan.evidence)).toEqual(['wrappers', 'wrappers']);
-    expect(realms.map(findingsOf)).toEqual(
-      [30, 20].map((count) => ({
-        drawFrame: `${count} Paint lost`,
-        remember: 'Paint unknown',
-        addLayer: 'Paint unknown',
-        keepBuffer: 'unknown',
-        loseBuffer: 'unknown',
-      })),
-    );
+    expect(realms.map(findingsOf)).toEqual(FINDINGS_BY_WRAPPERS);
     for (const realm of [tab.page, ...tab.page.workers()]) expect(await realm.evaluate('intrusions')).toEqual([]);
   });
 

@@ -65,3 +65,12 @@ export function findingsOf(realm: Realm): Record<string, string> {
   }
   return findings;
 }
+
+/** What the tab finds in the page and in its worker, in any browser: it sees only which wrappers have died. */
+export const FINDINGS_BY_WRAPPERS = [30, 20].map((count) => ({
+  drawFrame: `${count} Paint lost`,
+  remember: 'Paint unknown',
+  addLayer: 'Paint unknown',
+  keepBuffer: 'unknown',
+  loseBuffer: 'unknown',
+}));

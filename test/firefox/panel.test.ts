@@ -3,7 +3,7 @@ import { join } from 'node:path';
 import { afterAll, beforeAll, expect, test } from 'vitest';
 import { readTrace } from '../../src/trace/read-trace.ts';
 import { PLANTED_PAGE } from '../access/planted-page.ts';
-import { findingsOf, PAINT_ROUTES } from '../extension/paint-app.ts';
+import { FINDINGS_BY_WRAPPERS, findingsOf, PAINT_ROUTES } from '../extension/paint-app.ts';
 import { ROOT, type Server, serve } from '../support/serve.ts';
 import { webpackRoutes } from '../symbols/webpack-app.ts';
 import { type Firefox, launchFirefox } from './firefox.ts';
@@ -164,15 +164,7 @@ test('Find leaks names the lost objects of a page and its worker by their wrappe
     const name = (await readdir(firefox.downloads)).find((file) => !before.includes(file));
     return readTrace(await readFile(join(firefox.downloads, name))).realms.map(findingsOf);
   };
-  await eventually(findings).toEqual(
-    [30, 20].map((count) => ({
-      drawFrame: `${count} Paint lost`,
-      remember: 'Paint unknown',
-      addLayer: 'Paint unknown',
-      keepBuffer: 'unknown',
-      loseBuffer: 'unknown',
-    })),
-  );
+  await eventually(findings).toEqual(FINDINGS_BY_WRAPPERS);
 });
 
 test('"Check memory access" finds a use after free, with the line that made it', async () => {
