@@ -76,6 +76,8 @@ describe('a page and its worker under a strict policy', () => {
 
   test('the scan keeps nothing alive, so the next one finds what has been dropped since', async () => {
     await tab.page.evaluate('app.layers.length = 0');
+    // A busy page has many small collections, which do not look at objects as old as these.
+    await tab.page.evaluate('setInterval(() => { for (let i = 0; i < 2e5; i++) app.garbage = [i, {}]; })');
     await press(tab.panel, 'Find leaks');
     await showTab(tab.panel, 'Objects');
     await rows().toContainEqual(expect.objectContaining({ title: 'Paint', state: '80 lost' }));

@@ -2,8 +2,13 @@ import type { Bytes, Milliseconds } from '../../trace/trace.ts';
 
 /** Engines collect when this much outside their heap has been asked for. It is never touched, so it is never backed. */
 const BALLAST: Bytes = 64 << 20;
-const MOST_ROUNDS = 40;
+const MOST_ROUNDS = 160;
 const PAUSE: Milliseconds = 25;
+/**
+ * Objects that are dropped one by one, each when the last has died. The first two may die in collections that look only
+ * at young objects, which make the others old. The third may die in one that was under way when we came.
+ */
+const PROBES = 4;
 
 /**
  * Provokes a full collection where no flag or debugger offers one, and lets the finalizers run.
@@ -11,20 +16,14 @@ const PAUSE: Milliseconds = 25;
  */
 export async function collectGarbage(): Promise<boolean> {
   if (typeof WeakRef !== 'function') return false;
-  // A collection that was under way when we came proves nothing, so there have to be two.
-  const wasSeen = (await provoke()) && (await provoke());
-  await pause();
-  return wasSeen;
-}
-
-async function provoke(): Promise<boolean> {
-  let wasSeen = false;
-  const registry = new FinalizationRegistry(() => {
-    wasSeen = true;
-  });
-  registry.register({}, 0);
+  let deaths = 0;
+  const registry = new FinalizationRegistry(() => deaths++);
+  const probes = Array.from({ length: PROBES }, () => ({}));
+  // Not in a loop of this function's, whose variable would hold the last.
+  probes.forEach((probe) => void registry.register(probe, 0));
   const ballast: ArrayBuffer[] = [];
-  for (let round = 0; round < MOST_ROUNDS && !wasSeen; round++) {
+  for (let round = 0; round < MOST_ROUNDS && deaths < PROBES; round++) {
+    probes.length = PROBES - 1 - deaths;
     try {
       // Kept for a few rounds, since what dies young is collected without a look at the rest.
       ballast[round % 8] = new ArrayBuffer(BALLAST);
@@ -35,7 +34,8 @@ async function provoke(): Promise<boolean> {
   }
   // This also keeps the registry alive until now.
   registry.unregister(ballast);
-  return wasSeen;
+  await pause();
+  return deaths === PROBES;
 }
 
 /** Not `setTimeout`, which apps replace with fake timers. */
