@@ -9,12 +9,13 @@ import { realmRetention } from './retention.ts';
 import { type RealmSelection, SelectedSite } from './select-realm.ts';
 import { countOf, objectsBySite, type SiteObjects } from './site-objects.ts';
 import { holdsOrLeftBlocks, Suspect } from './suspect.ts';
-import { callersOf, NO_STACK_TITLE } from './titles.ts';
+import { callersOf, NO_STACK_TITLE, namesAppLine } from './titles.ts';
 import { callsOf, MIN_ROUNDS } from './trend.ts';
 import { isCallName, typeName } from './type-name.ts';
 
 /** Less growth than this is not worth a user's time, unless a scan shows that it is lost. */
 const MIN_GROWTH: Bytes = 800;
+const MIN_SLICE_SHARE = 0.01;
 const NO_ACCUSATIONS = new Map<Suspect, Accusation>();
 
 export function judgeLines(trace: Trace, part: RealmSelection): Suspect[] {
@@ -45,7 +46,7 @@ export function judgeLines(trace: Trace, part: RealmSelection): Suspect[] {
       line.grownBytes += line.finalizedBytes;
       continue;
     }
-    if (line.trend === 'growing' && line.grownBytes >= MIN_GROWTH) line.kind = 'growing';
+    if (line.trend === 'growing' && line.grownBytes >= leastGrowthOf(line)) line.kind = 'growing';
     if (objects.size === 0) continue;
     if (line.kind) line.owner = ownerOf(line, allObjects);
     const wrapped = objectsOf(line).filter((some) => some.wrapped && some.count > 0);
@@ -62,6 +63,12 @@ export function judgeLines(trace: Trace, part: RealmSelection): Suspect[] {
   if (whole?.trend !== 'growing' || whole.grownBytes < MIN_GROWTH) return lines;
   whole.kind = 'growing';
   return [whole, ...lines];
+}
+
+/** Blocks whose callers `auto` did not record are an arbitrary slice of some line's, and a thin one may have any shape. */
+function leastGrowthOf({ sites }: Suspect): Bytes {
+  const isSlice = sites.every(({ realm, site }) => site.estimated && !namesAppLine(realm, site.stack));
+  return Math.max(MIN_GROWTH, isSlice ? MIN_SLICE_SHARE * sites[0].realm.totals.liveBytes : 0);
 }
 
 /** What the objects retain moves to the line that made them, from the lines that allocated it. */

@@ -48,6 +48,20 @@ test('a branch of the call tree is marked if a line below it is', () => {
   expect([main, ...main.children()].map((node) => node.estimated)).toEqual([true, true, false]);
 });
 
+test.each([
+  [20, []],
+  [2000, ['growing']],
+])(
+  'blocks of %d bytes whose callers were not recorded are a suspect only if they matter in the heap',
+  (size, kinds) => {
+    const sliced = buildTrace(`
+    0               | main > load | 5000000
+    0..2000 step 20 | wasm:solve  | ${size}`);
+    sliced.realms[0].sites.find((site) => site.liveCount > 1).estimated = true;
+    expect(buildReport(select(sliced)).suspects.map(({ kind }) => kind)).toEqual(kinds);
+  },
+);
+
 test('a diff marks the line', () => {
   const lines = diffText(diffTraces(select(buildTrace('0 | main > counted | 10')), select(trace)), PLAIN);
   expect(linesWith(lines, 'guessed')[0]).toContain('≈ +10.1 kB');

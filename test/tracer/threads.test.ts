@@ -32,6 +32,15 @@ test('a block may be freed by another thread, but only once', async () => {
   expect(filesOf(realm.violations[0].freeStack).join()).toContain('threads.worker.js');
 });
 
+test("on a shared memory the owner's one long call is set-up, and a thread's work counts as repeated", async () => {
+  const realm = await runTraced(withThreads('app._swap_with_threads(2000)'), { workers: true }, FLAGS);
+  const busy = realm.sites.filter(({ allocCount }) => allocCount >= 2000);
+  expect(busy.map(({ allocCount, callCount }) => [allocCount, callCount]).sort()).toEqual([
+    [2000, 1],
+    [6000, 0],
+  ]);
+});
+
 test('with untraced threads there is no false violation, and a note says what is missing', async () => {
   const realm = await runTraced(withThreads('app._swap_with_threads(5000)'), { stacks: 'off' }, FLAGS);
   expect(realm).toMatchObject({ violations: [], notes: [expect.stringContaining('workers are not traced')] });

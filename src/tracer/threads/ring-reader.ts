@@ -23,8 +23,10 @@ interface Thread {
 
 /** Replays a ring into a heap, in the realm that owns it. While it does, it answers for each event's context. */
 export class RingReader implements EventContext {
-  readonly call = 0;
+  call = 0;
   isEstimated = false;
+  /** Only its calls are counted: to another thread, all of its work may be one call that never returns. */
+  ownThread: number | undefined;
   private readonly ledger: Ledger;
   private readonly heap: HeapLedger;
   private readonly ring: EventRing;
@@ -32,6 +34,7 @@ export class RingReader implements EventContext {
   /** When this realm's clock read 0, in milliseconds since 1970. */
   private readonly origin: number;
   private time: Milliseconds = 0;
+  private ownCall = 0;
   private currentLabel: string | undefined;
 
   constructor(ledger: Ledger, heap: HeapLedger, ring: EventRing) {
@@ -59,6 +62,7 @@ export class RingReader implements EventContext {
     // A listener of the ledger's may poll in the middle of a replay.
     if (live instanceof RingReader) return;
     if (ring.hasUntracedThread) this.missThreads();
+    this.ownCall = live.call;
     ledger.context = this;
     try {
       if (!ring.read(this.replay)) this.missThreads();
@@ -78,6 +82,7 @@ export class RingReader implements EventContext {
   private readonly replay = (kind: number, id: number, values: Values): void => {
     this.threads[id] ??= { text: '', stacks: new Map(), frames: new Map(), labels: [], moving: NO_ROW };
     const thread = this.threads[id];
+    this.call = id === this.ownThread ? this.ownCall : 0;
     if (kind === Kind.text) for (const pair of values) thread.text += String.fromCharCode(pair & 0xffff, pair >>> 16);
     else if (kind === Kind.defined) this.define(thread);
     else if (kind === Kind.stack) this.defineStack(thread, values);

@@ -9,7 +9,7 @@ import { type Definition, Extra, Kind, NO_LABEL, TIME_SPLIT } from './records.ts
 
 /** Takes one thread's events in place of a heap. A free is written before it runs and an allocation after: true order. */
 export class RingWriter implements HeapSink {
-  private readonly thread: number;
+  readonly thread: number;
   private readonly definedStacks = new Set([NO_STACK]);
   private readonly definedFrames = new Set<FrameId>();
   private readonly labelIds = new Map<string, number>();

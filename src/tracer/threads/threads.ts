@@ -83,7 +83,9 @@ export class Threads {
     }
     this.beforeSharing();
     const reader = new RingReader(this.ledger, destination.heap, destination.ring);
-    destination.sink = new RingWriter(this.ledger.stacks, this.context, destination.ring, () => reader.catchUp());
+    const writer = new RingWriter(this.ledger.stacks, this.context, destination.ring, () => reader.catchUp());
+    destination.sink = writer;
+    reader.ownThread = writer.thread;
     this.follow(reader, destination.heap);
     return destination.ring;
   }
