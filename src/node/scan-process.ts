@@ -2,7 +2,7 @@
 
 import { formatBytes } from '../analysis/format.ts';
 import { type PointerTest, testOf } from '../scan/blocks.ts';
-import { type HiddenNumbers, markContainers, unmarkContainers } from '../scan/containers.ts';
+import { type Containers, markContainers, unmarkContainers } from '../scan/containers.ts';
 import { type OnProgress, type OpenHeap, openHeaps, type Scanned } from '../scan/find-objects.ts';
 import type { HeapGraph } from '../scan/heap-graph.ts';
 import { type References, referencesIn } from '../scan/references.ts';
@@ -28,7 +28,12 @@ export function scanProcess(
     reviewInstances(tracer);
     const heaps = openHeaps(tracer);
     const references = heaps.length > 0 ? findReferences(tracer, heaps, options.onProgress) : undefined;
-    scanRealm(tracer, { ...options, references, isInCall: isInCall() }, heaps);
+    const { groups } = scanRealm(tracer, { ...options, references, isInCall: isInCall() }, heaps);
+    const most = references?.unseenCount ?? 0;
+    if (groups.some(({ state, wrapped, count }) => state === 'unknown' && !wrapped && count > 1 && count <= most)) {
+      const places = `${most.toLocaleString('en')} places that a scan cannot read, such as BigInts`;
+      tracer.ledger.note(`Pointers could be in ${places}, so objects that could be held there are not called lost.`);
+    }
   } catch (error) {
     tracer.ledger.note(`There was no scan for lost objects, so suspects rest on growth alone: ${messageOf(error)}`);
   }
@@ -88,7 +93,7 @@ export function findReferences(
 }
 
 /** A function of its own, so that no frame still holds the list of all objects when the snapshot is taken. */
-function markLiveContainers(test: PointerTest): HiddenNumbers[] | undefined {
+function markLiveContainers(test: PointerTest): Containers | undefined {
   return canListObjects() ? markContainers(liveObjects(), test) : undefined;
 }
 

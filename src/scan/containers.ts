@@ -1,5 +1,5 @@
-// A heap snapshot shows the numbers in properties and variables, but not those in arrays, maps, sets and buffers.
-// These are read from the live objects instead, and the containers are listed where the snapshot will show them.
+// A heap snapshot shows the numbers in properties and variables, but not those in arrays, maps, sets, buffers and
+// promises. These are read from the live objects instead, and the containers are listed where the snapshot will show them.
 
 import { asAddress, type PointerTest, Strength } from './blocks.ts';
 
@@ -14,6 +14,12 @@ export interface HiddenNumbers {
   isIndex?: boolean;
 }
 
+export interface Containers {
+  count: number;
+  /** By position in the list. A promise is read only if its value is no object, whose description could run a getter. */
+  read(index: number, mayHoldObject: boolean): HiddenNumbers | undefined;
+}
+
 /** A table of records has a pointer in at least one field of this many. */
 const MOST_FIELDS = 8;
 const MOST_HOLES = 1024;
@@ -22,7 +28,8 @@ const WASM_MAGIC = 0x6d736100;
 
 // Taken now, because apps replace them. None of them runs the app's code.
 const { getOwnPropertyDescriptor, getPrototypeOf, keys } = Object;
-const { apply } = Reflect;
+const { apply, ownKeys } = Reflect;
+const util = globalThis.process?.getBuiltinModule?.('node:util');
 const TYPED_ARRAY: object = getPrototypeOf(Uint8Array.prototype);
 const [eachOfMap, eachOfSet] = [Map.prototype.forEach, Set.prototype.forEach];
 const [typedArrayName, memoryBuffer] = [
@@ -35,50 +42,87 @@ const [TYPED_RANGE, VIEW_RANGE] = [TYPED_ARRAY, DataView.prototype].map((prototy
   length: getter<number>(prototype, 'byteLength'),
 }));
 
-/** `objects` are all the live ones. Call `unmarkContainers` once the snapshot has been taken. */
-export function markContainers(objects: ArrayLike<object>, test: PointerTest): HiddenNumbers[] {
+/** `objects` are all the live ones. Call `unmarkContainers` once the containers have been read. */
+export function markContainers(objects: ArrayLike<object>, test: PointerTest): Containers {
   const kindOf = collectionKinds();
   const memories = new Set<ArrayBufferLike>();
-  const candidates: object[] = [];
+  const listed: object[] = [];
+  const found: (HiddenNumbers | undefined)[] = [];
+  const gather = new Gatherer(test);
   for (let index = 0; index < objects.length; index++) {
     const object = objects[index];
-    const kind = Array.isArray(object) || ArrayBuffer.isView(object) ? 'list' : kindOf(object);
+    const kind = Array.isArray(object) ? 'array' : ArrayBuffer.isView(object) ? 'view' : kindOf(object);
     if (kind === 'memory') memories.add(memoryBuffer(object));
-    else if (kind) candidates.push(object);
+    if (!kind || kind === 'memory') continue;
+    // Views are read only if the snapshot shows that they are the app's: the largest are the tracer's own.
+    const isDeferred = kind === 'view' || (kind === 'promise' && isPlainPromise(object));
+    const numbers = kind === 'view' || kind === 'promise' ? undefined : gather.from(object, READERS[kind]);
+    if (!isDeferred && !numbers) continue;
+    listed.push(object);
+    found.push(numbers);
   }
+  Object.defineProperty(globalThis, Symbol.for(CONTAINERS), { value: listed, configurable: true });
+  return containersOf(found, gather, memories);
+}
 
-  const containers: object[] = [];
-  const found: HiddenNumbers[] = [];
-  let [numbers, count, keyCount]: [number[], number, number] = [[], 0, 0];
-  const look = (value: unknown): void => {
-    if (!value || (typeof value !== 'number' && typeof value !== 'bigint')) return;
-    const address = asAddress(Number(value));
-    count++;
-    if (test(address) === Strength.strong) numbers.push(address);
+/** A function of its own, so that no closure holds the list: the snapshot would show all in it as the app's. */
+function containersOf(
+  found: (HiddenNumbers | undefined)[],
+  gather: Gatherer,
+  memories: Set<ArrayBufferLike>,
+): Containers {
+  return {
+    count: found.length,
+    read(index, mayHoldObject) {
+      if (found[index]) return found[index];
+      const container: object = getOwnPropertyDescriptor(globalThis, Symbol.for(CONTAINERS))?.value[index];
+      if (ArrayBuffer.isView(container)) return gather.from(container, () => readView(container, memories, gather));
+      return mayHoldObject ? undefined : gather.from(container, readPromise);
+    },
   };
-  const lookAtEntry = (value: unknown, key: unknown): void => {
-    look(value);
-    const before = numbers.length;
-    if (key !== value) look(key);
-    keyCount += numbers.length - before;
-  };
-  for (const candidate of candidates) {
-    count = keyCount = 0;
+}
+
+/** Picks the pointers out of a container's values. */
+class Gatherer {
+  private numbers: number[] = [];
+  private count = 0;
+  private keyCount = 0;
+
+  constructor(private readonly test: PointerTest) {}
+
+  from(container: object, read: (container: object, gather: Gatherer) => void): HiddenNumbers | undefined {
+    this.count = this.keyCount = 0;
     try {
-      if (Array.isArray(candidate)) readArray(candidate, look);
-      else if (ArrayBuffer.isView(candidate)) readView(candidate, memories, look);
-      else apply(kindOf(candidate) === 'map' ? eachOfMap : eachOfSet, candidate, [lookAtEntry]);
+      read(container, this);
     } catch {
       // It only inherits from a collection, or its buffer was detached.
     }
-    if (numbers.length === 0) continue;
-    containers.push(candidate);
-    found.push({ numbers, isData: numbers.length * MOST_FIELDS < count, isIndex: keyCount === numbers.length });
-    numbers = [];
+    const { numbers, count, keyCount } = this;
+    if (numbers.length === 0) return undefined;
+    this.numbers = [];
+    return { numbers, isData: numbers.length * MOST_FIELDS < count, isIndex: keyCount === numbers.length };
   }
-  Object.defineProperty(globalThis, Symbol.for(CONTAINERS), { value: containers, configurable: true });
-  return found;
+
+  value(value: unknown): void {
+    if (!value || (typeof value !== 'number' && typeof value !== 'bigint')) return;
+    const address = asAddress(Number(value));
+    this.count++;
+    if (this.test(address) === Strength.strong) this.numbers.push(address);
+  }
+
+  readonly entry = (value: unknown, key: unknown): void => {
+    this.value(value);
+    const before = this.numbers.length;
+    if (key !== value) this.value(key);
+    this.keyCount += this.numbers.length - before;
+  };
 }
+
+const READERS: Record<'array' | 'map' | 'set', (container: object, gather: Gatherer) => void> = {
+  array: (array, gather) => readArray(array as unknown[], gather),
+  map: (map, gather) => apply(eachOfMap, map, [gather.entry]),
+  set: (set, gather) => apply(eachOfSet, set, [gather.entry]),
+};
 
 export function unmarkContainers(): void {
   // A sandbox may remember the list.
@@ -86,7 +130,7 @@ export function unmarkContainers(): void {
   Reflect.deleteProperty(globalThis, Symbol.for(CONTAINERS));
 }
 
-type Kind = 'map' | 'set' | 'memory' | undefined;
+type Kind = 'map' | 'set' | 'memory' | 'promise' | undefined;
 
 /** Not `instanceof`, which knows only this context's classes and runs a proxy's traps. One object tells for its class. */
 function collectionKinds(): (object: object) => Kind {
@@ -101,7 +145,9 @@ function collectionKinds(): (object: object) => Kind {
     if (byPrototype.has(prototype)) return byPrototype.get(prototype);
     // The prototype of a subclass inherits from Map without being one.
     if (getOwnPropertyDescriptor(object, 'constructor')) return undefined;
-    const [kind] = probes.find(([, probe]) => succeeds(probe, object)) ?? [];
+    const [kind] = util?.types.isPromise(object)
+      ? ['promise' as const]
+      : (probes.find(([, probe]) => succeeds(probe, object)) ?? []);
     byPrototype.set(prototype, kind);
     return kind;
   };
@@ -116,31 +162,50 @@ function succeeds(probe: (object: object) => unknown, object: object): boolean {
   }
 }
 
-function readArray(array: unknown[], look: (value: unknown) => void): void {
+/** One whose description runs none of the app's code: it is of no subclass, and has only numbers for properties. */
+function isPlainPromise(promise: object): boolean {
+  const isNumber = (key: PropertyKey): boolean => typeof getOwnPropertyDescriptor(promise, key)?.value === 'number';
+  const tag = getOwnPropertyDescriptor(getPrototypeOf(promise) ?? promise, Symbol.toStringTag)?.value;
+  return tag === 'Promise' && ownKeys(promise).every(isNumber);
+}
+
+/** Only its description gives away a promise's value at once. */
+function readPromise(promise: object, gather: Gatherer): void {
+  const description = util?.inspect(promise, {
+    depth: 0,
+    customInspect: false,
+    colors: false,
+    numericSeparator: false,
+  });
+  const [, digits] = /^Promise \{\s+(-?\d+)n?[\s,]/.exec(description ?? '') ?? [];
+  gather.value(Number(digits));
+}
+
+function readArray(array: unknown[], gather: Gatherer): void {
   for (let index = 0, holes = 0; index < array.length; index++) {
     const property = getOwnPropertyDescriptor(array, index);
     // An array that holds anything but numbers is one whose numbers the snapshot shows, unless it is frozen.
     if (property && index === 0 && property.configurable && typeof property.value !== 'number') return;
-    look(property?.value);
+    gather.value(property?.value);
     if (property || ++holes < MOST_HOLES) continue;
-    for (const key of keys(array)) if (Number(key) > index) look(getOwnPropertyDescriptor(array, key)?.value);
+    for (const key of keys(array)) if (Number(key) > index) gather.value(getOwnPropertyDescriptor(array, key)?.value);
     return;
   }
 }
 
-function readView(view: ArrayBufferView, memories: Set<ArrayBufferLike>, look: (value: unknown) => void): void {
+function readView(view: ArrayBufferView, memories: Set<ArrayBufferLike>, gather: Gatherer): void {
   const name = typedArrayName(view);
   const range = name ? TYPED_RANGE : VIEW_RANGE;
   const [buffer, offset, length] = [range.buffer(view), range.offset(view), range.length(view)];
   // A view on a memory holds the block that it starts at.
-  if (memories.has(buffer)) look(offset);
+  if (memories.has(buffer)) gather.value(offset);
   else if (offset % 4 === 0 && !/16|Clamped|Float32/.test(name ?? '')) {
     const values =
       name === 'Float64Array'
         ? new Float64Array(buffer, offset, length / 8)
         : new Uint32Array(buffer, offset, length >>> 2);
     if (values[0] === WASM_MAGIC) return;
-    for (let index = 0; index < values.length; index++) look(values[index]);
+    for (let index = 0; index < values.length; index++) gather.value(values[index]);
   }
 }
 

@@ -20,6 +20,8 @@ export const NodeKind = {
   /** An entry of a FinalizationRegistry. It has a weak edge for as long as its target lives. */
   registration: 8,
   global: 9,
+  /** A snapshot does not show its value. */
+  bigint: 10,
 } as const;
 
 export const EdgeKind = { variable: 0, element: 1, property: 2, internal: 3, weak: 4 } as const;
@@ -35,7 +37,7 @@ export interface HeapGraph {
   edgeName: Uint32Array;
   edgeTo: Uint32Array;
   /** A property with a symbol for its key is named `<symbol DESCRIPTION>`. */
-  names: ArrayLike<string | undefined>;
+  names: (string | undefined)[];
   numberOf(node: GraphNode): number;
   /** For an object. Unlike a wrapper's, the `type` of an array or a map is given too. */
   classOf(node: GraphNode): WrapperClass;

@@ -1,11 +1,11 @@
 import type { Address } from '../trace/trace.ts';
 import type { WrapperClass } from '../tracer/wrappers/read-wrapper.ts';
 import { asAddress, type PointerTest, Strength } from './blocks.ts';
-import type { HiddenNumbers } from './containers.ts';
+import type { Containers } from './containers.ts';
 import { EdgeKind, type GraphNode, type HeapGraph, NodeKind } from './heap-graph.ts';
 import { type HolderName, Holders } from './holders.ts';
 import { findRetainers, LEAST_KEY, Reach, type Retainers } from './retainers.ts';
-import { countUnseenNumbers } from './unseen-numbers.ts';
+import { countBigInts, countUnseenNumbers, mayHoldNumber } from './unseen-numbers.ts';
 
 /** Every number in JavaScript that points to a live block, as plain data. */
 export interface References {
@@ -37,6 +37,7 @@ const COLLECTION = /^(?:\w*Array|Map|Set|WeakMap|DataView|Buffer|Promise|Generat
 /** A record of a wrapper's, such as embind's `$$`, has no more edges than this. */
 const MOST_FIELDS = 24;
 const MOST_ARGUMENTS = 16;
+const LEAST_UNALIGNED = 32;
 
 interface Found {
   address: Address;
@@ -47,16 +48,17 @@ interface Found {
   isKey?: boolean;
 }
 
-export function referencesIn(graph: HeapGraph, test: PointerTest, hidden?: HiddenNumbers[]): References {
+export function referencesIn(graph: HeapGraph, test: PointerTest, hidden?: Containers): References {
   const retainers = findRetainers(graph, test);
   const holders = new Holders(graph, retainers);
   const found = findNumbers(graph, test, retainers, holders);
-  hidden?.forEach(({ numbers, isData, isIndex }, index) => {
-    const node = retainers.containers[index];
+  for (let index = 0; index < (hidden?.count ?? 0); index++) {
+    const node: GraphNode | undefined = retainers.containers[index];
     // One that the snapshot does not list is taken to be the app's.
-    if (node !== undefined && retainers.reach[node] === Reach.none) return;
+    if (node !== undefined && retainers.reach[node] === Reach.none) continue;
+    const { numbers = [], isData = false, isIndex } = hidden?.read(index, !node || !mayHoldNumber(graph, node)) ?? {};
     for (const address of numbers) found.push({ address, node: node ?? 0, isChance: isData, isKey: isIndex });
-  });
+  }
 
   const isHeld = ({ address, node, isChance }: Found): boolean =>
     !isChance && retainers.reach[node] === Reach.app && test(address) === Strength.strong;
@@ -67,24 +69,39 @@ export function referencesIn(graph: HeapGraph, test: PointerTest, hidden?: Hidde
     if (entry.wrapper) counted = entry.node;
   }
 
-  const unseenCount = hidden ? 0 : countUnseenNumbers(graph, retainers);
+  const unseenCount = countBigInts(graph, retainers) + (hidden ? 0 : countUnseenNumbers(graph, retainers));
   const references: References = { address: [], wrapper: [], referrer: [], referrers: [], unseenCount };
-  const positions = new Map<string, number>();
+  const positionOf = referrerLister(references.referrers);
   for (const entry of found) {
     const { address, node, wrapper } = entry;
-    const referrer = { type: '', ...wrapper, ...describe(entry, isHeld(entry), graph, retainers, holders) };
-    const key = `${referrer.via} ${referrer.type} ${referrer.release} ${referrer.holder?.type} ${referrer.holder?.path}`;
-    if (!positions.has(key)) positions.set(key, references.referrers.push(referrer) - 1);
     references.address.push(address);
     references.wrapper.push(wrapper ? node : BARE);
-    references.referrer.push(positions.get(key) as number);
+    references.referrer.push(positionOf(wrapper, describe(entry, isHeld(entry), graph, retainers, holders)));
   }
   return references;
+}
+
+type Route = Pick<Referrer, 'via' | 'holder'>;
+
+/** Lists each referrer once, and gives its position. */
+function referrerLister(referrers: Referrer[]): (wrapper: WrapperClass | undefined, route: Route) => number {
+  const positions = new Map<string, number>();
+  let last = -1;
+  return (wrapper, { via, holder }) => {
+    const [type, release, known] = [wrapper?.type ?? '', wrapper?.release, referrers[last]];
+    // Neighbours are mostly alike.
+    if (known?.via === via && known.holder === holder && known.type === type && known.release === release) return last;
+    const key = `${via} ${type} ${release} ${holder?.type} ${holder?.path}`;
+    last = positions.get(key) ?? referrers.push({ type, ...wrapper, via, ...(holder && { holder }) }) - 1;
+    positions.set(key, last);
+    return last;
+  };
 }
 
 function findNumbers(graph: HeapGraph, test: PointerTest, { reach, tables }: Retainers, holders: Holders): Found[] {
   const { kind, firstEdge, edgeKind, edgeName, edgeTo } = graph;
   const found: Found[] = [];
+  const isDataField = findDataFields(graph);
   for (let node = 0; node < kind.length; node++) {
     if (reach[node] === Reach.none || kind[node] === NodeKind.number || kind[node] === NodeKind.code) continue;
     const [first, end] = [firstEdge[node], firstEdge[node + 1]];
@@ -98,16 +115,29 @@ function findNumbers(graph: HeapGraph, test: PointerTest, { reach, tables }: Ret
       }
       if (kind[edgeTo[edge]] !== NodeKind.number || edgeKind[edge] === EdgeKind.weak) continue;
       const address = asAddress(graph.numberOf(edgeTo[edge]));
+      if (!(address > 0)) continue;
       // Glue may keep an address as an index into the memory's words.
       if (address > LEAST_KEY && test(4 * address) === Strength.strong) {
         found.push({ address: 4 * address, node, isChance: true });
       }
       if (test(address) === Strength.none) continue;
       place ??= placeOf(holders.visible(node), graph, holders);
-      found.push({ address, node: place.node, wrapper: place.wrapper, isChance: reach[node] === Reach.code });
+      const isData = edgeKind[edge] === EdgeKind.property && isDataField(key) && !place.wrapper?.release;
+      found.push({ address, node: place.node, wrapper: place.wrapper, isChance: isData || reach[node] === Reach.code });
     }
   }
   return found;
+}
+
+/** Pointers are aligned. A property such as `id`, whose numbers are mostly not, points to a block only by chance. */
+function findDataFields({ kind, edgeKind, edgeName, edgeTo, names, numberOf }: HeapGraph): (name: number) => boolean {
+  const excess = new Int32Array(names.length);
+  for (let edge = 0; edge < edgeKind.length; edge++) {
+    if (edgeKind[edge] !== EdgeKind.property || kind[edgeTo[edge]] !== NodeKind.number) continue;
+    const value = numberOf(edgeTo[edge]);
+    if (value > LEAST_KEY) excess[edgeName[edge]] += value & 3 ? 1 : -1;
+  }
+  return (name) => excess[name] >= LEAST_UNALIGNED;
 }
 
 /** A number's wrapper is the object that has it, or the one whose record has it. */
@@ -130,7 +160,7 @@ function describe(
   graph: HeapGraph,
   { reach, tables }: Retainers,
   holders: Holders,
-): Pick<Referrer, 'via' | 'holder'> {
+): Route {
   if (reach[node] === Reach.finalizer) return { via: 'finalizer' };
   if (reach[node] === Reach.table) {
     const table = holders.parentOf(node);

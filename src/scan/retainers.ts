@@ -133,9 +133,12 @@ function findOurs(graph: HeapGraph): { isOurs: Uint8Array; containers: GraphNode
     (edgeKind[edge] === EdgeKind.property && names[edgeName[edge]] !== '__proto__');
   const tracers: GraphNode[] = [];
   let nodes: GraphNode[] = [];
-  const [tracerKey, ownKey, listKey] = [TRACER, OWN_DATA.description, CONTAINERS].map((key) => `<symbol ${key}>`);
+  const [tracerKey, ownKey, listKey] = [TRACER, OWN_DATA.description, CONTAINERS].map((key) =>
+    names.indexOf(`<symbol ${key}>`),
+  );
   for (let edge = 0, from = 0; edge < edgeKind.length; edge++) {
-    const name = edgeKind[edge] === EdgeKind.property ? names[edgeName[edge]] : undefined;
+    const name = edgeName[edge];
+    if ((name !== tracerKey && name !== ownKey && name !== listKey) || edgeKind[edge] !== EdgeKind.property) continue;
     while (firstEdge[from + 1] <= edge) from++;
     if (name === tracerKey) nodes.push(edgeTo[edge]);
     if (name === tracerKey) tracers.push(edgeTo[edge]);
@@ -154,10 +157,10 @@ function findOurs(graph: HeapGraph): { isOurs: Uint8Array; containers: GraphNode
       if (isField(edge) && kind[edgeTo[edge]] === NodeKind.object) parts[edgeTo[edge]] = 1;
     }
   }
-  for (let node = 0; node < kind.length; node++) {
-    for (let edge = firstEdge[node]; kind[node] === NodeKind.object && edge < firstEdge[node + 1]; edge++) {
-      if (parts[edgeTo[edge]] && edgeKind[edge] === EdgeKind.property) nodes.push(node);
-    }
+  for (let edge = 0, from = 0; edge < edgeKind.length; edge++) {
+    if (edgeKind[edge] !== EdgeKind.property || !parts[edgeTo[edge]]) continue;
+    while (firstEdge[from + 1] <= edge) from++;
+    nodes.push(from);
   }
   for (let depth = 0; depth <= TRACER_DEPTH; depth++) {
     const next: GraphNode[] = [];

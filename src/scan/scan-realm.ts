@@ -79,8 +79,11 @@ function groupObjects(ledger: Ledger, objects: HeapObjects): ObjectGroup[] {
     const description = objects.describe(first);
     const keyOf = ({ type, listed, holder, holderType } = description): string =>
       `${site} ${state} ${type} ${listed} ${holderType} ${holder}`;
-    if ((groupCounts.get(site) ?? 0) >= MOST_HOLDERS && !drafts.has(keyOf())) delete description.holder;
     let draft = drafts.get(keyOf());
+    if (!draft && (groupCounts.get(site) ?? 0) >= MOST_HOLDERS) {
+      delete description.holder;
+      draft = drafts.get(keyOf());
+    }
     if (!draft) {
       const parts = { site: [], bytes: [], blockCount: [] };
       const group = { site, state, ...description, type: clipped(description.type), count: 0, parts, examples: [] };

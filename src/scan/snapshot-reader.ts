@@ -1,7 +1,7 @@
 // Reads a V8 heap snapshot as it streams by. Its text can be longer than a string may be, and its strings are the
 // app's secrets, so only the names of classes, variables and properties are kept.
 
-import { EdgeKind, type GraphNode, type HeapGraph, NodeKind } from './heap-graph.ts';
+import { EdgeKind, type HeapGraph, NodeKind } from './heap-graph.ts';
 import { classFinder } from './snapshot-classes.ts';
 
 interface Header {
@@ -17,6 +17,7 @@ const NODE_KINDS: Record<string, number> = {
   closure: NodeKind.function,
   number: NodeKind.number,
   string: STRING,
+  bigint: NodeKind.bigint,
   code: NodeKind.code,
   'object shape': NodeKind.code,
   synthetic: NodeKind.roots,
@@ -28,6 +29,7 @@ const KINDS_BY_NAME: [RegExp, number][] = [
   [/^\((Stack roots|Handle scope)\)/, NodeKind.stack],
   [/^(global|Window|\w+GlobalScope)( |$)/, NodeKind.global],
 ];
+const [UNSEEN, SAYS_NOTHING] = [-1, -2];
 const EDGE_KINDS: Record<string, number> = {
   context: EdgeKind.variable,
   element: EdgeKind.element,
@@ -36,10 +38,19 @@ const EDGE_KINDS: Record<string, number> = {
 };
 const LONGEST_NAME = 120;
 const LONGEST_HEADER = 100_000;
-const [QUOTE, BACKSLASH, MINUS, ZERO, CLOSE] = Array.from('"\\-0]', (character) => character.charCodeAt(0));
+const QUOTE = 0x22;
+const COMMA = 0x2c;
+const MINUS = 0x2d;
+const ZERO = 0x30;
+const NINE = 0x39;
+const BACKSLASH = 0x5c;
+const CLOSE = 0x5d;
+const BATCH = 1 << 16;
 
 /** Takes some of a chunk, and returns where it stopped. */
 type Step = (chunk: Uint8Array, from: number) => number;
+/** Is given whole records only. */
+type TakeRecords = (values: Uint32Array, end: number) => void;
 
 export class SnapshotReader {
   private kind = new Uint8Array(0);
@@ -62,7 +73,7 @@ export class SnapshotReader {
   finish(): HeapGraph {
     if (!this.isDone) throw new Error('The heap snapshot was cut short.');
     const { kind, nodeName, firstEdge, edgeKind, edgeName, edgeTo, names, numbers } = this;
-    const kindOfName = new Map<number, number | undefined>();
+    const kindOfName = new Int8Array(numbers.length).fill(UNSEEN);
     for (let node = 0; node < kind.length; node++) {
       // A number's value is the name of the string that it refers to.
       for (let edge = firstEdge[node]; kind[node] === NodeKind.number && edge < firstEdge[node + 1]; edge++) {
@@ -70,9 +81,8 @@ export class SnapshotReader {
       }
       if (!hasName(kind[node])) continue;
       const name = nodeName[node];
-      if (!kindOfName.has(name))
-        kindOfName.set(name, KINDS_BY_NAME.find(([form]) => form.test(names[name] ?? ''))?.[1]);
-      kind[node] = kindOfName.get(name) ?? kind[node];
+      if (kindOfName[name] === UNSEEN) kindOfName[name] = kindByName(names[name] ?? '');
+      if (kindOfName[name] !== SAYS_NOTHING) kind[node] = kindOfName[name];
     }
     for (let node = 0; node < kind.length; node++) if (kind[node] === STRING) kind[node] = NodeKind.number;
     const graph = { kind, size: this.size, firstEdge, edgeKind, edgeName, edgeTo, names };
@@ -101,11 +111,14 @@ export class SnapshotReader {
     this.nodeName = new Uint32Array(header.node_count);
     this.firstEdge = new Uint32Array(header.node_count + 1);
     const { kind, size, nodeName, firstEdge } = this;
-    const take = (values: Float64Array, node: GraphNode): void => {
-      kind[node] = kinds[values[type]];
-      size[node] = Math.min(values[bytes], 2 ** 32 - 1);
-      nodeName[node] = values[name];
-      firstEdge[node + 1] = firstEdge[node] + values[edges];
+    let node = 0;
+    const take: TakeRecords = (values, end) => {
+      for (let at = 0; at < end; at += fields.length, node++) {
+        kind[node] = kinds[values[at + type]];
+        size[node] = values[at + bytes];
+        nodeName[node] = values[at + name];
+        firstEdge[node + 1] = firstEdge[node] + values[at + edges];
+      }
     };
     return this.readRecords(fields.length, take, () => this.seek('"edges":[', () => this.readEdges(header)));
   }
@@ -119,47 +132,44 @@ export class SnapshotReader {
     this.edgeName = new Uint32Array(count);
     this.edgeTo = new Uint32Array(count);
     const { edgeKind, edgeName, edgeTo } = this;
-    const take = (values: Float64Array, edge: number): void => {
-      edgeKind[edge] = kinds[values[type]];
-      edgeName[edge] = values[name];
-      edgeTo[edge] = values[to] / nodeWidth;
+    let edge = 0;
+    const take: TakeRecords = (values, end) => {
+      for (let at = 0; at < end; at += fields.length, edge++) {
+        edgeKind[edge] = kinds[values[at + type]];
+        edgeName[edge] = values[at + name];
+        edgeTo[edge] = values[at + to] / nodeWidth;
+      }
     };
     return this.readRecords(fields.length, take, () => this.seek('"strings":[', () => this.readStrings()));
   }
 
-  private readRecords(width: number, take: (values: Float64Array, index: number) => void, next: () => Step): Step {
-    const values = new Float64Array(width);
-    const state = { field: 0, index: 0, value: -1 };
+  private readRecords(width: number, take: TakeRecords, next: () => Step): Step {
+    const values = new Uint32Array(BATCH + width + 1);
+    let count = 0;
     return (chunk, from) => {
-      let { field, index, value } = state;
-      for (let at = from; at < chunk.length; at++) {
-        const digit = chunk[at] - ZERO;
-        if (digit >= 0 && digit <= 9) {
-          value = value < 0 ? digit : value * 10 + digit;
-          continue;
-        }
-        if (value >= 0) values[field++] = value;
-        value = -1;
-        if (field === width) {
-          take(values, index++);
-          field = 0;
-        }
-        if (chunk[at] !== CLOSE) continue;
-        this.step = next();
-        return at + 1;
-      }
-      Object.assign(state, { field, index, value });
-      return chunk.length;
+      const batch = chunk.subarray(from, from + BATCH);
+      const close = batch.indexOf(CLOSE);
+      count = readIntegers(close < 0 ? batch : batch.subarray(0, close), values, count) + Number(close >= 0);
+      const whole = count - (count % width);
+      take(values, whole);
+      values.copyWithin(0, whole, count + 1);
+      count -= whole;
+      if (close < 0) return from + batch.length;
+      this.step = next();
+      return from + close + 1;
     };
   }
 
   private readStrings(): Step {
     const isName = this.findNames();
-    this.numbers = new Float64Array(isName.length).fill(Number.NaN);
-    const { numbers } = this;
+    let last = 0;
+    for (let node = 0; node < this.nodeName.length; node++) last = Math.max(last, this.nodeName[node]);
+    this.numbers = new Float64Array(last + 1);
+    const { numbers, names } = this;
     const text = new Uint8Array(LONGEST_NAME);
-    let [index, length, isInside, isEscaped] = [0, 0, false, false];
+    const state = { index: 0, length: 0, isInside: false, isEscaped: false };
     return (chunk, from) => {
+      let { index, length, isInside, isEscaped } = state;
       for (let at = from; at < chunk.length; at++) {
         const byte = chunk[at];
         if (!isInside) {
@@ -169,26 +179,29 @@ export class SnapshotReader {
         } else if (byte !== QUOTE || isEscaped) {
           isEscaped = byte === BACKSLASH && !isEscaped;
           if (length < LONGEST_NAME) text[length++] = byte;
+          // Most strings are neither names nor numbers.
+          if (isEscaped || byte <= NINE || isName[index]) continue;
+          while (at + 1 < chunk.length && chunk[at + 1] !== QUOTE && chunk[at + 1] !== BACKSLASH) at++;
         } else {
-          if (isName[index]) this.names[index] = unescaped(text.subarray(0, length));
+          if (isName[index]) names[index] = unescaped(text.subarray(0, length));
           numbers[index++] = integerIn(text, length);
           length = 0;
           isInside = false;
         }
       }
+      Object.assign(state, { index, length, isInside, isEscaped });
       return chunk.length;
     };
   }
 
   private findNames(): Uint8Array {
     const { kind, nodeName, edgeKind, edgeName } = this;
-    const isNamed = (edge: number): boolean =>
-      edgeKind[edge] === EdgeKind.property || edgeKind[edge] === EdgeKind.variable;
-    let last = nodeName.reduce((most, name) => Math.max(most, name), 0);
-    for (let edge = 0; edge < edgeKind.length; edge++) if (isNamed(edge)) last = Math.max(last, edgeName[edge]);
-    const isName = new Uint8Array(last + 1);
+    // After a placeholder, each string is the name of some node or edge.
+    const isName = new Uint8Array(1 + kind.length + edgeKind.length);
     for (let node = 0; node < kind.length; node++) if (hasName(kind[node])) isName[nodeName[node]] = 1;
-    for (let edge = 0; edge < edgeKind.length; edge++) if (isNamed(edge)) isName[edgeName[edge]] = 1;
+    for (let edge = 0; edge < edgeKind.length; edge++) {
+      if (edgeKind[edge] === EdgeKind.property || edgeKind[edge] === EdgeKind.variable) isName[edgeName[edge]] = 1;
+    }
     return isName;
   }
 
@@ -205,6 +218,27 @@ export class SnapshotReader {
       return chunk.length;
     };
   }
+}
+
+/** `values[count]` has the digits of an integer that the last text cut off. Returns the same place for the next. */
+function readIntegers(text: Uint8Array, values: Uint32Array, count: number): number {
+  let value = values[count] | 0;
+  let next = count | 0;
+  const { length } = text;
+  for (let at = 0; at < length; at++) {
+    const byte = text[at];
+    if (byte >= ZERO) value = (value * 10 + byte - ZERO) | 0;
+    else if (byte === COMMA) {
+      values[next++] = value;
+      value = 0;
+    }
+  }
+  values[next] = value;
+  return next;
+}
+
+function kindByName(name: string): number {
+  return KINDS_BY_NAME.find(([form]) => form.test(name))?.[1] ?? SAYS_NOTHING;
 }
 
 function hasName(kind: number): boolean {

@@ -1,5 +1,5 @@
-// In Chrome the numbers in arrays, maps, sets and buffers cannot be read (see containers.ts). The snapshot still shows
-// how much room those have, and an app cannot be keeping more pointers there than fit.
+// In Chrome the numbers in arrays, maps, sets, buffers and promises cannot be read (see containers.ts), and nowhere those
+// in BigInts. The snapshot still shows how much room those have, and an app cannot be keeping more pointers than fit.
 
 import { SCAN_ENTRY } from '../tracer/connection/scan-provider.ts';
 import { EdgeKind, type GraphNode, type HeapGraph, NodeKind } from './heap-graph.ts';
@@ -16,6 +16,31 @@ const WIDE_VIEW = /^(?:Int32Array|Uint32Array|Float64Array|Big\w+64Array|DataVie
 const VIEW = /^(?:\w+\d(?:Clamped)?Array|DataView)$/;
 /** A view this small keeps its numbers in itself. */
 const INLINE_VIEW = 16;
+
+/** The most BigInts that go by one name. One alone is left out: runtimes have such constants of their own. */
+export function countBigInts({ kind, edgeKind, edgeName }: HeapGraph, { reach, edge }: Retainers): number {
+  const counts = new Map<number, number>();
+  let most = 0;
+  for (let node = kind.indexOf(NodeKind.bigint); node >= 0; node = kind.indexOf(NodeKind.bigint, node + 1)) {
+    const by = edge[node];
+    const isNamed = edgeKind[by] === EdgeKind.property || edgeKind[by] === EdgeKind.variable;
+    if (reach[node] !== Reach.app || (!isNamed && edgeKind[by] !== EdgeKind.element)) continue;
+    const name = isNamed ? edgeName[by] : -1;
+    counts.set(name, (counts.get(name) ?? 0) + 1);
+    most = Math.max(most, counts.get(name) ?? 0);
+  }
+  return most > 1 ? most : 0;
+}
+
+/** Whether a promise shows neither an object for its value, nor anything that waits for it. */
+export function mayHoldNumber({ kind, firstEdge, edgeKind, edgeTo }: HeapGraph, promise: GraphNode): boolean {
+  for (let edge = firstEdge[promise]; edge < firstEdge[promise + 1]; edge++) {
+    const to = edgeTo[edge];
+    if (edgeKind[edge] !== EdgeKind.internal) continue;
+    if (kind[to] === NodeKind.object || kind[to] === NodeKind.function || kind[to] === NodeKind.global) return false;
+  }
+  return true;
+}
 
 /** At most how many pointers the app can have where the snapshot does not show them. */
 export function countUnseenNumbers(graph: HeapGraph, { reach, parent }: Retainers): number {
@@ -66,6 +91,7 @@ export function countUnseenNumbers(graph: HeapGraph, { reach, parent }: Retainer
     if (!isTheApps(node)) continue;
     if (name === 'Map') count += room(node, LAYOUTS.map);
     else if (name === 'Set') count += room(node, LAYOUTS.set);
+    else if (name === 'Promise') count += Number(mayHoldNumber(graph, node));
     else if (VIEW.test(name)) views.push(node);
     // An array that shows one element shows them all.
     else if (name === 'Array' && targetsOf(node, EdgeKind.element).length === 0) count += room(node, LAYOUTS.array);

@@ -65,6 +65,8 @@ test('a pointer holds its block wherever JavaScript keeps it, and a block withou
       view() { const pointer = take(40); return new Uint8Array(memory.buffer, pointer, 40); },
       pastHeader: () => ({ pointer: take(40) + 8 }),
       shifted: () => ({ index: take(40) >> 2 }),
+      promised: () => Promise.resolve(take(40)),
+      async returned() { await null; return take(40); },
       bound: () => give.bind(undefined, take(40)),
       inMemory() { const [parent, child] = [take(40), take(40)]; link(parent, child); return { parent }; },
       inContext: () => load('node:vm').runInNewContext('(pointer) => [pointer]')(take(40)),
@@ -80,6 +82,29 @@ test('a pointer holds its block wherever JavaScript keeps it, and a block withou
     /^Leak: forget \(app.mjs:\d+:\d+\) lost 1 object from take\(\), 40 B. Nothing refers to it.$/,
   );
   expect(result.evidence).toBe('snapshot');
+});
+
+test('pointers that may be in BigInts are not called lost, and a note says so', async () => {
+  const result = await scan(`
+    globalThis.kept = [];
+    function inProperty() { kept.push({ address: BigInt(take(40)) }); }
+    function inClosure() { const address = BigInt(take(40)); kept.push(() => address); }
+    function forget() { take(40); }
+    times(3, () => { inProperty(); inClosure(); });
+    times(7, forget);`);
+  expect(kindsOf(result)).toEqual({ forget: 'lost' });
+  expect(result.notes).toEqual([expect.stringContaining('6 places that a scan cannot read, such as BigInts')]);
+});
+
+test('numbers that count something hide no lost object, while a property of pointers holds its own', async () => {
+  const result = await scan(`
+    function forget() { take(40); }
+    function keep() { return { pointer: take(40) }; }
+    globalThis.kept = [keep()];
+    times(300, forget);
+    globalThis.rows = Array.from({ length: 4000 }, (_, i) => ({ id: kept[0].pointer + i }));`);
+  expect(kindsOf(result)).toEqual({ forget: 'lost' });
+  expect(result.byTitle.forget.objects.count).toBe(300);
 });
 
 test('an object is what nothing else leads to, and its line answers for all that it retains', async () => {
@@ -168,6 +193,7 @@ test('a scan runs no getter, trap or waiting callback, and keeps nothing alive',
     const trap = new Proxy({}, new Proxy({}, spy));
     globalThis.kept = [new Wrapper(), new Counted([[1, take(40)]]), trap, Object.create(trap), new Proxy([1], new Proxy({}, spy))];
     kept.push(Object.defineProperty([take(40), 2], 1, spy), Object.defineProperty(Uint32Array.of(1), 'buffer', spy));
+    kept.push(Promise.resolve(Object.defineProperty({}, Symbol.toStringTag, spy)), Object.defineProperty(Promise.resolve(1), 'constructor', spy));
     const weak = new WeakRef(kept[0]);
     const globals = Reflect.ownKeys(globalThis).length;`,
     `kept.length = 0;

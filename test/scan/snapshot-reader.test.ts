@@ -31,7 +31,7 @@ test.each([1, 7, 10_000])(
   'a snapshot in chunks of %d bytes gives its pointers, and keeps no other string',
   (length) => {
     const graph = read(SNAPSHOT, length);
-    expect(referencesIn(graph, pointerTest({ address: [4096], size: [16] }), [])).toMatchObject({
+    expect(referencesIn(graph, pointerTest({ address: [4096], size: [16] }))).toMatchObject({
       address: [4096],
       referrers: [{ type: 'Tree', via: 'app', holder: { path: 'größe[…]', type: 'Tree' } }],
     });
