@@ -56,7 +56,13 @@ function contentScripts(mode: Browser): Plugin {
           mode,
           configFile: false,
           logLevel: 'warn',
-          build: { write: false, target, lib: { entry, formats: ['iife'], name: 'unused' } },
+          build: {
+            write: false,
+            target,
+            lib: { entry, formats: ['iife'], name: 'unused' },
+            // As in scripts/build/bundles.mjs.
+            rolldownOptions: { output: { topLevelVar: false } },
+          },
         })) as Rolldown.RolldownOutput[];
         this.emitFile({ type: 'asset', fileName: entry.replace(/ts$/, 'js'), source: output[0].code });
       }

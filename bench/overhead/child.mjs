@@ -72,6 +72,8 @@ const JOBS = {
     const { keep } = await loadLoop();
     const before = heldBytes();
     keep(given.count);
+    // As a reader of the trace would. Until then the newest blocks have no row.
+    tracer.ledger.settle();
     return (heldBytes() - before) / tracer.ledger.totals.liveCount;
   },
   shortLived: () => async () => {

@@ -74,7 +74,7 @@ export async function buildCommand(outDir) {
   await bundle(outDir, { input: { 'access-checks': 'src/tracer/access/load.ts' }, output: output('cjs'), external });
 }
 
-function output(format) {
+export function output(format) {
   const extension = format === 'cjs' ? 'cjs' : 'js';
   return {
     format,
@@ -82,10 +82,12 @@ function output(format) {
     chunkFileNames: `chunks/[name].${extension}`,
     minifyInternalExports: false,
     strict: true,
+    // V8 folds a `const` into the code that books events, and looks a `var` up each time.
+    topLevelVar: false,
   };
 }
 
-function bundle(outDir, { licenses, minify = false, ...rolldownOptions }) {
+export function bundle(outDir, { licenses, minify = false, ...rolldownOptions }) {
   return build({
     configFile: false,
     root: fromRoot('.'),

@@ -1,9 +1,10 @@
 import { lifespanBucket } from '../trace/buckets.ts';
 import { blockWeight } from '../trace/sampling.ts';
-import type { Address, Bytes, Milliseconds, RealmInfo, StackId } from '../trace/trace.ts';
+import type { Address, Bytes, Milliseconds, RealmInfo, StackId, StackMode } from '../trace/trace.ts';
 import { BlockTable, type Row } from './block-table.ts';
 import { FreeLog } from './free-log.ts';
 import type { Block } from './observer.ts';
+import type { RecentBlocks } from './recent-blocks.ts';
 import { SiteLedger } from './site-ledger.ts';
 import { Table } from './table.ts';
 import { Tally } from './tally.ts';
@@ -15,6 +16,8 @@ export class Accounts {
   readonly blocks = new BlockTable();
   readonly sites = new Table<SiteLedger>();
   readonly freeLog = new FreeLog();
+  /** Set once recorders log. */
+  recent: RecentBlocks | undefined;
   timeline = new TimelineRecorder();
   /** Of the event being booked. Logged events share that of the last event before them. */
   time: Milliseconds = 0;
@@ -84,9 +87,8 @@ export class Accounts {
     to.allocated(size, this.touch(to, size), call);
   }
 
-  /** Whether every block counts once, and as freed by the app. */
-  get isPlain(): boolean {
-    return this.info.stackMode !== 'sampled' && this.finalizerStart < 0;
+  get stackMode(): StackMode {
+    return this.info.stackMode;
   }
 
   isCounted(row: Row): boolean {
@@ -113,6 +115,7 @@ export class Accounts {
 
   clear(time: Milliseconds, heaps: Tally[]): void {
     const { rows } = this.sites;
+    this.recent?.adoptAll();
     this.clearedAt = time;
     this.timeline = new TimelineRecorder();
     this.peakBytes = 0;

@@ -1,100 +1,135 @@
 // The loop that books nearly every event. It does for a run of log records what `Accounts.add` and `Accounts.free` do
-// for one, and a test holds the two to the same result. It is faster because the run's events share their heap and time.
+// for one, and a test holds the two to the same result. It is faster because the run's events share their heap and time,
+// and because a young block needs no row: see recent-blocks.ts.
 
 import { lifespanBucket } from '../trace/buckets.ts';
-import type { Address } from '../trace/trace.ts';
-import { EventKind, KIND_BITS, Log } from '../wasm/recorder/layout.ts';
+import { blockWeight } from '../trace/sampling.ts';
+import { type Address, type Bytes, NO_STACK } from '../trace/trace.ts';
+import {
+  EventKind,
+  FREED,
+  Header,
+  KIND_BITS,
+  Log,
+  Recent,
+  recentAt,
+  recentKey,
+  sizeOfLayout,
+} from '../wasm/recorder/layout.ts';
 import type { Accounts } from './accounts.ts';
-import { NO_ROW, type Row } from './block-table.ts';
-import type { LiveBlocks } from './live-blocks.ts';
+import type { AddressIndex } from './address-index.ts';
+import { NO_ROW } from './block-table.ts';
+import type { RecentBlocks } from './recent-blocks.ts';
+import type { SiteLedger } from './site-ledger.ts';
 import type { Tally } from './tally.ts';
 
 export interface RunHeap {
   readonly tally: Tally;
-  index: LiveBlocks;
-  newestRow: Row;
+  index: AddressIndex;
+  newestAddress: Address;
   lowestAddress: Address;
 }
 
-/** Books the heap's ordinary events, and returns the position of the first record that is something else. */
-export function bookRun(accounts: Accounts, heap: RunHeap, words: Int32Array, start: number, end: number): number {
-  const { blocks, freeLog, timeline, totals, time, clearedAt } = accounts;
+/** Books the heap's ordinary events, and stops at the first record that is something else. */
+// biome-ignore format: one line reads better
+export function bookRun(accounts: Accounts, recent: RecentBlocks, heap: RunHeap, words: Int32Array, end: number): void {
+  const { blocks, freeLog, timeline, totals, time, stackMode } = accounts;
   const sites = accounts.sites.rows;
   const { index, tally } = heap;
   const head = tally.id << KIND_BITS;
+  const youngWeight = blockWeight(stackMode, NO_STACK, 0);
+  /** A block up to this time is not counted, or counts as a finalizer's. */
+  const oldest = Math.max(accounts.clearedAt, accounts.finalizerStart);
+  const realmPeak = accounts.peakBytes - totals.liveBytes;
+  let { newestAddress, lowestAddress } = heap;
   // All since the run began.
   let allocCount = 0;
   let freeCount = 0;
   let totalBytes = 0;
   let liveBytes = 0;
   let highest = 0;
-  const realmPeak = accounts.peakBytes - totals.liveBytes;
   // Blocks that die together were mostly born together.
-  let born = time;
+  let stamp = -1;
   let bucket = 0;
-  let at = start;
+  let at = words[Header.booked];
   timeline.touchHeap(tally, time);
   try {
     for (; at < end; at += Log.words) {
       const kind = words[at + Log.head] - head;
-      const next = at + Log.words;
-      const nextKind = next < end ? words[next + Log.head] - head : -1;
       const address = words[at + Log.address] >>> 0;
-      // A run never starts or goes on in the middle of a realloc, so that is a free and an allocation.
-      if (kind === EventKind.allocated || (kind === EventKind.reallocated && at > start)) {
-        const size = words[at + Log.size];
-        const align = words[at + Log.align];
-        if (size < 0 || (align & (align - 1)) !== 0) break;
-        const site = sites[words[at + Log.answer]];
+      const entry = at + Log.entry;
+      const next = at + Log.words;
+      // The first half of a realloc has been booked as a free, here or by the caller.
+      if (kind === EventKind.allocated || kind === EventKind.reallocated) {
+        const answer = words[at + Log.answer];
+        if (answer < 0) break;
+        const key = words[entry + Recent.key];
+        if (key !== 0 && key !== (recentKey(tally.id, address) | FREED)) recent.save(entry, recentAt(tally.id, address));
+        freeLog.reused(tally.id, address);
+        const size = sizeOfLayout(words[at + Log.layout]);
+        const site = sites[answer];
         if (!site.tally.inSpan) timeline.touchSite(site.tally);
         site.catchUpWithPeak(accounts.peakNumber);
-        site.allocated(size, 1, words[at + Log.call]);
-        freeLog.reused(tally.id, address);
-        if (address < heap.lowestAddress) heap.lowestAddress = address;
+        site.allocated(size, youngWeight, words[at + Log.call]);
+        if (address < lowestAddress) lowestAddress = address;
+        newestAddress = address;
         allocCount++;
         totalBytes += size;
         if (liveBytes + size > highest) {
           highest = liveBytes + size;
           if (highest > realmPeak) accounts.peakNumber++;
         }
-        if (nextKind === EventKind.freeing && words[next + Log.address] >>> 0 === address) {
-          // A temporary needs no row.
+        const isFreedNext = next < end && words[next + Log.head] === head + EventKind.freeing;
+        if (isFreedNext && words[next + Log.address] >>> 0 === address) {
           site.catchUpWithPeak(accounts.peakNumber);
-          site.freed(size, 1, 0);
-          site.temporaryCount++;
-          freeLog.add(address, size, align, site.id, words[next + Log.answer]);
-          heap.newestRow = NO_ROW;
+          site.freed(size, youngWeight, 0);
+          site.temporaryCount += youngWeight;
           freeCount++;
           at = next;
-        } else {
-          heap.newestRow = blocks.add(address, size, align, site.id, time);
-          liveBytes += size;
-          index.addUnchecked(heap.newestRow, address);
+        } else liveBytes += size;
+        continue;
+      }
+
+      if (kind !== EventKind.freeing) {
+        if (kind !== EventKind.reallocating || next >= end) break;
+        if (words[next + Log.head] - head !== EventKind.reallocated) break;
+        if (address === 0) continue;
+      }
+      let site: SiteLedger;
+      let size: Bytes;
+      let weight = youngWeight;
+      if (words[entry + Recent.site] >= 0) {
+        if (words[entry + Recent.stamp] !== stamp) {
+          stamp = words[entry + Recent.stamp];
+          if (recent.timeOf(stamp) <= oldest) break;
+          bucket = lifespanBucket(time - recent.timeOf(stamp));
         }
+        site = sites[words[entry + Recent.site]];
+        size = sizeOfLayout(words[entry + Recent.layout]);
       } else {
-        const isMoving = kind === EventKind.reallocating && nextKind === EventKind.reallocated;
-        if (isMoving && address === 0) continue;
-        const row = isMoving || kind === EventKind.freeing ? index.find(address) : NO_ROW;
-        if (row === NO_ROW || blocks.time[row] <= clearedAt) break;
-        const size = blocks.size[row];
-        const site = sites[blocks.site[row]];
-        if (!site.tally.inSpan) timeline.touchSite(site.tally);
-        site.catchUpWithPeak(accounts.peakNumber);
-        if (blocks.time[row] !== born) {
-          born = blocks.time[row];
-          bucket = lifespanBucket(time - born);
-        }
-        site.freed(size, 1, bucket);
-        if (row === heap.newestRow) site.temporaryCount++;
+        const row = index.find(address);
+        if (row === NO_ROW || blocks.time[row] <= oldest) break;
+        stamp = -1;
+        bucket = lifespanBucket(time - blocks.time[row], bucket);
+        site = sites[blocks.site[row]];
+        size = blocks.size[row];
+        weight = blockWeight(stackMode, site.stack, size);
         freeLog.add(address, size, blocks.alignOf(row), site.id, words[at + Log.answer]);
         index.remove(row);
         blocks.remove(row);
-        freeCount++;
-        liveBytes -= size;
       }
+      if (!site.tally.inSpan) timeline.touchSite(site.tally);
+      site.catchUpWithPeak(accounts.peakNumber);
+      site.freed(size, weight, bucket);
+      if (address === newestAddress) site.temporaryCount += weight;
+      freeCount++;
+      liveBytes -= size;
     }
   } finally {
     // Calls nothing, since the error may be that the app has used up the stack.
+    words[Header.booked] = at;
+    heap.newestAddress = newestAddress;
+    heap.lowestAddress = lowestAddress;
     accounts.peakBytes = Math.max(accounts.peakBytes, totals.liveBytes + highest);
     timeline.eventCount += allocCount + freeCount;
     for (let sum: Tally | undefined = tally; sum; sum = sum === totals ? undefined : totals) {
@@ -106,5 +141,4 @@ export function bookRun(accounts: Accounts, heap: RunHeap, words: Int32Array, st
       sum.liveBytes += liveBytes;
     }
   }
-  return at;
 }

@@ -2,11 +2,11 @@ import { type Amounts, widened } from '../trace/columns.ts';
 import type { Address, Bytes, HeapId, SiteId, StackId } from '../trace/trace.ts';
 import { afterJob } from './after-job.ts';
 
-/** How far back a second free is recognised as a double free. An older one is an `unallocated-free`. */
+/** At least this far back a second free is recognised as a double free. An older one may be an `unallocated-free`. */
 export const REMEMBERED_FREES = 2 ** 18;
 
 const MOST_LATE_STACKS = 32;
-/** Every allocation looks for a late stack at its address, so none may wait for more frees than this. */
+/** Every allocation looks for a late stack at its address, so none may wait for more of them than this. */
 const LONGEST_WAIT = 4096;
 
 interface LateStack {
@@ -33,7 +33,8 @@ export class FreeLog {
   private readonly lateStacks = new Map<Address, LateStack>();
   private readonly queueReading = afterJob(() => this.readLateStacks());
   private count = 0;
-  private latestLate = 0;
+  /** How many more allocations look. */
+  private lookouts = 0;
 
   add(address: Address, size: Bytes, align: number, site: SiteId, stack: StackId): void {
     const at = positionOf(++this.count);
@@ -48,12 +49,12 @@ export class FreeLog {
   addLateStack(heap: HeapId, address: Address, read: () => StackId): void {
     if (this.lateStacks.size >= MOST_LATE_STACKS || this.lateStacks.has(address)) this.readLateStacks();
     this.lateStacks.set(address, { heap, count: this.count, read });
-    this.latestLate = this.count;
+    this.lookouts = LONGEST_WAIT;
     this.queueReading();
   }
 
   reused(heap: HeapId, address: Address): void {
-    if (this.latestLate !== 0) this.dropLateStack(heap, address);
+    if (this.lookouts !== 0) this.dropLateStack(heap, address);
   }
 
   widen(): void {
@@ -74,8 +75,8 @@ export class FreeLog {
 
   private dropLateStack(heap: HeapId, address: Address): void {
     if (this.lateStacks.get(address)?.heap === heap) this.lateStacks.delete(address);
-    if (this.lateStacks.size === 0) this.latestLate = 0;
-    else if (this.count - this.latestLate > LONGEST_WAIT) this.readLateStacks();
+    if (this.lateStacks.size === 0) this.lookouts = 0;
+    else if (--this.lookouts === 0) this.readLateStacks();
   }
 
   private readLateStacks(): void {
@@ -83,7 +84,7 @@ export class FreeLog {
       if (this.count - count < REMEMBERED_FREES) this.stack[positionOf(count)] = read();
     }
     this.lateStacks.clear();
-    this.latestLate = 0;
+    this.lookouts = 0;
   }
 }
 

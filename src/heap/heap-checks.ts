@@ -90,6 +90,7 @@ export class HeapChecks {
 
   latestFreeOf(address: Address): { block: NamedBlock; stack: StackId } | undefined {
     this.ledger.catchUp();
+    this.ledger.accounts.recent?.saveAt(this.heap.id, address);
     const sites = this.ledger.accounts.sites.rows;
     const past = this.ledger.accounts.freeLog.findLatest(address, (site) => sites[site].heap === this.heap.id);
     if (!past) return undefined;

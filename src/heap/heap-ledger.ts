@@ -12,11 +12,11 @@ import {
   type ViolationKind,
 } from '../trace/trace.ts';
 import type { Accounts } from './accounts.ts';
+import { AddressIndex } from './address-index.ts';
 import { NO_ROW, type Row } from './block-table.ts';
-import { bookRun, type RunHeap } from './book-run.ts';
+import type { RunHeap } from './book-run.ts';
 import { HeapChecks } from './heap-checks.ts';
 import { clipped, LEDGER_LIMITS, limitNote } from './limits.ts';
-import { LiveBlocks } from './live-blocks.ts';
 import type { Block, NamedBlock } from './observer.ts';
 import type { RealmBooks } from './realm-books.ts';
 import { SiteIndex } from './site-index.ts';
@@ -34,8 +34,9 @@ export class HeapLedger implements RunHeap {
   memoryBytes: Bytes = 0;
   /** See `loseEvents`. */
   isComplete = true;
-  index: LiveBlocks;
-  newestRow = NO_ROW;
+  /** Of the blocks that have a row. */
+  index: AddressIndex;
+  newestAddress: Address = 0;
   lowestAddress = Number.POSITIVE_INFINITY;
   private readonly ledger: RealmBooks;
   private readonly accounts: Accounts;
@@ -59,7 +60,7 @@ export class HeapLedger implements RunHeap {
     }
     const { ledger } = this;
     ledger.beginEvent();
-    const row = this.add(address, size, align, this.siteFor(stack));
+    const row = this.addUnlogged(address, size, align, stack);
     if (row !== NO_ROW && ledger.observers.length > 0) {
       for (const observer of ledger.observers) observer.allocated?.(this.accounts.blockOf(row), zeroed);
     }
@@ -77,7 +78,7 @@ export class HeapLedger implements RunHeap {
     const { ledger } = this;
     const block = ledger.observers.length > 0 ? this.accounts.blockOf(row) : undefined;
     ledger.beginEvent();
-    this.remove(row, stack);
+    this.removeUnlogged(row, stack);
     if (!block) return;
     for (const observer of ledger.observers) observer.freed?.(block, stack, this.accounts.isFinalizing(row));
   }
@@ -98,19 +99,29 @@ export class HeapLedger implements RunHeap {
     else {
       const from = ledger.observers.length > 0 ? this.accounts.blockOf(row) : undefined;
       ledger.beginEvent();
-      this.remove(row, this.realStack(stack));
-      const to = this.add(address, size, align, this.siteFor(stack));
+      this.removeUnlogged(row, this.realStack(stack));
+      const to = this.addUnlogged(address, size, align, stack);
       if (from) for (const observer of ledger.observers) observer.reallocated?.(from, this.accounts.blockOf(to));
     }
   }
 
-  /** Books as many of the log's records as it can with no check, and returns the position of the next. */
-  bookRun(words: Int32Array, start: number, end: number): number {
-    const { accounts } = this;
-    const isTrusted = this.checks.trustsAllocator && this.isComplete && accounts.isPlain;
-    return isTrusted && accounts.blocks.length < LEDGER_LIMITS.blocks - end
-      ? bookRun(accounts, this, words, start, end)
-      : start;
+  /** Whether a new block can go unchecked for a while. */
+  get isTrusted(): boolean {
+    return this.checks.trustsAllocator && this.isComplete;
+  }
+
+  /** Gives a young block its row, and checks it. Of two that share a byte, the older was freed unseen. */
+  adopt(address: Address, size: Bytes, align: number, site: SiteId, time: Milliseconds): void {
+    const { accounts, index } = this;
+    const row = accounts.blocks.add(address, size, align, site, time);
+    for (let other = index.findOverlap(address, size); other !== NO_ROW; other = index.findOverlap(address, size)) {
+      const older = accounts.blocks.time[other] > time ? row : other;
+      this.checks.wasFreedUnseen(older);
+      if (older === other) index.remove(other);
+      accounts.free(this.tally, older, NO_STACK, false);
+      if (older === row) return;
+    }
+    index.add(row);
   }
 
   /** Books an allocation from the log. The recorder has seen to it that it is aligned and did not fail. */
@@ -123,8 +134,9 @@ export class HeapLedger implements RunHeap {
     if (row !== NO_ROW) this.remove(row, stack);
   }
 
-  /** Does not book the log first. */
+  /** The log must have been booked. */
   rowAt(address: Address): Row {
+    this.accounts.recent?.saveAt(this.id, address);
     return this.index.find(address);
   }
 
@@ -136,12 +148,13 @@ export class HeapLedger implements RunHeap {
 
   blockAt(address: Address): Block | undefined {
     this.ledger.catchUp();
-    const row = this.index.find(address);
+    const row = this.rowAt(address);
     return row === NO_ROW ? undefined : this.accounts.blockOf(row);
   }
 
   blockAround(address: Address): Block | undefined {
-    this.settle();
+    this.ledger.catchUp();
+    this.accounts.recent?.adoptAll();
     const row = this.index.findOverlap(address, 1);
     return row === NO_ROW ? this.blockAt(address) : this.accounts.blockOf(row);
   }
@@ -157,12 +170,6 @@ export class HeapLedger implements RunHeap {
     const site = this.sites.get(stack, label, estimated);
     this.accounts.move(this.tally, row, site, this.ledger.context.call);
     return site.id;
-  }
-
-  /** Checks the blocks that were booked on trust. */
-  settle(): void {
-    this.ledger.catchUp();
-    this.index.indexAll();
   }
 
   /** Some events were not seen, so from now on an unknown or overlapping address proves nothing. */
@@ -184,6 +191,7 @@ export class HeapLedger implements RunHeap {
   /** The memory was garbage-collected, and its blocks with it. */
   collect(): void {
     this.facts.collectedAt = this.setMemoryBytes(0);
+    this.accounts.recent?.adoptAll();
     for (const row of this.index.rows()) {
       for (const observer of this.ledger.observers) observer.vanished?.(this.accounts.blockOf(row));
       this.accounts.drop(this.tally, row);
@@ -223,13 +231,9 @@ export class HeapLedger implements RunHeap {
     return { ...facts, ...tally.counters(), memoryBytes, ...(Number.isFinite(lowestAddress) && { lowestAddress }) };
   }
 
-  private newIndexes(): [LiveBlocks, SiteIndex] {
+  private newIndexes(): [AddressIndex, SiteIndex] {
     const { blocks, sites } = this.accounts;
-    const dropStale = (row: Row): void => {
-      this.checks.wasFreedUnseen(row);
-      this.remove(row, NO_STACK);
-    };
-    return [new LiveBlocks(blocks, dropStale), new SiteIndex(sites, this.id, (text) => this.ledger.note(text))];
+    return [new AddressIndex(blocks), new SiteIndex(sites, this.id, (text) => this.ledger.note(text))];
   }
 
   /** A violation never rests on an estimate. */
@@ -245,6 +249,16 @@ export class HeapLedger implements RunHeap {
     for (const observer of this.ledger.observers) observer.failed?.(this.id, size, align, stack);
   }
 
+  private addUnlogged(address: Address, size: Bytes, align: number, stack: StackId): Row {
+    this.accounts.recent?.add(this.id, address, size, align);
+    return this.add(address, size, align, this.siteFor(stack));
+  }
+
+  private removeUnlogged(row: Row, stack: StackId): void {
+    this.accounts.recent?.remove(this.id, this.accounts.blocks.address[row]);
+    this.remove(row, stack);
+  }
+
   private add(address: Address, size: Bytes, align: number, site: SiteLedger, call = this.ledger.context.call): Row {
     const { ledger, accounts } = this;
     if (accounts.blocks.length >= LEDGER_LIMITS.blocks && !accounts.blocks.hasVacantRow) {
@@ -257,21 +271,22 @@ export class HeapLedger implements RunHeap {
       accounts.freeLog.widen();
     }
     this.checks.checkNew(address, size, align, site.estimated ? NO_STACK : site.stack, this.findOverlap(address, size));
-    this.newestRow = accounts.add(this.tally, site, address, size, align, call);
-    this.index.add(this.newestRow);
+    const row = accounts.add(this.tally, site, address, size, align, call);
+    this.index.add(row);
+    this.newestAddress = address;
     if (address < this.lowestAddress) this.lowestAddress = address;
-    return this.newestRow;
+    return row;
   }
 
   private remove(row: Row, stack: StackId): void {
     this.index.remove(row);
-    this.accounts.free(this.tally, row, stack, row === this.newestRow);
+    this.accounts.free(this.tally, row, stack, this.accounts.blocks.address[row] === this.newestAddress);
   }
 
   /** Returns the block that this call frees, if any. */
   private checkFree(address: Address, size: Bytes, align: number, stack: StackId): Row {
     this.ledger.catchUp();
-    const row = this.index.find(address);
+    const row = this.rowAt(address);
     this.checks.checkFree(address, size, align, stack, row);
     return row;
   }

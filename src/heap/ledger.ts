@@ -20,14 +20,12 @@ import { HeapLedger } from './heap-ledger.ts';
 import { clipped, LEDGER_LIMITS, limitNote } from './limits.ts';
 import type { Block, Observer } from './observer.ts';
 import type { RealmBooks } from './realm-books.ts';
+import { TICKS } from './recent-blocks.ts';
 import type { SiteLedger } from './site-ledger.ts';
 import { StackTable } from './stack-table.ts';
 import { Table } from './table.ts';
 import type { Tally } from './tally.ts';
 import type { TimelineRecorder } from './timeline-recorder.ts';
-
-/** Times are whole microseconds. */
-const TICKS = 1000;
 
 /** Everything recorded in one realm. Events enter through its heaps; this class keeps what they have in common. */
 export class Ledger implements RealmBooks {
@@ -183,10 +181,10 @@ export class Ledger implements RealmBooks {
     return () => this.pointListeners.delete(listener);
   }
 
-  /** Brings the timeline and the sites' figures up to date. Call it before reading them. */
+  /** Brings the blocks, the timeline and the sites' figures up to date. Call it before reading them. */
   settle(): void {
     this.now();
-    for (const heap of this.heapTable.rows) heap.settle();
+    this.accounts.recent?.adoptAll();
     this.endSpanAtTick();
     this.accounts.settle();
   }

@@ -7,7 +7,7 @@ import { runTraced } from './run-traced.ts';
 import { withAllocator } from './wat.ts';
 
 // A clock that stands still, so that batches are as long as they can be and both runs have the same times.
-vi.spyOn(performance, 'now').mockReturnValue(1);
+const clock = vi.spyOn(performance, 'now').mockReturnValue(1);
 const tracer = installTracer();
 const { ledger } = tracer;
 
@@ -67,6 +67,66 @@ test.each([
   );
   if (!ops.includes(4)) expect(booked.mock.calls.length).toBeGreaterThan(100);
   booked.mockRestore();
+});
+
+/** `fill` keeps each `step`-th of its blocks. Addresses 8 MB apart share a place among the recent blocks. */
+const FILLER = new WebAssembly.Module(
+  withAllocator(`(func (export "fill") (param $count i32) (param $size i32) (param $step i32) (local $block i32)
+    (loop
+      (local.set $block (call $malloc (local.get $size)))
+      (if (i32.rem_u (local.get $count) (local.get $step)) (then (call $free (local.get $block))))
+      (br_if 0 (local.tee $count (i32.sub (local.get $count) (i32.const 1))))))`),
+);
+
+function newFiller() {
+  const { exports } = new WebAssembly.Instance(FILLER);
+  const heap = ledger.heaps.rows.at(-1);
+  heap.checks.isAllocatorKnown = true;
+  ledger.clear();
+  return { ...exports, heap };
+}
+
+test('blocks and frees that others push out of the recent ones are not forgotten', () => {
+  const [first, second] = [newFiller(), newFiller()];
+  for (const { fill } of [first, second]) fill(30_000, 1016, 3);
+  const addressOf = (index) => 64 + 1024 * index;
+  first.free(addressOf(3000));
+  first.free(addressOf(3001));
+
+  const { blocks, sites, violations } = tracer.realm();
+  const kept = Array.from({ length: 10_000 }, (_, index) => addressOf(3 * index));
+  const addressesIn = ({ heap }) =>
+    [...blocks.address].filter((_, row) => sites[blocks.site[row]].heap === heap.id).sort((a, b) => a - b);
+  expect(addressesIn(first)).toEqual(kept.toSpliced(1000, 1));
+  expect(addressesIn(second)).toEqual(kept);
+  expect(new Set(blocks.size)).toEqual(new Set([1016]));
+  expect(violations).toMatchObject([{ kind: 'double-free', address: addressOf(3001), size: 1016 }]);
+});
+
+test('a young block keeps its time in a realm that has run for days', () => {
+  const { fill } = newFiller();
+  const [before, days] = [ledger.now(), 3 * 86_400_000];
+  // Enough to get past the caution that follows a violation.
+  fill(60_000, 8, 1);
+  clock.mockReturnValue(1 + days);
+  ledger.catchUp();
+  fill(1000, 24, 1);
+  const { size, time } = tracer.realm().blocks;
+  const ages = new Set(Array.from(size, (bytes, row) => `${bytes} ${time[row] < before + 1000} ${time[row] >= days}`));
+  expect(ages).toEqual(new Set(['8 true false', '24 false true']));
+});
+
+test('a batch that cannot be booked for want of stack is booked later, and once', () => {
+  const { fill, heap } = newFiller();
+  fill(5000, 8, 2);
+  const isOpen = () => tracer.log.peek() !== undefined;
+  let count = 5000;
+  for (; !isOpen(); count += 10) fill(10, 8, 2);
+  vi.spyOn(ledger.accounts.freeLog, 'reused').mockImplementationOnce(() => {
+    throw new RangeError('Maximum call stack size exceeded');
+  });
+  expect(() => ledger.catchUp()).toThrow(RangeError);
+  expect(tracer.realm().heaps[heap.id]).toMatchObject({ allocCount: count, liveCount: count / 2 });
 });
 
 const LOOP = `const loop = globalThis.kept = new WebAssembly.Instance(new WebAssembly.Module(Uint8Array.of(${withAllocator(`

@@ -68,7 +68,7 @@ export class Survivors {
     for (const { estimated, tally, stack } of sites.rows) {
       if (estimated && tally.liveCount > 0 && this.pathOf(stack) !== SETTLED) doubted.add(this.pathOf(stack));
     }
-    const [estimates, sampled] = doubted.size > 0 ? this.gather(doubted, bornBy) : [[], []];
+    const [estimates, sampled, looked] = doubted.size > 0 ? this.gather(doubted, bornBy) : [[], [], 0];
     const samples = this.group(estimates.length > 0 ? sampled : [], estimates);
     this.counts = new Map();
     for (const row of estimates) {
@@ -82,23 +82,23 @@ export class Survivors {
         this.withoutCallers(path);
       if (stack !== site.stack) heaps[site.heap].move(row, stack, site.label, true);
     }
-    const work =
-      WAIT_PER_BLOCK * (estimates.length + sampled.length + sites.rows.length) + (doubted.size > 0 ? blocks.length : 0);
+    const work = WAIT_PER_BLOCK * (estimates.length + sampled.length + sites.rows.length) + looked;
     this.latest = { allocations: this.allocations, events: timeline.eventCount, time, work, isWhole: bornBy > time };
   }
 
-  /** The survivors on these paths: those that are estimated, and those that are not. */
-  private gather(paths: Set<number>, bornBy: Milliseconds): [Row[], Row[]] {
+  /** The survivors on these paths: those that are estimated, those that are not, and how many blocks were looked at. */
+  private gather(paths: Set<number>, bornBy: Milliseconds): [Row[], Row[], number] {
     const { accounts } = this.ledger;
     const { blocks, sites } = accounts;
     const isInvolved = sites.rows.map(({ stack, tally }) => tally.liveCount > 0 && paths.has(this.pathOf(stack)));
     const [estimates, sampled]: Row[][] = [[], []];
+    const looked = accounts.recent?.adoptAll((site, time) => isInvolved[site] && time <= bornBy) ?? 0;
     for (let row = 0; row < blocks.length; row++) {
       const site = blocks.site[row];
       if (site === NO_SITE || !isInvolved[site] || blocks.time[row] > bornBy || !accounts.isCounted(row)) continue;
       (sites.rows[site].estimated ? estimates : sampled).push(row);
     }
-    return [estimates, sampled];
+    return [estimates, sampled, looked + blocks.length];
   }
 
   private group(sampled: Row[], estimates: Row[]): Map<number, Samples> {

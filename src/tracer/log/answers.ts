@@ -27,7 +27,7 @@ export class Answers {
 
   constructor(private readonly words: Int32Array) {}
 
-  /** `value` is a site or a stack. It serves `uses` times. */
+  /** `value` is a record's `answer`. It serves `uses` times. */
   give({ source, kind, low, high, call, base }: Question, value: number, uses: number): void {
     const { words } = this;
     if (base >= NO_STACK) {

@@ -1,5 +1,7 @@
 import { afterJob } from '../../heap/after-job.ts';
 import type { Ledger } from '../../heap/ledger.ts';
+import { LEDGER_LIMITS } from '../../heap/limits.ts';
+import { RecentBlocks } from '../../heap/recent-blocks.ts';
 import type { Milliseconds } from '../../trace/trace.ts';
 import { Header, Log, RECORDER_PAGES } from '../../wasm/recorder/layout.ts';
 import { Answers } from './answers.ts';
@@ -25,6 +27,7 @@ export class EventLog {
   private readonly words = new Int32Array(this.memory?.buffer ?? new ArrayBuffer(START));
   readonly answers = new Answers(this.words);
   readonly reader: LogReader;
+  private readonly recent: RecentBlocks;
   private isOpen = false;
   /** No batch outlasts the task that began it. */
   private readonly queueClose = afterJob(() => this.close());
@@ -39,13 +42,20 @@ export class EventLog {
   constructor(
     private readonly ledger: Pick<
       Ledger,
-      'heaps' | 'catchUp' | 'context' | 'beginEvent' | 'violationCount' | 'observers'
+      'accounts' | 'heaps' | 'catchUp' | 'context' | 'beginEvent' | 'violationCount' | 'observers'
     >,
     /** Whether JavaScript must see each event as it happens. */
     private readonly needsEachEvent: () => boolean,
   ) {
-    this.reader = new LogReader(this.words, ledger.heaps.rows);
+    const { accounts } = ledger;
+    const heaps = ledger.heaps.rows;
+    this.recent = new RecentBlocks(this.words, accounts.freeLog, (heap, address, size, align, site, time) =>
+      heaps[heap].adopt(address, size, align, site, time),
+    );
+    if (this.memory) accounts.recent = this.recent;
+    this.reader = new LogReader(this.words, heaps, accounts, this.recent);
     this.words[Header.end] = START;
+    this.words[Header.booked] = Log.start;
     ledger.catchUp = () => this.close();
   }
 
@@ -81,10 +91,18 @@ export class EventLog {
 
   /** Call it after an interrupting event has been booked. Returns whether recorders may log now. */
   resume(): boolean {
-    if (!this.memory || this.ledger.observers.length > 0 || this.needsEachEvent() || this.isCautious()) this.endBatch();
+    if (
+      !this.memory ||
+      this.ledger.observers.length > 0 ||
+      this.needsEachEvent() ||
+      this.isCautious() ||
+      this.isNearlyFull()
+    )
+      this.endBatch();
     else if (this.room <= 0) this.beginBatch();
     if (this.room <= 0) return false;
     this.words[Header.limit] = START + Math.min(this.room, STEP) * RECORD;
+    this.recent.setTime(this.ledger.accounts.time);
     this.isOpen = true;
     this.queueClose();
     return true;
@@ -116,14 +134,33 @@ export class EventLog {
     const count = (end - START) / RECORD;
     this.isOpen = false;
     words[Header.limit] = 0;
+    try {
+      if (count > 0) this.reader.book(end / 4);
+    } catch (error) {
+      // It takes no more records, but still has some.
+      this.isOpen = true;
+      throw error;
+    }
     words[Header.end] = START;
+    words[Header.booked] = Log.start;
     this.room -= count;
     this.eventsInBatch += count;
-    if (count > 0) this.reader.book(end / 4);
+  }
+
+  /** The limit on blocks is kept by counting rows. */
+  private isNearlyFull(): boolean {
+    const { blocks, totals } = this.ledger.accounts;
+    const isFull = Math.max(blocks.length, totals.liveCount) + Log.count >= LEDGER_LIMITS.blocks;
+    if (isFull) this.recent.adoptAll();
+    return isFull;
   }
 
   private isCautious(): boolean {
-    if (this.seenViolations !== this.ledger.violationCount) this.caution = CAUTIOUS_EVENTS;
+    if (this.seenViolations !== this.ledger.violationCount) {
+      this.caution = CAUTIOUS_EVENTS;
+      // Some were given on trust in the allocator.
+      this.answers.takeAllBack();
+    }
     this.seenViolations = this.ledger.violationCount;
     return this.caution > 0 && --this.caution > 0;
   }

@@ -1,8 +1,21 @@
+import type { Accounts } from '../../heap/accounts.ts';
 import { NO_ROW, type Row } from '../../heap/block-table.ts';
+import { bookRun } from '../../heap/book-run.ts';
 import type { HeapLedger } from '../../heap/heap-ledger.ts';
+import type { RecentBlocks } from '../../heap/recent-blocks.ts';
 import { type Address, NO_STACK, type StackId } from '../../trace/trace.ts';
-import { EventKind, KIND_BITS, Log } from '../../wasm/recorder/layout.ts';
-import { alignment } from '../sources/hook-arguments.ts';
+import {
+  alignOfLayout,
+  EventKind,
+  FREED,
+  Header,
+  KIND_BITS,
+  Log,
+  Recent,
+  recentAt,
+  recentKey,
+  sizeOfLayout,
+} from '../../wasm/recorder/layout.ts';
 
 const KIND_MASK = 2 ** KIND_BITS - 1;
 
@@ -21,22 +34,28 @@ export class LogReader {
   constructor(
     private readonly words: Int32Array,
     private readonly heaps: HeapLedger[],
+    private readonly accounts: Accounts,
+    private readonly recent: RecentBlocks,
   ) {}
 
-  /** `end` is in words. */
+  /** `end` is in words. After an error, as when the app has used up the stack, the next call goes on with the rest. */
   book(end: number): void {
     const { words, heaps } = this;
-    let at: number = Log.start;
-    try {
-      while (at < end) {
-        const heap = heaps[words[at + Log.head] >>> KIND_BITS];
-        const next = heap.bookRun(words, at, end);
-        if (next === at) this.bookOne(heap, at);
-        at = next === at ? at + Log.words : next;
+    for (let at = words[Header.booked]; at < end; at = words[Header.booked]) {
+      const head = words[at + Log.head];
+      const heap = heaps[head >>> KIND_BITS];
+      if ((head & KIND_MASK) === EventKind.reallocated) heap.freeLogged(this.takeMoving(), this.movingStack);
+      bookRun(this.accounts, this.recent, heap, words, end);
+      if (words[Header.booked] !== at) continue;
+      words[Header.booked] += Log.words;
+      let isBooked = false;
+      try {
+        this.bookOne(heap, at);
+        isBooked = true;
+      } finally {
+        // There may be no room to call anything.
+        heap.isComplete &&= isBooked;
       }
-    } finally {
-      // After an error, as when the app has used up the stack. That leaves no room to call anything.
-      for (; at < end; at += Log.words) heaps[words[at + Log.head] >>> KIND_BITS].isComplete = false;
     }
   }
 
@@ -53,12 +72,14 @@ export class LogReader {
     const kind = words[at + Log.head] & KIND_MASK;
     const address = words[at + Log.address] >>> 0;
     const answer = words[at + Log.answer];
-    if (kind === EventKind.freeing) heap.freeLogged(heap.rowAt(address), answer);
-    else if (kind === EventKind.reallocating) this.begin(heap.rowAt(address), answer);
+    const isReused = words[at + Log.entry + Recent.key] === (recentKey(heap.id, address) | FREED);
+    // For a free that is the block itself, and for an allocation the one whose place it took.
+    if (address !== 0 && !isReused) this.recent.save(at + Log.entry, recentAt(heap.id, address));
+    if (kind === EventKind.freeing) heap.freeLogged(heap.index.find(address), answer);
+    else if (kind === EventKind.reallocating) this.begin(heap.index.find(address), answer);
     else {
-      if (kind === EventKind.reallocated) heap.freeLogged(this.takeMoving(), this.movingStack);
-      const align = alignment(words[at + Log.align]);
-      heap.allocateLogged(address, words[at + Log.size] >>> 0, align, answer, words[at + Log.call]);
+      const layout = words[at + Log.layout];
+      heap.allocateLogged(address, sizeOfLayout(layout), alignOfLayout(layout), ~answer, words[at + Log.call]);
     }
   }
 

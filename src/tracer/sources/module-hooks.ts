@@ -2,7 +2,7 @@ import { NO_ROW } from '../../heap/block-table.ts';
 import type { Ledger } from '../../heap/ledger.ts';
 import { type Bytes, NO_STACK, type StackId } from '../../trace/trace.ts';
 import { EventKind } from '../../wasm/recorder/layout.ts';
-import { DEPTH_BITS } from '../../wasm/rewrite/excursions.ts';
+import { DEPTH_BITS, DEPTH_MASK } from '../../wasm/rewrite/excursions.ts';
 import type { HookName } from '../../wasm/rewrite/hooks.ts';
 import type { StackHookName } from '../faults/stack-hooks.ts';
 import type { LiveContext } from '../live-context.ts';
@@ -66,7 +66,7 @@ export function moduleHooks(
     event.low = low;
     event.high = high;
     event.call = call;
-    event.depth = depth & (2 ** DEPTH_BITS - 1);
+    event.depth = depth & DEPTH_MASK;
     event.excursion = depth >>> DEPTH_BITS;
     event.isEstimated = false;
   }
@@ -76,7 +76,8 @@ export function moduleHooks(
     if (destination.sink !== heap) return;
     answers.setLabel(context.label());
     if (!log.resume() || event.uses === 0) return;
-    answers.give(event, event.size === undefined ? stack : heap.siteFor(stack).id, event.uses);
+    const site = event.size === undefined ? undefined : heap.siteFor(stack).id;
+    answers.give(event, site === undefined ? stack : heap.isTrusted ? site : ~site, event.uses);
     stacks.granted?.(event);
   }
 
@@ -181,7 +182,7 @@ export function moduleHooks(
 
   function deepened(_low: number, _high: number, call: number, depth: number): void {
     try {
-      stacks.learnBase?.(deepened, call, depth & (2 ** DEPTH_BITS - 1));
+      stacks.learnBase?.(deepened, call, depth & DEPTH_MASK);
     } catch {
       // With no room on the stack, its blocks only lose their caller.
     }

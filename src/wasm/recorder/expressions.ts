@@ -37,3 +37,9 @@ export function load(at: Operand, word: number): Code[] {
 export function store(at: Operand, word: number, value: Operand): Code[] {
   return [push(at), push(value), Op.i32Store, WORD_ALIGNMENT, unsigned(4 * word)];
 }
+
+/** Two words at once. Each place is as for `load`. */
+export function copyPair(to: Operand, toWord: number, from: Operand, fromWord: number): Code[] {
+  const pair = [push(from), Op.i64Load, WORD_ALIGNMENT, unsigned(4 * fromWord)];
+  return [push(to), pair, Op.i64Store, WORD_ALIGNMENT, unsigned(4 * toWord)];
+}

@@ -16,9 +16,9 @@ import {
 import { DEPTH_BITS } from '../rewrite/excursions.ts';
 import { HOOK_NAMES, HOOKS, hookParams } from '../rewrite/hooks.ts';
 // biome-ignore format: operators belong on one line
-import { add, and, atLeast, choose, differ, equal, leadingZeros, load, multiply, type Operand, or, shiftLeft, shiftRight, store, subtract } from './expressions.ts';
+import { add, and, atLeast, choose, copyPair, differ, equal, leadingZeros, load, multiply, type Operand, or, shiftLeft, shiftRight, store, subtract } from './expressions.ts';
 // biome-ignore format: as above
-import { Answer, Call, EventKind, HASH_MULTIPLIER, Header, KIND_BITS, Live, Log, Random, RecorderMode } from './layout.ts';
+import { ALIGN_BITS, ALIGN_MASK, ANSWER_SHIFT, Answer, Call, EventKind, FREED, GRANULE_BITS, HASH_MULTIPLIER, Header, KIND_BITS, Log, PLACE_BITS, Random, Recent, RecorderMode, Touched } from './layout.ts';
 
 /** What each instance imports. `source` is the number of the instance. */
 export const RECORDER_GLOBALS = ['heap', 'source', 'mode'] as const;
@@ -27,7 +27,7 @@ const [heap, source, mode] = RECORDER_GLOBALS.map((_, index) => [globalGet(index
 /** Imported after the hooks. Moves the log's limit on, unless the batch should end. */
 const callExtend = callFunction(HOOK_NAMES.length);
 
-const LOCALS = ['at', 'entry', 'key', 'value', 'base', 'low', 'high'] as const;
+const LOCALS = ['at', 'place', 'key', 'entry', 'tag', 'value', 'base', 'low', 'high'] as const;
 type Locals = Record<(typeof LOCALS)[number], Code[]>;
 type SetLocal = (name: keyof Locals, value: Code) => Code;
 interface Event {
@@ -63,7 +63,7 @@ export function loggingBody(hook: keyof typeof EventKind, is64: boolean): Code {
     [Op.block, Type.empty],
     // The log holds 32 bits of each.
     is64 ? passOnIf(or([localGet(0), highHalf], choose(isUnstated, 0, or(sizeHigh, equal(size, UNKNOWN_SIZE))))) : [],
-    trackLive(event, locals, set),
+    checkRecent(event, locals, set),
     set('at', header(Header.end)),
     // A closed log has the limit 0, and is not asked about.
     [
@@ -71,60 +71,55 @@ export function loggingBody(hook: keyof typeof EventKind, is64: boolean): Code {
       ifThen([passOnIf(equal(header(Header.limit), 0), 1), passOnIf(equal([callExtend], 0), 1)]),
     ],
     findAnswer(event, locals, set),
-    writeRecord(event, locals),
+    writeEvent(event, locals, set),
     [Op.return, Op.end],
     // A tail call leaves no frame of ours on the stack that JavaScript may take.
     [params.map((_, index) => localGet(index)), Op.returnCall, unsigned(HOOK_NAMES.indexOf(hook)), Op.end],
   ];
 }
 
-/** Keeps the table of live blocks true, and passes on whatever may be a violation, while its stack can be taken. */
-function trackLive({ kind, isNew, address, size, align }: Event, { entry, key, value }: Locals, set: SetLocal): Code {
-  const indexBits = (Live.count - 1) << 4;
-  const index = and(add(shiftRight(address, 4), multiply(heap, HASH_MULTIPLIER)), Live.count - 1);
-  const alignBits = subtract(32, leadingZeros(align));
+const recent = ({ place }: Locals, word: number): Code[] => load(place, Recent.start + word);
+const alignBitsOf = (align: Code[]): Code[] => subtract(32, leadingZeros(align));
+
+/** Leaves in `place` the address's entry of recent blocks. Passes on what may be a violation, while it has its stack. */
+function checkRecent({ kind, isNew, address, size, align }: Event, locals: Locals, set: SetLocal): Code {
+  const { key, value } = locals;
+  const index = and(add(shiftRight(address, GRANULE_BITS), multiply(heap, HASH_MULTIPLIER)), Recent.count - 1);
   const find = [
-    set('entry', multiply(index, 4 * Live.words)),
-    // The bits of the address that its place does not tell, and the heap in the gap that they leave.
-    set('key', or(and(address, ~indexBits), shiftLeft(add(heap, 1), 4))),
+    set('place', multiply(index, 4 * Recent.words)),
+    set('key', or(and(address, ~PLACE_BITS), shiftLeft(add(heap, 1), GRANULE_BITS))),
   ];
-  const [keyWord, layoutWord] = [Live.start + Live.key, Live.start + Live.layout];
   if (isNew) {
-    return [
-      passOnIf(equal(address, 0)),
-      find,
-      set('value', load(entry, keyWord)),
-      store(entry, keyWord, key),
-      store(entry, layoutWord, or(shiftLeft(size, 5), alignBits)),
-      passOnIf(or(equal(value, key), choose(align, and(address, subtract(align, 1)), 0))),
-    ];
+    const isMisaligned = choose(align, and(or(address, align), subtract(align, 1)), 0);
+    const isTooLarge = shiftRight(or(size, align), 32 - ALIGN_BITS);
+    return [find, passOnIf(or(equal(address, 0), equal(recent(locals, Recent.key), key), isMisaligned, isTooLarge))];
   }
+  const blockAlign = and(value, ALIGN_MASK);
   const check = (nesting: number): Code => [
-    find,
-    passOnIf(differ(load(entry, keyWord), key), nesting),
-    store(entry, keyWord, 0),
-    set('value', load(entry, layoutWord)),
-    passOnIf(and(differ(size, UNKNOWN_SIZE), differ(size, shiftRight(value, 5))), nesting),
-    passOnIf(and(differ(align, 0), differ(and(value, 31), 0), differ(and(value, 31), alignBits)), nesting),
+    passOnIf(differ(recent(locals, Recent.key), key), nesting),
+    set('value', recent(locals, Recent.layout)),
+    passOnIf(and(differ(size, UNKNOWN_SIZE), differ(size, shiftRight(value, ALIGN_BITS))), nesting),
+    [align, ifThen(passOnIf(and(differ(blockAlign, 0), differ(blockAlign, alignBitsOf(align))), nesting + 1))],
   ];
   // C may reallocate null. Rust, which states the old size, may not.
-  return kind === EventKind.freeing ? check(0) : [address, ifThen(check(1), passOnIf(differ(size, UNKNOWN_SIZE), 1))];
+  const checkUnlessNull = [address, ifThen(check(1), passOnIf(differ(size, UNKNOWN_SIZE), 1))];
+  return [find, kind === EventKind.freeing ? check(0) : checkUnlessNull];
 }
 
 /** Leaves in `entry` the answer that JavaScript gave for an event like this one, and uses it up by one. */
 function findAnswer(event: Event, locals: Locals, set: SetLocal): Code {
-  const { entry, key, value, base, low, high } = locals;
+  const { entry, tag, value, base, low, high } = locals;
   const field = (word: number): Code[] => load(entry, Answer.start + word);
   const hash = multiply(
-    add(multiply(add(multiply(key, HASH_MULTIPLIER), base), HASH_MULTIPLIER), low),
+    add(multiply(add(multiply(tag, HASH_MULTIPLIER), base), HASH_MULTIPLIER), low),
     HASH_MULTIPLIER,
   );
   return [
     [atLeast(mode, RecorderMode.exact), ifThen(findBase(event, locals, set))],
-    set('key', add(shiftLeft(source, KIND_BITS), event.kind)),
-    set('entry', multiply(shiftRight(hash, 32 - Math.log2(Answer.count)), 4 * Answer.words)),
+    set('tag', add(shiftLeft(source, KIND_BITS), event.kind)),
+    set('entry', multiply(shiftRight(hash, ANSWER_SHIFT), 4 * Answer.words)),
     passOnIf(or(differ(field(Answer.low), low), differ(field(Answer.high), high), differ(field(Answer.base), base))),
-    passOnIf(or(differ(field(Answer.tag), key), differ(field(Answer.label), header(Header.label)))),
+    passOnIf(or(differ(field(Answer.tag), tag), differ(field(Answer.label), header(Header.label)))),
     passOnIf(equal(field(Answer.uses), 0)),
     event.isNew
       ? [
@@ -158,14 +153,23 @@ function findBase({ isNew, size, path, call, depth }: Event, { entry, value }: L
   ];
 }
 
-function writeRecord({ kind, address, size, align, call }: Event, { at, entry }: Locals): Code {
+/** Writes the record, and then changes the entry of recent blocks that it has a copy of. */
+function writeEvent({ kind, isNew, address, size, align, call }: Event, locals: Locals, set: SetLocal): Code {
+  const { at, entry, place, key, value } = locals;
+  const setRecent = (word: number, to: Operand): Code => store(place, Recent.start + word, to);
+  const layout = or(shiftLeft(size, ALIGN_BITS), alignBitsOf(align));
+  const page = multiply(shiftRight(place, Math.log2(4 * Recent.words * Touched.entries)), 4);
+  const asNew = [
+    [store(at, Log.layout, layout), store(at, Log.call, call)],
+    [setRecent(Recent.key, key), setRecent(Recent.layout, layout), setRecent(Recent.site, value)],
+    [setRecent(Recent.stamp, header(Header.time)), store(page, Touched.start, 1)],
+  ];
   return [
-    store(at, Log.head, add(shiftLeft(heap, KIND_BITS), kind)),
-    store(at, Log.address, address),
-    store(at, Log.size, size),
-    store(at, Log.align, align),
-    store(at, Log.answer, load(entry, Answer.start + Answer.value)),
-    store(at, Log.call, call),
+    set('value', load(entry, Answer.start + Answer.value)),
+    [store(at, Log.head, add(shiftLeft(heap, KIND_BITS), kind)), store(at, Log.address, address)],
+    store(at, Log.answer, value),
+    [0, 2].map((word) => copyPair(at, Log.entry + word, place, Recent.start + word)),
+    isNew ? asNew : [address, ifThen([setRecent(Recent.key, or(key, FREED)), setRecent(Recent.stamp, value)])],
     store(0, Header.end, add(at, 4 * Log.words)),
   ];
 }

@@ -29,7 +29,7 @@ import {
 } from './assembler.ts';
 import { flat } from './byte-writer.ts';
 import { type CallGraph, type CallSite, isDirect } from './call-graph.ts';
-import { DEPTH_BITS, numberExcursions } from './excursions.ts';
+import { DEPTH_MASK, numberExcursions } from './excursions.ts';
 import type { FunctionEdit } from './function-edit.ts';
 import { callsImport, describeImportCalls } from './import-calls.ts';
 import type { ModuleEdit } from './module-edit.ts';
@@ -103,7 +103,7 @@ export function trackCallContext(
     const first = body.addLocal(Type.i64);
     body.addLocal(Type.i64);
     firstLocalOf.set(body, first);
-    depths?.set(body, [localGet(first + 1), lowHalf, i32Const(2 ** DEPTH_BITS - 1), Op.i32And]);
+    depths?.set(body, [localGet(first + 1), lowHalf, i32Const(DEPTH_MASK), Op.i32And]);
     body.insert(body.start, mayLackContext.has(index) ? [beginCallIfNone, enter(first)] : enter(first));
     let slot: number | undefined;
     let wideSlot: number | undefined;

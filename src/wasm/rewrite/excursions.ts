@@ -17,6 +17,7 @@ import type { ModuleEdit } from './module-edit.ts';
 
 /** A hook's `depth` has the number of the excursion above these bits, or 0 outside one. Numbers come round again. */
 export const DEPTH_BITS = 20;
+export const DEPTH_MASK = 2 ** DEPTH_BITS - 1;
 const NUMBERS = 2 ** 31 - 2 ** DEPTH_BITS;
 
 /** Returns code that pushes the current excursion, ready to be added to a depth, and a step that makes the edits. */

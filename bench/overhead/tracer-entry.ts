@@ -1,0 +1,3 @@
+export { loadAccessChecks } from '../../src/tracer/access/access-checks.ts';
+export { installTracer } from '../../src/tracer/install.ts';
+export { instrument } from '../../src/wasm/rewrite/instrument.ts';
