@@ -75,8 +75,9 @@ export class ByteReader {
   }
 
   name(): string {
-    // Browsers refuse to decode a view of shared memory, so decode a copy.
-    return utf8.decode(Uint8Array.from(this.sized().rest()));
+    const bytes = this.sized().rest();
+    // Browsers refuse to decode a view of shared memory.
+    return utf8.decode(bytes.buffer instanceof ArrayBuffer ? bytes : new Uint8Array(bytes));
   }
 
   vector<Item>(readItem: () => Item): Item[] {

@@ -10,7 +10,7 @@ export interface Names {
 }
 
 /** The name section, as far as it is well formed: engines ignore a broken one too. */
-export function readNames(module: Pick<WasmModule, 'bytes' | 'sections'>): Names {
+export function readNames(module: Pick<WasmModule, 'bytes' | 'sections'>, wantsFunctions = true): Names {
   const names: Names = { functions: new Map() };
   const reader = customSection(module, 'name');
   try {
@@ -18,10 +18,14 @@ export function readNames(module: Pick<WasmModule, 'bytes' | 'sections'>): Names
       const id = reader.byte();
       const part = reader.sized();
       if (id === MODULE_NAME) names.module = part.name();
-      if (id === FUNCTION_NAMES) part.vector(() => names.functions.set(part.unsigned(), part.name()));
+      if (id === FUNCTION_NAMES && wantsFunctions) part.vector(() => names.functions.set(part.unsigned(), part.name()));
     }
   } catch (error) {
     if (!(error instanceof UnreadableError)) throw error;
   }
   return names;
+}
+
+export function readModuleName(module: Pick<WasmModule, 'bytes' | 'sections'>): string | undefined {
+  return readNames(module, false).module;
 }

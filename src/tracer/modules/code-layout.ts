@@ -1,6 +1,6 @@
 import { Op } from '../../wasm/opcodes.ts';
 import type { WasmModule } from '../../wasm/read-module.ts';
-import { readNames } from '../../wasm/read-names.ts';
+import { readModuleName } from '../../wasm/read-names.ts';
 
 /**
  * Where a compiled module's functions and calls lie. Firefox names a module after the line that compiled it, which for all
@@ -17,7 +17,7 @@ export class CodeLayout {
 
   constructor(module: WasmModule) {
     const { bytes, bodies, importedFunctionCount } = module;
-    const name = readNames(module).module;
+    const name = readModuleName(module);
     const end = bodies.at(-1)?.end ?? 0;
     this.namePrefix = name ? `${name}.` : '';
     this.firstFunction = importedFunctionCount;

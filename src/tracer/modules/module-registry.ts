@@ -4,7 +4,7 @@ import type { FoundBy, Module } from '../../trace/trace.ts';
 import { findAllocator } from '../../wasm/find-allocator.ts';
 import { External } from '../../wasm/opcodes.ts';
 import { customSection, readModule, type WasmModule } from '../../wasm/read-module.ts';
-import { readNames } from '../../wasm/read-names.ts';
+import { readModuleName } from '../../wasm/read-names.ts';
 import { decodeManifest, fingerprintOf, MANIFEST_VERSION, OWN_NAME } from '../../wasm/rewrite/manifest.ts';
 import { rewriteModule, withoutStart } from '../../wasm/rewrite/rewrite-module.ts';
 import { watchGrowth } from '../../wasm/rewrite/watch-growth.ts';
@@ -141,7 +141,7 @@ export class ModuleRegistry {
   private describe(known: KnownModule, module: WasmModule, origin: Origin): void {
     const row = this.ledger.modules.edit(known.id);
     row.name = clipped(
-      fileNameOf(origin.url) ?? readNames(module).module ?? nameOfAddOn(module, origin.scripts) ?? row.name,
+      fileNameOf(origin.url) ?? readModuleName(module) ?? nameOfAddOn(module, origin.scripts) ?? row.name,
     );
     const { maximum } = module.memories.length === 1 ? module.memories[0] : {};
     known.maximumBytes = maximum === undefined ? undefined : Math.min(maximum * PAGE_SIZE, Number.MAX_SAFE_INTEGER);

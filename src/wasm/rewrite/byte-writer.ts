@@ -28,6 +28,20 @@ export class ByteWriter {
     return this;
   }
 
+  /** As `write(unsigned(value))` for 32 bits, with nothing allocated. */
+  unsigned(value: number): this {
+    let rest = value;
+    for (; rest >= 0x80; rest >>>= 7) this.write((rest & 0x7f) | 0x80);
+    return this.write(rest);
+  }
+
+  /** The same for `signed`. */
+  signed(value: number): this {
+    let rest = value;
+    for (; rest < -0x40 || rest >= 0x40; rest >>= 7) this.write((rest & 0x7f) | 0x80);
+    return this.write(rest & 0x7f);
+  }
+
   copy(source: Uint8Array, start: number, end: number): void {
     this.reserve(end - start);
     const { bytes, position } = this;
@@ -64,6 +78,6 @@ export class ByteWriter {
 }
 
 /** For code that is written many times. */
-export function flat(...code: Code[]): Code {
+export function flat(...code: Code[]): Uint8Array {
   return new ByteWriter().write(code).finish();
 }

@@ -18,14 +18,15 @@ export function isDirect({ opcode }: CallSite): boolean {
 /** Who calls whom. A function is decoded when first asked about, which throws if it has an unknown opcode. */
 export class CallGraph {
   private readonly module: WasmModule;
-  private readonly calls = new Map<number, CallSite[]>();
+  private readonly calls: (CallSite[] | undefined)[];
 
   constructor(module: WasmModule) {
     this.module = module;
+    this.calls = new Array(module.functionTypes.length).fill(undefined);
   }
 
   callsOf(functionIndex: number): CallSite[] {
-    let calls = this.calls.get(functionIndex);
+    let calls = this.calls[functionIndex];
     if (calls) return calls;
     calls = [];
     if (functionIndex >= this.module.importedFunctionCount) {
@@ -35,7 +36,7 @@ export class CallGraph {
         calls.push({ start: reader.start, end: reader.position, opcode, target: reader.immediate, hasWideSlot });
       }
     }
-    this.calls.set(functionIndex, calls);
+    this.calls[functionIndex] = calls;
     return calls;
   }
 
@@ -63,16 +64,20 @@ export class CallGraph {
     nodeOf: (site: CallSite) => number | undefined = (site) => (isDirect(site) ? site.target : undefined),
     aliasOf?: (functionIndex: number) => number | undefined,
   ): Set<number> {
-    const callers = new Map<number, number[]>();
+    const { functionTypes, types } = this.module;
+    const callers = new Array<number[] | undefined>(functionTypes.length + types.length).fill(undefined);
     for (const caller of candidates) {
       for (const site of this.callsOf(caller)) {
         const node = nodeOf(site);
-        if (node !== undefined && !callers.get(node)?.push(caller)) callers.set(node, [caller]);
+        if (node === undefined) continue;
+        const known = callers[node];
+        if (!known) callers[node] = [caller];
+        else if (known[known.length - 1] !== caller) known.push(caller);
       }
     }
     const found = new Set(targets);
     for (const node of found) {
-      for (const caller of callers.get(node) ?? []) found.add(caller);
+      for (const caller of callers[node] ?? []) found.add(caller);
       const alias = aliasOf?.(node);
       if (alias !== undefined) found.add(alias);
     }

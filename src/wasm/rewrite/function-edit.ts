@@ -65,9 +65,11 @@ export class FunctionEdit {
   sortedPatches(): Patch[] {
     const { patches } = this;
     const list: Patch[] = [];
+    let isSorted = true;
     for (let i = 0; i < patches.length; i += 4) {
       list.push({ start: patches[i], end: patches[i + 1], codeStart: patches[i + 2], codeEnd: patches[i + 3] });
+      isSorted &&= i === 0 || patches[i - 3] <= patches[i];
     }
-    return list.sort((a, b) => a.start - b.start || a.end - b.end);
+    return isSorted ? list : list.sort((a, b) => a.start - b.start || a.end - b.end);
   }
 }

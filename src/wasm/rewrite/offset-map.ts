@@ -1,5 +1,4 @@
 import { ByteReader } from '../byte-reader.ts';
-import { signed, unsigned } from './assembler.ts';
 import { ByteWriter } from './byte-writer.ts';
 
 /** Notes, in order, from which rewritten offset on the bytes come from which original one. */
@@ -9,7 +8,7 @@ export class OffsetMapWriter {
   private original = 0;
 
   add(rewritten: number, original: number): void {
-    this.bytes.write(unsigned(rewritten - this.rewritten)).write(signed(original - this.original));
+    this.bytes.unsigned(rewritten - this.rewritten).signed(original - this.original);
     this.rewritten = rewritten;
     this.original = original;
   }
