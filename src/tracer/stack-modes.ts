@@ -36,6 +36,7 @@ export class StackModes {
     exports: WebAssembly.Exports,
     destination: Destination,
     answers: Answers,
+    source: number,
   ): EventStacks {
     const { ledger, taker } = this;
     const mode = ledger.info.stackMode;
@@ -45,7 +46,10 @@ export class StackModes {
     const importCalls = read && ({ read, reset } as ImportCallExports);
     const mayHold = (): boolean =>
       destination.sink === destination.heap && ledger.observers.length === 0 && !this.settings.checkAccess;
-    if (mode === 'exact') return new ContextStacks(taker, module, this.cost, mayHold, importCalls);
+    if (mode === 'exact')
+      return new ContextStacks(taker, module, this.cost, mayHold, importCalls, (call) =>
+        answers.noteNeed(call, source),
+      );
 
     this.rationing ??= new Rationing(
       ledger,

@@ -281,3 +281,31 @@ test('Wasm frames stand at calls in the original file', async () => {
     expect([Op.call, Op.callIndirect]).toContain(new InstructionReader(original.bytes, offset).next());
   }
 });
+
+test('a function that tends to allocate has its caller taken as it starts, and one that seldom does costs no more', async () => {
+  const { work } = load(
+    withAllocator(`
+      (func $deep (param $depth i32)
+        (if (local.get $depth) (then (call $deep (i32.sub (local.get $depth) (i32.const 1))))
+          (else (call $free (call $malloc (i32.const 8))))))
+      (func (export "work") (param $allocates i32) (if (local.get $allocates) (then (call $deep (i32.const 20)))))`),
+  );
+  const walksOf = (calls: number[]) => {
+    const taken = vi.spyOn(StackCost.prototype, 'end');
+    for (const allocates of calls) work(allocates);
+    const walks = taken.mock.calls.map(([frames]) => frames);
+    taken.mockRestore();
+    return walks;
+  };
+  walksOf([1]);
+  const seldom = walksOf(Array.from({ length: 200 }, (_, i) => Number(i % 10 === 9)));
+  expect(seldom).toHaveLength(20);
+  const always = walksOf(Array(20).fill(1));
+  expect(always).toHaveLength(20);
+  expect(always.at(-1)).toBeLessThan(seldom.at(-1) - 20);
+
+  const [left, right] = [() => work(1), () => work(1)];
+  await expectTrueStacks(() => {
+    for (let i = 0; i < 30; i++) (i % 3 ? left : right)();
+  });
+});

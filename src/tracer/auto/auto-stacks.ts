@@ -83,7 +83,7 @@ export class AutoStacks implements EventStacks {
     let want: number = hasBase && size !== undefined ? Want.detail : Want.never;
     if (kind) want = this.wantOf(kind, event, size ?? 0);
     if (budget.allows(want, size !== undefined && this.isNewcomer(kind, event))) {
-      const stack = exact.get(above, event, ABSENT);
+      const stack = exact.take(above, event);
       if (exact.outer) roots.learn(event, exact.outer);
       if (kind) this.sampled(kind, stack, event.address);
       return stack;

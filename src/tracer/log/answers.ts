@@ -1,6 +1,6 @@
 import { samplePeriod } from '../../trace/sampling.ts';
 import { type Bytes, NO_STACK } from '../../trace/trace.ts';
-import { Answer, answerAt, Call, callAt, Header, KIND_BITS, nextRandom } from '../../wasm/recorder/layout.ts';
+import { Answer, answerAt, Call, callAt, Habit, Header, KIND_BITS, nextRandom } from '../../wasm/recorder/layout.ts';
 
 const MOST_LABELS = 1024;
 
@@ -73,6 +73,21 @@ export class Answers {
     if (!this.labelIds.has(label)) this.labelIds.set(label, ++this.labelCount);
     this.label = label;
     this.words[Header.label] = this.labelIds.get(label) ?? 0;
+  }
+
+  /** An event has needed this call's base, so the next call of the same function may too. */
+  noteNeed(call: number, source: number): void {
+    if (!this.isWeighed(call, source)) return;
+    const { words } = this;
+    const at = callAt(call, source);
+    const habit = words[at + Call.habit];
+    words[habit] = Math.min(words[habit] + Habit.gain, Habit.most);
+    words[at + Call.started] = 0;
+  }
+
+  /** Whether a recorder saw the call start. One that cannot log does not, and passes on every start. */
+  isWeighed(call: number, source: number): boolean {
+    return this.words[callAt(call, source) + Call.started] === call;
   }
 
   setRoot(excursionKey: number, rootKey: number): void {

@@ -122,7 +122,7 @@ export class Linker {
     const isTraced = known.manifest?.allocator !== undefined && typeof connect === 'function';
     if (known.manifest && typeof connect === 'function') {
       const source = ++this.sources;
-      const stacks = stackModes.forInstance(known, exports, destination, this.tools.log.answers);
+      const stacks = stackModes.forInstance(known, exports, destination, this.tools.log.answers, source);
       const shadow = memories.watchStack(memory, exports[HiddenExport.stackPointer], known.manifest.dataEnd);
       const moves = stackHooks(
         shadow,

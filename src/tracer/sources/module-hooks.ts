@@ -9,7 +9,7 @@ import type { LiveContext } from '../live-context.ts';
 import type { EventLog } from '../log/event-log.ts';
 import type { KnownModule } from '../modules/known-module.ts';
 import type { EventStacks, HookEvent } from '../stacks/event-stacks.ts';
-import type { Callee } from '../stacks/raw-stack.ts';
+import { byHand, type Callee } from '../stacks/raw-stack.ts';
 import type { StackTaker } from '../stacks/stack-taker.ts';
 import { headerCheckOf } from './chunk-headers.ts';
 import { type BlockContent, type ContentChecks, checkCopied, checkZeroed, copyContent } from './content-checks.ts';
@@ -97,7 +97,13 @@ export function moduleHooks(
     try {
       enter(allocated, EventKind.allocated, size, low, high, call, depth);
       event.address = address;
-      const stack = stacks.get(allocated, event);
+      const held = byHand.begin(stacks.limitFor?.(event));
+      try {
+        if (held) byHand.fill(held, allocated);
+      } finally {
+        if (held) byHand.end();
+      }
+      const stack = stacks.get(allocated, event, held);
       context.isEstimated = event.isEstimated;
       destination.sink.allocate(address, size, alignment(align), stack, zeroed !== 0);
       hooksRouter.lastAllocated = address;
@@ -116,10 +122,16 @@ export function moduleHooks(
     if (address === 0) return;
     try {
       enter(freeing, EventKind.freeing, undefined, low, high, call, depth);
-      const stack = stacks.get(freeing, event);
-      const held = stacks.takeHeld?.();
+      const held = byHand.begin(stacks.limitFor?.(event));
+      try {
+        if (held) byHand.fill(held, freeing);
+      } finally {
+        if (held) byHand.end();
+      }
+      const stack = stacks.get(freeing, event, held);
+      const readHeld = stacks.takeHeld?.();
       const wasLive = destination.sink.free(address, statedSize(size), alignment(align), stack);
-      if (held && wasLive && heap) ledger.accounts.freeLog.addLateStack(heap.id, address, held);
+      if (readHeld && wasLive && heap) ledger.accounts.freeLog.addLateStack(heap.id, address, readHeld);
       hooksRouter.lastFreed = address;
       answer(stack);
     } catch (error) {
@@ -182,7 +194,7 @@ export function moduleHooks(
 
   function deepened(_low: number, _high: number, call: number, depth: number): void {
     try {
-      stacks.learnBase?.(deepened, call, depth & DEPTH_MASK);
+      if (depth !== 1 || answers.isWeighed(call, source)) stacks.learnBase?.(deepened, call, depth & DEPTH_MASK);
     } catch {
       // With no room on the stack, its blocks only lose their caller.
     }

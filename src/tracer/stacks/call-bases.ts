@@ -6,20 +6,21 @@ const OPEN_CALLS = 64;
 
 /** For the latest calls from JavaScript, by their number: the frames that they were made from. */
 export class CallBases {
-  private readonly taker: StackTaker;
   private readonly calls = new Int32Array(OPEN_CALLS);
   private readonly stacks = new Int32Array(OPEN_CALLS);
   private readonly frames: FrameId[][] = [];
 
-  constructor(taker: StackTaker) {
-    this.taker = taker;
-  }
+  constructor(
+    private readonly taker: StackTaker,
+    private readonly onNeed?: (call: number) => void,
+  ) {}
 
   has(call: number): boolean {
     return this.calls[slotOf(call)] === call;
   }
 
   stackOf(call: number): StackId {
+    this.onNeed?.(call);
     return this.stacks[slotOf(call)];
   }
 

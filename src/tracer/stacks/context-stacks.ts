@@ -5,7 +5,7 @@ import { ALWAYS } from '../log/answers.ts';
 import type { KnownModule } from '../modules/known-module.ts';
 import { CallBases } from './call-bases.ts';
 import type { EventStacks, HookEvent } from './event-stacks.ts';
-import { type ImportCallExports, ImportCallers } from './import-callers.ts';
+import { type Expected, type ImportCallExports, ImportCallers } from './import-callers.ts';
 import { type Callee, type HeldStack, holdStack } from './raw-stack.ts';
 import { UNCUT_DEPTH } from './shorten-stack.ts';
 import { type Capture, MOST_CALLERS, type StackTaker } from './stack-taker.ts';
@@ -33,6 +33,8 @@ export class ContextStacks implements EventStacks {
   private outerLimit = MOST_CALLERS;
   private stacks = new TripleMap();
   private held: HeldStack | undefined;
+  /** For the real stack that is being taken. */
+  private readonly plan: { limit: number; isLate: boolean; expected?: Expected } = { limit: 0, isLate: false };
 
   constructor(
     private readonly taker: StackTaker,
@@ -41,31 +43,40 @@ export class ContextStacks implements EventStacks {
     /** Whether the stack of a free may be left unread until a second free needs it. */
     private readonly mayHold: () => boolean,
     importCalls: ImportCallExports | undefined,
+    /** Is told of each call whose base is used. */
+    onNeed?: (call: number) => void,
   ) {
-    this.bases = new CallBases(taker);
+    this.bases = new CallBases(taker, onNeed);
     this.importCallers = importCalls && new ImportCallers(taker, module, this.bases, importCalls);
   }
 
-  /** Call it straight from the hook: the engine walks our own frames too, at a microsecond each. */
-  get(above: Callee, event: HookEvent, known = this.find(event)): StackId {
-    if (known !== ABSENT) return known;
+  limitFor(event: HookEvent): number {
+    return this.find(event) === ABSENT ? this.begin(event) : 0;
+  }
+
+  get(above: Callee, event: HookEvent, held?: HeldStack): StackId {
+    const known = held ? ABSENT : this.find(event);
+    return known === ABSENT ? this.take(above, event, held) : known;
+  }
+
+  /** For an event that needs a real stack. */
+  take(above: Callee, event: HookEvent, held = holdStack(above, this.begin(event))): StackId {
     const { taker, module, importCallers, bases, meter } = this;
+    const { limit, expected, isLate } = this.plan;
     const { call, depth } = event;
-    this.outer = undefined;
-    meter.start();
-    // At depth 1 JavaScript called free itself, so the stack would serve this one event.
-    if (depth === 1 && event.kind === EventKind.freeing && this.mayHold()) {
-      this.held = holdStack(above, depth + MOST_CALLERS);
+    if (isLate) {
+      this.held = held;
       meter.end(0, false);
       return NO_STACK;
     }
-    const expected = importCallers?.expect(call);
-    const limit = depth + (this.hasBase(call) ? 1 : (expected?.path.frameCount ?? this.outerLimit));
-    const start = taker.read(holdStack(above, limit), limit, module, depth);
-    let frames = taker.framesOf(start, module);
+    const start = taker.read(held, limit, module, depth);
+    // A path that has been checked once need not be read again.
+    let frames = this.knowsPath(event) ? undefined : taker.framesOf(start, module);
     // Too few frames of our own means that the path passed through foreign code, which the hash knows nothing of.
     const isOwnPath =
-      call !== 0 && (taker.depthIn(frames, module) >= depth || (bases.has(call) && taker.isCutWithin(frames, module)));
+      !frames ||
+      (call !== 0 &&
+        (taker.depthIn(frames, module) >= depth || (bases.has(call) && taker.isCutWithin(frames, module))));
     let walked = start.raw.length;
     // Once JSPI resumes a call, its callers are no longer on the stack. So a base that is known is never read again.
     if (!isOwnPath || !bases.has(call)) {
@@ -73,24 +84,27 @@ export class ContextStacks implements EventStacks {
       if (!capture) {
         capture = start.isWhole ? start : taker.capture(above, module, depth);
         if (capture !== start) walked += capture.raw.length;
-        importCallers?.learn(capture.outer);
-        this.outerLimit = MOST_CALLERS + 2 * capture.outer.findLastIndex(taker.isWasm) + 2;
+        this.learnFrom(capture.outer);
       }
       this.outer = capture.outer;
       if (isOwnPath) bases.set(call, capture.outer);
       else frames = taker.framesOf(capture, module);
     }
-    const stack = isOwnPath ? this.add(event, frames.slice(0, depth)) : taker.stackOf(frames);
+    const stack = frames && !isOwnPath ? taker.stackOf(frames) : this.add(event, frames?.slice(0, depth));
     meter.end(walked, true);
     return stack;
   }
 
   learnBase(above: Callee, call: number, depth: number): void {
     const { taker, module, bases, meter } = this;
-    if (bases.has(call)) return;
+    // Most of a call back's base is known, and `get` takes the rest.
+    if (bases.has(call) || (depth === 1 && this.importCallers?.expect(call))) return;
     meter.start();
-    const capture = taker.capture(above, module, depth);
-    if (taker.depthIn(taker.framesOf(capture, module), module) >= depth) bases.set(call, capture.outer);
+    const limit = depth + this.outerLimit;
+    let capture = taker.read(holdStack(above, limit), limit, module, depth);
+    if (!capture.isWhole) capture = taker.capture(above, module, depth);
+    this.learnFrom(capture.outer);
+    if (depth === 1 || taker.depthIn(taker.framesOf(capture, module), module) >= depth) bases.set(call, capture.outer);
     meter.end(capture.raw.length, true);
   }
 
@@ -112,7 +126,7 @@ export class ContextStacks implements EventStacks {
     }
     event.base = bases.stackOf(call);
     const known = this.stacks.get(event.low, event.high, event.base);
-    if (known === ABSENT) return this.knowsPath(event) ? this.add(event, this.pathOf(event)) : ABSENT;
+    if (known === ABSENT) return this.knowsPath(event) ? this.add(event) : ABSENT;
     event.uses = ALWAYS;
     return known;
   }
@@ -147,13 +161,32 @@ export class ContextStacks implements EventStacks {
     meter.end(depth, true);
   }
 
-  private add(event: HookEvent, path: FrameId[]): StackId {
+  /** Returns how many frames to take. */
+  private begin({ call, depth, kind }: HookEvent): number {
+    const { plan } = this;
+    this.outer = undefined;
+    this.meter.start();
+    // At depth 1 JavaScript called free itself, so the stack would serve this one event.
+    plan.isLate = depth === 1 && kind === EventKind.freeing && this.mayHold();
+    plan.expected = plan.isLate ? undefined : this.importCallers?.expect(call);
+    if (plan.isLate) plan.limit = depth + MOST_CALLERS;
+    else plan.limit = depth + (this.hasBase(call) ? 1 : (plan.expected?.path.frameCount ?? this.outerLimit));
+    return plan.limit;
+  }
+
+  private learnFrom(outer: FrameId[]): void {
+    this.importCallers?.learn(outer);
+    this.outerLimit = MOST_CALLERS + 2 * outer.findLastIndex(this.taker.isWasm) + 2;
+  }
+
+  /** Without a `path`, the event's must be known. */
+  private add(event: HookEvent, path?: FrameId[]): StackId {
     const { low, high, call } = event;
     event.base = this.bases.stackOf(call);
     event.uses = ALWAYS;
     let stack = this.stacks.get(low, high, event.base);
     if (stack !== ABSENT) return stack;
-    stack = this.taker.stackOf(path.concat(this.bases.framesOf(call)));
+    stack = this.taker.stackOf((path ?? this.pathOf(event)).concat(this.bases.framesOf(call)));
     if (this.stacks.size >= MOST_CONTEXTS) this.stacks = new TripleMap();
     this.stacks.set(low, high, event.base, stack);
     this.stacks.set(low, high, ANY_BASE, stack);

@@ -1,7 +1,7 @@
 import { type Address, type Bytes, NO_STACK, type StackId } from '../../trace/trace.ts';
 import { ALWAYS, type Answers, type Question } from '../log/answers.ts';
 import type { KnownModule } from '../modules/known-module.ts';
-import type { Callee } from './raw-stack.ts';
+import type { Callee, HeldStack } from './raw-stack.ts';
 import type { StackTaker } from './stack-taker.ts';
 
 /** The event that a hook is handling. An instance has one, which every event overwrites. */
@@ -22,10 +22,12 @@ export interface HookEvent extends Question {
 /** What a stack mode does for one instance. */
 export interface EventStacks {
   /** Sets the event's `base`, `uses` and `isEstimated`. A stack is taken from the caller of `above` outwards. */
-  get(above: Callee, event: HookEvent): StackId;
+  get(above: Callee, event: HookEvent, held?: HeldStack): StackId;
+  /** How many frames the hook should hold for `get`, or 0. */
+  limitFor?(event: HookEvent): number;
   /** The recorder has been given the stack that `get` returned last. */
   granted?(event: HookEvent): void;
-  /** The call is about to go too deep for a stack to reach its caller. */
+  /** The call starts, or is about to go too deep for a stack to reach its caller. */
   learnBase?(above: Callee, call: number, depth: number): void;
   /** For a valid free that `get` gave no stack: reads one that was held for it, if any was. */
   takeHeld?(): (() => StackId) | undefined;

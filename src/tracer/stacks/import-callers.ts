@@ -23,7 +23,7 @@ interface Path {
   whole?: { baseStack: StackId; frames: FrameId[]; stack: StackId };
 }
 
-interface Expected {
+export interface Expected {
   path: Path;
   /** Of the call from JavaScript that has called the import. */
   base: FrameId[];

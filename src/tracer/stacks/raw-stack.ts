@@ -35,8 +35,7 @@ export function takeRawStack(above: Callee, limit = DEEPEST): RawStack {
 export function holdStack(above: Callee, limit: number): HeldStack {
   const existed = 'stackTraceLimit' in Error;
   const { stackTraceLimit } = Error;
-  // Reflect fails quietly where the app has frozen Error.
-  Reflect.set(Error, 'stackTraceLimit', IS_FIREFOX ? firefoxLimit(limit) : limit);
+  setLimit(IS_FIREFOX ? firefoxLimit(limit) : limit);
   try {
     if (IS_BUN) return { stack: takeBunStack(above, limit) };
     const held: HeldStack = IS_FIREFOX ? { limit } : {};
@@ -44,21 +43,41 @@ export function holdStack(above: Callee, limit: number): HeldStack {
     Error.captureStackTrace(held, above);
     return held;
   } finally {
-    restore('stackTraceLimit', existed, stackTraceLimit);
+    if (existed) setLimit(stackTraceLimit);
+    else Reflect.deleteProperty(Error, 'stackTraceLimit');
   }
 }
+
+/**
+ * `holdStack` in three steps, for a caller that makes the second itself: the engine walks our own frames too, and each
+ * adds a tenth to the cost. `begin` gives nothing where the engine needs more than that.
+ */
+export const byHand = {
+  appLimit: 0,
+  begin(limit: number | undefined): HeldStack | undefined {
+    if (!limit || IS_FIREFOX || IS_BUN || !this.fill || !('stackTraceLimit' in Error)) return undefined;
+    this.appLimit = Error.stackTraceLimit;
+    setLimit(limit);
+    return {};
+  },
+  fill: Error.captureStackTrace,
+  end(): void {
+    setLimit(this.appLimit);
+  },
+};
 
 export function readStack(held: HeldStack): RawStack {
   if (held.limit) return readFirefoxStack(String(held.stack), held.limit);
   const existed = 'prepareStackTrace' in Error;
   const { prepareStackTrace } = Error;
-  Reflect.set(Error, 'prepareStackTrace', keepCallSites);
+  setPreparer(keepCallSites);
   try {
     const { stack = '' } = held;
     if (typeof stack === 'string') return parseStack(stack);
     return IS_DENO ? stack.map(describe) : stack;
   } finally {
-    restore('prepareStackTrace', existed, prepareStackTrace);
+    if (existed) setPreparer(prepareStackTrace);
+    else Reflect.deleteProperty(Error, 'prepareStackTrace');
   }
 }
 
@@ -73,8 +92,20 @@ export function describe(frame: RawStack[number]): ParsedFrame {
   return file && line && column ? { ...described, file, line, column } : described;
 }
 
-/** Puts back what the app had on `Error`, which may be nothing. */
-function restore(key: string, existed: boolean, value: unknown): void {
-  if (existed) Reflect.set(Error, key, value);
-  else Reflect.deleteProperty(Error, key);
+// Two plain assignments, which the engine makes much faster than one by `Reflect.set`.
+
+function setLimit(limit: number): void {
+  try {
+    Error.stackTraceLimit = limit;
+  } catch {
+    // The app has frozen Error.
+  }
+}
+
+function setPreparer(prepare: typeof Error.prepareStackTrace): void {
+  try {
+    Error.prepareStackTrace = prepare;
+  } catch {
+    // As above.
+  }
 }

@@ -5,6 +5,7 @@
 //   log      one record an event
 //   answers  for a call path on a base: the site of its allocations, or the stack of its frees
 //   recent   the latest blocks by address, so that a valid free is known on the spot: see heap/recent-blocks.ts
+//   habits   for the functions that JavaScript calls: whether they tend to allocate
 //   touched  for each page of those: whether a recorder has put a block there
 //
 // Calls, answers and recent blocks have one place for each key. A miss sends the event to JavaScript.
@@ -27,13 +28,15 @@ export const Header = {
   booked: 7,
 } as const;
 
-export const Call = { start: 16, count: 64, words: 4, number: 0, source: 1, base: 2 } as const;
+/** `habit` is where the score of the call numbered `started` lies, in words. */
+// biome-ignore format: a record reads better on one line
+export const Call = { start: 16, count: 64, words: 5, number: 0, source: 1, base: 2, started: 3, habit: 4 } as const;
 
 /**
  * `head` has the event's kind in its lowest bits and the heap above them. `answer` is the stack of a free, or the site of
  * an allocation, complemented if the block needs a row at once. `entry` is a copy of what its place in `Recent` held.
  */
-// biome-ignore format: a record reads better on one line
+// biome-ignore format: as above
 export const Log = { start: 512, count: 512, words: 9, head: 0, address: 1, layout: 2, answer: 3, call: 4, entry: 5 } as const;
 
 /** `tag` has the event's kind in its lowest bits and the source above them. `uses` counts down to 0. */
@@ -43,6 +46,12 @@ export const Answer = { start: 2 ** 14, count: 2 ** 16, words: 8, low: 0, high: 
 /** `site` is negative for a block that has a row. `stamp` is its time, and once it is freed the stack of that. */
 // biome-ignore format: as above
 export const Recent = { start: 2 ** 14 + 2 ** 19, count: 2 ** 19, words: 4, key: 0, layout: 1, site: 2, stamp: 3 } as const;
+
+/**
+ * A score for each function that JavaScript calls: it rises when a call needs its base, and falls with every call. From
+ * `eager` on, the base is taken as the call starts, when there are no Wasm frames to walk.
+ */
+export const Habit = { start: 2 ** 13 + 2 ** 11, count: 2 ** 12, gain: 2, eager: 3, most: 4 } as const;
 
 export const Touched = { start: 2 ** 13, count: 2 ** 11, entries: 2 ** 8 } as const;
 

@@ -14,7 +14,7 @@ import {
   unsigned,
 } from '../rewrite/assembler.ts';
 import { DEPTH_BITS } from '../rewrite/excursions.ts';
-import { HOOK_NAMES, HOOKS, hookParams } from '../rewrite/hooks.ts';
+import { HOOK_NAMES, HOOKS, type HookName, hookParams } from '../rewrite/hooks.ts';
 // biome-ignore format: operators belong on one line
 import { add, and, atLeast, choose, copyPair, differ, equal, leadingZeros, load, multiply, type Operand, or, shiftLeft, shiftRight, store, subtract } from './expressions.ts';
 // biome-ignore format: as above
@@ -22,7 +22,7 @@ import { ALIGN_BITS, ALIGN_MASK, ANSWER_SHIFT, Answer, Call, EventKind, FREED, G
 
 /** What each instance imports. `source` is the number of the instance. */
 export const RECORDER_GLOBALS = ['heap', 'source', 'mode'] as const;
-const [heap, source, mode] = RECORDER_GLOBALS.map((_, index) => [globalGet(index)]);
+export const [heap, source, mode] = RECORDER_GLOBALS.map((_, index) => [globalGet(index)]);
 
 /** Imported after the hooks. Moves the log's limit on, unless the batch should end. */
 const callExtend = callFunction(HOOK_NAMES.length);
@@ -73,9 +73,14 @@ export function loggingBody(hook: keyof typeof EventKind, is64: boolean): Code {
     findAnswer(event, locals, set),
     writeEvent(event, locals, set),
     [Op.return, Op.end],
-    // A tail call leaves no frame of ours on the stack that JavaScript may take.
-    [params.map((_, index) => localGet(index)), Op.returnCall, unsigned(HOOK_NAMES.indexOf(hook)), Op.end],
+    passOn(hook, params.length),
   ];
+}
+
+/** Ends a hook's body. A tail call leaves no frame of ours on the stack that JavaScript may take. */
+export function passOn(hook: HookName, paramCount: number): Code {
+  const params = Array.from({ length: paramCount }, (_, index) => localGet(index));
+  return [params, Op.returnCall, unsigned(HOOK_NAMES.indexOf(hook)), Op.end];
 }
 
 const recent = ({ place }: Locals, word: number): Code[] => load(place, Recent.start + word);

@@ -1,19 +1,20 @@
 import { External, Section, Type } from '../opcodes.ts';
 import { MAGIC_AND_VERSION } from '../read-module.ts';
 import { type Code, functionType, name, unsigned, vector } from '../rewrite/assembler.ts';
-import { ByteWriter } from '../rewrite/byte-writer.ts';
+import { ByteWriter, flat } from '../rewrite/byte-writer.ts';
 import { HOOK_NAMES, hookParams } from '../rewrite/hooks.ts';
 import { EventKind, RECORDER_PAGES } from './layout.ts';
 import { loggingBody, RECORDER_GLOBALS } from './log-event.ts';
+import { startingBody } from './start-call.ts';
 
-type LoggedHook = keyof typeof EventKind;
+type LoggedHook = keyof typeof EventKind | 'deepened';
 
 /**
  * The module whose exports fill a rewritten module's hook table. It imports the tracer's hooks, and calls one only for
  * an event that it cannot log. Without `logs`, for an engine that lacks tail calls, it exports them as they are.
  */
 export function recorderBytes(is64: boolean, logs: boolean): Uint8Array<ArrayBuffer> {
-  const logged = logs ? (Object.keys(EventKind) as LoggedHook[]) : [];
+  const logged = logs ? ([...Object.keys(EventKind), 'deepened'] as LoggedHook[]) : [];
   const [noMaximum, immutable] = [0, 0];
   const imports: Code[] = HOOK_NAMES.map((hook, i) => [name('hooks'), name(hook), External.function, i]);
   if (logs) {
@@ -27,7 +28,7 @@ export function recorderBytes(is64: boolean, logs: boolean): Uint8Array<ArrayBuf
     const own = logged.indexOf(hook as LoggedHook);
     return [name(hook), External.function, own < 0 ? imported : HOOK_NAMES.length + 1 + own];
   });
-  const bodies = logged.map((hook) => new ByteWriter().write(loggingBody(hook, is64)).finish());
+  const bodies = logged.map((hook) => flat(hook === 'deepened' ? startingBody() : loggingBody(hook, is64)));
   return new ByteWriter()
     .write(MAGIC_AND_VERSION)
     .section(

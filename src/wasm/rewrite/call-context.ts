@@ -20,7 +20,6 @@ import {
   highHalf,
   i32Const,
   i64Const,
-  ifThen,
   localGet,
   localSet,
   localTee,
@@ -40,6 +39,14 @@ export const CONTEXT_PARAMS = [Type.i32, Type.i32, Type.i32, Type.i32];
 /** Gives the code that pushes `CONTEXT_PARAMS` for a hook called from this function. */
 export type ContextOf = (edit: FunctionEdit) => Code;
 
+export interface ContextExtras {
+  excursions: boolean;
+  /** Gives the code that tells of a new call. In place of a path, its context has a number for the function called. */
+  reportStart?(context: Code): Code;
+  /** Is given, for each function, the code that pushes its depth. */
+  depths?: Map<FunctionEdit, Code>;
+}
+
 /** Call number 0 tells the hook to take a real stack. */
 export const noContext = (): Code => CONTEXT_PARAMS.map(() => i32Const(0));
 
@@ -55,11 +62,9 @@ const HIGH_HALF = 2 ** 32;
 export function trackCallContext(
   edit: ModuleEdit,
   graph: CallGraph,
-  roots: Iterable<number>,
+  roots: Set<number>,
   isBypassed: (caller: number, site: CallSite) => boolean,
-  wantsExcursions: boolean,
-  /** Is given, for each function, the code that pushes its depth. */
-  depths?: Map<FunctionEdit, Code>,
+  { excursions: wantsExcursions, reportStart, depths }: ContextExtras,
 ): ContextOf {
   const { module } = edit;
   // Other glue seldom allocates in a callback, and Emscripten's exceptions can make most calls those of an import.
@@ -74,14 +79,16 @@ export function trackCallContext(
   const bracket = describesImports ? describeImportCalls(edit, [nextOrigin, highHalf]) : undefined;
   const excursions = wantsExcursions && !describesImports ? numberExcursions(edit, graph, isBypassed) : undefined;
   const clearOrigin = flat(i64Const(0), globalSet(origin));
-  const beginCallIfNone = flat(
-    [globalGet(origin), Op.i64Eqz],
-    ifThen([
-      [nextOrigin, globalSet(lastOrigin)],
-      [globalGet(lastOrigin), excursions ? [excursions.current, Op.i64Add] : [], globalSet(origin)],
-      [i64Const(0), globalSet(path)],
-    ]),
+  const numberCall = flat(globalGet(origin), Op.i64Eqz, Op.if, Type.empty, nextOrigin, globalSet(lastOrigin));
+  const beginCall = flat(
+    [globalGet(lastOrigin), excursions ? [excursions.current, Op.i64Add] : [], globalSet(origin)],
+    [i64Const(0), globalSet(path), Op.end],
   );
+  // The function's number is left in `path`, so that all can share this code.
+  const startContext = [globalGet(path), lowHalf, i32Const(0), globalGet(lastOrigin), highHalf, i32Const(1)];
+  const tellOfStart = reportStart && flat(globalSet(path), reportStart(startContext));
+  const beginCallIfNone = (index: number): Code =>
+    tellOfStart && !roots.has(index) ? [numberCall, i64Const(index), tellOfStart, beginCall] : [numberCall, beginCall];
   const deeperOrigin = flat(globalGet(origin), i64Const(1), Op.i64Add);
   const mixedPath = flat(globalGet(path), i64Const(MULTIPLIER), Op.i64Mul, i64Const(ROTATION), Op.i64Rotl);
   const [setPath, setOrigin] = [globalSet(path), globalSet(origin)];
@@ -104,7 +111,7 @@ export function trackCallContext(
     body.addLocal(Type.i64);
     firstLocalOf.set(body, first);
     depths?.set(body, [localGet(first + 1), lowHalf, i32Const(DEPTH_MASK), Op.i32And]);
-    body.insert(body.start, mayLackContext.has(index) ? [beginCallIfNone, enter(first)] : enter(first));
+    body.insert(body.start, mayLackContext.has(index) ? [beginCallIfNone(index), enter(first)] : enter(first));
     let slot: number | undefined;
     let wideSlot: number | undefined;
     for (const site of graph.callsOf(index)) {

@@ -19,6 +19,7 @@ export const HOOKS = {
   grew: ['pagesBefore', 'pagesAfter'],
   stackMoved: ['from', 'to'],
   throwing: ['pointer'],
+  /** A call's base may be taken now: at its start, or before it gets too deep for a stack to reach that. */
   deepened: [],
 } as const;
 
@@ -38,6 +39,12 @@ export type CallHook = <Name extends HookName>(
   values: Record<(typeof HOOKS)[Name][number], Code>,
 ) => Code;
 
+export interface Hooks {
+  withContext(contextOf: ContextOf): CallHook;
+  /** Calls `deepened` with the context that this code pushes. */
+  deepened(context: Code): Code;
+}
+
 const FLAGS: string[] = ['missedEvents', 'zeroed'];
 
 /** On a 64-bit memory every address, size, alignment and page count is `i64`. All else is `i32`. */
@@ -49,7 +56,7 @@ export function hookParams(hook: HookName, is64: boolean): number[] {
  * Adds a table for the hooks and an export that fills it. An import would shift every function index, and would stop the
  * module from running where there is no tracer. Until the table is filled, hooks are skipped.
  */
-export function addHooks(edit: ModuleEdit, contextOf: ContextOf, isSnapshot = false): CallHook {
+export function addHooks(edit: ModuleEdit, isSnapshot = false): Hooks {
   const table = edit.addTable(HOOK_NAMES.length);
   const [isConnected, missedEvents] = [edit.addGlobal(Type.i32), edit.addGlobal(Type.i32)];
   const types = HOOK_NAMES.map((hook) => edit.addType(hookParams(hook, is64(edit.module))));
@@ -67,10 +74,13 @@ export function addHooks(edit: ModuleEdit, contextOf: ContextOf, isSnapshot = fa
     ],
   );
   edit.addExport(HiddenExport.connect, External.function, connect);
-  return (from, hook, values) => {
-    const pushes = HOOKS[hook].map((argument: keyof typeof values) => values[argument]);
-    if (!from) return [globalGet(isConnected), ifThen([pushes, noContext(), callSlot(hook)])];
-    const report = [pushes, contextOf(from), callSlot(hook)];
-    return [globalGet(isConnected), ifThen(report, hook === 'deepened' ? [] : [i32Const(1), globalSet(missedEvents)])];
+  const ifConnected = (then: Code, otherwise?: Code): Code => [globalGet(isConnected), ifThen(then, otherwise)];
+  return {
+    withContext: (contextOf) => (from, hook, values) => {
+      const pushes = HOOKS[hook].map((argument: keyof typeof values) => values[argument]);
+      if (!from) return ifConnected([pushes, noContext(), callSlot(hook)]);
+      return ifConnected([pushes, contextOf(from), callSlot(hook)], [i32Const(1), globalSet(missedEvents)]);
+    },
+    deepened: (context) => ifConnected([context, callSlot('deepened')]),
   };
 }

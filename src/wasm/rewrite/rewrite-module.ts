@@ -45,12 +45,18 @@ export function rewriteModule(
   const innerCalls = new Set(probes.map(({ inner }) => inner));
   const isBypassed = (caller: number, { start }: CallSite): boolean => wrapped.has(caller) || innerCalls.has(start);
   const depths = reportedDepth ? new Map<FunctionEdit, Code>() : undefined;
+  const hooks = addHooks(edit, allocator.isSnapshot);
+  const extras = {
+    excursions: stacks === 'auto',
+    reportStart: stacks === 'exact' ? hooks.deepened : undefined,
+    depths,
+  };
   // Without a context the hooks take a real stack every time: slow, but it needs no decoding.
-  const trackContext = (): ContextOf => trackCallContext(edit, graph, reporters, isBypassed, stacks === 'auto', depths);
+  const trackContext = (): ContextOf => trackCallContext(edit, graph, reporters, isBypassed, extras);
   const contextOf = stacks === 'exact' || stacks === 'auto' ? unlessUnreadable(trackContext, noContext) : noContext;
-  const callHook = addHooks(edit, contextOf, allocator.isSnapshot);
+  const callHook = hooks.withContext(contextOf);
   for (const [body, depth] of depths ?? []) {
-    body.insert(body.start, [depth, i32Const(reportedDepth ?? 0), Op.i32Eq, ifThen(callHook(body, 'deepened', {}))]);
+    body.insert(body.start, [depth, i32Const(reportedDepth ?? 0), Op.i32Eq, ifThen(hooks.deepened(contextOf(body)))]);
   }
   const access = accessPass?.(edit, graph, allocator);
   wrapEntries(edit, graph, allocator, callHook, access?.guard);

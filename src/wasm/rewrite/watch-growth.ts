@@ -19,7 +19,7 @@ export function watchGrowth(
   const growers = growersOf(module);
   if (growers.length === 0) return undefined;
   const edit = new ModuleEdit(module);
-  const callHook = addHooks(edit, noContext);
+  const callHook = addHooks(edit).withContext(noContext);
   const { type, constant, ne, memorySize } = wordsOf(module);
   for (const index of growers) {
     const body = edit.edit(index);

@@ -1,0 +1,21 @@
+// The body of the recorder's `deepened` hook, which lets JavaScript see a call's start only if its function tends to
+// need a base. See `Habit` in layout.ts.
+
+import { Op, Type } from '../opcodes.ts';
+import { type Code, ifThen, localGet, localSet } from '../rewrite/assembler.ts';
+import { add, and, atLeast, differ, equal, load, multiply, store, subtract } from './expressions.ts';
+import { Call, HASH_MULTIPLIER, Habit } from './layout.ts';
+import { passOn, source } from './log-event.ts';
+
+export function startingBody(): Code {
+  const [callee, , call, depth, habit, score] = [0, 1, 2, 3, 4, 5].map((index) => [localGet(index)]);
+  const callEntry = multiply(and(add(call, source), Call.count - 1), 4 * Call.words);
+  const weigh = [
+    [add(and(add(callee, multiply(source, HASH_MULTIPLIER)), Habit.count - 1), Habit.start), localSet(4)],
+    [load(multiply(habit, 4), 0), localSet(5)],
+    store(multiply(habit, 4), 0, subtract(score, differ(score, 0))),
+    [store(callEntry, Call.start + Call.started, call), store(callEntry, Call.start + Call.habit, habit)],
+    [equal(atLeast(score, Habit.eager), 0), ifThen(Op.return)],
+  ];
+  return [[1, 2, Type.i32], equal(depth, 1), ifThen(weigh), passOn('deepened', 4)];
+}
