@@ -19,10 +19,14 @@ export interface TextTerm {
   hasLine: boolean;
 }
 
+/** Data and not a function, so that the engine can put the test into a loop over a million blocks. */
 export interface NumberTerm {
   field: 'size' | 'age';
-  excluded: boolean;
-  matches(value: number): boolean;
+  limit: number;
+  /** Whether a value is kept that is below the limit, at it and above it. */
+  below: boolean;
+  at: boolean;
+  above: boolean;
 }
 
 export const FILTER_SYNTAX = [
@@ -52,14 +56,6 @@ const TERM = new RegExp(
 /** Looks like `label:x` or `size>1` with another word in front. `a::b`, `app.js:12`, `Vec<u8>` and URLs do not. */
 const UNKNOWN_KEY = /^(?!node:|blob:|data:)(?:[a-z]+(?::(?![:/\d])|[<>]=?\d)|(?:size|age):)/i;
 
-const OPERATORS: Record<string, (limit: number) => NumberTerm['matches']> = {
-  '>': (limit) => (value) => value > limit,
-  '>=': (limit) => (value) => value >= limit,
-  '<': (limit) => (value) => value < limit,
-  '<=': (limit) => (value) => value <= limit,
-  '=': (limit) => (value) => value === limit,
-};
-
 type Parts = Partial<Record<string, string>>;
 type Hint = string;
 
@@ -79,7 +75,8 @@ export function parseFilter(text: string): Filter {
 function numberTerm({ minus, quantity = '', operator = '', limit = '' }: Parts): NumberTerm | Hint {
   const field = quantity.toLowerCase() as NumberTerm['field'];
   const value = field === 'size' ? parseBytes(limit) : parseDuration(limit);
-  if (value !== undefined) return { field, excluded: minus === '-', matches: OPERATORS[operator](value) };
+  const keeps = (sign: string): boolean => operator.includes(sign) !== (minus === '-');
+  if (value !== undefined) return { field, limit: value, below: keeps('<'), at: keeps('='), above: keeps('>') };
   return field === 'size'
     ? 'needs a size, as in size>512, size>10kB or size<1MiB.'
     : 'needs a duration, as in age>500ms, age>5s or age<2min.';

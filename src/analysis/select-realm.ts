@@ -105,12 +105,16 @@ type BlockTest = NonNullable<RealmSelection['keepsBlock']>;
 
 function blockTest(realm: Realm, offset: Milliseconds, terms: NumberTerm[], range?: TimeRange): BlockTest | undefined {
   const now = realm.time;
-  const tests = terms.map(({ field, matches, excluded }): BlockTest => {
-    return field === 'size' ? (size) => matches(size) !== excluded : (_, time) => matches(now - time) !== excluded;
-  });
-  if (range) tests.push((_, time) => offset + time > range.from && offset + time <= range.to);
-  if (tests.length === 0) return undefined;
-  return tests.reduce((first, second) => (size, time) => first(size, time) && second(size, time));
+  if (terms.length === 0 && !range) return undefined;
+  const { from, to } = range ?? { from: Number.NEGATIVE_INFINITY, to: Number.POSITIVE_INFINITY };
+  return (size, time) => {
+    for (let index = 0; index < terms.length; index++) {
+      const { field, limit, below, at, above } = terms[index];
+      const value = field === 'size' ? size : now - time;
+      if (!(value < limit ? below : value > limit ? above : at)) return false;
+    }
+    return offset + time > from && offset + time <= to;
+  };
 }
 
 /** Counts the rows' live blocks again. A row with none left goes, unless `staysEmpty` says otherwise. */
@@ -120,8 +124,7 @@ function withKeptBlocks(
   keepsBlock: BlockTest,
   staysEmpty: (site: Site) => boolean,
 ): SelectedSite[] {
-  // One number from a Float64Array would make the engine store that figure as a float in every row and group.
-  const bytes = new Array<number>(realm.sites.length).fill(0);
+  const bytes = new Float64Array(realm.sites.length);
   const counts = bytes.slice();
   const { site, size, time } = realm.blocks;
   const isSampled = realm.stackMode === 'sampled';
@@ -137,10 +140,15 @@ function withKeptBlocks(
     .map((row) => {
       if (counts[row.id] === row.liveCount && bytes[row.id] === row.liveBytes) return row;
       const narrowed = new SelectedSite(realm, row.id, row.site);
-      narrowed.liveBytes = bytes[row.id];
-      narrowed.liveCount = counts[row.id];
+      narrowed.liveBytes = asInteger(bytes[row.id]);
+      narrowed.liveCount = asInteger(counts[row.id]);
       return narrowed;
     });
+}
+
+/** The same number. One whole number held as a float would make the engine convert that figure in every row and group. */
+function asInteger(value: number): number {
+  return (value | 0) === value ? value | 0 : value;
 }
 
 /** So that `size>1MB` finds a spike that is over. Of freed blocks only the mean size and the buckets are known. */
