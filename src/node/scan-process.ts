@@ -1,8 +1,8 @@
 // Part of a library that also loads in browsers, so it asks for Node's modules only when it runs.
 
 import { formatBytes } from '../analysis/format.ts';
-import { type PointerTest, testOf } from '../scan/blocks.ts';
-import { type Containers, markContainers, unmarkContainers } from '../scan/containers.ts';
+import { testOf } from '../scan/blocks.ts';
+import { markContainers, unmarkContainers } from '../scan/containers.ts';
 import { type OnProgress, type OpenHeap, openHeaps, type Scanned } from '../scan/find-objects.ts';
 import type { HeapGraph } from '../scan/heap-graph.ts';
 import { type References, referencesIn } from '../scan/references.ts';
@@ -79,7 +79,7 @@ export function findReferences(
   const test = testOf(heaps.map(({ blocks }) => blocks));
   try {
     onProgress?.('Listing JavaScript objects', 0);
-    const hidden = markLiveContainers(test);
+    const hidden = canListObjects() ? markContainers(liveObjects, test) : undefined;
     onProgress?.('Taking a heap snapshot', 0);
     const graph = takeSnapshot();
     onProgress?.('Finding holders', 0);
@@ -90,11 +90,6 @@ export function findReferences(
   } finally {
     unmarkContainers();
   }
-}
-
-/** A function of its own, so that no frame still holds the list of all objects when the snapshot is taken. */
-function markLiveContainers(test: PointerTest): Containers | undefined {
-  return canListObjects() ? markContainers(liveObjects(), test) : undefined;
 }
 
 function takeSnapshot(): HeapGraph {

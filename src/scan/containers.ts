@@ -18,6 +18,8 @@ export interface Containers {
   count: number;
   /** By position in the list. A promise is read only if its value is no object, whose description could run a getter. */
   read(index: number, mayHoldObject: boolean): HiddenNumbers | undefined;
+  /** For each property, how many objects have a BigInt there that points to no block. */
+  countNonPointers(properties: string[]): number[];
 }
 
 /** A table of records has a pointer in at least one field of this many. */
@@ -42,8 +44,9 @@ const [TYPED_RANGE, VIEW_RANGE] = [TYPED_ARRAY, DataView.prototype].map((prototy
   length: getter<number>(prototype, 'byteLength'),
 }));
 
-/** `objects` are all the live ones. Call `unmarkContainers` once the containers have been read. */
-export function markContainers(objects: ArrayLike<object>, test: PointerTest): Containers {
+/** Call `unmarkContainers` once the containers have been read. */
+export function markContainers(liveObjects: () => object[], test: PointerTest): Containers {
+  const objects = liveObjects();
   const kindOf = collectionKinds();
   const memories = new Set<ArrayBufferLike>();
   const listed: object[] = [];
@@ -62,7 +65,7 @@ export function markContainers(objects: ArrayLike<object>, test: PointerTest): C
     found.push(numbers);
   }
   Object.defineProperty(globalThis, Symbol.for(CONTAINERS), { value: listed, configurable: true });
-  return containersOf(found, gather, memories);
+  return containersOf(found, gather, memories, liveObjects);
 }
 
 /** A function of its own, so that no closure holds the list: the snapshot would show all in it as the app's. */
@@ -70,6 +73,7 @@ function containersOf(
   found: (HiddenNumbers | undefined)[],
   gather: Gatherer,
   memories: Set<ArrayBufferLike>,
+  liveObjects: () => object[],
 ): Containers {
   return {
     count: found.length,
@@ -79,7 +83,21 @@ function containersOf(
       if (ArrayBuffer.isView(container)) return gather.from(container, () => readView(container, memories, gather));
       return mayHoldObject ? undefined : gather.from(container, readPromise);
     },
+    countNonPointers(properties) {
+      const objects = liveObjects();
+      return properties.map((name) => objects.filter((object) => hasNonPointer(object, name, gather.test)).length);
+    },
   };
+}
+
+function hasNonPointer(object: object, name: string, test: PointerTest): boolean {
+  try {
+    const value: unknown = getOwnPropertyDescriptor(object, name)?.value;
+    return typeof value === 'bigint' && test(asAddress(Number(value))) === Strength.none;
+  } catch {
+    // A module's export that is not initialised yet.
+    return false;
+  }
 }
 
 /** Picks the pointers out of a container's values. */
@@ -88,7 +106,7 @@ class Gatherer {
   private count = 0;
   private keyCount = 0;
 
-  constructor(private readonly test: PointerTest) {}
+  constructor(readonly test: PointerTest) {}
 
   from(container: object, read: (container: object, gather: Gatherer) => void): HiddenNumbers | undefined {
     this.count = this.keyCount = 0;

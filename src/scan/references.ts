@@ -69,7 +69,7 @@ export function referencesIn(graph: HeapGraph, test: PointerTest, hidden?: Conta
     if (entry.wrapper) counted = entry.node;
   }
 
-  const unseenCount = countBigInts(graph, retainers) + (hidden ? 0 : countUnseenNumbers(graph, retainers));
+  const unseenCount = countBigInts(graph, retainers, hidden) + (hidden ? 0 : countUnseenNumbers(graph, retainers));
   const references: References = { address: [], wrapper: [], referrer: [], referrers: [], unseenCount };
   const positionOf = referrerLister(references.referrers);
   for (const entry of found) {

@@ -2,6 +2,7 @@
 // in BigInts. The snapshot still shows how much room those have, and an app cannot be keeping more pointers than fit.
 
 import { SCAN_ENTRY } from '../tracer/connection/scan-provider.ts';
+import type { Containers } from './containers.ts';
 import { EdgeKind, type GraphNode, type HeapGraph, NodeKind } from './heap-graph.ts';
 import { Reach, type Retainers, TRACER } from './retainers.ts';
 
@@ -17,19 +18,22 @@ const VIEW = /^(?:\w+\d(?:Clamped)?Array|DataView)$/;
 /** A view this small keeps its numbers in itself. */
 const INLINE_VIEW = 16;
 
-/** The most BigInts that go by one name. One alone is left out: runtimes have such constants of their own. */
-export function countBigInts({ kind, edgeKind, edgeName }: HeapGraph, { reach, edge }: Retainers): number {
-  const counts = new Map<number, number>();
-  let most = 0;
+/** The most BigInts that go by one name and may be pointers. One alone is left out: runtimes have such constants. */
+export function countBigInts(graph: HeapGraph, { reach, edge }: Retainers, hidden?: Containers): number {
+  const { kind, edgeKind, edgeName, names } = graph;
+  const [inProperties, elsewhere] = [new Map<number, number>(), new Map<number, number>()];
   for (let node = kind.indexOf(NodeKind.bigint); node >= 0; node = kind.indexOf(NodeKind.bigint, node + 1)) {
     const by = edge[node];
     const isNamed = edgeKind[by] === EdgeKind.property || edgeKind[by] === EdgeKind.variable;
     if (reach[node] !== Reach.app || (!isNamed && edgeKind[by] !== EdgeKind.element)) continue;
-    const name = isNamed ? edgeName[by] : -1;
+    const [counts, name] = [edgeKind[by] === EdgeKind.property ? inProperties : elsewhere, isNamed ? edgeName[by] : -1];
     counts.set(name, (counts.get(name) ?? 0) + 1);
-    most = Math.max(most, counts.get(name) ?? 0);
   }
-  return most > 1 ? most : 0;
+  const shared = [...inProperties].filter(([, count]) => count > 1);
+  // Most are times, such as those that node:test keeps of each test.
+  const harmless = shared.length > 0 ? hidden?.countNonPointers(shared.map(([name]) => names[name] ?? '')) : undefined;
+  const counts = [...elsewhere.values(), ...shared.map(([, count], index) => count - (harmless?.[index] ?? 0))];
+  return counts.reduce((most, count) => (count > 1 && count > most ? count : most), 0);
 }
 
 /** Whether a promise shows neither an object for its value, nor anything that waits for it. */

@@ -93,7 +93,16 @@ test('pointers that may be in BigInts are not called lost, and a note says so', 
     times(3, () => { inProperty(); inClosure(); });
     times(7, forget);`);
   expect(kindsOf(result)).toEqual({ forget: 'lost' });
-  expect(result.notes).toEqual([expect.stringContaining('6 places that a scan cannot read, such as BigInts')]);
+  expect(result.notes).toEqual([expect.stringContaining('3 places that a scan cannot read, such as BigInts')]);
+});
+
+test('BigInts that are times hide no lost object', async () => {
+  const result = await scan(`
+    globalThis.kept = Array.from({ length: 20 }, () => ({ started: process.hrtime.bigint() }));
+    function forget() { take(40); }
+    times(7, forget);`);
+  expect(kindsOf(result)).toEqual({ forget: 'lost' });
+  expect(result.notes).toEqual([]);
 });
 
 test('numbers that count something hide no lost object, while a property of pointers holds its own', async () => {
