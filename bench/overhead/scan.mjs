@@ -2,7 +2,7 @@
 import { execFileSync } from 'node:child_process';
 import { readFileSync } from 'node:fs';
 import { fileURLToPath } from 'node:url';
-import { getHeapSnapshot, getHeapStatistics } from 'node:v8';
+import v8 from 'node:v8';
 
 const SIZES = [
   { blocks: 100_000, heap: 20e6 },
@@ -11,7 +11,7 @@ const SIZES = [
 const BLOCKS_PER_OBJECT = 4;
 
 export function measureScan() {
-  console.log('\n| Blocks | JavaScript heap | Snapshot alone | findLeaks() | Beyond the snapshot | Found |');
+  console.log('\n| Blocks | JavaScript heap | Its snapshot | findLeaks() | Beyond the snapshot | Found |');
   console.log('|--:|--:|--:|--:|--:|---|');
   for (const { blocks, heap } of SIZES) {
     const args = ['--max-old-space-size=4096', fileURLToPath(import.meta.url), blocks, heap];
@@ -19,12 +19,31 @@ export function measureScan() {
   }
 }
 
-/** In seconds of processor time, which other work on the machine changes little. */
-async function timed(work) {
-  const start = process.cpuUsage();
-  const result = await work();
-  const { user, system } = process.cpuUsage(start);
-  return [(user + system) / 1e6, result];
+/**
+ * Times the engine within the scan's own snapshot: making it and writing it out, less what its reader takes. A second
+ * snapshot would not do, since it finds the objects numbered already.
+ */
+function timeSnapshots() {
+  const clock = { engine: 0 };
+  const charge = (sign, work) => {
+    return (...args) => {
+      const start = performance.now();
+      const result = work(...args);
+      clock.engine += sign * (performance.now() - start);
+      return result;
+    };
+  };
+  const take = charge(1, v8.getHeapSnapshot);
+  v8.getHeapSnapshot = (options) => {
+    const stream = take(options);
+    const read = charge(1, stream.read.bind(stream));
+    stream.read = () => {
+      stream.push = charge(-1, stream.push);
+      return read();
+    };
+    return stream;
+  };
+  return clock;
 }
 
 async function measure(blocks, heapBytes) {
@@ -49,19 +68,15 @@ async function measure(blocks, heapBytes) {
     app.lists.push(new List());
     makeList();
   }
-  for (let id = 0; id % 10_000 !== 0 || getHeapStatistics().used_heap_size < heapBytes; id++) {
+  for (let id = 0; id % 10_000 !== 0 || v8.getHeapStatistics().used_heap_size < heapBytes; id++) {
     app.records.push({ id, name: `record number ${id}`.repeat(4).toUpperCase(), tags: [id % 7, id % 11], at: id / 3 });
   }
 
-  const used = getHeapStatistics().used_heap_size;
-  const [scan, { suspects }] = await timed(findLeaks);
-  const [snapshot] = await timed(() => {
-    const stream = getHeapSnapshot({ exposeNumericValues: true });
-    const end = stream.push.bind(stream);
-    stream.push = (chunk) => chunk !== null || end(chunk);
-    stream.read();
-  });
-  const seconds = [snapshot, scan, scan - snapshot].map((value) => `${value.toFixed(1)} s`);
+  const used = v8.getHeapStatistics().used_heap_size;
+  const [clock, start] = [timeSnapshots(), performance.now()];
+  const { suspects } = await findLeaks();
+  const scan = performance.now() - start;
+  const seconds = [clock.engine, scan, scan - clock.engine].map((time) => `${(time / 1000).toFixed(1)} s`);
   const found = suspects.map(({ kind, objects }) => `${objects?.count.toLocaleString('en')} ${kind}`).join(', ');
   console.log(`| ${[blocks.toLocaleString('en'), `${Math.round(used / 1e6)} MB`, ...seconds, found].join(' | ')} |`);
 }
