@@ -83,6 +83,10 @@ async function pictureOf(devtools: Page, panel: Frame): Promise<Uint8Array> {
   const width = await panel.evaluate(() => innerWidth);
   const window = await devtools.evaluate(() => ({ width: innerWidth, height: innerHeight }));
   const clip = { x: window.width - width, y: 0, width, height: window.height };
+  // Headless Chrome can wait for ever for the next frame of a window in which nothing moves.
+  await devtools.evaluate(() => {
+    document.body.animate({ opacity: [1, 0.999] }, { duration: 100, iterations: Number.POSITIVE_INFINITY });
+  });
   return devtools.screenshot({ clip, captureBeyondViewport: false });
 }
 
