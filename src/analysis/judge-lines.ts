@@ -14,7 +14,7 @@ import { callsOf, MIN_ROUNDS } from './trend.ts';
 import { isCallName, typeName } from './type-name.ts';
 
 /** Less growth than this is not worth a user's time, unless a scan shows that it is lost. */
-const MIN_GROWTH: Bytes = 800;
+export const MIN_GROWTH: Bytes = 800;
 const MIN_SLICE_SHARE = 0.01;
 const NO_ACCUSATIONS = new Map<Suspect, Accusation>();
 
@@ -67,7 +67,8 @@ export function judgeLines(trace: Trace, part: RealmSelection): Suspect[] {
 
 /** Blocks whose callers `auto` did not record are an arbitrary slice of some line's, and a thin one may have any shape. */
 function leastGrowthOf({ sites }: Suspect): Bytes {
-  const isSlice = sites.every(({ realm, site }) => site.estimated && !namesAppLine(realm, site.stack));
+  const isSlice =
+    sites.some(({ site }) => site.estimated) && !sites.some(({ realm, site }) => namesAppLine(realm, site.stack));
   return Math.max(MIN_GROWTH, isSlice ? MIN_SLICE_SHARE * sites[0].realm.totals.liveBytes : 0);
 }
 

@@ -1,7 +1,7 @@
 import { type Bytes, NO_SITE, type Realm } from '../trace/trace.ts';
 import { describeSuspect } from './describe-suspect.ts';
 import { formatBlocks, formatBytes, plural } from './format.ts';
-import { judgeLines } from './judge-lines.ts';
+import { judgeLines, MIN_GROWTH } from './judge-lines.ts';
 import type { Selection } from './select.ts';
 import { SUSPECT_KINDS, type Suspect, type SuspectKind } from './suspect.ts';
 import { placeOf } from './titles.ts';
@@ -56,8 +56,9 @@ function calmVerdict(selection: Selection): string {
   if (isTooShortToJudge(selection)) {
     return `Too early to tell whether ${live} is a leak: repeat the work at least ${2 * MIN_ROUNDS} times.`;
   }
-  const slight = classifyGrowth(selection).find(({ trend }) => trend === 'growing');
-  if (slight) return `No suspect: ${live} is live, and no line has grown by more than a few hundred bytes.`;
+  const slight = classifyGrowth(selection).filter(({ trend }) => trend === 'growing');
+  const most = slight.every(({ grownBytes }) => grownBytes < MIN_GROWTH) ? 'a few hundred bytes' : '1% of the heap';
+  if (slight.length > 0) return `No suspect: ${live} is live, and no line has grown by more than ${most}.`;
   return `No suspect: nothing keeps growing. What is live, ${live}, is set-up or has levelled off.`;
 }
 

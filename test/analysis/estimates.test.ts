@@ -7,6 +7,7 @@ import { exportProfile } from '../../src/analysis/exports/export-profile.ts';
 import { parseFilter } from '../../src/analysis/filter.ts';
 import { buildReport } from '../../src/analysis/report.ts';
 import { select } from '../../src/analysis/select.ts';
+import { verdict } from '../../src/analysis/suspects.ts';
 import { diffText } from '../../src/cli/text/diff-text.ts';
 import { reportText } from '../../src/cli/text/report-text.ts';
 import { styleFor } from '../../src/cli/text/style.ts';
@@ -49,16 +50,18 @@ test('a branch of the call tree is marked if a line below it is', () => {
 });
 
 test.each([
-  [20, []],
-  [2000, ['growing']],
+  [20, [], 'no line has grown by more than 1% of the heap'],
+  [2000, ['growing'], 'Growing: solve'],
 ])(
   'blocks of %d bytes whose callers were not recorded are a suspect only if they matter in the heap',
-  (size, kinds) => {
+  (size, kinds, words) => {
     const sliced = buildTrace(`
     0               | main > load | 5000000
-    0..2000 step 20 | wasm:solve  | ${size}`);
+    0..2000 step 20 | wasm:solve  | ${size}
+    1000            | wasm:start > wasm:solve | 8`);
     sliced.realms[0].sites.find((site) => site.liveCount > 1).estimated = true;
     expect(buildReport(select(sliced)).suspects.map(({ kind }) => kind)).toEqual(kinds);
+    expect(verdict(select(sliced))).toContain(words);
   },
 );
 
