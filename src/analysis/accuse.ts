@@ -51,12 +51,20 @@ export function accuse(line: Group, objects: SiteObjects[], isRising: IsRising):
 /** A scan cannot see the variables of a `main` that has returned, nor a bare pointer in a function that is waiting. */
 function mayHaveBeenKept(realm: Realm, objects: SiteObjects, rises: (some: SiteObjects[]) => boolean): boolean {
   const { row, count, wrapped } = objects;
+  if (!wrapped && mayBeInGlobal(realm, row.site)) return true;
   const result = count > 0 ? resultOf(realm, row.site.stack) : undefined;
   if (!realm.scan?.atExit) return result === 'awaited' && !wrapped;
   // A finalizer that ran shows that some were dropped along the way.
   if (row.finalizedCount > 0) return false;
   if (runsOnManyHeaps(realm, row.site)) return true;
   return result === 'collected' || (result === 'stored' && !rises([objects]));
+}
+
+/** Nor does it see the globals of a second module that allocates its state here, as a component's WASI adapter does. */
+function mayBeInGlobal(realm: Realm, { allocCount, stack }: Site): boolean {
+  if (allocCount > 1) return false;
+  const wasmFrames = framesOf(realm, stack).flatMap(({ frame }) => realm.frames[frame].wasm ?? []);
+  return wasmFrames.some(({ module }) => module !== wasmFrames[0].module);
 }
 
 /** An app that makes an instance for each job may leave its blocks to go with it. */

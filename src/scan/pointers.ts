@@ -63,8 +63,10 @@ export function readPointers(
     if (words[value / 4] === start[target] || words[value / 4 - 1] === start[target]) return Strength.strong;
     // dlmalloc's pointer to a chunk lies in the last word of the block before it. The header's bits tell if it is free.
     const header = rest <= 4 && value % 8 === 0 ? words[value / 4 + 1] & 3 : 0;
-    if (header === 1) return Strength.none;
-    return header === 3 ? Strength.weak : blocks.strength(target, value);
+    const strength = blocks.strength(target, value);
+    // Its lists start in static data. In a block such a word is stale, or points past the header of a tiny block.
+    if (header === 1) return strength === Strength.strong && 4 * at >= low ? Strength.weak : Strength.none;
+    return header === 3 ? Strength.weak : strength;
   }
 
   const first = new Uint32Array(length + 1);

@@ -5,6 +5,7 @@ import { expect, test } from 'vitest';
 import { readTrace } from '../../src/trace/read-trace.ts';
 import { ROOT, workspace } from '../cli/workspace.ts';
 import { expectValidJson } from '../trace/json-schema.ts';
+import { wat } from '../tracer/wat.ts';
 
 /** `take` and `give` are malloc and free of a stripped C module. `link` writes a pointer into a block. */
 const PRELUDE = `
@@ -103,6 +104,37 @@ test('BigInts that are times hide no lost object', async () => {
     times(7, forget);`);
   expect(kindsOf(result)).toEqual({ forget: 'lost' });
   expect(result.notes).toEqual([]);
+});
+
+test("a pointer past a header holds a block that ends there, where dlmalloc's pointers to free chunks lie too", async () => {
+  const result = await scan(`
+    globalThis.table = take(400);
+    const gaps = [];
+    function name(i) {
+      link(table + 4 * i, take(11) + 8);
+      gaps.push(take(64));
+      link(table + 4 * i + 200, take(64));
+    }
+    function forget() { take(11); }
+    times(3, name);
+    times(3, forget);
+    gaps.splice(0).forEach(give);`);
+  expect(kindsOf(result)).toEqual({ forget: 'lost' });
+});
+
+test("what a second module allocates once may be in one of its globals, as with WASI's adapter", async () => {
+  const adapter = wat(`(module (import "main" "take" (func $take (param i32) (result i32)))
+    (global $state (mut i32) (i32.const 0))
+    (func (export "start") (global.set $state (call $take (i32.const 4000))))
+    (func (export "drop") (drop (call $take (i32.const 40)))))`);
+  const result = await scan(`
+    const adapter = new WebAssembly.Module(new Uint8Array([${adapter}]));
+    const { start, drop } = new WebAssembly.Instance(adapter, { main: { take } }).exports;
+    function open() { start(); }
+    function forget() { drop(); }
+    open();
+    times(3, forget);`);
+  expect(kindsOf(result)).toEqual({ forget: 'lost' });
 });
 
 test('numbers that count something hide no lost object, while a property of pointers holds its own', async () => {
