@@ -12,7 +12,8 @@ const MANY = withAllocator(`(func (export "keep") (param $count i32)
   (loop $more
     (drop (call $malloc (i32.const 8)))
     (br_if $more (local.tee $count (i32.sub (local.get $count) (i32.const 1))))))`);
-const LOAD = `const { keep } = new WebAssembly.Instance(new WebAssembly.Module(require('node:fs').readFileSync('many.wasm'))).exports;`;
+// An instance that is collected takes its blocks with it.
+const LOAD = `const { keep } = globalThis.app = new WebAssembly.Instance(new WebAssembly.Module(require('node:fs').readFileSync('many.wasm'))).exports;`;
 
 function capped(megabytes: number, files) {
   const space = workspace({ 'many.wasm': MANY, ...files });
