@@ -18,8 +18,8 @@ export interface Containers {
   count: number;
   /** By position in the list. A promise is read only if its value is no object, whose description could run a getter. */
   read(index: number, mayHoldObject: boolean): HiddenNumbers | undefined;
-  /** For each property, how many objects have a BigInt there that points to no block. */
-  countNonPointers(properties: string[]): number[];
+  /** Those of the properties whose BigInts can be read, and all point to no block. */
+  withoutPointers(properties: string[]): string[];
 }
 
 /** A table of records has a pointer in at least one field of this many. */
@@ -83,20 +83,24 @@ function containersOf(
       if (ArrayBuffer.isView(container)) return gather.from(container, () => readView(container, memories, gather));
       return mayHoldObject ? undefined : gather.from(container, readPromise);
     },
-    countNonPointers(properties) {
-      const objects = liveObjects();
-      return properties.map((name) => objects.filter((object) => hasNonPointer(object, name, gather.test)).length);
+    withoutPointers(properties) {
+      // Listing the objects again is slow, but the first list could not outlast the snapshot.
+      const objects = properties.length > 0 ? liveObjects() : [];
+      return properties.filter((name) => {
+        const values = objects.flatMap((object) => bigIntAt(object, name) ?? []);
+        return values.length > 0 && values.every((value) => gather.test(asAddress(Number(value))) === Strength.none);
+      });
     },
   };
 }
 
-function hasNonPointer(object: object, name: string, test: PointerTest): boolean {
+function bigIntAt(object: object, name: string): bigint | undefined {
   try {
     const value: unknown = getOwnPropertyDescriptor(object, name)?.value;
-    return typeof value === 'bigint' && test(asAddress(Number(value))) === Strength.none;
+    return typeof value === 'bigint' ? value : undefined;
   } catch {
     // A module's export that is not initialised yet.
-    return false;
+    return undefined;
   }
 }
 

@@ -17,23 +17,29 @@ const WIDE_VIEW = /^(?:Int32Array|Uint32Array|Float64Array|Big\w+64Array|DataVie
 const VIEW = /^(?:\w+\d(?:Clamped)?Array|DataView)$/;
 /** A view this small keeps its numbers in itself. */
 const INLINE_VIEW = 16;
+const HOLDING_EDGES: number[] = [EdgeKind.property, EdgeKind.variable, EdgeKind.element];
 
 /** The most BigInts that go by one name and may be pointers. One alone is left out: runtimes have such constants. */
 export function countBigInts(graph: HeapGraph, { reach, edge }: Retainers, hidden?: Containers): number {
   const { kind, edgeKind, edgeName, names } = graph;
-  const [inProperties, elsewhere] = [new Map<number, number>(), new Map<number, number>()];
+  const edges: number[] = [];
   for (let node = kind.indexOf(NodeKind.bigint); node >= 0; node = kind.indexOf(NodeKind.bigint, node + 1)) {
-    const by = edge[node];
-    const isNamed = edgeKind[by] === EdgeKind.property || edgeKind[by] === EdgeKind.variable;
-    if (reach[node] !== Reach.app || (!isNamed && edgeKind[by] !== EdgeKind.element)) continue;
-    const [counts, name] = [edgeKind[by] === EdgeKind.property ? inProperties : elsewhere, isNamed ? edgeName[by] : -1];
-    counts.set(name, (counts.get(name) ?? 0) + 1);
+    if (reach[node] === Reach.app && HOLDING_EDGES.includes(edgeKind[edge[node]])) edges.push(edge[node]);
   }
-  const shared = [...inProperties].filter(([, count]) => count > 1);
+  const isProperty = (by: number): boolean => edgeKind[by] === EdgeKind.property;
+  const repeatedNames = (some: number[]): [name: number, count: number][] => {
+    const counts = new Map<number, number>();
+    for (const by of some) {
+      const name = edgeKind[by] === EdgeKind.element ? -1 : edgeName[by];
+      counts.set(name, (counts.get(name) ?? 0) + 1);
+    }
+    return [...counts].filter(([, count]) => count > 1);
+  };
   // Most are times, such as those that node:test keeps of each test.
-  const harmless = shared.length > 0 ? hidden?.countNonPointers(shared.map(([name]) => names[name] ?? '')) : undefined;
-  const counts = [...elsewhere.values(), ...shared.map(([, count], index) => count - (harmless?.[index] ?? 0))];
-  return counts.reduce((most, count) => (count > 1 && count > most ? count : most), 0);
+  const properties = repeatedNames(edges.filter(isProperty)).flatMap(([name]) => names[name] ?? []);
+  const harmless = new Set<string | undefined>(hidden?.withoutPointers(properties));
+  const doubtful = edges.filter((by) => !isProperty(by) || !harmless.has(names[edgeName[by]]));
+  return repeatedNames(doubtful).reduce((most, [, count]) => Math.max(most, count), 0);
 }
 
 /** Whether a promise shows neither an object for its value, nor anything that waits for it. */

@@ -94,7 +94,17 @@ test('pointers that may be in BigInts are not called lost, and a note says so', 
     times(3, () => { inProperty(); inClosure(); });
     times(7, forget);`);
   expect(kindsOf(result)).toEqual({ forget: 'lost' });
-  expect(result.notes).toEqual([expect.stringContaining('3 places that a scan cannot read, such as BigInts')]);
+  expect(result.notes).toEqual([expect.stringContaining('6 places that a scan cannot read, such as BigInts')]);
+});
+
+test('a BigInt that many objects share does not outweigh the pointers in the same property', async () => {
+  const result = await scan(`
+    globalThis.kept = Array.from({ length: 20 }, () => ({ address: 0n }));
+    function fill(i) { kept[i].address = BigInt(take(40)); }
+    function forget() { take(40); }
+    times(3, fill);
+    times(7, forget);`);
+  expect(kindsOf(result)).toEqual({ forget: 'lost' });
 });
 
 test('BigInts that are times hide no lost object', async () => {
