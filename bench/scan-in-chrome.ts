@@ -56,7 +56,7 @@ export async function measureScanInChrome(): Promise<void> {
         'longest silence, s': seconds(silence),
         'snapshot, s': seconds(snapshot),
         'beyond the snapshot, s': seconds(performance.now() - start - snapshot),
-        notes: await page.evaluate("[...globalThis[Symbol.for('wasm-memory.tracer')].ledger.notes].join(' ')"),
+        notes: await page.evaluate("[...globalThis[Symbol.for('wasm-memory.tracer')].ledger.notes.keys()].join(' ')"),
       });
       await page.close();
     }

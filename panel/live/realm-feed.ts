@@ -2,8 +2,9 @@ import type { Link } from '../../src/background/ports.ts';
 import type { Batch } from '../../src/trace/batch.ts';
 import type { Child, Command } from '../../src/trace/messages.ts';
 import { RealmMirror } from '../../src/trace/mirror.ts';
+import { withNotes } from '../../src/trace/notes.ts';
 import { readReport } from '../../src/trace/read-report.ts';
-import type { Milliseconds, Realm } from '../../src/trace/trace.ts';
+import type { Milliseconds, Note, Realm } from '../../src/trace/trace.ts';
 import { RealmFileReader } from './file-reader.ts';
 import { RealmScans } from './realm-scans.ts';
 
@@ -11,8 +12,10 @@ const FIRST_RETRY: Milliseconds = 250;
 const LAST_RETRY: Milliseconds = 30_000;
 /** Good batches in a row. */
 const FORGIVEN_AFTER = 50;
-const CUT_SHORT =
-  'This realm ended before all of its state had arrived. Totals are exact; sites and blocks are missing.';
+const CUT_SHORT: Note = {
+  code: 'cut-short',
+  text: 'This realm ended before all of its state had arrived. Totals are exact; sites and blocks are missing.',
+};
 
 export interface FeedHost {
   send(link: string, command: Command): void;
@@ -113,7 +116,8 @@ export class RealmFeed {
     // A worker's batches go on arriving after its end.
     if (this.link.role === 'worker' || !this.stream) return;
     this.realm ??= this.stream.mirror.realm;
-    if (this.realm === this.stream.mirror.realm && this.stream.backlog > 0) this.realm.notes.push(CUT_SHORT);
+    if (this.realm === this.stream.mirror.realm && this.stream.backlog > 0)
+      Object.assign(this.realm, withNotes(this.realm, CUT_SHORT));
     this.stream = undefined;
   }
 

@@ -3,6 +3,7 @@
 import { computed } from '@preact/signals';
 import browser from 'webextension-polyfill';
 import { siteOf } from '../../src/background/site.ts';
+import { findNote } from '../../src/trace/notes.ts';
 import type { Milliseconds, Realm } from '../../src/trace/trace.ts';
 import { serializeTrace, traceOf } from '../../src/trace/write-trace.ts';
 import { addressOf } from '../../src/tracer/connection/notice-children.ts';
@@ -26,8 +27,8 @@ async function watchEveryTab(): Promise<void> {
     if (id === undefined || id === own?.id || tabs.has(id)) return;
     const tab = watchTab(id, { alwaysPreserve: true });
     tabs.set(id, tab);
-    const isSlow = computed(() => tab.trace.value.realms.some(({ notes }) => notes.includes(SLOW_STACKS)));
-    isSlow.subscribe((warns) => warns && console.warn(SLOW_STACKS));
+    const isSlow = computed(() => tab.trace.value.realms.some((realm) => findNote(realm, SLOW_STACKS.code)));
+    isSlow.subscribe((warns) => warns && console.warn(SLOW_STACKS.text));
   }
   browser.tabs.onCreated.addListener(watch);
   for (const tab of await browser.tabs.query({})) watch(tab);

@@ -2,6 +2,7 @@ import type { VNode } from 'preact';
 import { useState } from 'preact/hooks';
 import { plural } from '../../src/analysis/format.ts';
 import { fileName } from '../../src/symbols/format-frame.ts';
+import { findNote } from '../../src/trace/notes.ts';
 import { SLOW_STACKS } from '../../src/tracer/stacks/stack-cost.ts';
 import type { LiveControls, UntracedWorker } from '../source.ts';
 import { useStore } from '../state/context.ts';
@@ -61,9 +62,9 @@ function PageNotices({ live }: { live: LiveControls }): VNode {
         </Notice>
       )}
       {status?.state === 'unavailable' && <Notice tone="warning">{status.reason}</Notice>}
-      {trace.value.realms.some(({ notes }) => notes.includes(SLOW_STACKS)) && settings.stacks === 'exact' && (
+      {trace.value.realms.some((realm) => findNote(realm, SLOW_STACKS.code)) && settings.stacks === 'exact' && (
         <Notice tone="warning" actions={<Button onClick={switchToAuto}>Use automatic stacks</Button>}>
-          {SLOW_STACKS}
+          {SLOW_STACKS.text}
         </Notice>
       )}
       {live.notice.value && <Notice tone="warning">{live.notice.value}</Notice>}

@@ -13,6 +13,6 @@ bundleBrowserScan(tracer);
 for (const { name, traced, instanceCount, checksAccess } of tracer.ledger.modules.rows) {
   if (!traced || instanceCount === 0 || checksAccess) continue;
   const text = `Access checks of ${name}: it is not checked, since it loaded before wasm-memory/check-access.`;
-  tracer.ledger.note(text);
+  tracer.ledger.note({ code: 'access-gap', text });
   console.warn(text);
 }

@@ -1,5 +1,6 @@
 import { printable } from '../analysis/format.ts';
 import { select } from '../analysis/select.ts';
+import { notesOf } from '../trace/notes.ts';
 import type { Trace } from '../trace/trace.ts';
 import { serializeTraceChunks } from '../trace/write-trace.ts';
 import { applyChecks, type Check } from './checks.ts';
@@ -42,8 +43,8 @@ export async function conclude(trace: Trace, { out, failOn, unseen }: Conclusion
 
 /** The summary has room for only a few notes. */
 function accessGaps({ realms }: Trace): string[] {
-  const notes = new Set(realms.flatMap((realm) => realm.notes));
-  return [...notes].filter((note) => note.startsWith('Access checks of ')).map(printable);
+  const gaps = realms.flatMap(notesOf).filter(({ code }) => code === 'access-gap');
+  return [...new Set(gaps.map(({ text }) => printable(text)))];
 }
 
 function quoted(path: string): string {

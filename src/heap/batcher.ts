@@ -1,4 +1,5 @@
 import type { Batch, Rows } from '../trace/batch.ts';
+import { noteFields } from '../trace/notes.ts';
 import { type Milliseconds, NO_SITE, type Scan, type TimelinePoint } from '../trace/trace.ts';
 import type { Ledger } from './ledger.ts';
 import type { Table } from './table.ts';
@@ -78,7 +79,7 @@ export class Batcher {
       backlog: this.backlog,
       time: ledger.now(),
       totals: ledger.totals.counters(),
-      notes: [...ledger.notes],
+      ...noteFields([...ledger.notes.values()]),
       stacks: { frame, parent: ledger.stacks.parent.slice(firstStack, firstStack + frame.length) },
       blocks,
       ...(scan && { scan }),

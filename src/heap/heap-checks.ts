@@ -102,10 +102,12 @@ export class HeapChecks {
     const { heap, ledger } = this;
     const name = ledger.modules.rows[heap.facts.module ?? -1]?.name ?? 'a module';
     heap.loseEvents();
-    ledger.note(
-      `The heap of ${name} changed unseen, as when its memory is overwritten or restored from a copy. ` +
+    ledger.note({
+      code: 'heap-changed-unseen',
+      text:
+        `The heap of ${name} changed unseen, as when its memory is overwritten or restored from a copy. ` +
         'Its figures may be off, and its invalid frees are no longer reported.',
-    );
+    });
   }
 }
 

@@ -233,7 +233,7 @@ export class HeapLedger implements RunHeap {
 
   private newIndexes(): [AddressIndex, SiteIndex] {
     const { blocks, sites } = this.accounts;
-    return [new AddressIndex(blocks), new SiteIndex(sites, this.id, (text) => this.ledger.note(text))];
+    return [new AddressIndex(blocks), new SiteIndex(sites, this.id, (note) => this.ledger.note(note))];
   }
 
   /** A violation never rests on an estimate. */

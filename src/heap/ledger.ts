@@ -8,6 +8,7 @@ import {
   type Module,
   type ModuleId,
   NO_STACK,
+  type Note,
   type RealmInfo,
   type Scan,
   type Violation,
@@ -34,7 +35,7 @@ export class Ledger implements RealmBooks {
   /** Books the events that wait in a log. Whatever reads or changes the ledger calls it first. */
   catchUp = (): void => {};
   readonly accounts: Accounts;
-  readonly stacks = new StackTable((text) => this.note(text));
+  readonly stacks = new StackTable((note) => this.note(note));
   readonly modules = new Table<Module>();
   readonly growths = new Table<Growth>();
   readonly marks = new Table<Mark>();
@@ -42,7 +43,8 @@ export class Ledger implements RealmBooks {
   readonly wrappers = new Table<Wrappers>();
   /** The latest. It is replaced, never changed. */
   scan: Scan | undefined;
-  readonly notes = new Set<string>();
+  /** By their text. */
+  readonly notes = new Map<string, Note>();
   /** While there is one, every event is booked at once. */
   observers: readonly Observer[] = [];
   /** How many times a violation has occurred. */
@@ -163,8 +165,8 @@ export class Ledger implements RealmBooks {
     this.marks.add({ name: clipped(name), time: this.endSpanAtTick() });
   }
 
-  note(text: string): void {
-    if (this.notes.size < LEDGER_LIMITS.notes) this.notes.add(clipped(text));
+  note({ code, text }: Note): void {
+    if (this.notes.size < LEDGER_LIMITS.notes) this.notes.set(clipped(text), { code, text: clipped(text) });
   }
 
   observe(observer: Observer): () => void {

@@ -1,3 +1,5 @@
+import type { Note } from '../trace/trace.ts';
+
 /** What one realm's ledger holds at most. Reaching a limit adds a note to the trace. */
 export const LEDGER_LIMITS = {
   blocks: 2 ** 25,
@@ -23,6 +25,7 @@ export function clipped(text: string, limit: number = LEDGER_LIMITS.name): strin
   return text.length > limit ? [...text.slice(0, limit - 1), '…'].join('') : text;
 }
 
-export function limitNote(what: keyof typeof LEDGER_LIMITS, consequence: string): string {
-  return `The limit of ${LEDGER_LIMITS[what].toLocaleString('en')} ${what} was reached: ${consequence}.`;
+export function limitNote(what: keyof typeof LEDGER_LIMITS, consequence: string): Note {
+  const text = `The limit of ${LEDGER_LIMITS[what].toLocaleString('en')} ${what} was reached: ${consequence}.`;
+  return { code: `limit-${what}`, text };
 }

@@ -1,4 +1,4 @@
-import type { Bytes, Growth, HeapId, Milliseconds, Module, Violation } from '../trace/trace.ts';
+import type { Bytes, Growth, HeapId, Milliseconds, Module, Note, Violation } from '../trace/trace.ts';
 import type { Accounts } from './accounts.ts';
 import type { EventContext } from './event-context.ts';
 import type { Observer } from './observer.ts';
@@ -17,5 +17,5 @@ export interface RealmBooks {
   now(): Milliseconds;
   beginEvent(): Milliseconds;
   report(violation: Violation): void;
-  note(text: string): void;
+  note(note: Note): void;
 }

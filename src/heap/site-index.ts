@@ -1,3 +1,4 @@
+import type { Note } from '../trace/trace.ts';
 import { type HeapId, NO_STACK, type SiteId, type StackId } from '../trace/trace.ts';
 import { clipped, LEDGER_LIMITS, limitNote } from './limits.ts';
 import { SiteLedger } from './site-ledger.ts';
@@ -11,7 +12,7 @@ export class SiteIndex {
   constructor(
     private readonly sites: Table<SiteLedger>,
     private readonly heap: HeapId,
-    private readonly note: (text: string) => void,
+    private readonly note: (note: Note) => void,
   ) {}
 
   get(stack: StackId, wholeLabel: string | undefined, estimated = false): SiteLedger {

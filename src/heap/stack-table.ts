@@ -1,3 +1,4 @@
+import type { Note } from '../trace/trace.ts';
 import { type Frame, type FrameId, NO_STACK, type StackId } from '../trace/trace.ts';
 import { clipped, LEDGER_LIMITS, limitNote } from './limits.ts';
 import { ABSENT, TripleMap } from './triple-map.ts';
@@ -13,9 +14,9 @@ export class StackTable {
   readonly scriptHashes = new Map<string, string>();
   private readonly frameIds = new Map<string, FrameId>();
   private readonly stackIds = new TripleMap();
-  private readonly note: (text: string) => void;
+  private readonly note: (note: Note) => void;
 
-  constructor(note: (text: string) => void) {
+  constructor(note: (note: Note) => void) {
     this.note = note;
   }
 

@@ -1,3 +1,4 @@
+import { noteFields } from '../trace/notes.ts';
 import { type Blocks, NO_SITE, type Realm } from '../trace/trace.ts';
 import type { Ledger } from './ledger.ts';
 
@@ -22,7 +23,7 @@ export function toRealm(ledger: Ledger): Realm {
     audits: copies(ledger.audits.rows),
     ...(ledger.wrappers.rows.length > 0 && { wrappers: copies(ledger.wrappers.rows) }),
     ...(ledger.scan && { scan: ledger.scan }),
-    notes: [...ledger.notes],
+    ...noteFields([...ledger.notes.values()]),
   };
 }
 

@@ -32,10 +32,16 @@ export function scanProcess(
     const most = references?.unseenCount ?? 0;
     if (groups.some(({ state, wrapped, count }) => state === 'unknown' && !wrapped && count > 1 && count <= most)) {
       const places = `${most.toLocaleString('en')} places that a scan cannot read, such as BigInts`;
-      tracer.ledger.note(`Pointers could be in ${places}, so objects that could be held there are not called lost.`);
+      tracer.ledger.note({
+        code: 'unread-numbers',
+        text: `Pointers could be in ${places}, so objects that could be held there are not called lost.`,
+      });
     }
   } catch (error) {
-    tracer.ledger.note(`There was no scan for lost objects, so suspects rest on growth alone: ${messageOf(error)}`);
+    tracer.ledger.note({
+      code: 'no-scan',
+      text: `There was no scan for lost objects, so suspects rest on growth alone: ${messageOf(error)}`,
+    });
   }
 }
 
@@ -73,7 +79,10 @@ export function findReferences(
   if (!canTakeSnapshot()) return undefined;
   const consequence = 'so only objects whose wrappers were seen to die can be called lost';
   if (process.getBuiltinModule('node:v8').getHeapStatistics().used_heap_size > LARGEST_HEAP) {
-    ledger.note(`The JavaScript heap is over ${formatBytes(LARGEST_HEAP)} and was not scanned, ${consequence}.`);
+    ledger.note({
+      code: 'no-snapshot',
+      text: `The JavaScript heap is over ${formatBytes(LARGEST_HEAP)} and was not scanned, ${consequence}.`,
+    });
     return undefined;
   }
   const test = testOf(heaps.map(({ blocks }) => blocks));
@@ -85,7 +94,7 @@ export function findReferences(
     onProgress?.('Finding holders', 0);
     return referencesIn(graph, test, hidden);
   } catch (error) {
-    ledger.note(`The JavaScript heap could not be scanned (${error}), ${consequence}.`);
+    ledger.note({ code: 'no-snapshot', text: `The JavaScript heap could not be scanned (${error}), ${consequence}.` });
     return undefined;
   } finally {
     unmarkContainers();

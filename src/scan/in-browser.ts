@@ -35,7 +35,10 @@ async function scanByWrappers(tracer: Scanned, onProgress: OnProgress): Promise<
   // The tracer lets go of the newest wrappers here.
   tracer.poll();
   if (!(await collectGarbage())) {
-    tracer.ledger.note('A scan could not make the browser collect garbage, so it may have missed lost objects.');
+    tracer.ledger.note({
+      code: 'no-collection',
+      text: 'A scan could not make the browser collect garbage, so it may have missed lost objects.',
+    });
   }
   scanRealm(tracer, { onProgress });
 }
@@ -57,13 +60,14 @@ function snapshotSteps(tracer: Scanned): SnapshotSteps {
       };
     },
     finish({ references, atExit, note }) {
-      if (note) tracer.ledger.note(note);
+      if (note) tracer.ledger.note({ code: 'no-snapshot', text: note });
       const { groups } = scanRealm(tracer, { references, atExit });
       if (references?.unseenCount && groups.some(({ state, wrapped }) => state === 'lost' && !wrapped)) {
         const most = references.unseenCount.toLocaleString('en');
-        tracer.ledger.note(
-          `Of the lost objects without a wrapper, up to ${most} could be in arrays of numbers, which Chrome does not show.`,
-        );
+        tracer.ledger.note({
+          code: 'unread-numbers',
+          text: `Of the lost objects without a wrapper, up to ${most} could be in arrays of numbers, which Chrome does not show.`,
+        });
       }
     },
   };

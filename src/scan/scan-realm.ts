@@ -34,9 +34,10 @@ export function toScan(ledger: Ledger, found: HeapObjects[], options: ScanOption
   const isDropped = ({ state }: ObjectGroup): number => Number(state === 'lost' || state === 'finalizer');
   const sized = groups.map((group) => ({ group, bytes: group.parts.bytes.reduce((sum, bytes) => sum + bytes, 0) }));
   if (sized.length > MOST_GROUPS) {
-    ledger.note(
-      `A scan lists at most ${MOST_GROUPS.toLocaleString('en')} groups of objects. Small ones were left out.`,
-    );
+    ledger.note({
+      code: 'limit-scan-groups',
+      text: `A scan lists at most ${MOST_GROUPS.toLocaleString('en')} groups of objects. Small ones were left out.`,
+    });
     sized.sort((a, b) => isDropped(b.group) - isDropped(a.group) || b.bytes - a.bytes).length = MOST_GROUPS;
   }
   sized.sort((a, b) => b.bytes - a.bytes);

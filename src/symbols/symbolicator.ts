@@ -1,3 +1,4 @@
+import { withNotes } from '../trace/notes.ts';
 import type { Frame, Module, ModuleId } from '../trace/trace.ts';
 import { nameMinifiedCallees } from './called-names.ts';
 import { EvalModules } from './eval-modules.ts';
@@ -105,7 +106,8 @@ export class Symbolicator {
     }
     for (const { note } of files.scripts.values()) {
       if (!note || !realm.notes || realm.notes.includes(note)) continue;
-      realm.notes = [...realm.notes, note];
+      const { notes, noteCodes } = realm;
+      Object.assign(realm, withNotes({ notes, noteCodes }, { code: 'script-unread', text: note }));
       changed = true;
     }
     return changed;

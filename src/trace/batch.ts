@@ -32,6 +32,7 @@ export interface Batch {
   time: Milliseconds;
   totals: Counters;
   notes: string[];
+  noteCodes?: string[];
   /** Appended. */
   frames: Frame[];
   stacks: Stacks;

@@ -7,6 +7,8 @@ export type UncheckedTrace = Record<string, unknown>;
 const UPGRADES: readonly ((trace: UncheckedTrace) => UncheckedTrace)[] = [
   // Version 2 only adds: optional fields, values of lists, and addresses above 4 GB.
   (trace) => ({ ...trace, version: 2 }),
+  // So does version 3.
+  (trace) => ({ ...trace, version: 3 }),
 ];
 
 /** Brings a trace of any earlier version to the current one. */

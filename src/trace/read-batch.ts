@@ -31,6 +31,7 @@ const BatchSchema = v.object({
   time: number(TIME),
   totals: CountersSchema,
   notes: v.array(text),
+  noteCodes: v.optional(v.array(text)),
   frames: v.array(FrameSchema),
   stacks: StacksSchema,
   modules: rows(ModuleSchema),

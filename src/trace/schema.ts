@@ -204,6 +204,7 @@ export const ScanSchema = v.object({
   evidence: v.picklist(EVIDENCE),
   atExit: v.boolean(),
   quietWork: v.optional(time),
+  blindSpots: v.optional(v.array(v.object({ code: text, text }))),
   groups: v.array(ObjectGroupSchema),
 });
 
@@ -225,6 +226,7 @@ const RealmSchema = v.object({
   wrappers: v.optional(v.array(WrappersSchema)),
   scan: v.optional(ScanSchema),
   notes: v.array(text),
+  noteCodes: v.optional(v.array(text)),
 });
 
 export const TraceSchema = v.object({

@@ -1,7 +1,7 @@
 // The trace format: what a ledger knows, as plain data. An `…Id` is an index into its realm's table.
 
 export const TRACE_FORMAT = 'wasm-memory-trace';
-export const TRACE_VERSION = 2;
+export const TRACE_VERSION = 3;
 
 export type Bytes = number;
 /** A duration, or a time since the realm's `startedAt`. */
@@ -74,6 +74,14 @@ export interface Realm extends RealmInfo {
   scan?: Scan;
   /** Sentences for the user: a limit was reached, or something was not seen. */
   notes: string[];
+  /** The code of each note. Read both with `notesOf`. */
+  noteCodes?: string[];
+}
+
+/** A sentence for the user. Programs go by the code, in kebab case, since the words may change. */
+export interface Note {
+  code: string;
+  text: string;
 }
 
 /** Bytes are the bytes requested. A realloc counts as one free and one allocation. */
@@ -361,6 +369,8 @@ export interface Scan {
   atExit: boolean;
   /** For how long, at least, the thread had been busy since the last allocation or free. */
   quietWork?: Milliseconds;
+  /** What this scan could not see, and what follows from that. */
+  blindSpots?: Note[];
   /** Most bytes first. */
   groups: ObjectGroup[];
 }

@@ -1,4 +1,5 @@
 import { MAX_SAVED_BLOCKS } from './limits.ts';
+import { withNotes } from './notes.ts';
 import { type Blocks, NO_SITE, type Realm, TRACE_FORMAT, TRACE_VERSION, type Trace } from './trace.ts';
 
 /** Items of a list per chunk, each a few milliseconds of work. One point can hold a row for every site. */
@@ -45,7 +46,7 @@ function withinBlockLimit(realms: Realm[]): Realm[] {
     const length = Math.floor((Math.min(realm.totals.liveCount, site.length) * MAX_SAVED_BLOCKS) / liveCount);
     const cut = (column: ArrayLike<number>): number[] => (column as number[]).slice(0, length);
     const blocks = { address: cut(address), size: cut(size), site: cut(site), time: cut(time) };
-    return { ...realm, blocks, notes: [...realm.notes, note] };
+    return { ...realm, blocks, ...withNotes(realm, { code: 'limit-saved-blocks', text: note }) };
   });
 }
 

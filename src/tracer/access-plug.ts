@@ -58,6 +58,9 @@ export function connectAccessChecks(host: AccessHost, instance: CheckedInstance)
   if (checks) checks.connect(host, instance);
   else if (instance.known.manifest?.access) {
     const { name } = ledger.modules.rows[instance.known.id];
-    ledger.note(`${name} has access checks, but they are off. Use --check-access or wasm-memory/check-access.`);
+    ledger.note({
+      code: 'access-checks-off',
+      text: `${name} has access checks, but they are off. Use --check-access or wasm-memory/check-access.`,
+    });
   }
 }

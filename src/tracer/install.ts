@@ -21,7 +21,7 @@ export function installTracer(settings: Partial<Settings> = {}): Tracer {
   tracer.threads.watchMessages();
   if (tracer.intercepting) return tracer;
   tracer.intercepting = true;
-  if (IS_BUN) ledger.note(BUN_NOTE);
+  if (IS_BUN) ledger.note({ code: 'bun-stacks', text: BUN_NOTE });
   if (typeof WebAssembly === 'object') {
     interceptWebAssembly(tracer);
     watchGrowth(tracer);

@@ -1,4 +1,5 @@
 import type { Ledger } from '../heap/ledger.ts';
+import type { Note } from '../trace/trace.ts';
 import { HiddenExport } from '../wasm/rewrite/manifest.ts';
 import { AutoStacks } from './auto/auto-stacks.ts';
 import { Rationing } from './auto/rationing.ts';
@@ -25,7 +26,7 @@ export class StackModes {
     private readonly ledger: Ledger,
     private readonly context: LiveContext,
     private readonly taker: StackTaker,
-    warn: (text: string) => void,
+    warn: (note: Note) => void,
     private readonly settings: Pick<Settings, 'checkAccess'>,
   ) {
     this.cost = new StackCost(context, warn);

@@ -1,5 +1,6 @@
 import { Ledger } from '../heap/ledger.ts';
 import { toRealm } from '../heap/to-realm.ts';
+import type { Note } from '../trace/trace.ts';
 import { type ModuleId, NO_STACK, type Realm, type StackId } from '../trace/trace.ts';
 import { accessChecksOf } from './access-plug.ts';
 import { Traps } from './faults/traps.ts';
@@ -40,7 +41,7 @@ export class Tracer {
     this.ledger,
     this.context,
     this.stacks,
-    (text) => this.warn(text),
+    (note) => this.warn(note),
     this.settings,
   );
   readonly threads = new Threads(this.ledger, this.memories, this.context, this.settings, () =>
@@ -96,9 +97,9 @@ export class Tracer {
     return zeroed + copied > 0 || this.labels.followsAwait || this.hooksRouter.isInUse;
   }
 
-  private warn(text: string): void {
-    this.ledger.note(text);
-    this.onWarning?.(text);
+  private warn(note: Note): void {
+    this.ledger.note(note);
+    this.onWarning?.(note.text);
   }
 }
 

@@ -26,7 +26,7 @@ function heapWith(rest = '', memory = '(memory (export "memory") 64 64)') {
 
 const start = (bytes, imports?) => new WebAssembly.Instance(new WebAssembly.Module(bytes), imports).exports;
 const kindsOf = (work) => record(work).violations.map(({ kind }) => kind);
-const said = () => [...ledger.notes].join('\n');
+const said = () => [...ledger.notes.keys()].join('\n');
 
 const ZERO = {
   i32: '(i32.const 0)',

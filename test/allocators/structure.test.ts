@@ -99,7 +99,7 @@ test.each(['emscripten-O2', 'emscripten-emmalloc-O3', 'rust-O3'])(
     expect(exports.take(64, 8)).toBe(block);
     expect(violations()).toEqual([]);
     expect(heap).toMatchObject({ isComplete: false, tally: { liveCount: 2 } });
-    expect([...sharedTracer().ledger.notes].join()).toContain('changed unseen');
+    expect([...sharedTracer().ledger.notes.keys()].join()).toContain('changed unseen');
   },
 );
 

@@ -128,7 +128,7 @@ describe('limits', () => {
     }
     expect(ledger.totals.liveCount).toBe(count);
     expect(ledger.sites.rows.at(-1)?.toSite()).toMatchObject({ liveCount: 50 });
-    expect([...ledger.notes]).toEqual([expect.stringContaining('250,000 sites')]);
+    expect([...ledger.notes.keys()]).toEqual([expect.stringContaining('250,000 sites')]);
   });
 
   test('past the limit on violations, each is still counted', () => {
@@ -137,7 +137,7 @@ describe('limits', () => {
     for (let i = 0; i < count; i++) heap.violate('misaligned-alloc', 1, 8, 8, at(`f${i}`));
     expect(ledger.violations.rows).toHaveLength(LEDGER_LIMITS.violations + 1);
     expect(ledger.violations.rows.reduce((sum, row) => sum + row.count, 0)).toBe(count);
-    expect([...ledger.notes]).toEqual([expect.stringContaining('10,000 violations')]);
+    expect([...ledger.notes.keys()]).toEqual([expect.stringContaining('10,000 violations')]);
   });
 
   test('a huge label is cut, visibly', () => {

@@ -27,7 +27,7 @@ function everything(app) {
   const stack = app.stack('main > make');
   const audit = { label: 'pixels', stack, disposeStack: -1, count: 1, bytes: 8, createdAt: 0, totalLifespan: 1 };
   app.ledger.audits.add({ ...audit, state: 'collected' });
-  app.ledger.note('A limit was reached.');
+  app.ledger.note({ code: 'limit-blocks', text: 'A limit was reached.' });
   tab.live.notice.value = 'A flood was dropped.';
   tab.live.untracedWorkers.value = [{ kind: 'worker', name: 'codec.js' }];
 }
@@ -138,7 +138,7 @@ test('markup in labels, names and addresses stays text, and long ones do not wid
   const hostile = (app, text) => {
     app.load({ name: text, url: 'javascript:alert(1)', symbolNote: text });
     app.ledger.mark(text);
-    app.ledger.note(text);
+    app.ledger.note({ code: 'other', text });
     const stack = app.ledger.stacks.stackId([
       app.ledger.stacks.frameId({ function: text, file: `javascript:${text}` }),
     ]);

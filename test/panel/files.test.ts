@@ -54,7 +54,7 @@ test('a bad file gets its cause named, and the view stays', async () => {
   const good = saved('10 | main > parse > malloc | 64');
   for (const [name, content, cause] of [
     ['cut.json', good.slice(0, 200), /cut\.json.*cut short/],
-    ['new.json', good.replace('"version":2', '"version":99'), /new\.json.*99/],
+    ['new.json', good.replace(/"version":\d+/, '"version":99'), /new\.json.*99/],
     ['other.json', '{"traceEvents":[]}', /other\.json.*performance trace/],
     ['other.wasm', 'no module', /other\.wasm/],
   ]) {

@@ -46,7 +46,7 @@ describe('names the cause', () => {
     ['a report', '{"currentBytes":0}', 'report --json'],
     ['a module', Buffer.from('\0asm\x01\0\0\0'), 'WebAssembly module'],
     ['a pprof profile', gzipSync(Buffer.from([10, 4, 8, 1, 16, 2, 0xff])), 'not a Wasm Memory trace'],
-    ['a newer trace', { ...trace, version: 3, realms: 'anything' }, /newer.*version 3.*Update/],
+    ['a newer trace', { ...trace, version: 99, realms: 'anything' }, /newer.*version 99.*Update/],
     ['a version in quotes', { ...trace, version: '1' }, 'version should be a whole number'],
     ['a stray character', text.replace('"realms":', '"realms"!'), 'damaged: it is not valid JSON'],
     ['a legacy code page', Buffer.from(text.replace('日本語😀', ''), 'latin1'), 'UTF-8 or UTF-16'],

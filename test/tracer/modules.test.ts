@@ -83,7 +83,7 @@ test('a module instrumented ahead of time is traced, and what its start did unse
   malloc(7);
   free(64);
   expect(tracer.realm()).toMatchObject({ violations: [], totals: { liveBytes: 7 } });
-  expect([...ledger.notes]).toContainEqual(expect.stringContaining('allocated while it started'));
+  expect([...ledger.notes.keys()]).toContainEqual(expect.stringContaining('allocated while it started'));
 });
 
 test('a module compiled before tracing began is listed with that reason', () => {

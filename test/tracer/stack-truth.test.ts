@@ -37,7 +37,7 @@ async function expectTrueStacks(work: () => unknown): Promise<number> {
   taken.mockRestore();
   expect(wrong.slice(0, 2)).toEqual([]);
   expect(events).toBeGreaterThan(10);
-  expect([ledger.violations.rows, [...ledger.notes]]).toEqual([[], []]);
+  expect([ledger.violations.rows, [...ledger.notes.keys()]]).toEqual([[], []]);
   return 1 - misses / events;
 }
 

@@ -4,7 +4,8 @@ import { deserialize } from 'node:v8';
 import { formatDuration } from '../../analysis/format.ts';
 import { fileName } from '../../symbols/format-frame.ts';
 import { kindOfPath } from '../../symbols/frame-kinds.ts';
-import type { Realm, Trace } from '../../trace/trace.ts';
+import { withNotes } from '../../trace/notes.ts';
+import type { Note, Realm, Trace } from '../../trace/trace.ts';
 import { traceOf } from '../../trace/write-trace.ts';
 import { symbolicate } from '../symbolicate.ts';
 import { runningProcesses } from './mailbox.ts';
@@ -32,15 +33,18 @@ export class TraceCollector {
     const running = runningProcesses(this.folder);
     const unseen = readNotes(this.folder, 'unseen');
     const tools = readNotes(this.folder, 'tool').join(', ');
-    const general = tools ? [...unseen, `The Wasm of the command's own tools was left alone: ${tools}.`] : [...unseen];
+    const general = unseen.map((text): Note => ({ code: 'process-unseen', text }));
+    if (tools)
+      general.push({ code: 'tools-untraced', text: `The Wasm of the command's own tools was left alone: ${tools}.` });
     const realms = this.#keys().map((key, index): Realm => {
       const saved = this.#saved(key);
       const { realm } = saved;
       const cutShort = cutShortNote(saved, running.includes(saved.pid), hasEnded);
       if (cutShort) unseen.push(cutShort);
-      return { ...realm, notes: [...realm.notes, ...(cutShort ? [cutShort] : []), ...(index === 0 ? general : [])] };
+      const own = cutShort ? [{ code: 'cut-short', text: cutShort }] : [];
+      return { ...realm, ...withNotes(realm, ...own, ...(index === 0 ? general : [])) };
     });
-    if (realms.length === 0) return { trace: traceOf([]), unseen: general };
+    if (realms.length === 0) return { trace: traceOf([]), unseen: general.map(({ text }) => text) };
     return { trace: traceOf(realms), unseen };
   }
 

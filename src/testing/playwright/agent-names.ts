@@ -1,4 +1,5 @@
 import type { Command } from '../../trace/messages.ts';
+import type { Note } from '../../trace/trace.ts';
 import type { Settings } from '../../tracer/settings.ts';
 
 /** The key, for `Symbol.for`, of the global through which the fixture gives commands. */
@@ -16,4 +17,7 @@ export interface AgentOptions {
 }
 
 /** Playwright lets a new worker start without waiting for us, and on a busy machine it may get ahead. */
-export const LATE_NOTE = 'This worker started before the tracer. A module that it loaded at once is not traced.';
+export const LATE_NOTE: Note = {
+  code: 'late-worker',
+  text: 'This worker started before the tracer. A module that it loaded at once is not traced.',
+};

@@ -4,6 +4,7 @@ import type { BrowserContext, Frame, Page } from '@playwright/test';
 import { scanByEvaluate, scanOverCdp } from '../../node/browser/scan-over-cdp.ts';
 import { Symbolicator } from '../../symbols/symbolicator.ts';
 import type { Command } from '../../trace/messages.ts';
+import { findNote } from '../../trace/notes.ts';
 import type { Realm } from '../../trace/trace.ts';
 import { type AgentOptions, LATE_NOTE } from './agent-names.ts';
 import { type Place, TracedRealm } from './traced-realm.ts';
@@ -65,8 +66,8 @@ export class PageRecorder {
     const all = [...this.#traced.values()];
     for (const { realm, fault, children } of all) {
       if (fault) this.warnings.add(`Wasm Memory lost track of ${realm.name}: ${fault}`);
-      if (realm.modules.length === 0 && realm.notes.includes(LATE_NOTE)) {
-        this.warnings.add(`Wasm Memory did not check ${realm.name}. ${LATE_NOTE}`);
+      if (realm.modules.length === 0 && findNote(realm, LATE_NOTE.code)) {
+        this.warnings.add(`Wasm Memory did not check ${realm.name}. ${LATE_NOTE.text}`);
       }
       for (const { kind, name } of children) {
         if (kind === 'frame' || all.some((other) => other.realm.name.startsWith(name))) continue;

@@ -54,7 +54,7 @@ export class Reporter {
   /** Something is not checked. */
   gap(text: string): void {
     const { ledger } = this.host;
-    ledger.note(`Access checks of ${ledger.modules.rows[this.module.id].name}: ${text}.`);
+    ledger.note({ code: 'access-gap', text: `Access checks of ${ledger.modules.rows[this.module.id].name}: ${text}.` });
   }
 
   /** `hook` is the one that the access called, if it is happening now. */

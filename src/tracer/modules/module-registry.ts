@@ -188,7 +188,7 @@ export class ModuleRegistry {
         delete row.reason;
       } else if (!row.traced) row.reason = clipped(manifest.reason);
       known.manifest = manifest;
-      if (manifest.note) this.ledger.note(`${name} ${manifest.note}`);
+      if (manifest.note) this.ledger.note({ code: 'module-note', text: `${name} ${manifest.note}` });
       return true;
     } catch (error) {
       this.giveUp(known, error);

@@ -25,7 +25,10 @@ export interface Destination {
 export function loseEvent(ledger: Pick<Ledger, 'note'>, sink: HeapSink, error: unknown): void {
   try {
     sink.loseEvents();
-    ledger.note(`Some allocations or frees could not be recorded, so figures may be off: ${error}`);
+    ledger.note({
+      code: 'events-lost',
+      text: `Some allocations or frees could not be recorded, so figures may be off: ${error}`,
+    });
   } catch {
     // Still no room on the stack.
   }

@@ -85,7 +85,10 @@ export function moduleHooks(
     tools.stacks.learnUrl(connected, module);
     if (!missedEvents) return;
     destination.sink.loseEvents();
-    ledger.note(`${ledger.modules.rows[module.id].name} allocated while it started, before it could be traced.`);
+    ledger.note({
+      code: 'start-unseen',
+      text: `${ledger.modules.rows[module.id].name} allocated while it started, before it could be traced.`,
+    });
   }
 
   // biome-ignore format: as above

@@ -1,4 +1,4 @@
-import type { Milliseconds } from '../../trace/trace.ts';
+import type { Milliseconds, Note } from '../../trace/trace.ts';
 import type { StackMeter } from './context-stacks.ts';
 
 /** Stacks are judged each time that they have taken this long. */
@@ -8,8 +8,10 @@ const TOO_MUCH = 2 / 3;
 /** Anything longer was a breakpoint or a suspended tab. */
 const PAUSE: Milliseconds = 50;
 
-export const SLOW_STACKS =
-  'Exact stacks make this app at least three times slower. The stack mode "auto" keeps totals exact, and is much faster.';
+export const SLOW_STACKS: Note = {
+  code: 'slow-stacks',
+  text: 'Exact stacks make this app at least three times slower. The stack mode "auto" keeps totals exact, and is much faster.',
+};
 
 /** Tells the user, while it happens, that `exact` is the wrong mode for an app. */
 export class StackCost implements StackMeter {
@@ -20,7 +22,7 @@ export class StackCost implements StackMeter {
 
   constructor(
     private readonly clock: { now(): Milliseconds; dropTime(): void },
-    private readonly warn: (text: string) => void,
+    private readonly warn: (note: Note) => void,
   ) {}
 
   start(): void {

@@ -71,12 +71,18 @@ export class RingReader implements EventContext {
     }
     if (!ring.overflowed) return;
     const limit = RING_RECORDS.toLocaleString('en');
-    ledger.note(`Other threads ran ${limit} events ahead of the one that made their memory: its figures stop there.`);
+    ledger.note({
+      code: 'limit-thread-events',
+      text: `Other threads ran ${limit} events ahead of the one that made their memory: its figures stop there.`,
+    });
   }
 
   private missThreads(): void {
     this.heap.loseEvents();
-    this.ledger.note('Some events of other threads were not seen, so a shared heap is incomplete.');
+    this.ledger.note({
+      code: 'events-lost',
+      text: 'Some events of other threads were not seen, so a shared heap is incomplete.',
+    });
   }
 
   private readonly replay = (kind: number, id: number, values: Values): void => {

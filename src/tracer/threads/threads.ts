@@ -64,7 +64,10 @@ export class Threads {
     if (!heap?.facts.shared || this.settings.workers) return;
     heap.loseEvents();
     const { name } = this.ledger.modules.rows[heap.facts.module ?? 0];
-    this.ledger.note(`${name} has shared memory, and workers are not traced: what other threads do is not counted.`);
+    this.ledger.note({
+      code: 'threads-untraced',
+      text: `${name} has shared memory, and workers are not traced: what other threads do is not counted.`,
+    });
   }
 
   /** Reads what other threads have done so far. */

@@ -44,7 +44,7 @@ export function answerSaveCalls(realms: ThreadRealms, state: SharedState): void 
         if (!hasFigures) continue;
         if (request.action === 'mark') tracer.ledger.mark(request.name);
         if (request.action === 'clear') tracer.ledger.clear();
-        if (request.action === 'scan' && !scan) tracer.ledger.note(BUSY_NOTE);
+        if (request.action === 'scan' && !scan) tracer.ledger.note({ code: 'too-busy-to-scan', text: BUSY_NOTE });
         if (scan) tracer.ledger.notes.delete(BUSY_NOTE);
       }
       realms.save({ final: request.action === 'end', scan });
