@@ -1,65 +1,61 @@
-// Lists this thread's live objects through the inspector. A session in the same thread answers before `post` returns.
+// Lists this thread's live objects. The inspector lists one context at a time, and collects garbage for each.
 
-import type { Session } from 'node:inspector';
+import { type Inspector, type RemoteId, withInspector } from './inspector.ts';
 
-/** Where each context's list waits to be fetched. */
-const KEY = Symbol.for('wasm-memory.objects');
-const FOUND = `globalThis[Symbol.for('${KEY.description}')]`;
-/** Each `vm` context costs a collection. Test runners leave old ones behind, so only the newest are listed. */
-const MOST_CONTEXTS = 8;
+/** Test runners leave old `vm` contexts behind, so only some are listed. */
+const MAX_CONTEXTS = 8;
 
-/** Later engines crash when asked for their live objects while a Wasm table has an empty slot. */
-const LAST_LISTING_V8 = 13;
-
-export function canListObjects(): boolean {
-  return Number.parseInt(globalThis.process?.versions?.v8 ?? '', 10) <= LAST_LISTING_V8;
+/** An object that a context made, through which its list is asked for and handed back. */
+interface Query {
+  prototype: object;
+  found?: object[];
 }
+
+const NEW_QUERY = '({ prototype: ({}).__proto__ ?? Object.prototype })';
 
 export function liveObjects(): object[] {
-  const session = new (process.getBuiltinModule('node:inspector').Session)();
-  const all: number[] = [];
-  session.connect();
-  session.on('Runtime.executionContextCreated', ({ params }) => all.push(params.context.id));
-  ask(session, 'Runtime.enable');
-  const [main, ...others] = all.sort((a, b) => a - b);
-  const contexts = [main, ...others.slice(-MOST_CONTEXTS)];
-  try {
-    for (const contextId of contexts) leaveObjectsOnGlobal(session, contextId);
-    return fetchObjects(contexts.length > 1);
-  } finally {
-    for (const contextId of contexts) ask(session, 'Runtime.evaluate', { expression: `delete ${FOUND}`, contextId });
-    session.disconnect();
-  }
-}
-
-function leaveObjectsOnGlobal(session: Session, contextId: number): void {
-  const prototype = ask(session, 'Runtime.evaluate', { expression: '({}).__proto__ ?? Object.prototype', contextId });
-  const { objects } = ask(session, 'Runtime.queryObjects', { prototypeObjectId: prototype.result?.objectId });
-  const functionDeclaration = `function () { ${FOUND} = this; }`;
-  ask(session, 'Runtime.callFunctionOn', { objectId: objects?.objectId, functionDeclaration });
-}
-
-/** The other contexts are found among the main one's objects. */
-function fetchObjects(hasOthers: boolean): object[] {
   const { isContext, runInContext, runInThisContext } = process.getBuiltinModule('node:vm');
-  const objects: object[] | undefined = runInThisContext(FOUND);
-  if (!objects) throw new Error('the inspector listed no objects');
-  const sandboxes = hasOthers ? objects.filter((object) => typeof object === 'object' && isContext(object)) : [];
-  const own = Reflect.get(globalThis, KEY);
-  const lists = new Set([objects, own, ...sandboxes.map((sandbox) => runInContext(FOUND, sandbox))].filter(Boolean));
-  const all = ([] as object[]).concat(...lists);
-  // Jest's sandbox remembers every value that was ever set on it, so deleting a list does not let go of it.
-  for (const list of lists) list.length = 0;
-  return all;
+  return withInspector((inspector) => {
+    const main: Query = runInThisContext(NEW_QUERY);
+    const objects = list(inspector, main, inspector.handleOf(main));
+    const sandboxes = objects.filter((object) => typeof object === 'object' && isContext(object)).slice(-MAX_CONTEXTS);
+    // Under Jest this code runs in a context of its own.
+    const queries: Query[] = sandboxes.map((sandbox) => runInContext(NEW_QUERY, sandbox));
+    queries.push({ prototype: Object.prototype });
+    const others = new Map(queries.map((query) => [query.prototype, query]));
+    others.delete(main.prototype);
+    return others.size > 0 ? objects.concat(...listInOwnContexts(inspector, [...others.values()])) : objects;
+  });
 }
 
-type Answer = Partial<Record<'result' | 'objects', { objectId?: string }>>;
+/** The instances of one of this context's classes. */
+export function liveInstancesOf<Instance extends object>({ prototype }: { prototype: Instance }): Instance[] {
+  const isMain = process.getBuiltinModule('node:vm').runInThisContext(NEW_QUERY).prototype === Object.prototype;
+  const query = { prototype };
+  return withInspector((inspector) =>
+    isMain ? list(inspector, query, inspector.handleOf(query)) : listInOwnContexts(inspector, [query])[0],
+  ) as Instance[];
+}
 
-/** An error is no answer: a context may have been collected since it was listed. */
-function ask(session: Session, method: string, params: object = {}): Answer {
-  let answer: Answer = {};
-  session.post(method, params, (_, result) => {
-    answer = result ?? {};
+/** The one safe way into another context is by the heap's id of one of its objects. */
+function listInOwnContexts(inspector: Inspector, queries: Query[]): object[][] {
+  // This gives every object an id.
+  inspector.ask('HeapProfiler.startTrackingHeapObjects');
+  return queries.map((query) => {
+    const { heapSnapshotObjectId } = inspector.ask('HeapProfiler.getHeapObjectId', {
+      objectId: inspector.handleOf(query),
+    });
+    return list(inspector, query, inspector.handleOfHeapId(heapSnapshotObjectId));
   });
-  return answer;
+}
+
+function list(inspector: Inspector, query: Query, handle: RemoteId): object[] {
+  const prototypeObjectId = inspector.call(handle, 'function () { return this.prototype; }')?.objectId;
+  const objectId = inspector.ask('Runtime.queryObjects', { prototypeObjectId }).objects?.objectId;
+  inspector.call(handle, 'function (found) { this.found = found; }', { arguments: [{ objectId }] });
+  const { found } = query;
+  if (!found) throw new Error('the inspector listed no objects');
+  // The query is in its own list, and must not keep that alive.
+  query.found = undefined;
+  return found;
 }

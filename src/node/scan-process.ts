@@ -11,7 +11,9 @@ import { SnapshotReader } from '../scan/snapshot-reader.ts';
 import { messageOf } from '../symbols/loader.ts';
 import type { Bytes } from '../trace/trace.ts';
 import { describe, takeRawStack } from '../tracer/stacks/raw-stack.ts';
-import { canListObjects, liveObjects } from './live-objects.ts';
+import { findCollector } from '../tracer/wrappers/collect-garbage.ts';
+import { canInspect } from './inspector.ts';
+import { liveObjects } from './live-objects.ts';
 
 /** The engine needs several times the heap's size to take a snapshot of it. */
 export const LARGEST_HEAP: Bytes = 500e6;
@@ -24,7 +26,7 @@ export function scanProcess(
   try {
     // First, since looking at a memory keeps it alive until the job ends. What an instance held when the app dropped it
     // is no leak, but at exit the app has dropped them all.
-    if (canTakeSnapshot() && !options.atExit && tracer.ledger.totals.liveCount > 0) collectGarbage();
+    if (canTakeSnapshot() && !options.atExit && tracer.ledger.totals.liveCount > 0) findCollector()?.();
     reviewInstances(tracer);
     const heaps = openHeaps(tracer);
     const references = heaps.length > 0 ? findReferences(tracer, heaps, options.onProgress) : undefined;
@@ -54,16 +56,7 @@ export function canTakeSnapshot(): boolean {
 
 /** Call it before anything reads the memories, which keeps them alive until the job ends. */
 export function reviewInstances({ memories }: Pick<Scanned, 'memories'>): void {
-  if (canTakeSnapshot()) memories.reviewInstances(collectGarbage);
-}
-
-function collectGarbage(): void {
-  const { gc } = globalThis as { gc?: () => void };
-  const { setFlagsFromString } = process.getBuiltinModule('node:v8');
-  if (!gc) setFlagsFromString('--expose-gc');
-  const collect = gc ?? process.getBuiltinModule('node:vm').runInNewContext('gc');
-  if (!gc) setFlagsFromString('--no-expose-gc');
-  collect();
+  if (canTakeSnapshot()) memories.reviewInstances(() => findCollector()?.());
 }
 
 export function isInCall(): boolean {
@@ -88,7 +81,7 @@ export function findReferences(
   const test = testOf(heaps.map(({ blocks }) => blocks));
   try {
     onProgress?.('Listing JavaScript objects', 0);
-    const hidden = canListObjects() ? markContainers(liveObjects, test) : undefined;
+    const hidden = canInspect() ? markContainers(liveObjects, test) : undefined;
     onProgress?.('Taking a heap snapshot', 0);
     const graph = takeSnapshot();
     onProgress?.('Finding holders', 0);

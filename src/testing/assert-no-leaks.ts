@@ -3,7 +3,7 @@ import { sharedTracer } from '../tracer/tracer.ts';
 import { requireCount, requireFunction, warnOfUnknownOptions } from './arguments.ts';
 import { type CoverageOptions, requireCoverage } from './coverage.ts';
 import { catchUp } from './current-ledger.ts';
-import { findCollector, runFinalizers } from './finalizers.ts';
+import { requireCollector, runFinalizers } from './finalizers.ts';
 import { findGrowth, type Growth } from './growth.ts';
 import { describeObjects } from './leaked-objects.ts';
 import { isThenable, type Outcome } from './outcome.ts';
@@ -56,7 +56,7 @@ export function assertNoLeaks(
   requireCount('assertNoLeaks()', 'rounds', rounds, 2);
   warnOfUnknownOptions('assertNoLeaks()', options, ['warmup', 'rounds', 'waitForFinalizers']);
   const isIgnored = siteFilter(options.ignore);
-  const collect = waitForFinalizers ? findCollector() : undefined;
+  const collect = waitForFinalizers ? requireCollector() : undefined;
   const watch = new Watch(options);
   const log = new RoundLog(watch, waitForFinalizers);
 

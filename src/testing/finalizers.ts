@@ -1,3 +1,5 @@
+import { findCollector } from '../tracer/wrappers/collect-garbage.ts';
+
 /** Collections in a row that must free nothing before the heap counts as settled. */
 const QUIET_PASSES = 2;
 const MAX_PASSES = 50;
@@ -11,20 +13,13 @@ export const realTimers = {
   clearTimeout: timers.clearTimeout?.bind(globalThis),
 };
 
-/** The engine's garbage collector. Node hands it out on request; a browser needs a flag. */
-export function findCollector(): () => void {
-  const exposed = (globalThis as { gc?: () => void }).gc;
-  if (exposed) return exposed;
-  try {
-    process.getBuiltinModule('node:v8').setFlagsFromString('--expose-gc');
-    return process.getBuiltinModule('node:vm').runInNewContext('gc');
-  } catch (cause) {
-    throw new Error(
-      'waitForFinalizers needs to start the garbage collector, which this runtime does not allow. ' +
-        'Start Chrome with --js-flags=--expose-gc, or leave the option off.',
-      { cause },
-    );
-  }
+export function requireCollector(): () => void {
+  const collect = findCollector();
+  if (collect) return collect;
+  throw new Error(
+    'waitForFinalizers needs to start the garbage collector, which this runtime does not allow. ' +
+      'Start Chrome with --js-flags=--expose-gc, or leave the option off.',
+  );
 }
 
 /** Collects until `progress` stops changing: a finalizer may release objects that have finalizers of their own. */

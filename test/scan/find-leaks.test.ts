@@ -34,7 +34,7 @@ async function scan(body: string, ending = '') {
     readFileSync(join(ROOT, 'test/fixtures/allocators/built', name)),
   ]);
   const folder = workspace({ 'app.mjs': script, ...Object.fromEntries(fixtures) });
-  const { stdout, stderr } = await folder.node('--expose-gc', 'app.mjs');
+  const { stdout, stderr } = await folder.node('app.mjs');
   expect(stderr).toBe('');
   const result = JSON.parse(stdout);
   const byTitle = Object.fromEntries(result.suspects.map((suspect) => [suspect.title.function, suspect]));
@@ -83,6 +83,15 @@ test('a pointer holds its block wherever JavaScript keeps it, and a block withou
     /^Leak: forget \(app.mjs:\d+:\d+\) lost 1 object from take\(\), 40 B. Nothing refers to it.$/,
   );
   expect(result.evidence).toBe('snapshot');
+});
+
+test('contexts that are garbage, or that a collection has just taken, do not crash a scan', async () => {
+  const result = await scan(`
+    function forget() { take(40); }
+    times(3, forget);
+    await findLeaks();
+    times(20, () => load('node:vm').runInNewContext('new Array(1e6).fill(0.5).length'));`);
+  expect(kindsOf(result)).toEqual({ forget: 'lost' });
 });
 
 test('pointers that may be in BigInts are not called lost, and a note says so', async () => {
@@ -249,7 +258,8 @@ test('a scan runs no getter, trap or waiting callback, and keeps nothing alive',
     const globals = Reflect.ownKeys(globalThis).length;`,
     `kept.length = 0;
     await new Promise((resolve) => setTimeout(resolve));
-    gc();
+    load('node:v8').setFlagsFromString('--expose-gc');
+    load('node:vm').runInNewContext('gc')();
     return { calls, isAlive: weak.deref() !== undefined, newGlobals: Reflect.ownKeys(globalThis).length - globals };`,
   );
   expect(result).toMatchObject({ calls: 0, isAlive: false, newGlobals: 0, suspects: [] });

@@ -10,11 +10,37 @@ const PAUSE: Milliseconds = 25;
  */
 const PROBES = 4;
 
-/**
- * Provokes a full collection where no flag or debugger offers one, and lets the finalizers run.
- * Resolves to whether one was seen.
- */
+let collector: (() => void) | undefined;
+
+/** The engine's own `gc`, which collects at once. Node hands it out on request; a browser needs a flag. */
+export function findCollector(): (() => void) | undefined {
+  const exposed = (globalThis as { gc?: () => void }).gc;
+  try {
+    if (collector) return collector;
+    const { setFlagsFromString } = process.getBuiltinModule('node:v8');
+    setFlagsFromString('--expose-gc');
+    // With no prototype, the sandbox stays out of a scan's list of the app's contexts.
+    collector = process.getBuiltinModule('node:vm').runInNewContext('gc', Object.create(null));
+    // The app's later contexts and workers get no `gc` that it did not ask for.
+    if (!exposed) setFlagsFromString('--no-expose-gc');
+    return collector;
+  } catch {
+    return exposed;
+  }
+}
+
+/** Collects in any runtime, and lets the finalizers run. Resolves to whether a full collection was seen. */
 export async function collectGarbage(): Promise<boolean> {
+  const collect = findCollector();
+  if (!collect) return provokeCollection();
+  // The first pause lets go of the caller's stack. Finalizers run as tasks, during the second.
+  await pause();
+  collect();
+  await pause();
+  return true;
+}
+
+async function provokeCollection(): Promise<boolean> {
   if (typeof WeakRef !== 'function') return false;
   let deaths = 0;
   const registry = new FinalizationRegistry(() => deaths++);
