@@ -1,4 +1,5 @@
 import { signal } from '@preact/signals';
+import type { PlacedExcerpt } from '../../src/symbols/excerpts.ts';
 import { Symbolicator } from '../../src/symbols/symbolicator.ts';
 import { readTrace } from '../../src/trace/read-trace.ts';
 import type { Milliseconds } from '../../src/trace/trace.ts';
@@ -9,6 +10,9 @@ import { placeExcerpts } from '../state/file-actions.ts';
 const SHORTEST_PAUSE: Milliseconds = 300;
 /** A large trace is fetched less often, so that the page stays free for the user. */
 const PAUSE_PER_LOAD = 3;
+
+const LONGEST_REFUSAL: Milliseconds = 5000;
+const NEWLINE = 10;
 
 type SymbolFile = Parameters<Source['supplySymbols']>[0];
 
@@ -21,6 +25,7 @@ export class CommandSource implements Source {
   readonly #progress = signal<ScanProgress>();
   readonly #symbolFiles: SymbolFile[] = [];
   #tag = '';
+  #hasEnded = false;
   #loading: Promise<unknown> = Promise.resolve();
 
   readonly command: RunningControls = {
@@ -45,10 +50,27 @@ export class CommandSource implements Source {
     return outcome;
   }
 
-  /** Resolves when the command has ended. */
-  async follow(): Promise<void> {
+  /** Resolves when the command has ended, and says whether its final trace arrived. */
+  async follow(): Promise<boolean> {
+    const final = fetchFinal();
     try {
-      while (this.#tag !== '"ended"') {
+      await Promise.race([final, this.#poll()]);
+      const answer = await final;
+      this.#hasEnded = true;
+      await this.#loading;
+      if (!answer) return false;
+      const lineEnd = answer.bytes.indexOf(NEWLINE);
+      const excerpts = JSON.parse(new TextDecoder().decode(answer.bytes.subarray(0, lineEnd)));
+      this.#show(answer.bytes.subarray(lineEnd + 1), excerpts, answer.headers);
+      return true;
+    } finally {
+      this.#status.value = { state: 'off' };
+    }
+  }
+
+  async #poll(): Promise<void> {
+    try {
+      while (!this.#hasEnded) {
         const start = performance.now();
         await this.#refresh();
         const pause = Math.max(SHORTEST_PAUSE, PAUSE_PER_LOAD * (performance.now() - start));
@@ -57,8 +79,6 @@ export class CommandSource implements Source {
     } catch (error) {
       // `fetch` fails with a TypeError once the server has gone with its command.
       if (!(error instanceof TypeError)) throw error;
-    } finally {
-      this.#status.value = { state: 'off' };
     }
   }
 
@@ -79,8 +99,14 @@ export class CommandSource implements Source {
     const response = await fetch('./trace', { headers: { 'If-None-Match': this.#tag } });
     if (response.status === 304) return;
     if (!response.ok) throw new Error(`Could not load the trace: ${await response.text()}`);
-    const trace = readTrace(await response.arrayBuffer());
-    placeExcerpts(trace, await (await fetch('./excerpts')).json());
+    const bytes = new Uint8Array(await response.arrayBuffer());
+    const excerpts = await (await fetch('./excerpts')).json();
+    if (!this.#hasEnded) this.#show(bytes, excerpts, response.headers);
+  }
+
+  #show(bytes: Uint8Array, excerpts: PlacedExcerpt[], headers: Headers): void {
+    const trace = readTrace(bytes);
+    placeExcerpts(trace, excerpts);
     for (const file of this.#symbolFiles) {
       try {
         new Symbolicator().supply(trace.realms, file);
@@ -88,9 +114,25 @@ export class CommandSource implements Source {
         // It fitted the frames that there were, and these go without.
       }
     }
-    const name = response.headers.get('Content-Disposition')?.split("''")[1];
+    const name = headers.get('Content-Disposition')?.split("''")[1];
     this.name.value = decodeURIComponent(name ?? 'command');
-    this.#tag = response.headers.get('ETag') ?? '';
+    this.#tag = headers.get('ETag') ?? '';
     this.trace.value = trace;
+  }
+}
+
+/** The server answers this when the command ends. Undefined if it went away without an answer. */
+async function fetchFinal(): Promise<{ bytes: Uint8Array; headers: Headers } | undefined> {
+  for (;;) {
+    const start = performance.now();
+    try {
+      const response = await fetch('./final', { cache: 'no-store' });
+      return response.ok
+        ? { bytes: new Uint8Array(await response.arrayBuffer()), headers: response.headers }
+        : undefined;
+    } catch {
+      // A browser gives up on a request after some minutes. Only one that fails at once says that nobody is there.
+      if (performance.now() - start < LONGEST_REFUSAL) return undefined;
+    }
   }
 }

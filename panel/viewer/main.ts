@@ -22,8 +22,12 @@ else if (report) store.filterText.value = report.filterText;
 else store.activity.run('Loading the trace', openServed);
 
 async function followCommand(source: CommandSource): Promise<void> {
-  await source.follow();
-  store.activity.message.value = { tone: 'good', text: 'The command has ended. These are its last figures.' };
+  store.activity.message.value = (await source.follow())
+    ? { tone: 'good', text: 'The command has ended. These are its last figures.' }
+    : {
+        tone: 'error',
+        text: 'The command has ended, but its last figures did not arrive. Open its saved trace for them.',
+      };
 }
 
 /** `wasm-memory report --html` puts its trace into the page. It is read at once, so that no empty panel shows first. */

@@ -1,4 +1,4 @@
-import { constants } from 'node:os';
+import { constants, tmpdir } from 'node:os';
 import { basename, resolve } from 'node:path';
 import { type Command, InvalidArgumentError } from 'commander';
 import { select } from '../analysis/select.ts';
@@ -7,6 +7,7 @@ import { type CommandLine, readCommandLine } from '../node/run/command-line.ts';
 import { askAll } from '../node/run/mailbox.ts';
 import { type Ending, Recording } from '../node/run/recording.ts';
 import { type LiveView, serveLive } from '../node/run/serve-live.ts';
+import { IS_WINDOWS } from '../node/run/session.ts';
 import type { PlacedExcerpt } from '../symbols/excerpts.ts';
 import type { StackMode, Trace } from '../trace/trace.ts';
 import type { AllocatorConfig } from '../wasm/allocator.ts';
@@ -14,7 +15,7 @@ import type { Check } from './checks.ts';
 import { conclude } from './conclude.ts';
 import { distPath } from './dist-path.ts';
 import { Exit } from './exit-codes.ts';
-import { checkOutput } from './files.ts';
+import { checkOutput, explained } from './files.ts';
 import { allocatorOption, checkAccessOption, examples, failOnOption, outOption, stacksOption } from './options.ts';
 import { describeError, printError, printMessage } from './output.ts';
 import { readExcerpts } from './read-excerpts.ts';
@@ -77,13 +78,17 @@ async function run(name: string, args: string[], options: RunOptions): Promise<v
   checkOutput(options.out, command.file);
   if (options.port !== undefined && !options.live) throw new Error('--port is for --live.');
   if (!options.scan && options.failOn?.includes('lost')) throw new Error('Only the scan can tell what is lost.');
-  const recording = new Recording({
+  const session = {
     settings: { stacks: options.stacks, checkAccess: options.checkAccess, allocators: options.allocator },
     scansAtEnd: options.scan,
     isLive: options.live ?? false,
     preload: distPath('cli/preload.cjs'),
     saveSignal: options.saveSignal && { name: options.saveSignal, pid: process.pid },
-  });
+  };
+  const recording = explained(
+    `Cannot write to the temporary folder ${tmpdir()}`,
+    () => new Recording(session, options.out),
+  );
   const { code, signal } = await record(recording, command, options).finally(() => recording.discard());
   process.exitCode = signal ? 128 + constants.signals[signal] : (code ?? Exit.failure);
   if (signal) {
@@ -96,7 +101,7 @@ async function run(name: string, args: string[], options: RunOptions): Promise<v
 async function record(recording: Recording, command: CommandLine, options: RunOptions): Promise<Ending> {
   const { folder } = recording;
   const { out, saveSignal } = options;
-  const collector = new TraceCollector(folder);
+  const collector = new TraceCollector(recording);
   const view = options.live ? await startLiveView(folder, collector, command, options.port) : undefined;
   try {
     const stopSaving = saveSignal && saveOn(saveSignal, folder, collector, out);
@@ -110,10 +115,12 @@ async function record(recording: Recording, command: CommandLine, options: RunOp
       return { code: code || ownCode, signal };
     }
     if (command.kind === 'script') {
-      throw new Error(`There is no trace: the script did not start, or it could not write to ${folder}.`);
+      throw new Error(
+        `There is no trace. ${unseen.join(' ') || `The script did not start, or could not write to ${folder}.`}`,
+      );
     }
     await printMessage(
-      ['', 'There is no trace: no Node process of the command used WebAssembly.', ...unseen].join('\n'),
+      ['', 'There is no trace: no WebAssembly was seen in any Node process of the command.', ...unseen].join('\n'),
     );
     if (failOn) await printMessage('Nothing to check: no allocation was traced.');
     return { code: failOn ? Exit.failure : code, signal };
@@ -160,7 +167,8 @@ function saveOn(
   process.on(signal, () => {
     saving ??= save();
   });
-  void printMessage(`To save the trace and go on: kill -${signal.slice('SIG'.length)} ${process.pid}`);
+  const how = IS_WINDOWS ? 'press Ctrl-Break' : `kill -${signal.slice('SIG'.length)} ${process.pid}`;
+  void printMessage(`To save the trace and go on: ${how}`);
   return async () => {
     isStopped = true;
     return saving;
@@ -169,6 +177,7 @@ function saveOn(
 
 function parseSignal(text: string): NodeJS.Signals {
   const name = text.toUpperCase().replace(/^(SIG)?/, 'SIG');
+  if (IS_WINDOWS && name !== 'SIGBREAK') throw new InvalidArgumentError('Windows has only SIGBREAK (Ctrl-Break).');
   const usable = SAVE_SIGNALS.filter((signal) => signal in constants.signals);
   if (!usable.includes(name)) throw new InvalidArgumentError(`Use one of ${usable.join(', ')}.`);
   return name as NodeJS.Signals;

@@ -1,6 +1,7 @@
 import { randomUUID } from 'node:crypto';
 import * as fs from 'node:fs';
 import { basename, dirname, join } from 'node:path';
+import { replaceFile } from './replace-file.ts';
 
 export type Chunks = Iterable<string | Uint8Array>;
 
@@ -16,7 +17,7 @@ export function writeFileAtomic(path: string, chunks: Chunks): void {
   const temporary = join(dirname(target), `.${basename(target).slice(0, 40)}.${randomUUID()}`);
   try {
     write(fs.openSync(temporary, 'wx', existing?.mode), chunks, true);
-    fs.renameSync(temporary, target);
+    replaceFile(temporary, target);
   } finally {
     fs.rmSync(temporary, { force: true });
   }

@@ -9,7 +9,7 @@ export interface FormatOptions {
 export function formatLocation({ file, line, column }: SourceLocation, { short }: FormatOptions = {}): string {
   if (!file) return '';
   const position = line ? `:${line}${column ? `:${column}` : ''}` : '';
-  return (short ? fileName(file) : file) + position;
+  return (short ? fileName(file) : readable(file)) + position;
 }
 
 /** `lookUp (app.js:12:3)` */
@@ -22,7 +22,22 @@ export function formatFrame(frame: SourceLocation, options?: FormatOptions): str
 export function fileName(file: string): string {
   if (file.startsWith('data:')) return 'data:…';
   const path = file.includes('://') ? file.split(/[?#]/, 1)[0] : file;
-  return path.split(/[/\\]/).findLast(Boolean) ?? file;
+  const name = path.split(/[/\\]/).findLast(Boolean) ?? file;
+  return file.includes('://') ? decoded(name) : name;
+}
+
+/** An address as people write it, with `my app` for `my%20app`. A path has no such escapes, and stays as it is. */
+export function readable(file: string): string {
+  return file.includes('://') ? decoded(file) : file;
+}
+
+function decoded(text: string): string {
+  try {
+    // An escaped control character stays escaped, since it could hide or reorder the text around it.
+    return decodeURI(text).replace(/[\p{Cc}\p{Cf}\u2028\u2029]/gu, encodeURI);
+  } catch {
+    return text;
+  }
 }
 
 /** `image` for image.js, image.wasm and image_bg.wasm, with or without a bundler's hash. */

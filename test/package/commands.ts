@@ -106,8 +106,23 @@ export function describeCommands(installed: () => Installed): void {
       await shown().toMatch('Leak: fill (server.cjs:9:10) lost');
 
       run.pressCtrlC();
-      await shown().toMatch('The command has ended');
+      await shown().toMatch('These are its last figures');
       expect(await run.ended).toMatchObject({ signal: 'SIGINT' });
+    });
+
+    test('--live gives the final scan to a page that is too busy to ask for it', async () => {
+      const run = start('--live', 'server.cjs');
+      const page = await browser().newPage();
+      const shown = () => expect.poll(() => page.$eval('body', ({ textContent }) => textContent), { timeout: 100_000 });
+      // After a large trace, the page pauses for long. Here it never asks again.
+      await page.evaluateOnNewDocument(`const ask = fetch;
+        fetch = (url, options) =>
+          url === './trace' && document.body.textContent.includes('200 blocks') ? Promise.reject(new TypeError()) : ask(url, options);`);
+      await page.goto(await run.printed(/http:\S+\//, 'stderr'));
+      await shown().toMatch('live in 200 blocks');
+      run.pressCtrlC();
+      await shown().toMatch('These are its last figures');
+      await shown().toMatch('Leak: fill (server.cjs:9:10) lost');
     });
 
     test('--save-signal prints the verdict, and the server goes on', async () => {

@@ -1,5 +1,6 @@
 import { gzipSync } from 'fflate';
 import { type FunctionInput, type LabelInput, type LocationInput, Profile, StringTable } from 'pprof-format';
+import { readable } from '../../symbols/format-frame.ts';
 import type { SourceLocation } from '../../trace/trace.ts';
 import type { Figure, Measure } from '../figures.ts';
 import { Numbering, type Sample } from './samples.ts';
@@ -25,7 +26,7 @@ export function toPprof(samples: Sample[], chosen: Measure): Uint8Array {
     functions.indexOf(`${name}\n${file}`, (index) => ({
       id: index + 1,
       name: strings.dedup(name),
-      filename: strings.dedup(file),
+      filename: strings.dedup(readable(file)),
     }));
   const locationId = (frame: SourceLocation): number => {
     const line = { functionId: functionId(frame), line: frame.line ?? 0 };

@@ -1,3 +1,4 @@
+import { readable } from '../../symbols/format-frame.ts';
 import { MEASURES, type Measure } from '../figures.ts';
 import { framesWithLabel, Numbering, type Sample } from './samples.ts';
 
@@ -6,7 +7,12 @@ export function toSpeedscope(samples: Sample[], chosen: Measure): string {
   const frames = new Numbering<{ name: string; file?: string; line?: number; col?: number }>();
   const stacks = samples.map((sample) =>
     framesWithLabel(sample).map(({ function: name, file, line, column }) =>
-      frames.indexOf(`${name}\n${file}\n${line}\n${column}`, () => ({ name, file, line, col: column })),
+      frames.indexOf(`${name}\n${file}\n${line}\n${column}`, () => ({
+        name,
+        file: file && readable(file),
+        line,
+        col: column,
+      })),
     ),
   );
   const others = (Object.keys(MEASURES) as Measure[]).filter(

@@ -1,5 +1,5 @@
 import { existsSync, readdirSync, readFileSync, statSync } from 'node:fs';
-import { join } from 'node:path';
+import { dirname, join } from 'node:path';
 import { deserialize } from 'node:v8';
 import { formatDuration } from '../../analysis/format.ts';
 import { fileName } from '../../symbols/format-frame.ts';
@@ -9,8 +9,8 @@ import type { Note, Realm, Trace } from '../../trace/trace.ts';
 import { traceOf } from '../../trace/write-trace.ts';
 import { symbolicate } from '../symbolicate.ts';
 import { runningProcesses } from './mailbox.ts';
-import { readNotes } from './notes.ts';
-import type { SavedRealm } from './session.ts';
+import { hasNotes, readNotes } from './notes.ts';
+import type { SavedRealm, Session } from './session.ts';
 
 export interface Collected {
   trace: Trace;
@@ -22,7 +22,13 @@ export interface Collected {
 export class TraceCollector {
   readonly #read = new Map<string, { stamp: string; saved: SavedRealm }>();
 
-  constructor(private readonly folder: string) {}
+  private readonly folder: string;
+  private readonly spareFolder: string;
+
+  constructor({ folder, spareFolder }: Pick<Session, 'folder' | 'spareFolder'>) {
+    this.folder = folder;
+    this.spareFolder = spareFolder;
+  }
 
   /** Changes whenever `collect` would give something else. */
   get stamp(): string {
@@ -31,15 +37,22 @@ export class TraceCollector {
 
   collect(hasEnded: boolean): Collected {
     const running = runningProcesses(this.folder);
-    const unseen = readNotes(this.folder, 'unseen');
-    const tools = readNotes(this.folder, 'tool').join(', ');
+    const failures = this.#failures();
+    const appHasWasm = hasNotes(this.folder, 'app');
+    const all = this.#keys().map((key) => ({ key, saved: this.#saved(key) }));
+    const kept = all.filter(({ saved }) => !(appHasWasm && saved.hasOnlyTools));
+    const neverSaved = [...failures].filter(([key]) => !all.some((each) => each.key === key));
+    const unseen = [
+      ...readNotes(this.folder, 'unseen'),
+      ...new Set(neverSaved.map(([, cause]) => `A thread's figures are missing: ${cause}.`)),
+    ];
     const general = unseen.map((text): Note => ({ code: 'process-unseen', text }));
-    if (tools)
-      general.push({ code: 'tools-untraced', text: `The Wasm of the command's own tools was left alone: ${tools}.` });
-    const realms = this.#keys().map((key, index): Realm => {
-      const saved = this.#saved(key);
+    const toolsOf = (some: typeof all): string[] => some.flatMap(({ saved }) => saved.tools ?? []);
+    const tools = [...readNotes(this.folder, 'tool'), ...toolsOf(all)];
+    general.push(...toolNotes(tools, toolsOf(kept), appHasWasm));
+    const realms = kept.map(({ key, saved }, index): Realm => {
       const { realm } = saved;
-      const cutShort = cutShortNote(saved, running.includes(saved.pid), hasEnded);
+      const cutShort = cutShortNote(saved, running.includes(saved.pid), hasEnded, failures.get(key));
       if (cutShort) unseen.push(cutShort);
       const own = cutShort ? [{ code: 'cut-short', text: cutShort }] : [];
       return { ...realm, ...withNotes(realm, ...own, ...(index === 0 ? general : [])) };
@@ -49,13 +62,26 @@ export class TraceCollector {
   }
 
   #keys(): string[] {
-    return readdirSync(join(this.folder, 'realms'))
-      .flatMap((name) => (name.endsWith('.realm') ? name.slice(0, -'.realm'.length) : []))
-      .sort();
+    const names = [join(this.folder, 'realms'), this.spareFolder].filter(existsSync).flatMap((at) => readdirSync(at));
+    return [
+      ...new Set(names.flatMap((name) => (name.endsWith('.realm') ? name.slice(0, -'.realm'.length) : []))),
+    ].sort();
   }
 
+  /** Why the latest state of a realm could not be written, by its key. */
+  #failures(): Map<string, string> {
+    const names = readdirSync(join(this.folder, 'realms')).filter((name) => name.endsWith('.failed'));
+    const cause = (code: string): string =>
+      code === 'ENOSPC' || code === 'EDQUOT'
+        ? `the temporary folder ${dirname(this.folder)} is full`
+        : `writing to the temporary folder ${dirname(this.folder)} failed with ${code}`;
+    return new Map(names.map((name) => name.split('.')).map(([key, code]) => [key, cause(code)]));
+  }
+
+  /** A thread that has moved to the spare folder never moves back, so a file there is the newer one. */
   #path(name: string): string {
-    return join(this.folder, 'realms', name);
+    const spare = join(this.spareFolder, name);
+    return existsSync(spare) ? spare : join(this.folder, 'realms', name);
   }
 
   #stampOf(key: string): string {
@@ -86,13 +112,28 @@ function nameAfterApp(realm: Realm): void {
   realm.name = locations.findLast(({ origin }) => origin === 'app')?.file ?? realm.name;
 }
 
+function toolNotes(all: string[], traced: string[], appHasWasm: boolean): Note[] {
+  const list = (names: string[]): string => [...new Set(names)].sort().join(', ');
+  const untraced = list(all.filter((name) => !traced.includes(name)));
+  const reason = appHasWasm ? 'it loaded before yours, in the same thread' : 'there was no other';
+  return [
+    untraced && { code: 'tools-untraced', text: `The Wasm of the command's own tools was left alone: ${untraced}.` },
+    list(traced) && {
+      code: 'tools-traced',
+      text: `The command's own Wasm was traced, since ${reason}: ${list(traced)}.`,
+    },
+  ].filter((note) => note !== '');
+}
+
 function cutShortNote(
   { realm, final, awaitsScan }: SavedRealm,
   isRunning: boolean,
   hasEnded: boolean,
+  failure: string | undefined,
 ): string | undefined {
-  if (isRunning && !hasEnded) return undefined;
   const name = fileName(realm.name) || 'A thread';
+  if (failure) return `${name} could not be saved: ${failure}. Its figures are those at ${formatDuration(realm.time)}.`;
+  if (isRunning && !hasEnded) return undefined;
   if (final)
     return awaitsScan ? `${name} was killed during its scan, so its suspects rest on growth alone.` : undefined;
   const fate = isRunning ? 'was still running when the command ended' : 'ended without warning';

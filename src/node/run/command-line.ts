@@ -18,11 +18,13 @@ const PROGRAM_ENDINGS = process.platform === 'win32' ? ['.exe', '.cmd', '.bat', 
 export function readCommandLine(name: string, args: string[]): CommandLine {
   const isBare = !/[/\\]/.test(name);
   const program = (file: string): CommandLine => ({ kind: 'program', file, words: [name, ...args] });
-  const installed = isBare && !isFile(name) ? findProgram(name, projectBins()) : undefined;
+  const onPath = (process.env.PATH ?? '').split(delimiter);
+  // As in a shell, `node` is the program, even beside a node.js that Node itself would take that name for.
+  const installed = isBare && !isFile(name) ? findProgram(name, [...projectBins(), ...onPath]) : undefined;
   if (installed) return program(installed);
   const script = findScript(name);
   if (script && !isProgram(name, script)) return scriptLine(script, [name, ...args]);
-  const file = findProgram(name, isBare && !script ? (process.env.PATH ?? '').split(delimiter) : ['.']);
+  const file = findProgram(name, ['.']);
   if (file) return program(file);
   throw new Error(script ? `Cannot run ${name}: it is not executable.` : `Cannot find the script or command ${name}.`);
 }

@@ -1,8 +1,10 @@
 // Ctrl-C reaches the whole process group, and `kill PID` only us. The command must get each signal once, but a handler
 // cannot tell the two apart. So a `cat` sits in the group: if the signal killed it too, the command has it already.
+// On Windows it always has: signals come only from the console, and passing one on would kill the command outright.
 
 import { type ChildProcess, spawn } from 'node:child_process';
 import { once } from 'node:events';
+import { IS_WINDOWS } from './session.ts';
 
 export interface SignalRelay {
   /** The last signal that we got. */
@@ -12,7 +14,7 @@ export interface SignalRelay {
 
 /** The listeners stay after `stop`, so that an impatient second Ctrl-C does not cost the trace. */
 export function relaySignals(signals: NodeJS.Signals[], child: ChildProcess): SignalRelay {
-  let witness: Witness | undefined = new Witness();
+  let witness: Witness | undefined = IS_WINDOWS ? undefined : new Witness();
   let queue = Promise.resolve();
   const relay: SignalRelay = {
     stop(): void {
@@ -32,7 +34,7 @@ export function relaySignals(signals: NodeJS.Signals[], child: ChildProcess): Si
   for (const signal of signals) {
     process.on(signal, () => {
       relay.last = signal;
-      queue = queue.then(() => passOn(signal));
+      if (!IS_WINDOWS) queue = queue.then(() => passOn(signal));
     });
   }
   return relay;

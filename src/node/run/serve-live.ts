@@ -11,8 +11,8 @@ import { jsonReply, type Reply, type Routes, serveRoutes, traceReply } from '../
 import type { TraceCollector } from './collect-trace.ts';
 import { askAll, type Request, runningProcesses } from './mailbox.ts';
 
-/** A page that has asked within this time is open, and gets this long to ask for the final figures. */
-const VIEWER_PATIENCE = 2000;
+/** How long an open page gets to read the final trace. Only a frozen one needs it. */
+const VIEWER_PATIENCE = 30_000;
 
 export interface LiveView {
   url: string;
@@ -31,21 +31,41 @@ interface LiveOptions {
 export async function serveLive(viewer: string, options: LiveOptions): Promise<LiveView> {
   const { folder, collector, name, port, excerptsOf } = options;
   let excerpts: PlacedExcerpt[] = [];
-  let lastAsked = Number.NEGATIVE_INFINITY;
-  let onFinalSent: (() => void) | undefined;
+  let end = (): void => {};
+  const ended = new Promise<void>((resolve) => {
+    end = resolve;
+  });
+  let finalBody: Buffer | undefined;
+  /** The requests for the final trace that have not been answered in full. */
+  const waiting = new Set<Promise<unknown>>();
+
+  function serialized(hasEnded: boolean): Buffer {
+    const collected = collector.collect(hasEnded).trace;
+    excerpts = excerptsOf(collected);
+    return Buffer.concat(Array.from(serializeTraceChunks(collected), (chunk) => Buffer.from(chunk)));
+  }
 
   function trace({ headers }: IncomingMessage): Reply {
-    lastAsked = performance.now();
-    const hasEnded = onFinalSent !== undefined;
-    const tag = hasEnded ? '"ended"' : `"${createHash('sha256').update(collector.stamp).digest('base64url')}"`;
-    if (headers['if-none-match'] === tag) return { status: 304, headers: {}, body: '' };
-    const collected = collector.collect(hasEnded).trace;
-    const reply = traceReply(
-      name,
-      Buffer.concat(Array.from(serializeTraceChunks(collected), (chunk) => Buffer.from(chunk))),
-    );
-    excerpts = excerptsOf(collected);
+    const tag = `"${createHash('sha256').update(collector.stamp).digest('base64url')}"`;
+    if (finalBody || headers['if-none-match'] === tag) return { status: 304, headers: {}, body: '' };
+    const reply = traceReply(name, serialized(false));
     return { ...reply, headers: { ...reply.headers, ETag: tag } };
+  }
+
+  /** A page asks for this as it opens, so that it gets it however busy it is at the end: a line of excerpts, then the trace. */
+  async function finalTrace({ socket }: IncomingMessage): Promise<Reply> {
+    const closed: Promise<unknown> = new Promise((resolve) => socket.once('close', resolve)).then(() =>
+      waiting.delete(closed),
+    );
+    waiting.add(closed);
+    await ended;
+    if (socket.destroyed) return { status: 204, headers: {}, body: '' };
+    if (!finalBody) {
+      const bytes = serialized(true);
+      finalBody = Buffer.concat([Buffer.from(`${JSON.stringify(excerpts)}\n`), bytes]);
+    }
+    const reply = traceReply(name, finalBody);
+    return { ...reply, headers: { ...reply.headers, Connection: 'close' } };
   }
 
   async function ask(request: Request): Promise<Reply> {
@@ -58,10 +78,8 @@ export async function serveLive(viewer: string, options: LiveOptions): Promise<L
 
   const routes: Routes = {
     'GET /trace': trace,
-    'GET /excerpts': () => {
-      onFinalSent?.();
-      return jsonReply(excerpts);
-    },
+    'GET /excerpts': () => jsonReply(excerpts),
+    'GET /final': finalTrace,
     'POST /scan': () => ask({ action: 'scan' }),
     'POST /clear': () => ask({ action: 'clear' }),
     'POST /mark': ({ url = '' }) =>
@@ -72,13 +90,9 @@ export async function serveLive(viewer: string, options: LiveOptions): Promise<L
   const server = await serveRoutes(viewer, routes, port, base);
 
   async function close(): Promise<void> {
-    const sent = new Promise<void>((resolve) => {
-      onFinalSent = resolve;
-    });
-    if (performance.now() - lastAsked < VIEWER_PATIENCE)
-      await Promise.race([sent, delay(VIEWER_PATIENCE, 0, { ref: false })]);
-    const closed = new Promise((resolve) => server.close(resolve));
-    await Promise.race([closed, delay(VIEWER_PATIENCE, 0, { ref: false })]);
+    end();
+    await Promise.race([Promise.all(waiting), delay(VIEWER_PATIENCE, 0, { ref: false })]);
+    server.close();
     server.closeAllConnections();
   }
   return { url: `http://127.0.0.1:${(server.address() as AddressInfo).port}${base}/`, close };

@@ -1,3 +1,4 @@
+import { readable } from '../../symbols/format-frame.ts';
 import type { WasmModule } from '../../wasm/read-module.ts';
 import { type Callee, describe, takeRawStack } from '../stacks/raw-stack.ts';
 
@@ -17,7 +18,7 @@ export function isRuntimeScript(file: string | undefined): boolean {
 
 export function fileNameOf(url: string | undefined): string | undefined {
   if (!url || /^(data|blob):/.test(url)) return undefined;
-  return url.split(/[?#]/)[0].split(/[/\\]/).pop() || undefined;
+  return readable(url).split(/[?#]/)[0].split(/[/\\]/).pop() || undefined;
 }
 
 /** A module that arrives as bytes has no name of its own, so it borrows that of the script that loaded it. */

@@ -41,7 +41,7 @@ export class ModuleRegistry {
   /** Told of each binary that is about to be compiled. */
   onRead: ((module: WasmModule) => void) | undefined;
   /** Says no for a module that is not the app's, which is then left entirely alone. */
-  admits: ((origin: Origin) => boolean) | undefined;
+  admits: ((origin: Origin, isTraceable: () => boolean) => boolean) | undefined;
   private readonly ledger: Ledger;
   private readonly settings: Settings;
   private readonly byFingerprint = new Map<string, KnownModule>();
@@ -53,7 +53,7 @@ export class ModuleRegistry {
 
   /** For a valid binary. Never throws: any failure of ours leaves the module untraced, and says so. */
   prepare(bytes: Uint8Array<ArrayBuffer>, origin: Origin): { known?: KnownModule; replacement?: Replacement } {
-    if (this.admits?.(origin) === false) return {};
+    if (this.admits?.(origin, () => hasAllocator(bytes)) === false) return {};
     const fingerprint = fingerprintOf(bytes);
     const known = this.byFingerprint.get(fingerprint) ?? this.add(fingerprint, origin, bytes.length);
     if (!known) return {};
@@ -78,7 +78,7 @@ export class ModuleRegistry {
 
   /** For a module that was compiled where we could not see its bytes: in another realm, or before we started. */
   receive(manifest: ArrayBuffer | undefined, origin: Origin): KnownModule | undefined {
-    if (this.admits?.(origin) === false) return undefined;
+    if (this.admits?.(origin, () => manifest !== undefined) === false) return undefined;
     if (!manifest) {
       const known = this.add(undefined, origin, 0);
       const reason = 'It was compiled before tracing began, or where there is no tracer. Instrument it ahead of time.';
@@ -201,5 +201,13 @@ export class ModuleRegistry {
     delete row.allocator;
     delete row.foundBy;
     known.manifest = undefined;
+  }
+}
+
+function hasAllocator(bytes: Uint8Array<ArrayBuffer>): boolean {
+  try {
+    return findAllocator(readModule(bytes)).allocator !== undefined;
+  } catch {
+    return false;
   }
 }

@@ -2,7 +2,7 @@
 
 import { EventEmitter } from 'node:events';
 import { constants } from 'node:os';
-import { END_SIGNALS, isEndSignal } from '../session.ts';
+import { END_SIGNALS, IS_WINDOWS, isEndSignal } from '../session.ts';
 import type { SharedState } from './shared-state.ts';
 import { wrapMethod } from './wrap-method.ts';
 
@@ -38,10 +38,11 @@ export function beforeExit(save: () => void, onUncaught: (error: unknown) => voi
 export function followSignals(state: SharedState, save: () => void): void {
   wrapMethod(process, 'kill', (proceed, [pid, given = 'SIGTERM']) => {
     const signal = Object.entries(constants.signals).find((names) => names.includes(given as string))?.[0];
-    const isDeadly = signal && !HARMLESS.test(signal) && listenerCount(signal) === 0;
+    // Windows has no way to send a signal: `kill` ends the process, whatever it listens for.
+    const isDeadly = signal && !HARMLESS.test(signal) && (IS_WINDOWS || listenerCount(signal) === 0);
     if (Number(pid) !== process.pid || !isDeadly) return proceed();
     save();
-    const isGuarded = isEndSignal(signal) && state.awaitWatchdog() && state.phase !== 'watching';
+    const isGuarded = !IS_WINDOWS && isEndSignal(signal) && state.awaitWatchdog() && state.phase !== 'watching';
     const result = proceed();
     // The app expects to end there and then, and the signal has gone to the watchdog.
     if (isGuarded) for (let wait = 0; wait < 2; wait++) state.awaitDeath();

@@ -1,10 +1,11 @@
-import * as fs from 'node:fs';
 import type { Frame } from '../../../trace/trace.ts';
 import type { Tracer } from '../../../tracer/tracer.ts';
 import type { RanScripts } from '../../ran-scripts.ts';
 import { WorkWatch } from '../../work-watch.ts';
 import type { SavedRealm } from '../session.ts';
 import { loadPart } from './load-part.ts';
+import type { RealmFiles } from './realm-files.ts';
+import type { ToolFilter } from './tools.ts';
 
 const CHECKPOINT_INTERVAL = 500;
 /** Checkpoints of a large heap are spaced out, so that they take at most this share of the time. */
@@ -16,10 +17,9 @@ const LAST_MOMENTS = 10_000;
 /** From these sizes on, a scan takes several seconds. */
 const SLOW_SCAN = { blocks: 500_000, heapBytes: 100e6 };
 
-// Taken before the app can replace them with a fake clock or a mock file system.
+// Taken before the app can replace them with a fake clock.
 const now = performance.now.bind(performance);
 const { cpuUsage } = process;
-const { renameSync, writeFileSync } = fs;
 
 export interface SaveOptions {
   /** The thread is about to end. */
@@ -43,10 +43,10 @@ export class RealmSaver {
 
   constructor(
     readonly tracer: Tracer,
-    /** Of its files, without their endings. */
-    private readonly path: string,
+    private readonly files: RealmFiles,
     private readonly compiledText: (file: string) => string | undefined,
     isWatched: boolean,
+    private readonly tools?: ToolFilter,
   ) {
     this.#work = new WorkWatch(tracer);
     this.#busyShare = isWatched ? WATCHED_SHARE : BUSY_SHARE;
@@ -136,9 +136,10 @@ export class RealmSaver {
       if (realm.frames.length > (mayUseDebugger ? 0 : this.#savedFrameCount))
         this.#writeCode(realm.frames, mayUseDebugger);
       const saved: SavedRealm = { realm, pid: process.pid, final: start < this.#finalUntil, awaitsScan };
-      timed(() => this.#writeFile('realm', serialize(saved)));
+      if (this.tools) Object.assign(saved, { tools: [...this.tools.traced], hasOnlyTools: this.tools.hasOnlyTools });
+      timed(() => this.files.write('realm', serialize(saved)));
     } catch {
-      // A full disk must not fail the app. `run` finds no final state, and says so.
+      // A fault of ours must not fail the app. `run` finds no final state, and says so.
     }
     this.#lastSave = { end: now(), duration };
     this.#savedChanges = this.#changes();
@@ -150,19 +151,14 @@ export class RealmSaver {
     const { codes } = this.#ranScripts;
     const hadCodes = codes.size > 0;
     this.#ranScripts.update(frames, mayUseDebugger);
-    if (hadCodes || codes.size > 0) this.#writeFile('code', serialize(codes));
+    if (hadCodes || codes.size > 0) this.files.write('code', serialize(codes));
     this.#savedFrameCount = frames.length;
   }
 
   #writeDebugBytes(moduleId: number): void {
     const bytes = this.#savedModules.has(moduleId) ? undefined : this.tracer.debugBytes(moduleId);
-    if (bytes) this.#writeFile(`${moduleId}.wasm`, bytes);
+    if (bytes) this.files.write(`${moduleId}.wasm`, bytes);
     this.#savedModules.add(moduleId);
-  }
-
-  #writeFile(ending: string, bytes: Uint8Array): void {
-    writeFileSync(`${this.path}.part`, bytes);
-    renameSync(`${this.path}.part`, `${this.path}.${ending}`);
   }
 }
 

@@ -1,12 +1,13 @@
-import { writeSync } from 'node:fs';
-import { join } from 'node:path';
 import type { Context } from 'node:vm';
 import { isMainThread, threadId } from 'node:worker_threads';
 import type { Tracer } from '../../../tracer/tracer.ts';
+import { leaveNote, warn } from '../notes.ts';
 import type { Session } from '../session.ts';
 import { KEPT_BY_JEST, withPortPatches } from './contexts.ts';
 import { loadPart } from './load-part.ts';
+import { RealmFiles } from './realm-files.ts';
 import { RealmSaver, type SaveOptions } from './realm-saver.ts';
+import type { ToolFilter } from './tools.ts';
 
 /** Each scan takes a heap snapshot, which an app that makes a context for every request cannot afford. */
 const MOST_CONTEXT_SCANS = 200;
@@ -15,6 +16,7 @@ export interface ThreadHost {
   session: Session;
   /** Sorts the realms of this process together, and after those of earlier ones. */
   processKey: string;
+  tools: ToolFilter;
   compiledText(file: string): string | undefined;
   /** A realm of this thread has got a heap. */
   onHeap(): void;
@@ -58,6 +60,7 @@ export class ThreadRealms {
     Object.defineProperty(saver.tracer, KEPT_BY_JEST, { value: [], configurable: true });
     ledger.info.kind = 'context';
     memories.onHeap = (memory, module) => {
+      if (own.memories.size === 0) leaveNote(this.host.session.folder, 'app', '');
       if (this.#kept !== own) this.#letGo();
       this.#kept = own;
       own.memories.set(module, memory);
@@ -80,7 +83,8 @@ export class ThreadRealms {
   }
 
   #save(saver: RealmSaver, { final, scan }: SaveOptions): void {
-    saver.save({ final, scan: scan && (!final || this.host.session.scansAtEnd) });
+    const isWanted = saver !== this.own || !this.host.tools.isSuperseded;
+    saver.save({ final, scan: scan && isWanted && (!final || this.host.session.scansAtEnd) });
   }
 
   /** Only the newest context is kept. One that turns out to be still in use is saved again. */
@@ -94,19 +98,17 @@ export class ThreadRealms {
   }
 
   #install(context?: Context): RealmSaver {
-    const { session, processKey, compiledText } = this.host;
+    const { session, processKey, tools, compiledText } = this.host;
     if (session.settings.checkAccess) loadPart('access-checks', context);
     const tracer = loadPart('tracer', context).installTracer({ ...session.settings, workers: true });
     tracer.onWarning = warn;
     const key = [processKey, ...[threadId, this.#count++].map((id) => String(id).padStart(7, '0'))].join('-');
-    return new RealmSaver(tracer, join(session.folder, 'realms', key), compiledText, session.isLive);
-  }
-}
-
-function warn(text: string): void {
-  try {
-    writeSync(2, `wasm-memory: ${text}\n`);
-  } catch {
-    // The report has it too.
+    return new RealmSaver(
+      tracer,
+      new RealmFiles(session, key),
+      compiledText,
+      session.isLive,
+      context ? undefined : tools,
+    );
   }
 }

@@ -1,13 +1,11 @@
-import * as fs from 'node:fs';
 import { syncBuiltinESMExports } from 'node:module';
 import { join } from 'node:path';
 import threads, { type WorkerOptions } from 'node:worker_threads';
-import type { Origin } from '../../../tracer/modules/module-registry.ts';
 import { patchConstructor } from '../../../tracer/patch.ts';
 import { preloadOption } from '../environment.ts';
-import { mailboxOf } from '../mailbox.ts';
+import { askAndBlock, closeMailbox, dependantsOf, mailboxOf, openMailbox } from '../mailbox.ts';
 import { leaveNote } from '../notes.ts';
-import { SESSION_VARIABLE, type Session } from '../session.ts';
+import { IS_WINDOWS, SESSION_VARIABLE, type Session } from '../session.ts';
 import { answerSaveCalls } from './answer-calls.ts';
 import { followChildProcesses } from './child-processes.ts';
 import { followCompiling, followContexts } from './contexts.ts';
@@ -15,7 +13,7 @@ import { beforeExit, followSignals } from './endings.ts';
 import { enlist, enlistedUnder } from './save-call.ts';
 import { SharedState } from './shared-state.ts';
 import { ThreadRealms } from './thread-realms.ts';
-import { toolBehind, toolsOfProcess } from './tools.ts';
+import { ToolFilter, withToolsOfProcess } from './tools.ts';
 import { wrapMethod } from './wrap-method.ts';
 
 /** What a thread is told by the one that started it. */
@@ -30,7 +28,6 @@ export interface Inherited {
 const TICK_INTERVAL = 250;
 
 // Taken before the app can replace them.
-const { mkdirSync, rmSync } = fs;
 const { Worker, isMainThread, threadId } = threads;
 
 /** Traces one thread, and sees to it that its realms are saved however it ends. */
@@ -44,8 +41,7 @@ export class TracedThread {
   #leave?: () => void;
 
   constructor({ session: given, processKey, buffer, lineage }: Inherited) {
-    const tools = isMainThread ? toolsOfProcess(given.isScript ? undefined : process.argv[1]) : [];
-    const session = { ...given, tools: [...new Set([...(given.tools ?? []), ...tools])] };
+    const session = isMainThread ? withToolsOfProcess(given) : given;
     this.#session = session;
     this.#state = new SharedState(buffer);
     this.#mailbox = mailboxOf(session.folder, process.pid);
@@ -54,9 +50,15 @@ export class TracedThread {
     threads.setEnvironmentData(SESSION_VARIABLE, inherited);
 
     const onHeap = (): void => this.#onFigures();
-    const realms = new ThreadRealms({ session, processKey, compiledText: followCompiling(), onHeap });
+    const tools = new ToolFilter(session);
+    const realms = new ThreadRealms({ session, processKey, tools, compiledText: followCompiling(), onHeap });
     this.#realms = realms;
-    realms.own.tracer.modules.admits = (origin) => this.#admits(origin);
+    realms.own.tracer.modules.admits = (origin, isTraceable) => {
+      const isAdmitted = tools.admits(origin, isTraceable);
+      // It starts up while the module is being rewritten.
+      if (isAdmitted) this.#startWatchdog();
+      return isAdmitted;
+    };
     followContexts(
       (context) => this.#addContext(context),
       () => this.#noteUntracedContext(),
@@ -71,16 +73,10 @@ export class TracedThread {
       (error) => realms.all.findLast(({ hasFigures }) => hasFigures)?.tracer.traps.see(error, true),
     );
     setInterval(() => this.#tick(), TICK_INTERVAL).unref();
+    // There, even a launcher that is killed takes its children along, so it must have them saved first.
+    if (IS_WINDOWS) this.#startWatchdog();
     // From here on, a script that has no file is one that could not write.
     if (session.isScript && isMainThread) realms.own.save({});
-  }
-
-  #admits(origin: Origin): boolean {
-    const tool = toolBehind(origin, this.#session.tools ?? []);
-    if (tool) leaveNote(this.#session.folder, 'tool', tool);
-    // It starts up while the module is being rewritten.
-    else this.#startWatchdog();
-    return !tool;
   }
 
   #addContext(context: object): (() => void) | undefined {
@@ -110,16 +106,14 @@ export class TracedThread {
     }
   }
 
-  /** Launchers, which use no Wasm, go without one, and their signals are not touched. */
+  /** Except on Windows, launchers that use no Wasm go without one, and their signals are not touched. */
   #startWatchdog(): void {
     if (!isMainThread || this.#hasWatchdog) return;
     this.#hasWatchdog = true;
     const state = this.#state;
     followSignals(state, () => this.#end());
     try {
-      // A process that crashed may have had the same id.
-      this.#closeMailbox();
-      mkdirSync(this.#mailbox);
+      openMailbox(this.#session);
       const workerData = { session: this.#session, buffer: state.buffer };
       // It inherits no preload. Its own streams keep Node from touching the app's,
       // but any output on them would keep the process alive.
@@ -137,18 +131,10 @@ export class TracedThread {
   #doWithoutWatchdog(): void {
     this.#state.phase = 'absent';
     this.#state.close();
-    this.#closeMailbox();
+    closeMailbox(this.#mailbox);
   }
 
-  #closeMailbox(): void {
-    try {
-      rmSync(this.#mailbox, { recursive: true, force: true, maxRetries: 2 });
-    } catch {
-      // Whoever waits for an answer also stops when the process has gone.
-    }
-  }
-
-  /** When a thread ends, its workers are stopped without being told. */
+  /** When a thread ends, its workers are stopped without being told. On Windows, so are a process's children. */
   #end(): void {
     const state = this.#state;
     this.#leave?.();
@@ -158,7 +144,9 @@ export class TracedThread {
       this.#realms.save({ final: true, scan: true });
     });
     if (!isMainThread) return;
-    this.#closeMailbox();
+    const { folder } = this.#session;
+    askAndBlock(folder, dependantsOf(folder, process.pid), { action: 'end' });
+    closeMailbox(this.#mailbox);
     if (state.phase === 'dying') state.awaitDeath();
   }
 

@@ -1,11 +1,11 @@
 // A thread beside the app, in each process that uses Wasm. It can act when the app's own threads are stuck in a loop.
-import { existsSync, rmSync } from 'node:fs';
+import { existsSync } from 'node:fs';
 import { createRequire } from 'node:module';
 import { constants } from 'node:os';
 import { setTimeout as delay } from 'node:timers/promises';
 import { workerData } from 'node:worker_threads';
-import { answerRequests, mailboxOf, type Request } from '../mailbox.ts';
-import { END_SIGNALS, type EndSignal, type Session } from '../session.ts';
+import { answerRequests, askAll, closeMailbox, dependantsOf, mailboxOf, type Request } from '../mailbox.ts';
+import { END_SIGNALS, type EndSignal, IS_WINDOWS, type Session } from '../session.ts';
 import { enlistedUnder, strikeOff } from './save-call.ts';
 import { saveThreads } from './save-threads.ts';
 import { SharedState } from './shared-state.ts';
@@ -23,12 +23,12 @@ state.serveRequests(async (threadId) => {
   await saveThreads(state, enlistedUnder(mailbox, threadId), { action: 'end' });
   strikeOff(mailbox, threadId);
 });
-const isGuarding = END_SIGNALS.map(guard).every(Boolean);
+const isGuarding = END_SIGNALS.every((signal) => signal === session.saveSignal?.name || guard(signal));
 if (session.saveSignal) {
   const { name, pid } = session.saveSignal;
   listen(name, () => {
     // A process can outlive the run, and the id may then be another's.
-    if (existsSync(mailbox)) process.kill(pid, name);
+    if (!IS_WINDOWS && existsSync(mailbox)) process.kill(pid, name);
   });
 }
 state.phase = isGuarding ? 'guarding' : 'watching';
@@ -67,10 +67,11 @@ function guard(signal: EndSignal): boolean {
       state.phase = 'dying';
       // A process that was ending anyway is saving itself.
       if (!(await saveProcess({ action: 'end' }))) while (state.isSaving) await delay(10);
+      await askAll(session.folder, { action: 'end' }, dependantsOf(session.folder, process.pid));
     }
-    rmSync(mailbox, { recursive: true, force: true, maxRetries: 2 });
+    closeMailbox(mailbox);
     stop?.();
-    process.kill(process.pid, isStuck ? 'SIGKILL' : signal);
+    process.kill(process.pid, isStuck || IS_WINDOWS ? 'SIGKILL' : signal);
   });
   return stop !== undefined;
 }
