@@ -41,6 +41,7 @@ function start(line: PageLine, settings: Settings): (message: ToShim) => void {
       openChannel();
       bridge.expect(child);
     },
+    terminated: (name) => bridge.noteTerminated(name),
   });
 
   addEventListener('pageshow', openChannel);

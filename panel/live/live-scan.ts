@@ -1,5 +1,5 @@
 import { signal } from '@preact/signals';
-import { fileName } from '../../src/symbols/format-frame.ts';
+import { realmName } from '../../src/analysis/realm-names.ts';
 import type { ScanControls, ScanProgress } from '../source.ts';
 import type { RealmFeed } from './realm-feed.ts';
 
@@ -26,6 +26,9 @@ export class LiveScan implements ScanControls {
     const feeds = this.feeds().filter(isScannable);
     if (feeds.length === 0) throw new Error('There is nothing to scan: no traced heap is running.');
 
+    const realms = this.feeds().flatMap(({ realm }) => realm ?? []);
+    const nameOf = ({ realm }: RealmFeed): string =>
+      !realm || realm.kind === 'page' ? 'The page' : realmName(realm, { realms });
     const waiting = new Map<RealmFeed, ScanProgress>();
     const failures: string[] = [];
     const show = (feed: RealmFeed, progress?: ScanProgress): void => {
@@ -51,8 +54,4 @@ export class LiveScan implements ScanControls {
 
 function isScannable({ link, realm }: RealmFeed): boolean {
   return link.live && (realm?.heaps ?? []).some(({ source }) => source === 'module' || source === 'hooks');
-}
-
-function nameOf({ realm }: RealmFeed): string {
-  return realm?.kind === 'page' ? 'The page' : fileName(realm?.name ?? '');
 }

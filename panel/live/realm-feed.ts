@@ -1,5 +1,6 @@
 import type { Link } from '../../src/background/ports.ts';
 import type { Batch } from '../../src/trace/batch.ts';
+import { endRealm } from '../../src/trace/end-realm.ts';
 import type { Child, Command } from '../../src/trace/messages.ts';
 import { RealmMirror } from '../../src/trace/mirror.ts';
 import { withNotes } from '../../src/trace/notes.ts';
@@ -35,6 +36,7 @@ export class RealmFeed {
   private stream: { mirror: RealmMirror; sequence: number; backlog: number } | undefined;
   private retry = FIRST_RETRY;
   private muted = false;
+  private ending: { at: number; undo?(): void } | undefined;
   /** The batch that `isSettled` waits for. Unknown while a `sync` is unanswered. */
   private syncedAt: number | undefined = 0;
 
@@ -109,8 +111,10 @@ export class RealmFeed {
     }
   }
 
-  end(): void {
-    this.link = { ...this.link, live: false };
+  /** The line to the realm has closed. */
+  end(endedAt = this.link.endedAt): void {
+    this.showEnded(undefined);
+    this.link = { ...this.link, live: false, endedAt };
     this.files.abandon();
     this.scans.abandon();
     // A worker's batches go on arriving after its end.
@@ -121,7 +125,24 @@ export class RealmFeed {
     this.stream = undefined;
   }
 
+  /** Shows the realm as having ended at this time of day or, without one, as it last reported. */
+  showEnded(at: number | undefined): void {
+    if (at === this.ending?.at) return;
+    this.ending?.undo?.();
+    this.ending = at === undefined ? undefined : { at, undo: this.realm && endRealm(this.realm, at) };
+  }
+
   private apply(batch: Batch): void {
+    const endedAt = this.ending?.at;
+    this.showEnded(undefined);
+    try {
+      this.applyToStream(batch);
+    } finally {
+      this.showEnded(endedAt);
+    }
+  }
+
+  private applyToStream(batch: Batch): void {
     const { sequence, backlog } = batch;
     if (sequence === 0) this.stream = { mirror: new RealmMirror(), sequence, backlog: Infinity };
     const { stream } = this;

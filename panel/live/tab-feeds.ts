@@ -1,5 +1,5 @@
 import type { Link } from '../../src/background/ports.ts';
-import type { Bytes, Realm } from '../../src/trace/trace.ts';
+import type { Bytes, Milliseconds, Realm } from '../../src/trace/trace.ts';
 import { addressOf } from '../../src/tracer/connection/notice-children.ts';
 import { type FeedHost, RealmFeed } from './realm-feed.ts';
 import { weigh } from './weigh.ts';
@@ -10,6 +10,8 @@ const MAX_WEIGHT: Bytes = 1_000_000_000;
 /** The realms are weighed again after this much has arrived. */
 const WEIGHING_STEP = 32_000_000;
 const BLOCK_WEIGHT: Bytes = 20;
+/** The browser tells of a crash in several messages, in no fixed order. */
+const SAME_CRASH: Milliseconds = 1000;
 
 const TOO_MANY = `The tab has more than ${MAX_REALMS} documents and workers. Some are left out.`;
 const TOO_HEAVY = 'The trace has outgrown the panel and is no longer updated. Export it, then clear it or reload.';
@@ -45,20 +47,25 @@ export class TabFeeds {
     return this.all.filter((feed) => feed.link.live || !this.earlier.has(feed));
   }
 
-  /** Oldest first. A shared worker, or a forger, can show one id on two links: the first has it. */
+  /** Oldest first. A shared worker, or a forger, can show one id on two links: the first that runs has it. */
   get realms(): Realm[] {
     const byId = new Map<string, Realm>();
     // A tab shows one page, even if the port of the one before has not closed.
     const isShown = (feed: RealmFeed): boolean =>
       this.preserve || feed.link.role !== 'top' || feed === (this.top ?? feed);
-    for (const { realm } of this.all.filter(isShown)) if (realm && !byId.has(realm.id)) byId.set(realm.id, realm);
+    for (const feed of this.all.filter(isShown)) {
+      const { realm } = feed;
+      feed.showEnded(this.endOf(feed));
+      // A shared worker outlives the first document that carried it.
+      if (realm && (!byId.has(realm.id) || byId.get(realm.id)?.endedAt)) byId.set(realm.id, realm);
+    }
     return [...byId.values()].sort((a, b) => a.startedAt - b.startedAt);
   }
 
   onLink(link: Link): void {
     const known = this.feeds.get(link.id);
     if (known?.link.live && !link.live) {
-      this.end(known);
+      this.end(known, link.endedAt);
       return;
     }
     if (!known && !this.makeRoom()) return;
@@ -105,7 +112,7 @@ export class TabFeeds {
     for (const feed of this.all) {
       if (feed === returning) continue;
       this.earlier.add(feed);
-      if (!feed.link.live) this.end(feed);
+      if (!feed.link.live) this.end(feed, feed.link.endedAt ?? Date.now());
     }
     this.relieve();
   }
@@ -118,8 +125,14 @@ export class TabFeeds {
     this.relieve();
   }
 
-  private end(feed: RealmFeed): void {
-    feed.end();
+  /** What went down in the crash of the page that is shown stays as it last reported, since that may be the cause. */
+  private endOf({ link: { endedAt } }: RealmFeed): number | undefined {
+    const crashedAt = this.top?.left ? undefined : this.top?.link.endedAt;
+    return endedAt && crashedAt && endedAt > crashedAt - SAME_CRASH ? undefined : endedAt;
+  }
+
+  private end(feed: RealmFeed, endedAt: number | undefined): void {
+    feed.end(endedAt);
     if (this.earlier.has(feed) && !this.preserve) this.forget(feed);
   }
 

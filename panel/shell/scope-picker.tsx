@@ -1,7 +1,7 @@
 import type { VNode } from 'preact';
 import { listHeaps } from '../../src/analysis/heap-map.ts';
-import { fileName } from '../../src/symbols/format-frame.ts';
-import type { Realm, Trace } from '../../src/trace/trace.ts';
+import { realmTitle } from '../../src/analysis/realm-names.ts';
+import type { Trace } from '../../src/trace/trace.ts';
 import { useStore } from '../state/context.ts';
 import type { Scope } from '../state/store.ts';
 import { Select } from '../widgets/controls.tsx';
@@ -37,9 +37,4 @@ function listScopes(trace: Trace): { scope: Scope; title: string }[] {
     return several ? [{ scope: { realm: realm.id }, title: realmTitle(realm, trace) }, ...heaps] : heaps;
   });
   return [{ scope: {}, title: 'All heaps' }, ...scopes];
-}
-
-export function realmTitle(realm: Realm, { realms }: Trace): string {
-  const twins = realms.filter(({ kind, name }) => kind === realm.kind && name === realm.name);
-  return `${realm.kind}: ${fileName(realm.name)}${twins.length > 1 ? ` (${twins.indexOf(realm) + 1})` : ''}`;
 }

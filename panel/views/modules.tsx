@@ -1,8 +1,8 @@
 import type { VNode } from 'preact';
 import { useState } from 'preact/hooks';
 import { formatBytes, formatCount, plural } from '../../src/analysis/format.ts';
+import { realmTitle } from '../../src/analysis/realm-names.ts';
 import type { FoundBy, Module } from '../../src/trace/trace.ts';
-import { realmTitle } from '../shell/scope-picker.tsx';
 import { useStore } from '../state/context.ts';
 import { supplySymbols } from '../state/file-actions.ts';
 import { Button } from '../widgets/controls.tsx';

@@ -2,6 +2,7 @@ import type { Bytes, Heap, HeapId, Realm } from '../trace/trace.ts';
 import { keptRows } from './blocks.ts';
 import { formatBytes } from './format.ts';
 import { cover, type HeapLayout, heapLayout } from './heap-layout.ts';
+import { realmName } from './realm-names.ts';
 import type { RealmSelection, Selection } from './select.ts';
 
 export interface HeapRow {
@@ -30,15 +31,18 @@ export function heapName(realm: Realm, id: HeapId): string {
   return { hooks: 'allocator hooks', buffers: 'buffers', module: 'memory', none: 'memory' }[source];
 }
 
-/** Heaps of the same name in one realm are numbered from the second. */
+/** Heaps of the same name in one realm are numbered from the second. Those of several realms say whose they are. */
 export function listHeaps(selection: { realms: Pick<RealmSelection, 'realm' | 'heap'>[] }): HeapRow[] {
+  const realms = selection.realms.map(({ realm }) => realm);
+  const isShared = realms.filter(({ heaps }) => heaps.length > 0).length > 1;
   return selection.realms.flatMap((part) => {
+    const owner = isShared && part.realm.heaps.length > 0 ? ` in ${realmName(part.realm, { realms })}` : '';
     const counts = new Map<string, number>();
     const rows = part.realm.heaps.map((heap, id) => {
       const name = heapName(part.realm, id);
       const count = (counts.get(name) ?? 0) + 1;
       counts.set(name, count);
-      return { realm: part.realm, id, heap, name: count === 1 ? name : `${name} #${count}` };
+      return { realm: part.realm, id, heap, name: (count === 1 ? name : `${name} #${count}`) + owner };
     });
     return rows.filter(({ id }) => part.heap === undefined || id === part.heap);
   });

@@ -30,8 +30,10 @@ export interface Link {
   id: string;
   role: 'top' | 'frame' | 'worker';
   site?: SiteKey;
-  /** False once the realm has ended. A worker's link can still replay what it said. */
+  /** False once the realm is out of reach. A worker's link can still replay what it said. */
   live: boolean;
+  /** In milliseconds since the Unix epoch. Absent if the realm may still be running, as when the debugger has let go. */
+  endedAt?: number;
 }
 
 /** The tab as the browser sees it. */

@@ -1,4 +1,4 @@
-import type { Command } from '../trace/messages.ts';
+import { type Command, LEAVING } from '../trace/messages.ts';
 import { BatchStore, type Budget } from './batch-store.ts';
 import type { Link, LinkMessage } from './ports.ts';
 import type { SendWindow } from './send-window.ts';
@@ -14,6 +14,8 @@ interface Route {
   store?: BatchStore;
   /** The document that carries this worker's messages, where the debugger does not. */
   carrier?: string;
+  /** The worker has said that it stops for good, unlike one whose page waits in the back/forward cache. */
+  hasLeft?: boolean;
 }
 
 /** Joins the realms of one tab to its panels. No route leads to another tab. */
@@ -64,7 +66,8 @@ export class TabRouter {
   /** Does nothing for a worker that is already reporting, or that there is no room for. */
   open(link: Omit<Link, 'live'>, send: Route['send'], carrier?: string): void {
     const { id, role } = link;
-    if (role === 'worker' && (this.routes.get(id)?.link.live || !this.makeRoomForWorker())) return;
+    const known = this.routes.get(id);
+    if (role === 'worker' && (known?.link.live || known?.hasLeft || !this.makeRoomForWorker())) return;
     if (role === 'top') this.changePage(id);
     this.forget(id);
     const route: Route = { link: { ...link, live: true }, send, carrier };
@@ -79,15 +82,20 @@ export class TabRouter {
   /** A shared worker is heard by several documents. Only the first of them is listened to. */
   report(id: string, report: string, carrier?: string): void {
     const route = this.routes.get(id);
-    if (!route?.link.live || route.carrier !== carrier) return;
-    if (route.store) route.store.fromWorker(report);
+    if (!route || route.carrier !== carrier) return;
+    // A worker's last batches can arrive after the word of its end.
+    if (route.store && report === LEAVING) {
+      route.hasLeft = true;
+      this.close(id);
+    } else if (route.store) route.store.fromWorker(report);
     else this.deliver(id, report);
   }
 
-  close(id: string): void {
+  /** Call it when a realm has ended, or without `hasEnded` when only the line to it has. */
+  close(id: string, hasEnded = true): void {
     const route = this.routes.get(id);
     if (!route?.link.live) return;
-    route.link = { ...route.link, live: false };
+    route.link = { ...route.link, live: false, ...(hasEnded && { endedAt: Date.now() }) };
     route.send = (): void => {};
     this.announce(route.link);
     if (!route.store) this.forget(id);

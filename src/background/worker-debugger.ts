@@ -158,15 +158,15 @@ export class WorkerDebugger {
 
   private forgetTab(tabId: number): void {
     this.attached.delete(tabId);
-    for (const [sessionId, target] of this.targets) if (target.tabId === tabId) this.forget(sessionId);
+    for (const [sessionId, target] of this.targets) if (target.tabId === tabId) this.forget(sessionId, false);
   }
 
-  private forget(sessionId: string): void {
+  private forget(sessionId: string, hasEnded = true): void {
     const target = this.targets.get(sessionId);
     if (!target) return;
     this.targets.delete(sessionId);
-    this.host.router(target.tabId).close(target.link);
-    for (const [child, { parent }] of this.targets) if (parent === sessionId) this.forget(child);
+    this.host.router(target.tabId).close(target.link, hasEnded);
+    for (const [child, { parent }] of this.targets) if (parent === sessionId) this.forget(child, hasEnded);
   }
 }
 

@@ -24,8 +24,10 @@ export type Report =
   | { type: 'scanning'; request: number; step: string; fraction?: number }
   /** The last answer to a `scan`. Its result travels in the batches. */
   | { type: 'scanned'; request: number; error?: string }
-  /** The document is being left in an orderly way, so its silence is no crash. */
+  /** The document is being left in an orderly way, so its silence is no crash, or the worker has stopped. */
   | { type: 'leaving' };
+
+export const LEAVING = JSON.stringify({ type: 'leaving' } satisfies Report);
 
 /** Workers or frames that a realm started from one address. Of a frame, only the origin is named. */
 export interface Child {

@@ -211,6 +211,7 @@ export const ScanSchema = v.object({
 const RealmSchema = v.object({
   ...RealmInfoSchema.entries,
   time,
+  endedAt: v.optional(time),
   totals: CountersSchema,
   modules: v.array(ModuleSchema),
   heaps: v.array(HeapSchema),

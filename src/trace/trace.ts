@@ -55,6 +55,8 @@ export interface RealmInfo {
 export interface Realm extends RealmInfo {
   /** When these figures were true. */
   time: Milliseconds;
+  /** When the document was left or the worker stopped. Its heaps went with it: see `Heap.collectedAt`. */
+  endedAt?: Milliseconds;
   /** All heaps together. Exact in every stack mode. */
   totals: Counters;
   modules: Module[];
@@ -125,7 +127,7 @@ export interface Heap extends Counters {
   /** The first module instantiated on this memory. */
   module?: ModuleId;
   createdAt: Milliseconds;
-  /** When the memory was garbage-collected. Its blocks stopped being live then, without counting as freed. */
+  /** When the memory was garbage-collected, or its realm ended. Its blocks stopped being live, and were not freed. */
   collectedAt?: Milliseconds;
   /** The size of linear memory, 0 when unknown. */
   memoryBytes: Bytes;

@@ -15,6 +15,8 @@ export const PATIENT = { timeout: 60_000, interval: 100 };
 export interface Counts {
   allocCount: number;
   freeCount: number;
+  /** Its blocks went with its realm. */
+  hasEnded?: boolean;
 }
 
 export interface Inspected {
@@ -67,7 +69,7 @@ export function countersOf(realm: { evaluate(script: string): Promise<unknown> }
 export async function expectTotals(panel: Frame, ...apps: Counts[]): Promise<void> {
   const allocCount = apps.reduce((sum, app) => sum + app.allocCount, 0);
   const freeCount = apps.reduce((sum, app) => sum + app.freeCount, 0);
-  const liveCount = allocCount - freeCount;
+  const liveCount = apps.reduce((sum, app) => sum + (app.hasEnded ? 0 : app.allocCount - app.freeCount), 0);
   await expect
     .poll(() => readTotals(panel), PATIENT)
     .toMatchObject({ allocCount, freeCount, liveCount, liveBytes: liveCount * BLOCK_SIZE });
@@ -75,6 +77,10 @@ export async function expectTotals(panel: Frame, ...apps: Counts[]): Promise<voi
 
 export function leaked(count: number): Counts {
   return { allocCount: count, freeCount: 0 };
+}
+
+export function ended(counts: Counts): Counts {
+  return { ...counts, hasEnded: true };
 }
 
 export async function expectText(panel: Frame, text: string): Promise<void> {

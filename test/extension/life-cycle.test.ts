@@ -5,6 +5,7 @@ import { CHROME_EXTENSION, press, useChrome } from '../support/browser.ts';
 import { countedPage } from './counted-app.ts';
 import {
   countersOf,
+  ended,
   expectText,
   expectTotals,
   exported,
@@ -61,12 +62,22 @@ test('a reload or a navigation starts afresh, unless Preserve is on', async () =
   await preserve.click();
   await expect.poll(isPreserving, PATIENT).toBe(true);
   await page.evaluate('leave()');
-  await expectTotals(panel, leaked(13), leaked(200));
+  await expectTotals(panel, ended(leaked(13)), leaked(200));
 
   await preserve.click();
   await expect.poll(isPreserving, PATIENT).toBe(false);
   await page.reload();
   await expectTotals(panel, leaked(200));
+});
+
+test('a frame that is removed holds nothing live', async () => {
+  const { origin } = await site({ '/': countedPage(10, '<iframe src="/frame"></iframe>'), '/frame': countedPage(200) });
+  const { page, panel } = await inspect(chrome(), origin);
+  await expectTotals(panel, leaked(210));
+
+  await page.evaluate("document.querySelector('iframe').remove()");
+
+  await expectTotals(panel, leaked(10), ended(leaked(200)));
 });
 
 test('leaving for a site that is not traced empties the panel', async () => {

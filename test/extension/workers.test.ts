@@ -1,11 +1,13 @@
 import { expect, onTestFinished, test } from 'vitest';
+import { realmTitle } from '../../src/analysis/realm-names.ts';
 import { openPanel } from '../../src/node/browser/open-panel.ts';
 import { openRecorder } from '../../src/node/browser/recorder.ts';
 import { readText, readTotals } from '../panel/driver.ts';
 import { CHROME_EXTENSION, useChrome } from '../support/browser.ts';
-import { countedApp, countedPage } from './counted-app.ts';
+import { BLOCK_SIZE, countedApp, countedPage } from './counted-app.ts';
 import {
   type Counts,
+  ended,
   expectText,
   expectTotals,
   exported,
@@ -110,7 +112,7 @@ test('a worker that never returns to its event loop still reports, also to a pan
   await expect.poll(async () => (await readTotals(late.panel)).freeCount, PATIENT).toBeGreaterThan(freeCount);
 });
 
-test('a worker that ends keeps its data, even if no panel is open then', async () => {
+test('a worker that ends keeps what it did and holds nothing live, even if no panel is open then', async () => {
   const { origin } = await site({
     '/': starting(`globalThis.job = async (count) => {
       const worker = new Worker('/job.js');
@@ -124,15 +126,39 @@ test('a worker that ends keeps its data, even if no panel is open then', async (
   const { page, panel, devtools } = await inspect(chrome(), origin, { workers: true });
   const first = (await page.evaluate('job(50_000)')) as Counts;
   await page.evaluate("void new Worker('/closing.js')");
-  await expectTotals(panel, first, leaked(33));
+  await expectTotals(panel, ended(first), ended(leaked(33)));
 
   await devtools.close();
   const second = (await page.evaluate('job(600)')) as Counts;
 
   const late = await openPanel(page);
-  await expectTotals(late.panel, first, leaked(33), second);
+  await expectTotals(late.panel, ...[first, leaked(33), second].map(ended));
   const { realms } = await exported(chrome(), late.panel);
-  expect(realms.map(({ blocks }) => blocks.size.length)).toEqual([0, 50_000, 33, 600]);
+  expect(realms.map(({ totals }) => totals.peakBytes / BLOCK_SIZE)).toEqual([0, 50_000, 33, 600]);
+  expect(realms.flatMap(({ blocks }) => blocks.size)).toEqual([]);
+  expect(realms.map((realm) => realm.timeline.at(-1)?.memoryBytes)).toEqual([undefined, 0, 0, 0]);
+  expect(realms.slice(1).map((realm) => realmTitle(realm, { realms }))).toEqual([
+    'worker: job.js #1 (ended)',
+    'worker: closing.js (ended)',
+    'worker: job.js #2 (ended)',
+  ]);
+});
+
+test('of workers that import register, exactly those that were terminated or closed have ended', async () => {
+  const { origin } = await site({
+    '/': starting("globalThis.pool = ['/w.js', '/w.js', '/w.js', '/outer.js'].map((url) => new Worker(url));"),
+    '/w.js': REGISTER + worker(0, 'onmessage = ({ data }) => { if (!data) close(); leak(data); postMessage(0); };'),
+    '/outer.js': `${REGISTER} globalThis.inner = new Worker('/inner.js');`,
+    '/inner.js': REGISTER + worker(4000),
+  });
+  const { page, panel } = await inspect(chrome(), origin);
+  await page.evaluate('Promise.all([1, 20, 300].map((count, index) => ask(pool[index], count)))');
+  await expectTotals(panel, leaked(4321));
+
+  await page.evaluate('pool[1].terminate()');
+  await expectTotals(panel, leaked(4301), ended(leaked(20)));
+  await page.evaluate('pool[2].postMessage(0); pool[3].terminate()');
+  await expectTotals(panel, leaked(1), ended(leaked(4320)));
 });
 
 test('workers go on reporting, and new ones start, after the background was stopped', async () => {

@@ -26,9 +26,12 @@ export function connectWorker(tracer: Tracer): void {
   const receive = streamFromWorker(tracer, {
     send: (report) => post({ from, report }),
     started: (started) => post({ from, started }),
+    terminated: (terminated) => post({ from, terminated }),
   });
   channel.onmessage = ({ data }: MessageEvent<ChannelMessage>): void => {
-    if ('to' in data && (data.to === id || data.to === from.name)) receive(data.command);
+    if (!('to' in data) || (data.to !== id && data.to !== from.name)) return;
+    if ('rollCall' in data) post({ from, present: data.rollCall });
+    else receive(data.command);
   };
 }
 
@@ -49,7 +52,7 @@ function flushBeforeEnding(connection: Connection): void {
     if (paidUntil < now() && connection.flush()) paidUntil += FLUSH_INTERVAL;
   });
   before('close', () => {
-    connection.flush();
+    connection.leave();
     // The rest of the task still runs.
     queueMicrotask(connection.flush);
   });

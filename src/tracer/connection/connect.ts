@@ -23,13 +23,15 @@ export interface Transport {
   send(report: string): void;
   /** The realm has started a worker or a frame. */
   started?(start: Start): void;
+  /** It has terminated a worker from this address. */
+  terminated?(name: string): void;
 }
 
 export interface Connection {
   receive(command: Command): void;
   /** Sends what is pending now. Says whether anything was. */
   flush(): boolean;
-  /** Flushes, and says that the document is being left. */
+  /** Flushes, and says that the document is being left or that the worker stops. */
   leave(): void;
 }
 
@@ -78,7 +80,7 @@ export function connect(tracer: Tracer, transport: Transport): Connection {
       childrenChanged = true;
     }
     transport.started?.(start);
-  });
+  }, transport.terminated);
 
   globalThis.addEventListener?.('error', ({ error }) => tracer.traps.see(error, true));
   globalThis.addEventListener?.('unhandledrejection', ({ reason }) => tracer.traps.see(reason, true));

@@ -1,5 +1,5 @@
 import { type Child, MAX_ADDRESS_LENGTH } from '../../trace/messages.ts';
-import { patchConstructor } from '../patch.ts';
+import { patchConstructor, patchFunction } from '../patch.ts';
 
 export interface Start {
   kind: Child['kind'];
@@ -11,17 +11,30 @@ export interface Start {
 const epochTime = Date.now;
 
 /** Tells of every worker and frame that this realm starts, so that the panel can list those that never report. */
-export function noticeChildren(started: (start: Start) => void): void {
-  function notice(kind: Child['kind'], address: unknown, at = epochTime()): void {
+export function noticeChildren(started: (start: Start) => void, terminated?: (name: string) => void): void {
+  const running = new WeakMap<object, string>();
+
+  function notice(kind: Child['kind'], address: unknown, at = epochTime(), worker?: object): void {
     try {
       const url = new URL(String(address), globalThis.document?.baseURI ?? location.href);
-      started({ kind, name: kind === 'frame' ? url.origin : addressOf(url.href), at });
+      const name = kind === 'frame' ? url.origin : addressOf(url.href);
+      if (worker) running.set(worker, name);
+      started({ kind, name, at });
     } catch {
       // The app's own call has succeeded, and must not fail on our account.
     }
   }
 
-  afterConstruction('Worker', (address, at) => notice('worker', address, at));
+  afterConstruction('Worker', (address, at, worker) => notice('worker', address, at, worker));
+  if (terminated && globalThis.Worker) {
+    patchFunction(Worker.prototype, 'terminate', {
+      apply(terminate, worker, args) {
+        Reflect.apply(terminate, worker, args);
+        const name = running.get(worker);
+        if (name !== undefined && running.delete(worker)) terminated(name);
+      },
+    });
+  }
   if (!globalThis.document) return;
   afterConstruction('SharedWorker', (address, at) => notice('shared-worker', address, at));
 
@@ -43,11 +56,14 @@ export function addressOf(href: string): string {
   return href.split('#')[0].slice(0, MAX_ADDRESS_LENGTH);
 }
 
-function afterConstruction(name: 'Worker' | 'SharedWorker', listener: (address: unknown, at: number) => void): void {
+function afterConstruction(
+  name: 'Worker' | 'SharedWorker',
+  listener: (address: unknown, at: number, worker: object) => void,
+): void {
   patchConstructor(globalThis, name, (args, construct) => {
     const at = epochTime();
     const worker = construct(...args);
-    listener(args[0], at);
+    listener(args[0], at, worker);
     return worker;
   });
 }

@@ -14,5 +14,10 @@ export type ChannelMessage =
   | { from: Speaker; report: string }
   /** The speaker has started a worker of its own. */
   | { from: Speaker; started: Start }
+  /** The speaker has terminated a worker of its own, from this address. */
+  | { from: Speaker; terminated: string }
+  /** Answers the roll call of this number. */
+  | { from: Speaker; present: number }
+  | { to: string; rollCall: number }
   /** `to` is a worker's id, or its address where the id is not known yet. */
   | { to: string; command: Command };
