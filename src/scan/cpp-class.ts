@@ -12,7 +12,7 @@ export function cppClassReader(
   buffer: ArrayBufferLike,
   heapStart: Address,
 ): (object: Address, firstWord?: number) => string {
-  const [words, bytes] = [new Uint32Array(buffer), new Uint8Array(buffer)];
+  const [words, bytes] = [new Uint32Array(buffer, 0, Math.floor(buffer.byteLength / 4)), new Uint8Array(buffer)];
   const byTable = new Map<Address, string>();
   const isStatic = (address: Address): boolean => address >= 8 && address < heapStart;
 

@@ -40,7 +40,7 @@ export function readPointers(
   layout: Layout,
   onProgress?: (fraction: number) => void,
 ): Pointers {
-  const words = new Uint32Array(buffer);
+  const words = new Uint32Array(buffer, 0, Math.floor(buffer.byteLength / 4));
   const { start, size, length, low, high } = blocks;
   const isWide = high > 2 ** 32;
 

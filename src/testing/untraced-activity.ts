@@ -89,7 +89,7 @@ function findEarlyInstances(memories: Memories): EarlyInstance[] {
 }
 
 function checksum(memory: WebAssembly.Memory): number {
-  const words = new Int32Array(memory.buffer);
+  const words = new Int32Array(memory.buffer, 0, Math.floor(memory.buffer.byteLength / 4));
   let sum = 0;
   for (let i = 0; i < words.length; i++) sum = Math.imul(sum ^ (sum >>> 15) ^ words[i], 0x9e3779b1);
   return sum;

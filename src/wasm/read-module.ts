@@ -4,6 +4,10 @@ import { External, isIntegerConstant, Op, Section, Type } from './opcodes.ts';
 
 export const MAGIC_AND_VERSION = [0x00, 0x61, 0x73, 0x6d, 0x01, 0x00, 0x00, 0x00];
 
+export const PAGE_SIZE = 65_536;
+/** In place of an import's kind, after an empty name: a list of imports from one module follows. */
+const CompactImports = { ownTypes: 0x7f, sharedType: 0x7e };
+
 export interface Span {
   start: number;
   end: number;
@@ -42,6 +46,8 @@ export interface Limits {
   maximum?: number;
   shared: boolean;
   is64: boolean;
+  /** In bytes, where it is not `PAGE_SIZE`. */
+  pageSize?: number;
 }
 
 export interface Global {
@@ -78,9 +84,23 @@ export interface WasmModule {
 
 /** Throws `UnreadableError` where the outline is malformed. It does not validate. */
 export function readModule(bytes: Uint8Array): WasmModule {
-  const module: WasmModule = {
+  const module = emptyModule(bytes, readSections(bytes));
+  for (const { id, start, end } of module.sections) {
+    const reader = new InstructionReader(bytes, start, end);
+    const readEntry = ENTRY_READERS[id];
+    if (id === Section.start) module.start = reader.unsigned();
+    else if (readEntry) reader.vector(() => readEntry(reader, module));
+  }
+  if (module.importedFunctionCount + module.bodies.length !== module.functionTypes.length) {
+    new ByteReader(bytes, bytes.length).fail('functions and bodies differ in number');
+  }
+  return module;
+}
+
+function emptyModule(bytes: Uint8Array, sections: SectionSpan[]): WasmModule {
+  return {
     bytes,
-    sections: readSections(bytes),
+    sections,
     types: [],
     imports: [],
     exports: [],
@@ -94,16 +114,6 @@ export function readModule(bytes: Uint8Array): WasmModule {
     globals: [],
     referencedFunctions: new Set(),
   };
-  for (const { id, start, end } of module.sections) {
-    const reader = new InstructionReader(bytes, start, end);
-    const readEntry = ENTRY_READERS[id];
-    if (id === Section.start) module.start = reader.unsigned();
-    else if (readEntry) reader.vector(() => readEntry(reader, module));
-  }
-  if (module.importedFunctionCount + module.bodies.length !== module.functionTypes.length) {
-    new ByteReader(bytes, bytes.length).fail('functions and bodies differ in number');
-  }
-  return module;
 }
 
 export function readSections(bytes: Uint8Array): SectionSpan[] {
@@ -160,21 +170,20 @@ const ENTRY_READERS: Record<number, EntryReader | undefined> = {
     }
   },
   [Section.import](reader, module) {
-    const entry: Import = { module: reader.name(), name: reader.name(), kind: reader.byte(), index: 0 };
-    if (entry.kind === External.function) {
-      entry.index = module.importedFunctionCount++;
-      module.functionTypes.push(reader.unsigned());
-    } else if (entry.kind === External.table) {
-      entry.index = module.tableCount++;
-      reader.valueType();
-      if (readLimits(reader).is64) module.tables64.add(entry.index);
-    } else if (entry.kind === External.memory) entry.index = module.memories.push(readLimits(reader)) - 1;
-    else if (entry.kind === External.global) entry.index = module.globals.push(readGlobalType(reader)) - 1;
-    else if (entry.kind === External.tag) {
+    const [from, name] = [reader.name(), reader.name()];
+    const add = (item: string, type: InstructionReader): number =>
+      module.imports.push({ module: from, name: item, ...readImportType(type, module) });
+    const form = name === '' ? reader.peek() : undefined;
+    if (form === CompactImports.ownTypes) {
       reader.skip(1);
-      reader.unsigned();
-    } else reader.fail(`unknown import kind ${entry.kind}`);
-    module.imports.push(entry);
+      reader.vector(() => add(reader.name(), reader));
+    } else if (form === CompactImports.sharedType) {
+      reader.skip(1);
+      // The type comes first, and is read again for each item. This reading only steps over it.
+      const start = reader.position;
+      readImportType(reader, emptyModule(module.bytes, []));
+      reader.vector(() => add(reader.name(), new InstructionReader(module.bytes, start, reader.end)));
+    } else add(name, reader);
   },
   [Section.function](reader, module) {
     module.functionTypes.push(reader.unsigned());
@@ -211,6 +220,26 @@ const ENTRY_READERS: Record<number, EntryReader | undefined> = {
   },
 };
 
+/** Adds what is imported to its index space. */
+function readImportType(reader: InstructionReader, module: WasmModule): Pick<Import, 'kind' | 'index'> {
+  const kind = reader.byte();
+  let index = 0;
+  if (kind === External.function) {
+    index = module.importedFunctionCount++;
+    module.functionTypes.push(reader.unsigned());
+  } else if (kind === External.table) {
+    index = module.tableCount++;
+    reader.valueType();
+    if (readLimits(reader).is64) module.tables64.add(index);
+  } else if (kind === External.memory) index = module.memories.push(readLimits(reader)) - 1;
+  else if (kind === External.global) index = module.globals.push(readGlobalType(reader)) - 1;
+  else if (kind === External.tag) {
+    reader.skip(1);
+    reader.unsigned();
+  } else reader.fail(`unknown import kind ${kind}`);
+  return { kind, index };
+}
+
 function readType(reader: InstructionReader): Signature | undefined {
   const readField = (): void => {
     reader.valueType();
@@ -232,10 +261,13 @@ function readType(reader: InstructionReader): Signature | undefined {
 
 function readLimits(reader: ByteReader): Limits {
   const flags = reader.byte();
-  if (flags > 7) reader.fail(`unknown limits 0x${flags.toString(16)}`);
+  if (flags > 15) reader.fail(`unknown limits 0x${flags.toString(16)}`);
   const initial = reader.unsigned();
   const maximum = flags & 1 ? reader.unsigned() : undefined;
-  return { initial, maximum, shared: Boolean(flags & 2), is64: Boolean(flags & 4) };
+  const pageSize = flags & 8 ? 2 ** reader.unsigned() : PAGE_SIZE;
+  if (pageSize > PAGE_SIZE) reader.fail('pages of more than 64 KiB');
+  const custom = pageSize !== PAGE_SIZE && { pageSize };
+  return { initial, maximum, shared: Boolean(flags & 2), is64: Boolean(flags & 4), ...custom };
 }
 
 function readGlobalType(reader: InstructionReader): Global {

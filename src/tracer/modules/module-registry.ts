@@ -1,9 +1,10 @@
 import type { Ledger } from '../../heap/ledger.ts';
 import { clipped, LEDGER_LIMITS, limitNote } from '../../heap/limits.ts';
 import type { FoundBy, Module } from '../../trace/trace.ts';
+import { isCallbackStub } from '../../wasm/callback-stub.ts';
 import { findAllocator } from '../../wasm/find-allocator.ts';
 import { External } from '../../wasm/opcodes.ts';
-import { customSection, readModule, type WasmModule } from '../../wasm/read-module.ts';
+import { customSection, PAGE_SIZE, readModule, type WasmModule } from '../../wasm/read-module.ts';
 import { readModuleName } from '../../wasm/read-names.ts';
 import { decodeManifest, fingerprintOf, MANIFEST_VERSION, OWN_NAME } from '../../wasm/rewrite/manifest.ts';
 import { rewriteModule, withoutStart } from '../../wasm/rewrite/rewrite-module.ts';
@@ -16,7 +17,6 @@ import { avoidEngineFault } from './engine-fault.ts';
 import { KnownModule } from './known-module.ts';
 import { fileNameOf, importedFile, nameAfterLoader, nameOfAddOn } from './module-name.ts';
 
-const PAGE_SIZE = 65_536;
 const DEBUG_SECTIONS = ['name', '.debug_info', 'sourceMappingURL', 'external_debug_info'];
 
 /** Where a module came from. */
@@ -53,7 +53,7 @@ export class ModuleRegistry {
 
   /** For a valid binary. Never throws: any failure of ours leaves the module untraced, and says so. */
   prepare(bytes: Uint8Array<ArrayBuffer>, origin: Origin): { known?: KnownModule; replacement?: Replacement } {
-    if (this.admits?.(origin, () => hasAllocator(bytes)) === false) return {};
+    if (isCallbackStub(bytes) || this.admits?.(origin, () => hasAllocator(bytes)) === false) return {};
     const fingerprint = fingerprintOf(bytes);
     const known = this.byFingerprint.get(fingerprint) ?? this.add(fingerprint, origin, bytes.length);
     if (!known) return {};
@@ -143,8 +143,8 @@ export class ModuleRegistry {
     row.name = clipped(
       fileNameOf(origin.url) ?? readModuleName(module) ?? nameOfAddOn(module, origin.scripts) ?? row.name,
     );
-    const { maximum } = module.memories.length === 1 ? module.memories[0] : {};
-    known.maximumBytes = maximum === undefined ? undefined : Math.min(maximum * PAGE_SIZE, Number.MAX_SAFE_INTEGER);
+    const { maximum, pageSize = PAGE_SIZE } = module.memories.length === 1 ? module.memories[0] : {};
+    known.maximumBytes = maximum === undefined ? undefined : Math.min(maximum * pageSize, Number.MAX_SAFE_INTEGER);
     row.hasDebugData = module.sections.some(({ name = '' }) => DEBUG_SECTIONS.includes(name));
     if (row.hasDebugData) known.debugBytes = module.bytes;
     for (const { kind, name, index } of module.exports) {

@@ -1,6 +1,7 @@
 import { NO_ROW } from '../../heap/block-table.ts';
 import type { Ledger } from '../../heap/ledger.ts';
 import { type Bytes, NO_STACK, type StackId } from '../../trace/trace.ts';
+import { PAGE_SIZE } from '../../wasm/read-module.ts';
 import { EventKind } from '../../wasm/recorder/layout.ts';
 import { DEPTH_BITS, DEPTH_MASK } from '../../wasm/rewrite/excursions.ts';
 import type { HookName } from '../../wasm/rewrite/hooks.ts';
@@ -16,8 +17,6 @@ import { type BlockContent, type ContentChecks, checkCopied, checkZeroed, copyCo
 import { type Destination, loseEvent } from './destination.ts';
 import { alignment, type Signed, statedSize, unsigned } from './hook-arguments.ts';
 import type { HooksRouter } from './hooks-router.ts';
-
-const PAGE_SIZE: Bytes = 65_536;
 
 /** What hooks use of their realm's tracer. */
 export interface HookTools {
@@ -50,6 +49,7 @@ export function moduleHooks(
   const { source, module, memory, destination, stacks } = instance;
   const { heap } = destination;
   const { reader, answers } = log;
+  const pageSize = module.manifest?.pageSize ?? PAGE_SIZE;
   const isInUse = headerCheckOf(module.manifest, memory);
   // biome-ignore format: one line reads better
   const event: HookEvent = { source, kind: 0, low: 0, high: 0, call: 0, base: 0, address: 0, size: 0, depth: 0, excursion: 0, uses: 0, isEstimated: false };
@@ -187,8 +187,8 @@ export function moduleHooks(
     try {
       log.close();
       context.enter(grew, module, 0);
-      destination.sink.resize(unsigned(pagesBefore) * PAGE_SIZE, NO_STACK);
-      destination.sink.resize(unsigned(pagesAfter) * PAGE_SIZE, context.stack());
+      destination.sink.resize(unsigned(pagesBefore) * pageSize, NO_STACK);
+      destination.sink.resize(unsigned(pagesAfter) * pageSize, context.stack());
     } catch (error) {
       loseEvent(ledger, destination.sink, error);
     }

@@ -69,6 +69,7 @@ export const addAccessChecks: AccessPass = (edit, graph, allocator) => {
 
 function whyUnfit({ memories }: WasmModule): string | undefined {
   if (memories.length > 1) return 'it has several memories';
+  if (memories[0].pageSize) return 'its memory has a custom page size';
   return memories[0].is64 ? 'its memory has 64-bit addresses' : undefined;
 }
 

@@ -37,6 +37,8 @@ export interface Manifest {
   note?: string;
   /** The heap's memory is 64-bit: hooks take `i64` where `hookParams` says so, and the stack pointer is one. */
   is64?: boolean;
+  /** Of the heap's memory, in bytes, where it is not 64 KiB. */
+  pageSize?: number;
   /** The export that holds the heap's memory, unless that is the only one, and imported. */
   memoryExport?: string;
   /** Only where access checks were asked for. */

@@ -79,6 +79,7 @@ export function rewriteModule(
     structure: allocator.structure,
     note: allocator.note,
     is64: is64(module) || undefined,
+    pageSize: module.memories[module.heapMemory]?.pageSize,
     memoryExport,
     access: accessFacts,
     // A snapshot's data includes whatever lay on its stack.

@@ -37,6 +37,7 @@ export function watchGrowth(
     version: MANIFEST_VERSION,
     byteLength: module.bytes.length,
     is64: is64(module) || undefined,
+    pageSize: module.memories[module.heapMemory]?.pageSize,
     memoryExport,
     copies: {},
     offsets,
