@@ -48,7 +48,8 @@ export function supplySymbols(store: Store, file: File): Promise<void> {
 
 export function openDropped(store: Store, file: File): Promise<void> {
   if (SYMBOL_FILE.test(file.name)) return supplySymbols(store, file);
-  return store.tab.value === 'compare' ? openBaseline(store, file) : openTrace(store, file);
+  // Compare asks for the earlier trace first, and then for the later one.
+  return store.tab.value === 'compare' && !store.baseline.value ? openBaseline(store, file) : openTrace(store, file);
 }
 
 /** The whole trace, whatever the filter says. */

@@ -1,6 +1,7 @@
 import type { FunctionComponent, VNode } from 'preact';
 import { useMemo } from 'preact/hooks';
 import { type Group, groupSites } from '../../src/analysis/groups.ts';
+import { stackTitles } from '../../src/analysis/stack-titles.ts';
 import { TreeGrid } from '../grid/tree-grid.tsx';
 import { useStore } from '../state/context.ts';
 import type { Drawing } from '../state/store.ts';
@@ -56,6 +57,7 @@ function AllocationTable(): VNode {
         .filter((group) => group[measure === 'liveBytes' ? 'liveCount' : measure] > 0),
     [selection, grouping, measure],
   );
+  const titleOf = useMemo(() => (grouping === 'stack' ? stackTitles(groups) : undefined), [groups]);
   if (groups.length === 0) return <NothingSelected />;
 
   const columns = FIGURES.map((figure) =>
@@ -68,7 +70,7 @@ function AllocationTable(): VNode {
       titleWidth={360}
       columns={columns}
       items={groups}
-      rowOf={(group) => groupRow(selection, group, measure)}
+      rowOf={(group) => ({ ...groupRow(selection, group, measure), title: titleOf?.(group) ?? group.title })}
       sortBy={measure}
     />
   );

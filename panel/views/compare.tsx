@@ -109,7 +109,7 @@ function Comparison({ name, trace }: { name: string; trace: Trace }): VNode {
         />
       ) : (
         <EmptyState title="No difference">
-          {store.live ? 'Use the app, or import' : 'Import'} the later trace, and what changed appears here.
+          {store.live ? 'Use the app, or drop' : 'Drop'} the later trace here, and what changed appears.
         </EmptyState>
       )}
     </>
@@ -118,5 +118,11 @@ function Comparison({ name, trace }: { name: string; trace: Trace }): VNode {
 
 function diffRow(row: DiffRow): Row<DiffRow> {
   const [{ realm, site }] = row.group.sites;
-  return { ...groupHeading(row.group), key: row.key, item: row, children: () => stackRows(realm, site.stack) };
+  return {
+    ...groupHeading(row.group),
+    key: row.key,
+    title: row.title,
+    item: row,
+    children: () => stackRows(realm, site.stack),
+  };
 }

@@ -1,10 +1,10 @@
-import { fileName } from '../symbols/format-frame.ts';
-import type { ShownFrame } from '../symbols/stack-view.ts';
 import { type Counters, VIOLATION_KINDS, type ViolationKind } from '../trace/trace.ts';
-import { type Figures, isEstimate } from './figures.ts';
-import { type Group, type Grouping, groupSites, type SiteKeys, siteKeys } from './groups.ts';
+import { addFigures, FigureSum, type Figures, isEstimate } from './figures.ts';
+import { type Group, type Grouping, groupSites } from './groups.ts';
+import { groupBy, matchLines } from './match-lines.ts';
 import type { Selection } from './select.ts';
-import { framesOf, type Titled, titleOf } from './titles.ts';
+import { stackTitles } from './stack-titles.ts';
+import { framesOf, type Titled } from './titles.ts';
 import { countViolations, selectViolations } from './violations.ts';
 
 export type DiffFigures = Pick<Counters, 'liveBytes' | 'liveCount' | 'totalBytes' | 'allocCount'>;
@@ -21,7 +21,7 @@ export interface Change<Side> {
 export interface DiffRow extends Titled, Change<DiffFigures> {
   key: string;
   label?: string;
-  /** Its sites in the later trace, or in the earlier one if they are gone. */
+  /** The sites of its line that changed most: in the later trace, or in the earlier one if they are gone. */
   group: Group;
 }
 
@@ -34,61 +34,64 @@ export interface Diff extends Change<Counters> {
 const ROW_FIGURES = ['liveBytes', 'liveCount', 'totalBytes', 'allocCount'] as const;
 const TOTAL_FIGURES = [...ROW_FIGURES, 'freeCount', 'peakBytes'] as const;
 
-/** Bundlers put a hash in a file's name, as in `app-B3x_9kQz.js` or `main.3f2a1b4c.js`. */
-const CONTENT_HASH = /[-.](?:[\da-f]{8,64}|(?=[a-z_-]{0,7}[\dA-Z])[\w-]{8})(?=\.\w+(?:!|$))/;
-/** Names that the run made up: a host and port, a blob's id, the number of a module with no name. */
-const MADE_UP_NAME = /^(?:[^:]*:\d+$|[\da-f]{8}(?:-[\da-f]{4}){3}-[\da-f]{12}|module-\d+)/;
-
-function lastingName(name: string): string {
-  return name.replace(MADE_UP_NAME, '').replace(CONTENT_HASH, '');
+/** A group of one trace, with what it must share with a group of the other to be in its row, and to be its very line. */
+interface Entry {
+  side: number;
+  group: Group;
+  row: unknown;
+  line: unknown;
 }
-
-/** Leaves out what an edit, a rebuild or another machine changes: lines, folders, hosts and hashes. */
-function lastingFrame({ function: name, file = '' }: ShownFrame): string[] {
-  return [name.includes('!func[') ? lastingName(name) : name, lastingName(fileName(file))];
-}
-
-const LASTING_KEYS: Record<Grouping, SiteKeys> = {
-  stack: siteKeys('stack', ({ stack, label }, realm) => {
-    const frames = framesOf(realm, stack).filter(({ kind }) => kind !== 'runtime');
-    return [label, frames.map(lastingFrame)];
-  }),
-  title: siteKeys('title', ({ stack, label }, realm) => {
-    const { location } = titleOf(realm, stack);
-    return [label, location && lastingFrame(location)];
-  }),
-  label: siteKeys('label', ({ label }) => [label]),
-};
 
 export function diffTraces(before: Selection, after: Selection, by: Grouping = 'title'): Diff {
-  const [earlier, later] = [before, after].map(
-    (selection) => new Map(groupSites(selection, LASTING_KEYS[by]).map((group) => [group.key, group])),
+  const identify = matchLines(before.trace, after.trace);
+  const entries = [before, after].flatMap((selection, side) =>
+    groupSites(selection, by).map((group): Entry => {
+      const [{ realm, site }] = group.sites;
+      const frames =
+        by === 'stack' ? framesOf(realm, site.stack).filter(({ kind }) => kind !== 'runtime') : [group.location];
+      const ids = frames.flatMap((frame) => (frame ? identify(side, frame) : []));
+      return { side, group, row: [group.label, ids.map((id) => id.function)], line: ids.map((id) => id.line) };
+    }),
   );
-  const rows = Array.from(new Map([...earlier, ...later]), ([key, group]): DiffRow => {
-    const { title, location, label } = group;
-    return { key, title, location, label, group, ...compare(ROW_FIGURES, earlier.get(key), later.get(key)) };
-  });
+  const rows = groupBy(entries, ({ row }) => row).map(rowOf);
+  const titleOf = by === 'stack' ? stackTitles(rows.map(({ group }) => group)) : undefined;
   return {
     ...compare(TOTAL_FIGURES, before.totals, after.totals),
     rows: rows
       .filter(({ change }) => ROW_FIGURES.some((figure) => change[figure] !== 0))
+      .map((row) => (titleOf ? { ...row, title: titleOf(row.group) } : row))
       .sort((a, b) => b.change.liveBytes - a.change.liveBytes || b.change.totalBytes - a.change.totalBytes),
     violations: compareViolations(before, after),
   };
 }
 
+/** A function may allocate on several lines. Its row points to the one that changed most, not to the largest. */
+function rowOf(entries: Entry[]): DiffRow {
+  const changeOf = (some: Entry[]): Change<DiffFigures> => {
+    const sums = [new FigureSum(), new FigureSum()];
+    for (const { side, group } of some) addFigures(sums[side], group);
+    return compare(ROW_FIGURES, sums[0], sums[1]);
+  };
+  const [{ same }] = groupBy(entries, ({ line }) => line)
+    .map((same) => ({ same, size: Math.abs(changeOf(same).change.liveBytes) }))
+    .sort((a, b) => b.size - a.size);
+  const { group } = same[same.length - 1];
+  const { title, location, label } = group;
+  return { key: `${entries[0].side} ${entries[0].group.key}`, title, location, label, group, ...changeOf(entries) };
+}
+
 function compare<Name extends keyof Counters>(
   names: readonly Name[],
-  before?: Figures & Record<NoInfer<Name>, number>,
-  after?: Figures & Record<NoInfer<Name>, number>,
+  before: Figures & Record<NoInfer<Name>, number>,
+  after: Figures & Record<NoInfer<Name>, number>,
 ): Change<Record<Name, number>> {
   const figures = (valueFor: (name: Name) => number): Record<Name, number> =>
     Object.fromEntries(names.map((name) => [name, valueFor(name)])) as Record<Name, number>;
   return {
-    before: figures((name) => before?.[name] ?? 0),
-    after: figures((name) => after?.[name] ?? 0),
-    change: figures((name) => (after?.[name] ?? 0) - (before?.[name] ?? 0)),
-    estimated: names.filter((name) => [before, after].some((side) => side && isEstimate(side, name))),
+    before: figures((name) => before[name]),
+    after: figures((name) => after[name]),
+    change: figures((name) => after[name] - before[name]),
+    estimated: names.filter((name) => [before, after].some((side) => isEstimate(side, name))),
   };
 }
 

@@ -49,8 +49,49 @@ test.each([
 test('by stack the callers count, and by label only the label', () => {
   const [before, after] = ['1 | a > load | 10 | label=io', '1 | b > load | 25 | label=io'];
   expect(changes(diff(before, after, 'stack'))).toEqual([
-    ['load', 25],
-    ['load', -10],
+    ['load ← b', 25],
+    ['load ← a', -10],
   ]);
   expect(changes(diff(before, after, 'label'))).toEqual([['io', 15]]);
+});
+
+const places = ({ rows }) => rows.map(({ location, change }) => [location.file, location.line, change.liveBytes]);
+
+test.each(['title', 'stack'])('by %s, functions with no name stay apart, though a fix moves them', (by) => {
+  const before = '1 | @app.js:5 | 900 \n 1 | @app.js:9 | 100';
+  const after = '1 | @app.js:9 | 900 \n 1 | @app.js:13 | 100 | lives=1';
+  expect(places(diff(before, after, by))).toEqual([['app.js', 13, -100]]);
+});
+
+test('where lines with no name cannot be paired, none is credited with the change of another', () => {
+  expect(places(diff('1 | @app.js:5 | 900 \n 1 | @app.js:9 | 100', '1 | @app.js:7 | 900'))).toEqual([
+    ['app.js', 7, 900],
+    ['app.js', 9, -100],
+    ['app.js', 5, -900],
+  ]);
+});
+
+test('what a line calls pairs it up when another line has gone', () => {
+  const traces = ['1 | @app.js:5 | 100 \n 1 | @app.js:9 | 900', '1 | @app.js:5 | 900'].map((table) =>
+    buildTrace(table),
+  );
+  const calls = [{ 5: 'db.prepare', 9: 'new Database' }, { 5: 'new Database' }];
+  for (const [side, { realms }] of traces.entries()) {
+    for (const frame of realms[0].frames) frame.call = calls[side][frame.line];
+  }
+  expect(places(diffTraces(select(traces[0]), select(traces[1])))).toEqual([['app.js', 5, -100]]);
+});
+
+test.each([
+  ['users/index.mjs', 'orders/index.mjs'],
+  ['users/index.mjs', 'index.mjs'],
+])('handler in %s is not handler in %s, in whatever folder the project lies', (innocent, leaky) => {
+  const table = (root, options) =>
+    `1 | handler@${root}/${innocent}:3 | 900 \n 1 | handler@${root}/${leaky}:3 | 100 | ${options}`;
+  expect(places(diff(table('/main', ''), table('/work/fix', 'lives=1')))).toEqual([[`/work/fix/${leaky}`, 3, -100]]);
+});
+
+test("a function's row points to its line that changed", () => {
+  const table = (options) => `1 | load@app.js:5 | 900 \n 1 | load@app.js:6 | 100 | ${options}`;
+  expect(places(diff(table(''), table('lives=1')))).toEqual([['app.js', 6, -100]]);
 });

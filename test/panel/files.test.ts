@@ -87,6 +87,16 @@ test('compares with an earlier file', async () => {
   expect(await readText(page, '.view')).toContain('Against before.json: +120 B live');
 });
 
+test('a trace that is dropped on a comparison is its later side', async () => {
+  const page = await open();
+  await dropFile(page, 'before.json', saved('10 | main > parse > malloc | 64 x 3'));
+  await showTab(page, 'Compare');
+  await press(page, 'Keep this one as the earlier');
+  await dropFile(page, 'after.json', saved('10 | main > parse > malloc | 64'));
+  await eventually(() => readRows(page)).toMatchObject([{ title: 'parse', before: 192, after: 64 }]);
+  expect(await readText(page, '.view')).toContain('Against before.json');
+});
+
 test('compares the live tab with an earlier state of itself', async () => {
   const page = await open(shop);
   await showTab(page, 'Compare');

@@ -125,7 +125,7 @@ describe('allocations', () => {
     await showTab(page, 'Allocations');
     expect(await figures()).toEqual(['copy 50', 'draw 5']);
     await choose(page, 'Group by', 'By stack');
-    expect(await figures()).toEqual(['copy 30', 'copy 20', 'draw 5']);
+    expect(await figures()).toEqual(['copy ← save 30', 'copy ← load 20', 'draw 5']);
     await choose(page, 'Group by', 'By label');
     expect(await figures()).toEqual(['io 50', '(no label) 5']);
   });
