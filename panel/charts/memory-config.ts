@@ -8,6 +8,9 @@ import type { Palette } from './palette.ts';
 const MARK_LABEL_GAP = 6;
 /** Room above the highest line, for marks. */
 const HEADROOM = 1.15;
+/** Room after the present, so that what has just happened does not lie on the chart's edge. */
+const LEAD = 1.02;
+const SPIKE_WIDTH = 3;
 
 /** A line of the app that is shown apart. */
 interface Band {
@@ -20,7 +23,7 @@ interface Band {
 export interface Scene {
   series: MemorySeries;
   showsMemory: boolean;
-  duration: number;
+  span: TimeRange;
   marks: Mark[];
   range?: TimeRange;
   palette: Palette;
@@ -37,7 +40,7 @@ export function memoryFits({ peakBytes, memoryBytes }: MemorySeries): boolean {
 }
 
 export function memoryConfig(scene: () => Scene, bands: Band[]): ChartConfiguration<'line'> {
-  const { series, showsMemory, duration, palette } = scene();
+  const { series, showsMemory, span, palette } = scene();
   const line = (label: string, values: number[], colour: string): ChartDataset<'line'> => ({
     label,
     data: values.map((y, index) => ({ x: series.time[index], y })),
@@ -76,6 +79,10 @@ export function memoryConfig(scene: () => Scene, bands: Band[]): ChartConfigurat
     };
   });
   const top = Math.max(largest(series.peakBytes), showsMemory ? largest(series.memoryBytes) : 0);
+  const length = Math.max(1, span.to - span.from);
+  // In a short span that starts late, every tick would read "2.1 min".
+  const formatTime = (time: number): string =>
+    span.from > length ? `${Math.round(time) / 1000} s` : formatDuration(time);
   return {
     type: 'line',
     data: {
@@ -99,13 +106,13 @@ export function memoryConfig(scene: () => Scene, bands: Band[]): ChartConfigurat
     options: {
       parsing: false,
       scales: {
-        x: { ...axis(formatDuration, 7), type: 'linear', max: Math.max(1, duration) },
+        x: { ...axis(formatTime, 7), type: 'linear', min: span.from, max: span.from + length * LEAD },
         y: { ...axis(formatBytes, 5), type: 'linear', max: Math.max(1, top * HEADROOM) },
       },
       plugins: {
         tooltip: {
           callbacks: {
-            title: ([{ parsed }]) => formatDuration(parsed.x ?? 0),
+            title: ([{ parsed }]) => formatTime(parsed.x ?? 0),
             label({ dataset, datasetIndex, dataIndex }): string {
               const bytes = [...held, series.liveBytes, series.peakBytes, series.memoryBytes][datasetIndex][dataIndex];
               return `${dataset.label}: ${about(bands[datasetIndex]?.estimated)}${formatBytes(bytes)}`;
@@ -122,19 +129,25 @@ export function memoryConfig(scene: () => Scene, bands: Band[]): ChartConfigurat
   };
 }
 
-/** A stroke wherever more was live within a span than at its ends, and a dotted line at the highest. */
+/** A bar wherever more was live within a span than at its ends. The highest gets a dot, and a dotted line. */
 function drawPeaks({ ctx, chartArea, scales }: Chart<'line'>, { series, palette }: Scene): void {
   const y = (bytes: number): number => Math.round(scales.y.getPixelForValue(bytes));
   ctx.save();
-  ctx.fillStyle = `${palette['chart-live']}80`;
+  ctx.fillStyle = `${palette['chart-live']}b0`;
+  const xOf = (index: number): number => Math.round(scales.x.getPixelForValue(series.time[index]));
   series.peakBytes.forEach((peak, index) => {
     const level = Math.max(series.liveBytes[index], series.liveBytes[index - 1] ?? 0);
-    if (peak > level) ctx.fillRect(scales.x.getPixelForValue(series.time[index]) - 1, y(peak), 1.5, y(level) - y(peak));
+    if (peak > level) ctx.fillRect(xOf(index) - SPIKE_WIDTH / 2, y(peak), SPIKE_WIDTH, y(level) - y(peak));
   });
   const highest = largest(series.peakBytes);
   ctx.fillStyle = palette['chart-peak'];
   for (let x = chartArea.left; highest > 0 && x < chartArea.right; x += 3)
     ctx.fillRect(Math.round(x), y(highest), 1, 1);
+  if (highest > (series.liveBytes.at(-1) ?? 0)) {
+    ctx.beginPath();
+    ctx.arc(xOf(series.peakBytes.indexOf(highest)), y(highest), SPIKE_WIDTH, 0, 2 * Math.PI);
+    ctx.fill();
+  }
   ctx.restore();
 }
 
@@ -145,8 +158,8 @@ function drawGrowths({ ctx, chartArea, scales }: Chart<'line'>, { series, showsM
   ctx.fillStyle = palette['chart-memory'];
   ctx.beginPath();
   series.memoryBytes.forEach((bytes, index) => {
-    if (bytes <= (series.memoryBytes[index - 1] ?? 0)) return;
     const x = scales.x.getPixelForValue(series.time[index]);
+    if (bytes <= (series.memoryBytes[index - 1] ?? bytes) || x < chartArea.left) return;
     ctx.moveTo(x, chartArea.top);
     ctx.lineTo(x + 4, chartArea.top + 6);
     ctx.lineTo(x - 4, chartArea.top + 6);
@@ -157,7 +170,8 @@ function drawGrowths({ ctx, chartArea, scales }: Chart<'line'>, { series, showsM
 
 function drawMarksAndRange({ ctx, chartArea, scales }: Chart<'line'>, { marks, range, palette }: Scene): void {
   const { top, height, right } = chartArea;
-  const x = (time: number): number => Math.min(right, Math.round(scales.x.getPixelForValue(time)));
+  const x = (time: number): number =>
+    Math.max(chartArea.left, Math.min(right, Math.round(scales.x.getPixelForValue(time))));
   ctx.save();
   if (range) {
     ctx.fillStyle = `${palette.primary}2e`;

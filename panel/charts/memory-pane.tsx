@@ -4,8 +4,7 @@ import { bandedLines, bandOf } from '../../src/analysis/bands.ts';
 import { isEstimate } from '../../src/analysis/figures.ts';
 import { about, formatBytes, formatDuration } from '../../src/analysis/format.ts';
 import type { Suspect } from '../../src/analysis/suspects.ts';
-import type { TimeRange } from '../../src/analysis/time.ts';
-import { listMarks, traceDuration } from '../../src/analysis/time.ts';
+import { chartedRange, listMarks, type TimeRange } from '../../src/analysis/time.ts';
 import { formatLocation } from '../../src/symbols/format-frame.ts';
 import { useStore } from '../state/context.ts';
 import { Legend } from './legend.tsx';
@@ -23,7 +22,8 @@ export function MemoryPane(): VNode {
   const selection = store.charted.value;
   const { series } = selection;
   const marks = listMarks(selection.trace);
-  const duration = traceDuration(selection.trace);
+  const span = chartedRange(selection.trace);
+  const duration = span.to - span.from;
   const [drag, setDrag] = useState<{ startX: number; range?: TimeRange }>();
   const range = drag?.range ?? store.range.value;
 
@@ -32,7 +32,7 @@ export function MemoryPane(): VNode {
   // Ranking the lines can wait until the view has painted, as the chart does.
   const [titles, setTitles] = useState<string[]>([]);
 
-  const latest: Scene = { series, showsMemory, duration, marks, range, palette };
+  const latest: Scene = { series, showsMemory, span, marks, range, palette };
   const scene = useRef(latest);
   scene.current = latest;
   const { canvas, chart } = useChart(() => {
@@ -46,7 +46,7 @@ export function MemoryPane(): VNode {
   }, [series, showsMemory, palette]);
   useEffect(() => chart.current?.draw(), [drag]);
 
-  const timeAt = (x: number): number => clamp(chart.current?.scales.x.getValueForPixel(x) ?? 0, 0, duration);
+  const timeAt = (x: number): number => clamp(chart.current?.scales.x.getValueForPixel(x) ?? 0, span.from, span.to);
   const onPointerDown = (event: PointerEvent): void => {
     if (event.button !== 0) return;
     canvas.current?.setPointerCapture(event.pointerId);
@@ -62,11 +62,11 @@ export function MemoryPane(): VNode {
   };
   const onKeyDown = (event: KeyboardEvent): void => {
     const step = ({ ArrowLeft: -1, ArrowRight: 1 }[event.key] ?? 0) * (duration / KEYBOARD_STEPS);
-    const from = range?.from ?? 0;
-    const to = Math.min(range?.to ?? duration, duration);
+    const from = range?.from ?? span.from;
+    const to = Math.min(range?.to ?? span.to, span.to);
     if (event.key === 'Escape' && range) store.range.value = undefined;
-    else if (step && event.shiftKey) store.range.value = { from, to: clamp(to + step, from, duration) };
-    else if (step) store.range.value = { from: clamp(from + step, 0, to), to };
+    else if (step && event.shiftKey) store.range.value = { from, to: clamp(to + step, from, span.to) };
+    else if (step) store.range.value = { from: clamp(from + step, span.from, to), to };
     else return;
     event.preventDefault();
     event.stopPropagation();
@@ -74,6 +74,11 @@ export function MemoryPane(): VNode {
 
   const figure = (bytes = 0, name?: 'liveBytes' | 'peakBytes'): string =>
     about(name && selection.narrowed && isEstimate(selection.totals, name)) + formatBytes(bytes);
+  const caveat = store.range.value
+    ? 'The chart shows all time, and the views only the range'
+    : series.pastIsBound
+      ? 'Earlier values may include freed blocks of other sizes'
+      : undefined;
   return (
     <section class="memory" aria-label="Memory over time">
       <div class="chart-head">
@@ -109,7 +114,9 @@ export function MemoryPane(): VNode {
             ))}
           </div>
         )}
-        <span class="hint clipped">Drag to select a time range</span>
+        <span class={caveat ? 'quiet clipped' : 'hint clipped'} title={caveat}>
+          {caveat ?? 'Drag to select a time range'}
+        </span>
       </div>
       <div class="chart">
         {/* biome-ignore lint/a11y/noInteractiveElementToNoninteractiveRole: an application takes keys */}

@@ -12,6 +12,7 @@ import { TabFeeds } from './tab-feeds.ts';
 /** How long a silence must last to mean something: a new document or a worker takes a moment to report. */
 const GRACE: Milliseconds = 750;
 const PUBLISH_DELAY: Milliseconds = 30;
+const TICK: Milliseconds = 1000;
 const NOTICE_TIME: Milliseconds = 60_000;
 const DROPPED = 'The page sent more than the panel can take. Messages were dropped, and its state is being read again.';
 
@@ -94,6 +95,7 @@ export class LiveTab {
     } else if (this.presence.value === 'present') this.presence.value = 'unknown';
     this.soon(this.publish, PUBLISH_DELAY);
     this.soon(this.judgeSilence, GRACE);
+    this.soon(this.tick, TICK);
   }
 
   private onTabState(state: TabState): void {
@@ -107,6 +109,14 @@ export class LiveTab {
   private readonly publish = (): void => {
     this.trace.value = traceOf(this.feeds.realms);
     this.symbols.update();
+  };
+
+  /** The longer the page has been idle, the less a second matters, and the less often the views are redrawn. */
+  private readonly tick = (): void => {
+    const silence = this.feeds.advanceClocks();
+    if (silence === undefined) return;
+    this.trace.value = traceOf(this.feeds.realms);
+    this.soon(this.tick, Math.min(Math.max(TICK, silence / 60), 5 * TICK));
   };
 
   /** What is listed now was also missing one grace period ago. */

@@ -37,6 +37,8 @@ export class RealmFeed {
   private retry = FIRST_RETRY;
   private muted = false;
   private ending: { at: number; undo?(): void } | undefined;
+  /** The realm's time in the last batch, and the panel's when that arrived. */
+  private heard = { time: 0, at: 0 };
   /** The batch that `isSettled` waits for. Unknown while a `sync` is unanswered. */
   private syncedAt: number | undefined = 0;
 
@@ -63,6 +65,15 @@ export class RealmFeed {
     if (!stream) return !link.live && (link.role !== 'worker' || this.realm !== undefined);
     const awaited = this.syncedAt ?? (link.live ? Infinity : 0);
     return !this.muted && stream.backlog === 0 && stream.sequence > awaited;
+  }
+
+  /** A realm that sends nothing has not changed, but its blocks grow older. Returns for how long it has been silent. */
+  advanceClock(): Milliseconds | undefined {
+    const { realm, stream, heard } = this;
+    if (!this.link.live || !realm || realm !== stream?.mirror.realm || !this.isSettled) return undefined;
+    const silence = performance.now() - heard.at;
+    realm.time = heard.time + silence;
+    return silence;
   }
 
   /** From now on `isSettled` covers all that the realm has done so far. */
@@ -153,6 +164,7 @@ export class RealmFeed {
       return;
     }
     stream.mirror.apply(batch);
+    this.heard = { time: batch.time, at: performance.now() };
     // An app can change rows faster than they are sent, and must be shown all the same.
     if (backlog === 0 || backlog >= stream.backlog) this.realm = stream.mirror.realm;
     if (++stream.sequence > FORGIVEN_AFTER) this.retry = FIRST_RETRY;

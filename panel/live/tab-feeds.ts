@@ -92,6 +92,12 @@ export class TabFeeds {
     if (this.unweighed > Math.min(WEIGHING_STEP, this.maxWeight)) this.checkWeight();
   }
 
+  /** Returns the shortest silence of the realms whose clocks it moved, if there are any. */
+  advanceClocks(): Milliseconds | undefined {
+    const silences = this.tooHeavy ? [] : this.all.flatMap((feed) => feed.advanceClock() ?? []);
+    return silences.length > 0 ? Math.min(...silences) : undefined;
+  }
+
   /** The background has gone. Every realm that is still there will be announced again. */
   onDisconnected(): void {
     for (const feed of this.all) {

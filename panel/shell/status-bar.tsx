@@ -20,7 +20,7 @@ export function StatusBar(): VNode {
 }
 
 function Totals(): VNode {
-  const { totals, narrowed, peakIsBound, notes } = useStore().selection.value;
+  const { totals, narrowed, peakIsBound, notes, realms } = useStore().selection.value;
   const figure = (name: keyof Counters, format: (value: number) => string): VNode => (
     <b data-total={name} data-value={totals[name]}>
       {about(isEstimate(totals, name)) + format(totals[name])}
@@ -38,6 +38,7 @@ function Totals(): VNode {
         {figure('peakBytes', formatBytes)}
       </span>
       <span>
+        {realms.some((part) => part.keepsBlock) && 'Their sites: '}
         {figure('allocCount', formatCount)} allocated, {figure('freeCount', formatCount)} freed
       </span>
       {notes.length > 0 && (

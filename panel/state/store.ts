@@ -54,7 +54,12 @@ export class Store {
   readonly isFiltering = computed(() => this.#appliedText.value !== this.filterText.value);
   readonly filter = computed(() => parseFilter(this.#appliedText.value));
   readonly selection = computed(() =>
-    select(this.trace.value, { filter: this.filter.value, ...this.scope.value, range: this.range.value }),
+    select(this.trace.value, {
+      filter: this.filter.value,
+      ...this.scope.value,
+      range: this.range.value,
+      inTab: this.live !== undefined,
+    }),
   );
   /** The chart is what a time range is chosen on, so the range does not narrow it. */
   readonly charted = computed(() =>

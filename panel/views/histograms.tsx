@@ -2,7 +2,13 @@ import type { ChartConfiguration } from 'chart.js';
 import type { VNode } from 'preact';
 import { useMemo } from 'preact/hooks';
 import { formatCount } from '../../src/analysis/format.ts';
-import { type Bar, lifespanHistogram, sizeHistogram } from '../../src/analysis/histograms.ts';
+import {
+  type Bar,
+  histogramCaveat,
+  lifespanHistogram,
+  sizeHistogram,
+  UNKNOWN_LIFESPAN,
+} from '../../src/analysis/histograms.ts';
 import { Legend } from '../charts/legend.tsx';
 import { type Palette, usePalette } from '../charts/palette.ts';
 import { useChart } from '../charts/use-chart.ts';
@@ -16,11 +22,15 @@ export function HistogramsView(): VNode {
   // Sampling weighs every bar. A guessed stack matters only to a filter.
   const estimated =
     Boolean(selection.totals.estimates) || selection.realms.some(({ realm }) => realm.stackMode === 'sampled');
+  const caveat = histogramCaveat(selection);
   return (
-    <div class="histograms">
-      <Histogram title="Lifespan" liveTitle="Still live, by age" bars={lifespans} estimated={estimated} />
-      <Histogram title="Size" liveTitle="Still live" bars={sizes} estimated={estimated} />
-    </div>
+    <>
+      <div class="histograms">
+        <Histogram title="Lifespan" liveTitle="Still live, by age" bars={lifespans} estimated={estimated} />
+        <Histogram title="Size" liveTitle="Still live" bars={sizes} estimated={estimated} />
+      </div>
+      {caveat && <p class="chart-head quiet">{caveat}</p>}
+    </>
   );
 }
 
@@ -91,7 +101,17 @@ function histogramConfig(bars: Bar[], liveTitle: string, palette: Palette): Char
     options: {
       datasets: { bar: { barPercentage: 1, maxBarThickness: 28 } },
       scales: {
-        x: { grid: { display: false }, ticks: { color: palette.quiet, maxRotation: 0, autoSkipPadding: 8 } },
+        x: {
+          grid: { display: false },
+          ticks: { color: palette.quiet, maxRotation: 0, autoSkipPadding: 8 },
+          // Labels are skipped from the first on, and the last bar may be the only one that is no bucket.
+          afterFit: (axis) => {
+            const [last, step] = [bars.length - 1, axis.ticks[1]?.value ?? 1];
+            if (bars[last]?.label !== UNKNOWN_LIFESPAN) return;
+            const earlier = axis.ticks.filter(({ value }) => value + step <= last);
+            axis.ticks = [...earlier, { value: last, label: UNKNOWN_LIFESPAN }];
+          },
+        },
         y: {
           type: 'logarithmic',
           min: 0.5,

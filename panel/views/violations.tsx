@@ -1,6 +1,6 @@
 import type { VNode } from 'preact';
 import { useMemo } from 'preact/hooks';
-import { formatBytes, formatCount, formatDuration } from '../../src/analysis/format.ts';
+import { about, formatBytes, formatCount, formatDuration } from '../../src/analysis/format.ts';
 import { describeViolation, mergeAccesses, type ViolationRow } from '../../src/analysis/violations.ts';
 import { NO_STACK, type ViolationKind } from '../../src/trace/trace.ts';
 import { type Column, numberColumn, type Row } from '../grid/rows.ts';
@@ -29,7 +29,10 @@ const HEADINGS: Record<ViolationKind, [call: string, block?: string]> = {
 
 const COLUMNS: Column<ViolationRow>[] = [
   { id: 'kind', title: 'Kind', width: 124, text: ({ violation }) => violation.kind },
-  numberColumn('count', 'Count', ({ violation }) => violation.count, formatCount, { width: 60 }),
+  numberColumn('count', 'Count', ({ violation }) => violation.count, formatCount, {
+    width: 60,
+    text: ({ violation, estimated }) => about(estimated) + formatCount(violation.count),
+  }),
   numberColumn('time', 'First at', ({ time }) => time, formatDuration, { width: 72, optional: true }),
 ];
 

@@ -1,5 +1,6 @@
 import type { Bytes } from '../trace/trace.ts';
 import type { Selection } from './select.ts';
+import { historyOf } from './series.ts';
 import { classifyGrowth, type Suspect } from './suspects.ts';
 
 /** More colours than this are not told apart at a glance. */
@@ -15,30 +16,24 @@ export function bandedLines(selection: Selection): Suspect[] {
 export function bandOf(selection: Selection, line: Suspect): Bytes[] {
   const { realms, series } = selection;
   const [{ realm }] = line.sites;
-  const offset = realms.find((part) => part.realm === realm)?.offset ?? 0;
+  const part = realms.find((each) => each.realm === realm);
+  if (!part) return series.time.map(() => 0);
   const retained = new Set(
     bandedLines(selection).flatMap((each) => (each.sites[0].realm === realm && each.retainedSites) || []),
   );
-  const ids = line.sites
-    .map(({ id }) => id)
-    .filter((id) => !retained.has(id))
-    .concat(line.retainedSites ?? []);
-  // A site that is not the line's has a level of -1.
-  const levels = new Float64Array(realm.sites.length).fill(-1);
-  for (const id of ids) levels[id] = 0;
+  const own = line.sites.map(({ id }) => id).filter((id) => !retained.has(id));
+  const ids = new Set([...own, ...(line.retainedSites ?? [])]);
+  const rows = part.sites.filter(({ id }) => ids.has(id));
+  const { liveBytes } = historyOf(
+    part,
+    rows.map(({ id }) => id),
+  );
   const { timeline } = realm;
-  const now = Math.max(realm.time, timeline.at(-1)?.time ?? 0);
-  const present = ids.reduce((sum, id) => sum + realm.sites[id].liveBytes, 0);
-  let [next, held] = [0, 0];
+  const now = part.offset + Math.max(realm.time, timeline.at(-1)?.time ?? 0);
+  const present = rows.reduce((sum, row) => sum + row.liveBytes, 0);
+  let next = 0;
   return series.time.map((time, index) => {
-    for (; next < timeline.length && offset + timeline[next].time <= time; next++) {
-      const { id, liveBytes } = timeline[next].sites;
-      for (let row = 0; row < id.length; row++) {
-        if (levels[id[row]] < 0) continue;
-        held += liveBytes[row] - levels[id[row]];
-        levels[id[row]] = liveBytes[row];
-      }
-    }
-    return Math.min(time >= offset + now ? present : held, series.liveBytes[index]);
+    while (next < timeline.length && part.offset + timeline[next].time <= time) next++;
+    return Math.min(time >= now ? present : (liveBytes[next - 1] ?? 0), series.liveBytes[index]);
   });
 }

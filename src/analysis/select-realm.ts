@@ -10,6 +10,7 @@ import {
 } from '../trace/trace.ts';
 import { addFigures, estimatesOf, FigureSum, type Figures, nonZeroFigures } from './figures.ts';
 import type { Filter, NumberTerm, TextTerm } from './filter.ts';
+import { FreedBlocks, Kept } from './freed-blocks.ts';
 import { type Origin, originTest } from './match-origin.ts';
 import type { TimeRange } from './time.ts';
 
@@ -21,6 +22,8 @@ export interface Query {
   heap?: HeapId;
   /** Only the blocks that were allocated in this range and are still live. */
   range?: TimeRange;
+  /** It is shown for a live tab, so advice names the tab's settings and not the command's flags. */
+  inTab?: boolean;
 }
 
 /** A site that the query keeps. Its live figures count only the blocks that the query keeps. */
@@ -53,6 +56,8 @@ export interface RealmSelection {
   keepsOrigin(origin: Origin): boolean;
   /** Absent when the query asks nothing of single blocks. `time` is the realm's. */
   keepsBlock?(size: Bytes, time: Milliseconds): boolean;
+  /** Present when all that it asks of them is a size. An age or a time range keeps no freed block. */
+  freed?: FreedBlocks;
 }
 
 /** Selections share these rows. A batch replaces few sites, and collecting 20,000 rows a keystroke makes typing stutter. */
@@ -76,10 +81,12 @@ export function selectRealm(realm: Realm, offset: Milliseconds, { filter, heap, 
     siteCount++;
     if (matchesText(site)) sites.push(known[id]);
   });
-  if (keepsBlock) {
-    const onlySizes = !range && numberTerms.every((term) => term.field === 'size');
-    sites = withKeptBlocks(realm, sites, keepsBlock, (site) => onlySizes && freedSuchBlocks(site, keepsBlock));
+  let freed: FreedBlocks | undefined;
+  if (keepsBlock && !range && numberTerms.every((term) => term.field === 'size')) {
+    const limits = numberTerms.map(({ limit }) => limit);
+    freed = new FreedBlocks(realm.sites.length, (size) => keepsBlock(size, 0), limits);
   }
+  if (keepsBlock) sites = withKeptBlocks(realm, sites, keepsBlock, freed);
 
   const hasSite = new Uint8Array(realm.sites.length);
   const totals = new FigureSum();
@@ -98,7 +105,7 @@ export function selectRealm(realm: Realm, offset: Milliseconds, { filter, heap, 
   }
   // A guessed stack moves a block between sites, which changes no sum over all of them.
   if (textTerms.length === 0 && realm.stackMode !== 'sampled') totals.estimates = 0;
-  return { realm, offset, heap, sites, hasSite, totals, hasEverySite, keepsOrigin, keepsBlock };
+  return { realm, offset, heap, sites, hasSite, totals, hasEverySite, keepsOrigin, keepsBlock, freed };
 }
 
 type BlockTest = NonNullable<RealmSelection['keepsBlock']>;
@@ -117,12 +124,12 @@ function blockTest(realm: Realm, offset: Milliseconds, terms: NumberTerm[], rang
   };
 }
 
-/** Counts the rows' live blocks again. A row with none left goes, unless `staysEmpty` says otherwise. */
+/** Counts the rows' live blocks again. A row with none left goes, unless it freed such blocks, as in a spike that is over. */
 function withKeptBlocks(
   realm: Realm,
   rows: SelectedSite[],
   keepsBlock: BlockTest,
-  staysEmpty: (site: Site) => boolean,
+  freed: FreedBlocks | undefined,
 ): SelectedSite[] {
   const bytes = new Float64Array(realm.sites.length);
   const counts = bytes.slice();
@@ -130,13 +137,16 @@ function withKeptBlocks(
   const isSampled = realm.stackMode === 'sampled';
   for (let row = 0; row < site.length; row++) {
     const id = site[row];
-    if (id === NO_SITE || !keepsBlock(size[row], time[row])) continue;
+    if (id === NO_SITE) continue;
     const weight = isSampled ? blockWeight('sampled', realm.sites[id].stack, size[row]) : 1;
+    freed?.addLive(id, size[row], weight);
+    if (!keepsBlock(size[row], time[row])) continue;
     bytes[id] += weight * size[row];
     counts[id] += weight;
   }
+  if (freed) for (const row of rows) freed.judge(row.id, row.site);
   return rows
-    .filter((row) => counts[row.id] > 0 || staysEmpty(row.site))
+    .filter((row) => counts[row.id] > 0 || (freed && freed.sites[row.id] !== Kept.none))
     .map((row) => {
       if (counts[row.id] === row.liveCount && bytes[row.id] === row.liveBytes) return row;
       const narrowed = new SelectedSite(realm, row.id, row.site);
@@ -149,13 +159,4 @@ function withKeptBlocks(
 /** The same number. One whole number held as a float would make the engine convert that figure in every row and group. */
 function asInteger(value: number): number {
   return (value | 0) === value ? value | 0 : value;
-}
-
-/** So that `size>1MB` finds a spike that is over. Of freed blocks only the mean size and the buckets are known. */
-function freedSuchBlocks(site: Site, keepsBlock: BlockTest): boolean {
-  if (site.freeCount === 0) return false;
-  if (keepsBlock((site.totalBytes - site.liveBytes) / site.freeCount, 0)) return true;
-  return site.sizes.some(
-    (count, bucket) => count > 0 && keepsBlock(Math.floor(2 ** (bucket - 1)) + 1, 0) && keepsBlock(2 ** bucket, 0),
-  );
 }

@@ -41,7 +41,9 @@ export function select(trace: Trace, query: Query = {}): Selection {
   if (sampled) notes.push('Stacks were sampled, so the figures of sites are estimates. Unfiltered totals are exact.');
   else if (guessed) notes.push('To save time, some stacks were not taken. Figures marked ≈ are estimates.');
   if (realms.some((part) => part.keepsBlock)) {
-    notes.push('Size, age and time narrow the live blocks. Other figures cover all blocks of the sites that match.');
+    notes.push(
+      'Size, age and time narrow the live blocks and the peak. Other figures cover all blocks of these sites.',
+    );
   }
   return {
     trace,

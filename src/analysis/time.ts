@@ -24,6 +24,17 @@ export function traceDuration(trace: Trace): Milliseconds {
   return trace.realms.reduce((latest, realm) => Math.max(latest, realm.startedAt - start + realm.time), 0);
 }
 
+/** From the first heap or mark, or from the last Clear, until now. Nothing before it could be shown. */
+export function chartedRange(trace: Trace): TimeRange {
+  const start = traceStart(trace);
+  const to = traceDuration(trace);
+  const firsts = trace.realms.map(({ startedAt, clearedAt = 0, heaps, marks }) => {
+    const first = Math.min(heaps[0]?.createdAt ?? Infinity, marks[0]?.time ?? Infinity);
+    return startedAt - start + Math.max(first, clearedAt);
+  });
+  return { from: firsts.reduce((earliest, time) => Math.min(earliest, time), to), to };
+}
+
 /** The marks of all realms, earliest first. */
 export function listMarks(trace: Trace): MarkRow[] {
   const start = traceStart(trace);

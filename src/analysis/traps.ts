@@ -21,7 +21,6 @@ const MESSAGE_LENGTH = 80;
 const OUT_OF_MEMORY = /\bOOM\b|out of memory|enlarge memory/i;
 /** V8's and SpiderMonkey's words for the end of the engine's own stack. */
 const CALL_STACK = /call stack|too much recursion/i;
-const SUGGESTION = 'If it may have used freed memory or overrun a block, trace it again with --check-access.';
 
 /** The first trap of each heap, the earliest first. Instances that trap in the same way are one row. */
 export function selectTraps(selection: Selection): TrapRow[] {
@@ -29,7 +28,7 @@ export function selectTraps(selection: Selection): TrapRow[] {
     .flatMap(({ realm, offset, keepsOrigin }) =>
       realm.heaps.flatMap(({ trap }, heap) =>
         trap && keepsOrigin({ heap, stack: trap.stack, allocStack: trap.callerStack })
-          ? [{ time: offset + trap.time, row: rowOf(realm, heap, trap) }]
+          ? [{ time: offset + trap.time, row: rowOf(realm, heap, trap, selection.query.inTab) }]
           : [],
       ),
     )
@@ -37,16 +36,18 @@ export function selectTraps(selection: Selection): TrapRow[] {
   return [...new Map(rows.map(({ row }) => [row.message, row])).values()].slice(0, MOST_TRAPS);
 }
 
-function rowOf(realm: Realm, id: HeapId, trap: Trap): TrapRow {
+function rowOf(realm: Realm, id: HeapId, trap: Trap, inTab = false): TrapRow {
   // An engine keeps ten frames of an error, and in a deep call none of them is the user's.
   const isCut = !namesAppLine(realm, trap.stack) && namesAppLine(realm, trap.callerStack);
   const place = placeOf(realm, trap.stack);
   const times = trap.count > 1 ? ` at least ${formatCount(trap.count)} times${place ? ', first' : ''}` : '';
   const cause = causeOf(realm, id, trap);
+  const retry = inTab ? 'turn on “Check memory access” in the settings' : 'trace it again with --check-access';
   const message = [
     `Trap: ${heapName(realm, id)} trapped${times}${place ? ` in ${place}` : ''}: ${sentence(trap.message)}`,
     isCut && `The error's stack ends before your code. Its newest block is from ${placeOf(realm, trap.callerStack)}.`,
-    cause ?? (couldCheckAccess(realm, realm.heaps[id]) && SUGGESTION),
+    cause ??
+      (couldCheckAccess(realm, realm.heaps[id]) && `If it may have used freed memory or overrun a block, ${retry}.`),
   ];
   const stack = isCut ? trap.callerStack : trap.stack;
   return { realm, stack, isSerious: trap.uncaught || cause !== undefined, message: message.filter(Boolean).join(' ') };

@@ -1,4 +1,5 @@
 import {
+  type Burst,
   type Milliseconds,
   type Realm,
   type StackId,
@@ -11,26 +12,67 @@ import { formatAddress, formatCount, plural } from './format.ts';
 import type { Selection } from './select.ts';
 import { type Titled, titleOf } from './titles.ts';
 
+/** The most instants of a burst that are tried against a query. */
+const MAX_INSTANTS = 200;
+
 export interface ViolationRow extends Titled {
   key: string;
   realm: Realm;
+  /** Its `count` is of the occurrences that the selection keeps. */
   violation: Violation;
-  /** Of the first occurrence. */
+  /** Of the first of those. */
   time: Milliseconds;
+  /** Whether the count is an estimate, since a time range or an age cuts through occurrences that were timed together. */
+  estimated: boolean;
 }
 
-/** Most frequent first. Text matches any of a violation's stacks; size, age and time are those of its first occurrence. */
-export function selectViolations(selection: Selection): ViolationRow[] {
+/** Most frequent first. Text matches any of a violation's stacks, and a size that of its first occurrence. */
+export function selectViolations({ realms, query: { range } }: Selection): ViolationRow[] {
   const rows: ViolationRow[] = [];
-  for (const { realm, offset, keepsOrigin, keepsBlock } of selection.realms) {
+  for (const { realm, offset, keepsOrigin, keepsBlock } of realms) {
     realm.violations.forEach((violation, id) => {
       if (!keepsOrigin(violation)) return;
-      if (keepsBlock && !keepsBlock(violation.block?.size ?? violation.size, violation.time)) return;
-      const time = offset + violation.time;
-      rows.push({ key: `${realm.id}/${id}`, realm, violation, time, ...titleOf(realm, blamedStack(violation)) });
+      const keeps = (time: Milliseconds): boolean =>
+        keepsBlock?.(violation.block?.size ?? violation.size, time) ?? true;
+      const middle = range && (range.from + range.to) / 2 - offset;
+      const kept = keepsBlock
+        ? burstsOf(realm, violation).flatMap((burst) => keptPart(burst, keeps, middle) ?? [])
+        : [{ from: violation.time, count: violation.count, estimated: false }];
+      if (kept.length === 0) return;
+      rows.push({
+        key: `${realm.id}/${id}`,
+        realm,
+        violation: keepsBlock ? { ...violation, count: kept.reduce((sum, { count }) => sum + count, 0) } : violation,
+        time: offset + kept[0].from,
+        estimated: kept.some(({ estimated }) => estimated),
+        ...titleOf(realm, blamedStack(violation)),
+      });
     });
   }
   return rows.sort((a, b) => b.violation.count - a.violation.count || a.time - b.time);
+}
+
+/** An older trace times only the first occurrence. The others may have come at any time since. */
+function burstsOf(realm: Realm, { bursts, time, count }: Violation): (Burst & { isVague?: boolean })[] {
+  return bursts ?? [{ from: time, to: count > 1 ? realm.time : time, count, isVague: count > 1 }];
+}
+
+/** Takes a burst's occurrences to be evenly spaced. `middle` is that of a range, which may fall between two of them. */
+function keptPart(
+  { from, to, count, isVague }: Burst & { isVague?: boolean },
+  keeps: (time: Milliseconds) => boolean,
+  middle = from,
+): { from: Milliseconds; count: number; estimated: boolean } | undefined {
+  const length = Math.min(count, from === to ? 1 : MAX_INSTANTS);
+  const instants = Array.from({ length }, (_, at) =>
+    at === length - 1 ? to : from + ((to - from) * at) / (length - 1),
+  );
+  const kept = instants.filter(keeps);
+  const isExact = kept.length === length || (count <= 2 && !isVague);
+  if (kept.length > 0) return { from: kept[0], count: Math.round((count * kept.length) / length), estimated: !isExact };
+  return !isExact && from < middle && middle < to && keeps(middle)
+    ? { from: middle, count: 1, estimated: true }
+    : undefined;
 }
 
 /** One mistaken line touches many blocks in many ways. They become one row, which describes the most telling access. */
@@ -43,7 +85,8 @@ export function mergeAccesses(rows: ViolationRow[]): ViolationRow[] {
     const key = access ? JSON.stringify([kind, label, lines]) : row.key;
     const other = merged.get(key);
     const shown = other && !isMoreTelling(row, other) ? other : row;
-    merged.set(key, { ...shown, violation: { ...shown.violation, count: count + (other?.violation.count ?? 0) } });
+    const violation = { ...shown.violation, count: count + (other?.violation.count ?? 0) };
+    merged.set(key, { ...shown, violation, estimated: row.estimated || other?.estimated === true });
   }
   return [...merged.values()].sort((a, b) => b.violation.count - a.violation.count || a.time - b.time);
 }

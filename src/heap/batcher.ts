@@ -78,6 +78,7 @@ export class Batcher {
       sequence: this.sequence++,
       backlog: this.backlog,
       time: ledger.now(),
+      ...(ledger.clearedAt >= 0 && { clearedAt: ledger.clearedAt }),
       totals: ledger.totals.counters(),
       ...noteFields([...ledger.notes.values()]),
       stacks: { frame, parent: ledger.stacks.parent.slice(firstStack, firstStack + frame.length) },

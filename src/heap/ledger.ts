@@ -16,6 +16,7 @@ import {
 } from '../trace/trace.ts';
 import { Accounts } from './accounts.ts';
 import type { BlockTable, Row } from './block-table.ts';
+import { withOccurrence } from './bursts.ts';
 import type { EventContext } from './event-context.ts';
 import { HeapLedger } from './heap-ledger.ts';
 import { clipped, LEDGER_LIMITS, limitNote } from './limits.ts';
@@ -152,7 +153,8 @@ export class Ledger implements RealmBooks {
       this.note(limitNote('violations', 'further ones are counted without their stacks'));
       kept = { ...violation, label: undefined, stack: NO_STACK, allocStack: NO_STACK, freeStack: NO_STACK };
     }
-    this.violations.editByKey(keyOf(kept), () => ({ ...kept, count: 0 })).count++;
+    const row = this.violations.editByKey(keyOf(kept), () => ({ ...kept, count: 0 }));
+    if (row.count++ > 0) row.bursts = withOccurrence(row, violation.time, this.marks.rows);
     for (const observer of this.observers) observer.violated?.(violation);
   }
 

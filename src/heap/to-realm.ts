@@ -9,6 +9,7 @@ export function toRealm(ledger: Ledger): Realm {
   return {
     ...ledger.info,
     time: ledger.now(),
+    ...(ledger.clearedAt >= 0 && { clearedAt: ledger.clearedAt }),
     totals: ledger.totals.counters(),
     modules: copies(ledger.modules.rows),
     heaps: ledger.heaps.rows.map((heap) => heap.toHeap()),

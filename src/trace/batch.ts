@@ -30,6 +30,7 @@ export interface Batch {
   /** How many rows are still waiting to be sent. At 0 the receiver's state equals the ledger's. */
   backlog: number;
   time: Milliseconds;
+  clearedAt?: Milliseconds;
   totals: Counters;
   notes: string[];
   noteCodes?: string[];

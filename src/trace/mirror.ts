@@ -28,6 +28,7 @@ export class RealmMirror {
     this.references = references;
     if (isFresh) this.columns = emptyColumns();
     this.realm = Object.assign(realm, batch.realm, { time: batch.time, totals: batch.totals, notes: batch.notes });
+    if (batch.clearedAt !== undefined) realm.clearedAt = batch.clearedAt;
     if (batch.noteCodes) realm.noteCodes = batch.noteCodes;
     else delete realm.noteCodes;
     this.nextSequence = batch.sequence + 1;

@@ -29,6 +29,7 @@ const BatchSchema = v.object({
   sequence: number(AMOUNT),
   backlog: number(AMOUNT),
   time: number(TIME),
+  clearedAt: v.optional(number(TIME)),
   totals: CountersSchema,
   notes: v.array(text),
   noteCodes: v.optional(v.array(text)),

@@ -147,6 +147,7 @@ export const ViolationSchema = v.object({
   access: v.optional(v.picklist(ACCESS_KINDS)),
   type: v.optional(text),
   block: v.optional(v.object({ address: amount, size: amount, align: amount })),
+  bursts: v.optional(v.array(v.object({ from: time, to: time, count: amount }))),
 });
 
 const changes = { id: column(ID), liveBytes: amounts, liveCount: amounts, peakBytes: amounts };
@@ -212,6 +213,7 @@ const RealmSchema = v.object({
   ...RealmInfoSchema.entries,
   time,
   endedAt: v.optional(time),
+  clearedAt: v.optional(time),
   totals: CountersSchema,
   modules: v.array(ModuleSchema),
   heaps: v.array(HeapSchema),

@@ -57,6 +57,8 @@ export interface Realm extends RealmInfo {
   time: Milliseconds;
   /** When the document was left or the worker stopped. Its heaps went with it: see `Heap.collectedAt`. */
   endedAt?: Milliseconds;
+  /** When counting last started afresh. Absent if it never did. */
+  clearedAt?: Milliseconds;
   /** All heaps together. Exact in every stack mode. */
   totals: Counters;
   modules: Module[];
@@ -297,6 +299,15 @@ export interface Violation {
   type?: string;
   /** The block concerned. For `stack-overflow` it is the shadow stack, and `size` is the frame that did not fit. */
   block?: { address: Address; size: Bytes; align: number };
+  /** When they all happened, earliest first. Absent if there was only one. */
+  bursts?: Burst[];
+}
+
+/** Occurrences that are timed together: the first was at `from`, and the last at `to`. */
+export interface Burst {
+  from: Milliseconds;
+  to: Milliseconds;
+  count: number;
 }
 
 /** The span that ends at `time` and starts at the previous point. Spans differ in length. */

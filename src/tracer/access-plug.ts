@@ -58,9 +58,10 @@ export function connectAccessChecks(host: AccessHost, instance: CheckedInstance)
   if (checks) checks.connect(host, instance);
   else if (instance.known.manifest?.access) {
     const { name } = ledger.modules.rows[instance.known.id];
+    const how = 'location' in globalThis ? 'Turn on “Check memory access”, or import' : 'Use --check-access or';
     ledger.note({
       code: 'access-checks-off',
-      text: `${name} has access checks, but they are off. Use --check-access or wasm-memory/check-access.`,
+      text: `${name} has access checks, but they are off. ${how} wasm-memory/check-access.`,
     });
   }
 }

@@ -14,6 +14,7 @@ export class LiveContext implements EventContext {
   private readonly clock = performance.now.bind(performance);
   private start = this.clock();
   private time: Milliseconds = 0;
+  private stoppedAt: number | undefined;
   /** Reading the clock costs more than booking an event, so an event reads it at most once. */
   private hasTime = false;
   /** Held only during an event: a module's hook would keep its memory alive. */
@@ -46,9 +47,20 @@ export class LiveContext implements EventContext {
     this.hasTime = false;
   }
 
+  /** For our own work at a program's end, which is no part of any block's age. Returns the way to start it again. */
+  stopClock(): () => void {
+    if (this.stoppedAt !== undefined) return () => {};
+    const stoppedAt = this.clock();
+    this.stoppedAt = stoppedAt;
+    return () => {
+      this.start += this.clock() - stoppedAt;
+      this.stoppedAt = undefined;
+    };
+  }
+
   now(): Milliseconds {
     if (this.hasTime) return this.time;
-    const time = this.clock();
+    const time = this.stoppedAt ?? this.clock();
     // workerd's clock reads 0 until the first request, and the time since 1970 from then on.
     if (this.start === 0) this.start = time;
     this.time = time - this.start;

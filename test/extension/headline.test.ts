@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import { readText } from '../panel/driver.ts';
+import { readHistogram, readText, showTab, typeFilter } from '../panel/driver.ts';
 import { CHROME_EXTENSION, press, useChrome } from '../support/browser.ts';
 import { FAULTY_MODULE } from '../support/faulty-module.ts';
 import { wat } from '../tracer/wat.ts';
@@ -22,10 +22,20 @@ test('the tab leads with a stack leak, then with a trap, caught or not', async (
   await findings().toMatch(/^Stack leak: poll \(app\.js:3:\d+\) leaks 16 B/);
   await page.evaluate('preview()');
   await findings().toMatch(/Trap: faulty\.wasm trapped in preview \(app\.js:5:\d+\): memory access out of bounds/);
+  await findings().toMatch('turn on “Check memory access” in the settings');
 
   await press(panel, 'Clear');
   await findings().not.toMatch('Trap');
   await page.evaluate('void ready.then(save)');
   await findings().toMatch(/^Trap: .* in save \(app\.js:4:\d+\): unreachable\. An allocation of 500 kB had failed/);
   expect((await exported(chrome(), panel)).realms[0].heaps[0].trap).toMatchObject({ uncaught: true, count: 1 });
+});
+
+test('blocks grow older while the page does nothing', async () => {
+  const routes = { '/': '<script src="app.js"></script>', '/app.js': APP, '/faulty.wasm': wat(FAULTY_MODULE, false) };
+  const { panel } = await inspect(chrome(), (await site(routes)).origin);
+  await showTab(panel, 'Histograms');
+  await typeFilter(panel, 'age>3s');
+  await expect.poll(() => readText(panel, '.status-bar'), PATIENT).toMatch('Selected: 64 B live');
+  expect(Object.keys(await readHistogram(panel, 'Lifespan'))).toEqual([expect.stringMatching(/^< (10|30|100) s$/)]);
 });

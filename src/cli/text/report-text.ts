@@ -49,7 +49,7 @@ function violationLines(rows: ViolationRow[], style: Style, limit: number): stri
     const { realm, violation } = row;
     const earlier = (what: string, stack: StackId): string[] =>
       stack === NO_STACK ? [] : [`  ${what} ${siteName(titleOf(realm, stack), style)}`];
-    const kind = style.paint(`${formatCount(violation.count)} × ${violation.kind}`, 'red');
+    const kind = style.paint(`${about(row.estimated)}${formatCount(violation.count)} × ${violation.kind}`, 'red');
     return [
       `${kind} in ${siteName({ ...row, label: violation.label }, style)}`,
       ...paragraph(describeViolation(violation), style, undefined, '  '),

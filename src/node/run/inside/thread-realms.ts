@@ -74,6 +74,14 @@ export class ThreadRealms {
     };
   }
 
+  /** At the end, the blocks of one realm must not grow older while another is scanned. Returns the way to go on. */
+  stopClocks(): () => void {
+    const restarts = this.all.map(({ tracer }) => tracer.context.stopClock());
+    return () => {
+      for (const restart of restarts) restart();
+    };
+  }
+
   save(options: SaveOptions): void {
     for (const saver of this.all) {
       const isDone = saver !== this.own && saver !== this.#kept?.saver && saver.isSaved;
@@ -84,7 +92,9 @@ export class ThreadRealms {
 
   #save(saver: RealmSaver, { final, scan }: SaveOptions): void {
     const isWanted = saver !== this.own || !this.host.tools.isSuperseded;
+    const restart = final ? saver.tracer.context.stopClock() : undefined;
     saver.save({ final, scan: scan && isWanted && (!final || this.host.session.scansAtEnd) });
+    restart?.();
   }
 
   /** Only the newest context is kept. One that turns out to be still in use is saved again. */

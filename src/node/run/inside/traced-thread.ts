@@ -137,12 +137,14 @@ export class TracedThread {
   /** When a thread ends, its workers are stopped without being told. On Windows, so are a process's children. */
   #end(): void {
     const state = this.#state;
+    const restartClocks = this.#realms.stopClocks();
     this.#leave?.();
     if (enlistedUnder(this.#mailbox, threadId).length > 0) state.requestSave(threadId);
     state.whileSaving(() => {
       if (isMainThread) state.closeWhenIdle();
       this.#realms.save({ final: true, scan: true });
     });
+    restartClocks();
     if (!isMainThread) return;
     const { folder } = this.#session;
     askAndBlock(folder, dependantsOf(folder, process.pid), { action: 'end' });
