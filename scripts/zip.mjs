@@ -1,9 +1,10 @@
-// Usage: npm run zip     Builds both extensions and packs them for their stores, in out/.
+// Usage: npm run zip     Builds both extensions and packs them for their stores, with their source, in out/.
 import { build, installPackages, runSteps } from './setup/steps.mjs';
 
 await runSteps(async () => {
   installPackages();
   build('chrome', 'firefox');
-  const { zipExtension } = await import('./zip-extension.mjs');
+  const { zipExtension, zipSource } = await import('./zip-extension.mjs');
   for (const browser of ['chrome', 'firefox']) console.log(zipExtension(browser, 'out'));
+  console.log(zipSource('out'));
 });

@@ -1,6 +1,7 @@
-import { chmodSync, readFileSync } from 'node:fs';
+import { appendFileSync, chmodSync } from 'node:fs';
 import { join } from 'node:path';
 import { build } from 'vite';
+import { driverLicenses, leaveOutUnusedDriver } from './driver.mjs';
 import { fromRoot } from './folders.mjs';
 
 const LIBRARY_ENTRIES = ['index', 'register', 'check-access', 'dispose', 'testing', 'vitest', 'jest', 'node-test'];
@@ -58,14 +59,15 @@ async function buildPlaywright(outDir) {
 }
 
 export async function buildCommand(outDir) {
-  const { dependencies } = JSON.parse(readFileSync(fromRoot('package.json'), 'utf8'));
-  const external = [NODE_MODULES, ...Object.keys(dependencies)];
+  const external = [NODE_MODULES];
   await bundle(outDir, {
     input: { main: 'src/cli/main.ts', recover: 'src/cli/recover.ts' },
     output: output('es'),
     external,
+    plugins: [leaveOutUnusedDriver()],
     licenses: true,
   });
+  appendFileSync(join(outDir, 'third-party-licenses.md'), driverLicenses());
   chmodSync(join(outDir, 'main.js'), 0o755);
   // One file each: they load into the app's processes, without its module loaders.
   for (const name of ['preload', 'tracer', 'inspection', 'watchdog']) {
@@ -82,15 +84,18 @@ export function output(format) {
     chunkFileNames: `chunks/[name].${extension}`,
     minifyInternalExports: false,
     strict: true,
+    // A fifth of what is installed, and of what each process reads. The types keep theirs, and licences have a file.
+    comments: { jsdoc: false, legal: false },
     // V8 folds a `const` into the code that books events, and looks a `var` up each time.
     topLevelVar: false,
   };
 }
 
-export function bundle(outDir, { licenses, minify = false, ...rolldownOptions }) {
+export function bundle(outDir, { licenses, plugins, minify = false, ...rolldownOptions }) {
   return build({
     configFile: false,
     root: fromRoot('.'),
+    plugins,
     publicDir: false,
     logLevel: 'warn',
     // Where nothing may be imported, dependencies must come in their browser form, which runs in Node too.

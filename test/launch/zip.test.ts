@@ -1,10 +1,10 @@
-import { readFileSync } from 'node:fs';
-import { basename } from 'node:path';
+import { readFileSync, symlinkSync } from 'node:fs';
+import { basename, join } from 'node:path';
 import { strFromU8, unzipSync } from 'fflate';
 import { expect, test } from 'vitest';
 import { version } from '../../package.json';
-import { zipExtension } from '../../scripts/zip-extension.mjs';
-import { workspace } from '../cli/workspace.ts';
+import { zipExtension, zipSource } from '../../scripts/zip-extension.mjs';
+import { ROOT, workspace } from '../cli/workspace.ts';
 
 test.each(['chrome', 'firefox'])(
   'the %s zip holds what its manifest names, within the limits of the stores',
@@ -25,3 +25,14 @@ test.each(['chrome', 'firefox'])(
     }
   },
 );
+
+test("the source archive's steps give the same Firefox extension", async () => {
+  const source = unzipSync(readFileSync(zipSource(workspace().folder)));
+  expect(strFromU8(source['README.md'])).toContain('npm run zip');
+  const space = workspace(source);
+  symlinkSync(join(ROOT, 'node_modules'), space.path('node_modules'), 'junction');
+  expect(await space.node('scripts/zip.mjs')).toMatchObject({ code: 0 });
+
+  const rebuilt = space.read(`out/wasm-memory-firefox-${version}.zip`);
+  expect(rebuilt.equals(readFileSync(zipExtension('firefox', space.folder)))).toBe(true);
+});

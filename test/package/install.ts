@@ -9,7 +9,7 @@ export const exec = promisify(execFile);
 
 /**
  * Does what npm does for a git URL, with the checkout's node_modules in place of a download: packs a copy of the
- * source files, which has to build itself, and unpacks that beside only its declared dependencies.
+ * source files, which has to build itself, and unpacks that where no other package is.
  */
 export async function installFromSource() {
   const folder = realpathSync(mkdtempSync(join(tmpdir(), 'wasm-memory-package-')));
@@ -23,7 +23,7 @@ export async function installFromSource() {
   const packed = await exec('npm', ['pack', '--json', '--ignore-scripts=false', '--pack-destination', folder], {
     cwd: source,
   });
-  const [{ filename, files }] = JSON.parse(packed.stdout);
+  const [{ filename, files, unpackedSize }] = JSON.parse(packed.stdout);
   const tarball = join(folder, filename);
   const installed = join(project, 'node_modules/wasm-memory');
   mkdirSync(installed, { recursive: true });
@@ -31,13 +31,11 @@ export async function installFromSource() {
   rmSync(source, { recursive: true });
 
   const manifest = JSON.parse(readFileSync(join(installed, 'package.json'), 'utf8'));
-  for (const name of Object.keys(manifest.dependencies)) {
-    link(join(ROOT, 'node_modules', name), join(project, 'node_modules', name));
-  }
   return {
     project,
     tarball,
     manifest,
+    unpackedSize,
     files: files.map(({ path }) => path),
     command: join(installed, manifest.bin['wasm-memory']),
     remove: () => rmSync(folder, { recursive: true, force: true }),

@@ -49,7 +49,17 @@ describe('the package', () => {
     const { packages } = JSON.parse(readFileSync(join(ROOT, 'package-lock.json'), 'utf8'));
     const scripted = Object.keys(packages).filter((name) => packages[name].hasInstallScript && !packages[name].dev);
     expect(scripted).toEqual([]);
-    expect(Object.keys(dependencies).sort()).toEqual(['@puppeteer/browsers', 'puppeteer-core']);
+    expect(dependencies).toBeUndefined();
+  });
+
+  test('is small, and has the licences of the driver that it bundles', () => {
+    expect(installed.unpackedSize).toBeLessThan(15e6);
+    const licenses = readFileSync(
+      join(installed.project, 'node_modules/wasm-memory/dist/cli/third-party-licenses.md'),
+      'utf8',
+    );
+    for (const text of ['Google Inc.', 'Apache License', 'Lea Verou', '## proxy-agent'])
+      expect(licenses).toContain(text);
   });
 
   test('satisfies publint and are-the-types-wrong', async () => {
