@@ -2,6 +2,7 @@ import { constants, tmpdir } from 'node:os';
 import { basename, resolve } from 'node:path';
 import { type Command, InvalidArgumentError } from 'commander';
 import { select } from '../analysis/select.ts';
+import { moduleCacheFolder } from '../node/cache-folder.ts';
 import { TraceCollector } from '../node/run/collect-trace.ts';
 import { type CommandLine, readCommandLine } from '../node/run/command-line.ts';
 import { askAll } from '../node/run/mailbox.ts';
@@ -83,6 +84,7 @@ async function run(name: string, args: string[], options: RunOptions): Promise<v
     scansAtEnd: options.scan,
     isLive: options.live ?? false,
     preload: distPath('cli/preload.cjs'),
+    cacheFolder: moduleCacheFolder(),
     saveSignal: options.saveSignal && { name: options.saveSignal, pid: process.pid },
   };
   const recording = explained(

@@ -1,8 +1,7 @@
 import { execFileSync } from 'node:child_process';
 import { existsSync, readFileSync } from 'node:fs';
-import { homedir } from 'node:os';
-import { join } from 'node:path';
 import * as browsers from '@puppeteer/browsers';
+import { cacheFolder } from '../cache-folder.ts';
 import type { BrowserKind } from './browser-kinds.ts';
 import { findBrowser } from './find-browser.ts';
 
@@ -49,7 +48,7 @@ function aptGet(...args: string[]): void {
 
 async function download(kind: BrowserKind): Promise<string> {
   const browser = kind.download === 'chrome' ? browsers.Browser.CHROME : browsers.Browser.FIREFOX;
-  const cacheDir = join(process.env.XDG_CACHE_HOME || join(homedir(), '.cache'), 'wasm-memory');
+  const cacheDir = cacheFolder();
 
   const installed = await browsers.getInstalledBrowsers({ cacheDir });
   const earlier = installed.find((build) => build.browser === browser && existsSync(build.executablePath));

@@ -24,6 +24,8 @@ export interface Session {
   /** Takes the place of `realms/` for a thread that cannot write there, as when the temporary folder is full. */
   spareFolder: string;
   preload: string;
+  /** For rewritten modules. */
+  cacheFolder?: string;
   /** On Windows, the process whose end kills this one. */
   endsWith?: number;
   /** This process runs the script that `run` was given. It is the app, wherever its file lies. */

@@ -35,6 +35,13 @@ export interface Replacement {
   startless?: Uint8Array<ArrayBuffer>;
 }
 
+/** Gives what `rewrite` gave earlier for the same module and options, or else calls it. */
+export type RewriteCache = (
+  original: Uint8Array,
+  options: string,
+  rewrite: () => Uint8Array<ArrayBuffer> | undefined,
+) => Uint8Array<ArrayBuffer> | undefined;
+
 /** Decides, for each module that loads, whether and how it is traced, and lists it in the ledger. */
 export class ModuleRegistry {
   readonly known: KnownModule[] = [];
@@ -42,6 +49,7 @@ export class ModuleRegistry {
   onRead: ((module: WasmModule) => void) | undefined;
   /** Says no for a module that is not the app's, which is then left entirely alone. */
   admits: ((origin: Origin, isTraceable: () => boolean) => boolean) | undefined;
+  cache: RewriteCache | undefined;
   private readonly ledger: Ledger;
   private readonly settings: Settings;
   private readonly byFingerprint = new Map<string, KnownModule>();
@@ -155,24 +163,25 @@ export class ModuleRegistry {
   private rewrite(known: KnownModule, module: WasmModule, fingerprint: string): WasmModule | undefined {
     const { name, url = '' } = this.ledger.modules.rows[known.id];
     const config = this.settings.allocators.find(({ module: text = '' }) => name.includes(text) || url.includes(text));
-    let { allocator, reason } = findAllocator(module, config);
-    // Names given for no module in particular need not fit every one.
-    if (config && config.module === undefined) allocator ??= findAllocator(module).allocator;
+    const { stacks } = this.settings;
     const accessPass = accessChecksOf(this.settings)?.pass;
-    if (allocator)
-      return readModule(
-        rewriteModule(module, allocator, {
-          stacks: this.settings.stacks,
-          name,
-          fingerprint,
-          accessPass,
-          reportedDepth: IS_FIREFOX ? LAST_DEPTH_WITH_CALLERS : undefined,
-        }),
-      );
+    const reportedDepth = IS_FIREFOX ? LAST_DEPTH_WITH_CALLERS : undefined;
+    let reason = '';
+    const rewrite = (): Uint8Array<ArrayBuffer> | undefined => {
+      const found = findAllocator(module, config);
+      reason = found.reason ?? '';
+      // Names given for no module in particular need not fit every one.
+      const isGeneral = config && config.module === undefined;
+      const allocator = found.allocator ?? (isGeneral ? findAllocator(module).allocator : undefined);
+      return allocator && rewriteModule(module, allocator, { stacks, name, fingerprint, accessPass, reportedDepth });
+    };
+    const options = JSON.stringify([stacks, name, config, accessPass !== undefined]);
+    const rewritten = this.cache ? this.cache(module.bytes, options, rewrite) : rewrite();
+    if (rewritten) return readModule(rewritten);
     // It may have been found since to report through the hooks global, or through a host.
     if (this.ledger.modules.rows[known.id].traced) return undefined;
-    this.leaveUntraced(known, reason ?? '');
-    const watched = this.settings.stacks !== 'off' && watchGrowth(module, { name, fingerprint, reason: reason ?? '' });
+    this.leaveUntraced(known, reason);
+    const watched = stacks !== 'off' && watchGrowth(module, { name, fingerprint, reason });
     return watched ? readModule(watched) : undefined;
   }
 

@@ -30,16 +30,20 @@ export class ByteWriter {
 
   /** As `write(unsigned(value))` for 32 bits, with nothing allocated. */
   unsigned(value: number): this {
+    this.reserve(PADDED_SIZE);
     let rest = value;
-    for (; rest >= 0x80; rest >>>= 7) this.write((rest & 0x7f) | 0x80);
-    return this.write(rest);
+    for (; rest >= 0x80; rest >>>= 7) this.bytes[this.position++] = (rest & 0x7f) | 0x80;
+    this.bytes[this.position++] = rest;
+    return this;
   }
 
   /** The same for `signed`. */
   signed(value: number): this {
+    this.reserve(PADDED_SIZE);
     let rest = value;
-    for (; rest < -0x40 || rest >= 0x40; rest >>= 7) this.write((rest & 0x7f) | 0x80);
-    return this.write(rest & 0x7f);
+    for (; rest < -0x40 || rest >= 0x40; rest >>= 7) this.bytes[this.position++] = (rest & 0x7f) | 0x80;
+    this.bytes[this.position++] = rest & 0x7f;
+    return this;
   }
 
   copy(source: Uint8Array, start: number, end: number): void {

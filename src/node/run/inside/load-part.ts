@@ -21,10 +21,15 @@ const BOUND = 'const { Array, BigInt, Error, Math, Number, Object, Reflect } = g
 
 const sources = new Map<string, string>();
 
+export function sourceOf(name: keyof Parts): string {
+  const source = sources.get(name) ?? readFileSync(join(__dirname, `${name}.cjs`), 'utf8');
+  sources.set(name, source);
+  return source;
+}
+
 export function loadPart<Name extends keyof Parts>(name: Name, parsingContext?: Context): Parts[Name] {
   const filename = join(__dirname, `${name}.cjs`);
-  const source = sources.get(name) ?? readFileSync(filename, 'utf8');
-  sources.set(name, source);
+  const source = sourceOf(name);
   const scope = { ...HOST, exports: {}, require: createRequire(filename) };
   const body = parsingContext ? `'use strict'; ${BOUND} {${source}\n}` : source;
   compileFunction(body, Object.keys(scope), { filename, parsingContext })(...Object.values(scope));

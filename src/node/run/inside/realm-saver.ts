@@ -12,6 +12,8 @@ const CHECKPOINT_INTERVAL = 500;
 const BUSY_SHARE = 0.02;
 const WATCHED_SHARE = 0.1;
 const IDLE_SHARE = 0.25;
+/** What a checkpoint takes at least for each site, in milliseconds. */
+const TIME_PER_SITE = 0.005;
 /** A thread runs on for a moment after it was saved for its end. */
 const LAST_MOMENTS = 10_000;
 /** From these sizes on, a scan takes several seconds. */
@@ -108,7 +110,9 @@ export class RealmSaver {
 
   #checkpoint(share: number): void {
     const { end, duration } = this.#lastSave;
-    const isDue = now() - end >= Math.max(CHECKPOINT_INTERVAL, duration / share);
+    // The last one says little while a large module is starting up, and gains thousands of sites.
+    const expected = Math.max(duration, this.tracer.ledger.sites.rows.length * TIME_PER_SITE);
+    const isDue = now() - end >= Math.max(CHECKPOINT_INTERVAL, expected / share);
     if (!isDue || this.#saving || this.isSaved) return;
     const before = now();
     this.#write(false);

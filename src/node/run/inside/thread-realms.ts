@@ -4,7 +4,8 @@ import type { Tracer } from '../../../tracer/tracer.ts';
 import { leaveNote, warn } from '../notes.ts';
 import type { Session } from '../session.ts';
 import { KEPT_BY_JEST, withPortPatches } from './contexts.ts';
-import { loadPart } from './load-part.ts';
+import { loadPart, sourceOf } from './load-part.ts';
+import { moduleCache } from './module-cache.ts';
 import { RealmFiles } from './realm-files.ts';
 import { RealmSaver, type SaveOptions } from './realm-saver.ts';
 import type { ToolFilter } from './tools.ts';
@@ -112,6 +113,8 @@ export class ThreadRealms {
     if (session.settings.checkAccess) loadPart('access-checks', context);
     const tracer = loadPart('tracer', context).installTracer({ ...session.settings, workers: true });
     tracer.onWarning = warn;
+    const rewriter = (): string => sourceOf('tracer') + (session.settings.checkAccess ? sourceOf('access-checks') : '');
+    if (session.cacheFolder) tracer.modules.cache = moduleCache(session.cacheFolder, rewriter);
     const key = [processKey, ...[threadId, this.#count++].map((id) => String(id).padStart(7, '0'))].join('-');
     return new RealmSaver(
       tracer,
