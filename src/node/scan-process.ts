@@ -1,22 +1,22 @@
 // Part of a library that also loads in browsers, so it asks for Node's modules only when it runs.
 
-import { formatBytes } from '../analysis/format.ts';
 import { testOf } from '../scan/blocks.ts';
 import { markContainers, unmarkContainers } from '../scan/containers.ts';
-import { type OnProgress, type OpenHeap, openHeaps, type Scanned } from '../scan/find-objects.ts';
+import { findObjects, type OnProgress, type OpenHeap, openHeaps, type Scanned } from '../scan/find-objects.ts';
 import type { HeapGraph } from '../scan/heap-graph.ts';
 import { type References, referencesIn } from '../scan/references.ts';
 import { type ScanOptions, scanRealm } from '../scan/scan-realm.ts';
 import { SnapshotReader } from '../scan/snapshot-reader.ts';
 import { messageOf } from '../symbols/loader.ts';
-import type { Bytes } from '../trace/trace.ts';
 import { describe, takeRawStack } from '../tracer/stacks/raw-stack.ts';
 import { findCollector } from '../tracer/wrappers/collect-garbage.ts';
-import { canInspect } from './inspector.ts';
+import { canInspect, withInspector } from './inspector.ts';
 import { liveObjects } from './live-objects.ts';
+import { scopeReader } from './read-scopes.ts';
+import { whyNoSnapshot } from './snapshot-cost.ts';
 
-/** The engine needs several times the heap's size to take a snapshot of it. */
-export const LARGEST_HEAP: Bytes = 500e6;
+/** With more blocks, finding out whether the hidden places matter takes longer than reading them. */
+const MAX_BLOCKS_TO_CHECK = 100_000;
 
 /** Scans this thread with the best evidence that the runtime gives, and leaves the result in the ledger. Never throws. */
 export function scanProcess(
@@ -30,15 +30,7 @@ export function scanProcess(
     reviewInstances(tracer);
     const heaps = openHeaps(tracer);
     const references = heaps.length > 0 ? findReferences(tracer, heaps, options.onProgress) : undefined;
-    const { groups } = scanRealm(tracer, { ...options, references, isInCall: isInCall() }, heaps);
-    const most = references?.unseenCount ?? 0;
-    if (groups.some(({ state, wrapped, count }) => state === 'unknown' && !wrapped && count > 1 && count <= most)) {
-      const places = `${most.toLocaleString('en')} places that a scan cannot read, such as BigInts`;
-      tracer.ledger.note({
-        code: 'unread-numbers',
-        text: `Pointers could be in ${places}, so objects that could be held there are not called lost.`,
-      });
-    }
+    scanRealm(tracer, { ...options, references, isInCall: isInCall() }, heaps);
   } catch (error) {
     tracer.ledger.note({
       code: 'no-scan',
@@ -64,34 +56,49 @@ export function isInCall(): boolean {
 }
 
 /** Undefined where the evidence cannot be had. A note then says why. */
-export function findReferences(
-  { ledger }: Scanned,
-  heaps: OpenHeap[],
-  onProgress?: OnProgress,
-): References | undefined {
+export function findReferences(tracer: Scanned, heaps: OpenHeap[], onProgress?: OnProgress): References | undefined {
   if (!canTakeSnapshot()) return undefined;
-  const consequence = 'so only objects whose wrappers were seen to die can be called lost';
-  if (process.getBuiltinModule('node:v8').getHeapStatistics().used_heap_size > LARGEST_HEAP) {
-    ledger.note({
-      code: 'no-snapshot',
-      text: `The JavaScript heap is over ${formatBytes(LARGEST_HEAP)} and was not scanned, ${consequence}.`,
-    });
-    return undefined;
-  }
   const test = testOf(heaps.map(({ blocks }) => blocks));
   try {
+    // Garbage does not count against the limits.
+    if (whyNoSnapshot()) findCollector()?.();
+    refuseIf(whyNoSnapshot());
     onProgress?.('Listing JavaScript objects', 0);
-    const hidden = canInspect() ? markContainers(liveObjects, test) : undefined;
-    onProgress?.('Taking a heap snapshot', 0);
-    const graph = takeSnapshot();
-    onProgress?.('Finding holders', 0);
-    return referencesIn(graph, test, hidden);
+    const containers = canInspect() ? markContainers(liveObjects, test) : undefined;
+    refuseIf(whyNoSnapshot(containers?.longestLength));
+    // The end of the session also stops the engine from following every object's moves, which a snapshot starts.
+    return withInspector((inspector) => {
+      onProgress?.('Taking a heap snapshot', 0);
+      const graph = takeSnapshot();
+      onProgress?.('Finding holders', 0);
+      const live = containers && {
+        containers,
+        scopes: scopeReader(inspector, tracer.ledger),
+        leaveBareBlock: (references: References) => leaveBareBlock(tracer, heaps, references),
+      };
+      return referencesIn(graph, test, live);
+    });
   } catch (error) {
-    ledger.note({ code: 'no-snapshot', text: `The JavaScript heap could not be scanned (${error}), ${consequence}.` });
+    const consequence = 'Only objects whose wrappers were seen to die can be called lost.';
+    tracer.ledger.note({
+      code: 'no-snapshot',
+      text: `The JavaScript heap was not scanned: ${messageOf(error)}. ${consequence}`,
+    });
     return undefined;
   } finally {
     unmarkContainers();
   }
+}
+
+function refuseIf(reason: string | undefined): void {
+  if (reason) throw new Error(reason);
+}
+
+function leaveBareBlock(tracer: Scanned, heaps: OpenHeap[], references: References): boolean {
+  if (heaps.reduce((sum, { blocks }) => sum + blocks.length, 0) > MAX_BLOCKS_TO_CHECK) return true;
+  return findObjects(tracer, heaps, { references }).some(({ states, describe }) =>
+    [...states].some(([first, state]) => (state === 'lost' || state === 'unknown') && !describe(first).wrapped),
+  );
 }
 
 function takeSnapshot(): HeapGraph {

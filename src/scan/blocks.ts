@@ -1,3 +1,4 @@
+import { OWN_DATA } from '../heap/own-data.ts';
 import type { Address, Blocks, Bytes } from '../trace/trace.ts';
 
 /** A position in `SortedBlocks`. */
@@ -8,9 +9,6 @@ export const NOWHERE: Index = -1;
 export const Strength = { none: 0, weak: 1, strong: 2 } as const;
 export type Strength = (typeof Strength)[keyof typeof Strength];
 export type PointerTest = (value: number) => Strength;
-
-/** Marks an object whose addresses hold no block, for a snapshot that is taken while it lives. */
-export const OWN_DATA = Symbol('wasm-memory.own-data');
 
 /** A header may lie before what is pointed to: SQLite's size, the counts of an `Rc` or a `shared_ptr`. */
 const HEADER: Bytes = 16;

@@ -1,9 +1,13 @@
 // A heap snapshot shows the numbers in properties and variables, but not those in arrays, maps, sets, buffers and
-// promises. These are read from the live objects instead, and the containers are listed where the snapshot will show them.
+// promises. These are read from the live objects instead. They are also put on a list that the snapshot will show, which ties
+// each to its node. So are functions and generators, for hidden-scopes.ts.
 
 import { asAddress, type PointerTest, Strength } from './blocks.ts';
+import { Counters } from './counters.ts';
 
 export const CONTAINERS = 'wasm-memory.containers';
+/** The list comes in pages, since a snapshot takes a kilobyte for each position of the longest array. */
+export const PAGE_LENGTH = 1024;
 
 /** The pointers in one container. */
 export interface HiddenNumbers {
@@ -16,6 +20,8 @@ export interface HiddenNumbers {
 
 export interface Containers {
   count: number;
+  /** Of the longest array of objects, or table of a map or a set. */
+  longestLength: number;
   /** By position in the list. A promise is read only if its value is no object, whose description could run a getter. */
   read(index: number, mayHoldObject: boolean): HiddenNumbers | undefined;
   /** Those of the properties whose BigInts can be read, and all point to no block. */
@@ -49,23 +55,32 @@ export function markContainers(liveObjects: () => object[], test: PointerTest): 
   const objects = liveObjects();
   const kindOf = collectionKinds();
   const memories = new Set<ArrayBufferLike>();
-  const listed: object[] = [];
+  const pages: object[][] = [];
+  let longestLength = 0;
   const found: (HiddenNumbers | undefined)[] = [];
   const gather = new Gatherer(test);
   for (let index = 0; index < objects.length; index++) {
     const object = objects[index];
-    const kind = Array.isArray(object) ? 'array' : ArrayBuffer.isView(object) ? 'view' : kindOf(object);
+    const kind = kindOf(object);
     if (kind === 'memory') memories.add(memoryBuffer(object));
     if (!kind || kind === 'memory') continue;
     // Views are read only if the snapshot shows that they are the app's: the largest are the tracer's own.
-    const isDeferred = kind === 'view' || (kind === 'promise' && isPlainPromise(object));
-    const numbers = kind === 'view' || kind === 'promise' ? undefined : gather.from(object, READERS[kind]);
+    const isDeferred = kind === 'view' || kind === 'function' || (kind === 'promise' && isPlainPromise(object));
+    const isCollection = kind === 'array' || kind === 'map' || kind === 'set';
+    const numbers = isCollection ? gather.from(object, READERS[kind]) : undefined;
+    if (isCollection) longestLength = Math.max(longestLength, gather.slotCount);
     if (!isDeferred && !numbers) continue;
-    listed.push(object);
+    if (found.length % PAGE_LENGTH === 0) pages.push([]);
+    pages[pages.length - 1].push(object);
     found.push(numbers);
   }
-  Object.defineProperty(globalThis, Symbol.for(CONTAINERS), { value: listed, configurable: true });
-  return containersOf(found, gather, memories, liveObjects);
+  Object.defineProperty(globalThis, Symbol.for(CONTAINERS), { value: pages, configurable: true });
+  return { ...containersOf(found, gather, memories, liveObjects), longestLength };
+}
+
+export function listedAt(index: number): object {
+  const pages: object[][] = getOwnPropertyDescriptor(globalThis, Symbol.for(CONTAINERS))?.value;
+  return pages[Math.floor(index / PAGE_LENGTH)][index % PAGE_LENGTH];
 }
 
 /** A function of its own, so that no closure holds the list: the snapshot would show all in it as the app's. */
@@ -74,14 +89,14 @@ function containersOf(
   gather: Gatherer,
   memories: Set<ArrayBufferLike>,
   liveObjects: () => object[],
-): Containers {
+): Omit<Containers, 'longestLength'> {
   return {
     count: found.length,
     read(index, mayHoldObject) {
       if (found[index]) return found[index];
-      const container: object = getOwnPropertyDescriptor(globalThis, Symbol.for(CONTAINERS))?.value[index];
+      const container = listedAt(index);
       if (ArrayBuffer.isView(container)) return gather.from(container, () => readView(container, memories, gather));
-      return mayHoldObject ? undefined : gather.from(container, readPromise);
+      return mayHoldObject || !util?.types.isPromise(container) ? undefined : gather.from(container, readPromise);
     },
     withoutPointers(properties) {
       // Listing the objects again is slow, but the first list could not outlast the snapshot.
@@ -109,30 +124,51 @@ class Gatherer {
   private numbers: number[] = [];
   private count = 0;
   private keyCount = 0;
+  private hasOddNumber = false;
+  private counters?: Counters;
+  /** Of the last container: how many of its slots a snapshot may list. */
+  slotCount = 0;
 
   constructor(readonly test: PointerTest) {}
 
   from(container: object, read: (container: object, gather: Gatherer) => void): HiddenNumbers | undefined {
-    this.count = this.keyCount = 0;
+    this.count = this.keyCount = this.slotCount = 0;
+    this.hasOddNumber = false;
     try {
       read(container, this);
     } catch {
       // It only inherits from a collection, or its buffer was detached.
     }
-    const { numbers, count, keyCount } = this;
-    if (numbers.length === 0) return undefined;
+    const { numbers: hits, count, keyCount } = this;
+    if (hits.length === 0) return undefined;
     this.numbers = [];
-    return { numbers, isData: numbers.length * MOST_FIELDS < count, isIndex: keyCount === numbers.length };
+    const numbers = this.hasOddNumber ? this.withoutCounters(hits, () => read(container, this)) : hits;
+    return { numbers, isData: numbers.length * MOST_FIELDS < count, isIndex: keyCount === hits.length };
+  }
+
+  private withoutCounters(hits: number[], readAgain: () => void): number[] {
+    const counters = new Counters();
+    for (const hit of hits) counters.suspect(hit);
+    this.counters = counters;
+    readAgain();
+    this.counters = undefined;
+    return hits.filter((hit) => !counters.has(hit));
   }
 
   value(value: unknown): void {
     if (!value || (typeof value !== 'number' && typeof value !== 'bigint')) return;
     const address = asAddress(Number(value));
+    if (this.counters) {
+      if (address & 1) this.counters.see(address);
+      return;
+    }
     this.count++;
+    if (address & 1) this.hasOddNumber = true;
     if (this.test(address) === Strength.strong) this.numbers.push(address);
   }
 
   readonly entry = (value: unknown, key: unknown): void => {
+    if (!this.counters) this.slotCount += Number(typeof key !== 'number') + Number(typeof value !== 'number');
     this.value(value);
     const before = this.numbers.length;
     if (key !== value) this.value(key);
@@ -152,7 +188,8 @@ export function unmarkContainers(): void {
   Reflect.deleteProperty(globalThis, Symbol.for(CONTAINERS));
 }
 
-type Kind = 'map' | 'set' | 'memory' | 'promise' | undefined;
+/** A generator counts as a function. */
+type Kind = 'array' | 'view' | 'function' | 'map' | 'set' | 'memory' | 'promise' | undefined;
 
 /** Not `instanceof`, which knows only this context's classes and runs a proxy's traps. One object tells for its class. */
 function collectionKinds(): (object: object) => Kind {
@@ -163,13 +200,16 @@ function collectionKinds(): (object: object) => Kind {
   ];
   const byPrototype = new Map<object | null, Kind>();
   return (object) => {
+    if (Array.isArray(object)) return 'array';
+    if (ArrayBuffer.isView(object)) return 'view';
+    if (typeof object === 'function') return 'function';
     const prototype = getPrototypeOf(object);
     if (byPrototype.has(prototype)) return byPrototype.get(prototype);
     // The prototype of a subclass inherits from Map without being one.
     if (getOwnPropertyDescriptor(object, 'constructor')) return undefined;
-    const [kind] = util?.types.isPromise(object)
-      ? ['promise' as const]
-      : (probes.find(([, probe]) => succeeds(probe, object)) ?? []);
+    let kind = probes.find(([, probe]) => succeeds(probe, object))?.[0];
+    if (util?.types.isPromise(object)) kind = 'promise';
+    if (util?.types.isGeneratorObject(object)) kind = 'function';
     byPrototype.set(prototype, kind);
     return kind;
   };
@@ -207,7 +247,10 @@ function readArray(array: unknown[], gather: Gatherer): void {
   for (let index = 0, holes = 0; index < array.length; index++) {
     const property = getOwnPropertyDescriptor(array, index);
     // An array that holds anything but numbers is one whose numbers the snapshot shows, unless it is frozen.
-    if (property && index === 0 && property.configurable && typeof property.value !== 'number') return;
+    if (property && index === 0 && typeof property.value !== 'number') {
+      gather.slotCount = array.length;
+      if (property.configurable) return;
+    }
     gather.value(property?.value);
     if (property || ++holes < MOST_HOLES) continue;
     for (const key of keys(array)) if (Number(key) > index) gather.value(getOwnPropertyDescriptor(array, key)?.value);

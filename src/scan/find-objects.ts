@@ -1,8 +1,9 @@
 import type { Row } from '../heap/block-table.ts';
 import type { HeapLedger } from '../heap/heap-ledger.ts';
 import type { Ledger } from '../heap/ledger.ts';
-import { type HeapId, NO_SITE, type ObjectGroup } from '../trace/trace.ts';
+import { type HeapId, NO_SITE, type Note, type ObjectGroup } from '../trace/trace.ts';
 import type { Tracer } from '../tracer/tracer.ts';
+import { blindSpotsOf, markPosted, markSparedByChance } from './blind-spots.ts';
 import { type Index, SortedBlocks } from './blocks.ts';
 import { cppClassReader } from './cpp-class.ts';
 import { findHandles, Grip, type Handles } from './handles.ts';
@@ -10,7 +11,7 @@ import { findOwners, type Ownership } from './ownership.ts';
 import { readPointers } from './pointers.ts';
 import type { References } from './references.ts';
 
-export type Scanned = Pick<Tracer, 'ledger' | 'memories' | 'modules' | 'wrappers' | 'stackModes' | 'poll'>;
+export type Scanned = Pick<Tracer, 'ledger' | 'memories' | 'modules' | 'wrappers' | 'posted' | 'stackModes' | 'poll'>;
 export type OnProgress = (step: string, fraction: number) => void;
 
 /** A heap that can be scanned. It keeps the memory alive, so it must not outlast the scan. */
@@ -32,6 +33,7 @@ export type Description = Pick<ObjectGroup, 'type' | 'wrapped' | 'listed' | 'rel
 
 export interface HeapObjects extends Ownership {
   blocks: SortedBlocks;
+  blindSpots: Note[];
   describe(first: Index): Description;
 }
 
@@ -72,20 +74,24 @@ export function findObjects(tracer: Scanned, heaps: OpenHeap[], options: FindOpt
     const pointers = readPointers(memory.buffer, blocks, layout, report);
     const own = sightings.filter((sighting) => sighting.heap === heap.id);
     const handles = findHandles(blocks, own, references);
+    const time = new Float64Array(blocks.length).map((_, index) => ledger.blocks.time[blocks.row[index]]);
+    const posted = markPosted(handles, blocks, tracer.posted.times, time);
     // Other threads hold pointers too, and a snapshot does not show the value of a BigInt.
     const isHidden = shared || tracer.modules.known[module ?? -1]?.manifest?.is64 || isInCall || !heap.isComplete;
     const ownership = findOwners({
       pointers,
       handles,
       site: blocks.row.map((row) => ledger.blocks.site[row]),
-      time: new Float64Array(blocks.length).map((_, index) => ledger.blocks.time[blocks.row[index]]),
+      time,
       isComplete: references !== undefined && !isHidden,
       unseenCount: references?.unseenCount ?? 0,
     });
+    const byChance = markSparedByChance(ownership, handles, pointers);
     const cppClassAt = cppClassReader(memory.buffer, lowestAddress);
     return {
       ...ownership,
       blocks,
+      blindSpots: blindSpotsOf(ownership, handles, { posted, byChance, references }),
       describe: (first) => describe(handles, first, () => cppClassAt(blocks.start[first])),
     };
   });

@@ -22,6 +22,10 @@ export const NodeKind = {
   global: 9,
   /** A snapshot does not show its value. */
   bigint: 10,
+  /** The box of a reassigned `let`, in newer engines. A snapshot does not show a number in it. */
+  cell: 11,
+  /** The arguments of a timer in Chrome. A snapshot does not show the numbers among them. */
+  timerArguments: 12,
 } as const;
 
 export const EdgeKind = { variable: 0, element: 1, property: 2, internal: 3, weak: 4 } as const;
@@ -36,9 +40,13 @@ export interface HeapGraph {
   /** An element's index, else a position in `names`. */
   edgeName: Uint32Array;
   edgeTo: Uint32Array;
-  /** A property with a symbol for its key is named `<symbol DESCRIPTION>`. */
+  /** A property with a symbol for its key is named `<symbol DESCRIPTION>`. The engine's fields have names too. */
   names: (string | undefined)[];
+  /** By which the inspector knows each node. */
+  id: Uint32Array;
   numberOf(node: GraphNode): number;
+  /** The engine's name for a class, a script or one of its own structures. */
+  nameOf(node: GraphNode): string;
   /** For an object. Unlike a wrapper's, the `type` of an array or a map is given too. */
   classOf(node: GraphNode): WrapperClass;
 }

@@ -18,6 +18,7 @@ const MOST_SEGMENTS = 6;
 const LEAST_CLOSURES = 5;
 /** Anything else may be data, such as a session's key. */
 const PLAIN_NAME = /^(?!(?:.*\d){3})#?[\p{L}_$][\p{L}\d_$]{0,39}$/u;
+const UNSEEN_KINDS: number[] = [NodeKind.internal, NodeKind.registration, NodeKind.cell, NodeKind.timerArguments];
 const ANY_ITEM = '[…]';
 
 export class Holders {
@@ -37,7 +38,7 @@ export class Holders {
     const { kind } = this.graph;
     let at = node;
     for (let step = 0; step < MOST_STEPS; step++) {
-      if (kind[at] !== NodeKind.internal && kind[at] !== NodeKind.registration) break;
+      if (!UNSEEN_KINDS.includes(kind[at])) break;
       at = this.retainers.parent[at];
     }
     return at;

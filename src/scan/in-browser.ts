@@ -61,14 +61,7 @@ function snapshotSteps(tracer: Scanned): SnapshotSteps {
     },
     finish({ references, atExit, note }) {
       if (note) tracer.ledger.note({ code: 'no-snapshot', text: note });
-      const { groups } = scanRealm(tracer, { references, atExit });
-      if (references?.unseenCount && groups.some(({ state, wrapped }) => state === 'lost' && !wrapped)) {
-        const most = references.unseenCount.toLocaleString('en');
-        tracer.ledger.note({
-          code: 'unread-numbers',
-          text: `Of the lost objects without a wrapper, up to ${most} could be in arrays of numbers, which Chrome does not show.`,
-        });
-      }
+      scanRealm(tracer, { references, atExit });
     },
   };
 }

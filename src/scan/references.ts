@@ -2,7 +2,9 @@ import type { Address } from '../trace/trace.ts';
 import type { WrapperClass } from '../tracer/wrappers/read-wrapper.ts';
 import { asAddress, type PointerTest, Strength } from './blocks.ts';
 import type { Containers } from './containers.ts';
+import { Counters } from './counters.ts';
 import { EdgeKind, type GraphNode, type HeapGraph, NodeKind } from './heap-graph.ts';
+import { readHiddenScopes, type ScopeReader } from './hidden-scopes.ts';
 import { type HolderName, Holders } from './holders.ts';
 import { findRetainers, LEAST_KEY, Reach, type Retainers } from './retainers.ts';
 import { countBigInts, countUnseenNumbers, mayHoldNumber } from './unseen-numbers.ts';
@@ -15,8 +17,10 @@ export interface References {
   /** A position in `referrers`. */
   referrer: number[];
   referrers: Referrer[];
-  /** How many more there could be, in containers that were not read. */
+  /** How many more there could be, in places that were not read. */
   unseenCount: number;
+  /** Those places, in words. */
+  unseenPlaces?: string[];
 }
 
 export const BARE = -1;
@@ -48,18 +52,54 @@ interface Found {
   isKey?: boolean;
 }
 
-export function referencesIn(graph: HeapGraph, test: PointerTest, hidden?: Containers): References {
+/** What only the scanned thread can add to its snapshot. */
+export interface LiveHeap {
+  containers: Containers;
+  scopes: ScopeReader;
+  /** Whether these references leave a block without a wrapper unexplained. If not, the slow reading is left out. */
+  leaveBareBlock(references: References): boolean;
+}
+
+export function referencesIn(graph: HeapGraph, test: PointerTest, live?: LiveHeap): References {
   const retainers = findRetainers(graph, test);
-  const holders = new Holders(graph, retainers);
-  const found = findNumbers(graph, test, retainers, holders);
-  for (let index = 0; index < (hidden?.count ?? 0); index++) {
+  const found = findNumbers(graph, test, retainers);
+  for (let index = 0; live && index < live.containers.count; index++) {
     const node: GraphNode | undefined = retainers.containers[index];
     // One that the snapshot does not list is taken to be the app's.
     if (node !== undefined && retainers.reach[node] === Reach.none) continue;
-    const { numbers = [], isData = false, isIndex } = hidden?.read(index, !node || !mayHoldNumber(graph, node)) ?? {};
+    const {
+      numbers = [],
+      isData = false,
+      isIndex,
+    } = live.containers.read(index, !node || !mayHoldNumber(graph, node)) ?? {};
     for (const address of numbers) found.push({ address, node: node ?? 0, isChance: isData, isKey: isIndex });
   }
+  const visible = toReferences(found, graph, test, retainers);
+  if (live && !live.leaveBareBlock(visible)) return visible;
 
+  const scopes = readHiddenScopes(graph, retainers, live?.scopes);
+  // A read gives the outer scopes too, whose numbers the snapshot has shown.
+  const known = new Set(found.flatMap(({ address, node }) => (graph.kind[node] === NodeKind.scope ? address : [])));
+  for (const { value, node } of scopes.numbers) {
+    const address = asAddress(value);
+    if (known.has(address) || test(address) === Strength.none) continue;
+    if (retainers.reach[node] === Reach.app) known.add(address);
+    found.push({ address, node, isChance: retainers.reach[node] === Reach.code });
+  }
+  const unseen = Object.entries({
+    'arrays, maps and buffers of numbers': live ? 0 : countUnseenNumbers(graph, retainers),
+    BigInts: countBigInts(graph, retainers, live?.containers),
+    'the variables of closures, timers and waiting functions': scopes.unreadCount,
+  }).filter(([, count]) => count > 0);
+  return {
+    ...(found.length > visible.address.length ? toReferences(found, graph, test, retainers) : visible),
+    unseenCount: unseen.reduce((sum, [, count]) => sum + count, 0),
+    unseenPlaces: unseen.map(([place]) => place),
+  };
+}
+
+function toReferences(found: Found[], graph: HeapGraph, test: PointerTest, retainers: Retainers): References {
+  const holders = new Holders(graph, retainers);
   const isHeld = ({ address, node, isChance }: Found): boolean =>
     !isChance && retainers.reach[node] === Reach.app && test(address) === Strength.strong;
   let counted = BARE;
@@ -69,8 +109,7 @@ export function referencesIn(graph: HeapGraph, test: PointerTest, hidden?: Conta
     if (entry.wrapper) counted = entry.node;
   }
 
-  const unseenCount = countBigInts(graph, retainers, hidden) + (hidden ? 0 : countUnseenNumbers(graph, retainers));
-  const references: References = { address: [], wrapper: [], referrer: [], referrers: [], unseenCount };
+  const references: References = { address: [], wrapper: [], referrer: [], referrers: [], unseenCount: 0 };
   const positionOf = referrerLister(references.referrers);
   for (const entry of found) {
     const { address, node, wrapper } = entry;
@@ -98,10 +137,12 @@ function referrerLister(referrers: Referrer[]): (wrapper: WrapperClass | undefin
   };
 }
 
-function findNumbers(graph: HeapGraph, test: PointerTest, { reach, tables }: Retainers, holders: Holders): Found[] {
+function findNumbers(graph: HeapGraph, test: PointerTest, retainers: Retainers): Found[] {
+  const { reach, tables } = retainers;
+  const holders = new Holders(graph, retainers);
   const { kind, firstEdge, edgeKind, edgeName, edgeTo } = graph;
   const found: Found[] = [];
-  const isDataField = findDataFields(graph);
+  const { isDataField, isCounter } = findDataFields(graph, test);
   for (let node = 0; node < kind.length; node++) {
     if (reach[node] === Reach.none || kind[node] === NodeKind.number || kind[node] === NodeKind.code) continue;
     const [first, end] = [firstEdge[node], firstEdge[node + 1]];
@@ -115,7 +156,7 @@ function findNumbers(graph: HeapGraph, test: PointerTest, { reach, tables }: Ret
       }
       if (kind[edgeTo[edge]] !== NodeKind.number || edgeKind[edge] === EdgeKind.weak) continue;
       const address = asAddress(graph.numberOf(edgeTo[edge]));
-      if (!(address > 0)) continue;
+      if (!(address > 0) || (edgeKind[edge] === EdgeKind.property && isCounter(key, address))) continue;
       // Glue may keep an address as an index into the memory's words.
       if (address > LEAST_KEY && test(4 * address) === Strength.strong) {
         found.push({ address: 4 * address, node, isChance: true });
@@ -129,15 +170,35 @@ function findNumbers(graph: HeapGraph, test: PointerTest, { reach, tables }: Ret
   return found;
 }
 
-/** Pointers are aligned. A property such as `id`, whose numbers are mostly not, points to a block only by chance. */
-function findDataFields({ kind, edgeKind, edgeName, edgeTo, names, numberOf }: HeapGraph): (name: number) => boolean {
-  const excess = new Int32Array(names.length);
-  for (let edge = 0; edge < edgeKind.length; edge++) {
-    if (edgeKind[edge] !== EdgeKind.property || kind[edgeTo[edge]] !== NodeKind.number) continue;
-    const value = numberOf(edgeTo[edge]);
-    if (value > LEAST_KEY) excess[edgeName[edge]] += value & 3 ? 1 : -1;
+interface DataFields {
+  /** Pointers are aligned. A property such as `id`, whose numbers are mostly not, points to a block only by chance. */
+  isDataField(name: number): boolean;
+  isCounter(name: number, value: number): boolean;
+}
+
+function findDataFields(graph: HeapGraph, test: PointerTest): DataFields {
+  const { kind, edgeKind, edgeName, edgeTo, names, numberOf } = graph;
+  function eachNumber(visit: (name: number, value: number) => void): void {
+    for (let edge = 0; edge < edgeKind.length; edge++) {
+      if (edgeKind[edge] !== EdgeKind.property || kind[edgeTo[edge]] !== NodeKind.number) continue;
+      const value = numberOf(edgeTo[edge]);
+      if (value > LEAST_KEY) visit(edgeName[edge], value);
+    }
   }
-  return (name) => excess[name] >= LEAST_UNALIGNED;
+  const isHit = (value: number): boolean => test(value) !== Strength.none || test(4 * value) === Strength.strong;
+  const excess = new Int32Array(names.length);
+  const counters = new Map<number, Counters>();
+  eachNumber((name, value) => {
+    excess[name] += value & 3 ? 1 : -1;
+    if (!isHit(value)) return;
+    if (!counters.has(name)) counters.set(name, new Counters());
+    counters.get(name)?.suspect(value);
+  });
+  eachNumber((name, value) => counters.get(name)?.see(value));
+  return {
+    isDataField: (name) => excess[name] >= LEAST_UNALIGNED,
+    isCounter: (name, value) => value > LEAST_KEY && counters.get(name)?.has(value) === true,
+  };
 }
 
 /** A number's wrapper is the object that has it, or the one whose record has it. */

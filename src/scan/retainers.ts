@@ -1,7 +1,8 @@
 // Finds one path to each object of a JavaScript heap: the one that says best why the object lives.
 
-import { OWN_DATA, type PointerTest, Strength } from './blocks.ts';
-import { CONTAINERS } from './containers.ts';
+import { OWN_DATA } from '../heap/own-data.ts';
+import { type PointerTest, Strength } from './blocks.ts';
+import { CONTAINERS, PAGE_LENGTH } from './containers.ts';
 import { EdgeKind, type GraphNode, type HeapGraph, NodeKind } from './heap-graph.ts';
 
 /** From the best reason to live to the worst. `none` is for what only the tracer keeps. */
@@ -131,6 +132,11 @@ function findOurs(graph: HeapGraph): { isOurs: Uint8Array; containers: GraphNode
   const isField = (edge: number): boolean =>
     edgeKind[edge] === EdgeKind.element ||
     (edgeKind[edge] === EdgeKind.property && names[edgeName[edge]] !== '__proto__');
+  function eachElement(array: GraphNode, visit: (item: GraphNode, index: number) => void): void {
+    for (let edge = firstEdge[array]; edge < firstEdge[array + 1]; edge++) {
+      if (edgeKind[edge] === EdgeKind.element) visit(edgeTo[edge], edgeName[edge]);
+    }
+  }
   const tracers: GraphNode[] = [];
   let nodes: GraphNode[] = [];
   const [tracerKey, ownKey, listKey] = [TRACER, OWN_DATA.description, CONTAINERS].map((key) =>
@@ -146,9 +152,11 @@ function findOurs(graph: HeapGraph): { isOurs: Uint8Array; containers: GraphNode
     if (name !== listKey) continue;
     const list = edgeTo[edge];
     isOurs[list] = 1;
-    for (let item = firstEdge[list]; item < firstEdge[list + 1]; item++) {
-      if (edgeKind[item] === EdgeKind.element) containers[edgeName[item]] = edgeTo[item];
-    }
+    eachElement(list, (page, pageIndex) =>
+      eachElement(page, (item, index) => {
+        containers[pageIndex * PAGE_LENGTH + index] = item;
+      }),
+    );
   }
   // Parts that only a closure keeps, such as the connection's, are known by their hold on a part of the tracer.
   const parts = new Uint8Array(kind.length);

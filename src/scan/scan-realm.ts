@@ -41,11 +41,14 @@ export function toScan(ledger: Ledger, found: HeapObjects[], options: ScanOption
     sized.sort((a, b) => isDropped(b.group) - isDropped(a.group) || b.bytes - a.bytes).length = MOST_GROUPS;
   }
   sized.sort((a, b) => b.bytes - a.bytes);
+  const notes = found.flatMap((objects) => objects.blindSpots);
+  const blindSpots = [...new Map(notes.map((note) => [note.text, note])).values()];
   return {
     time: ledger.now(),
     evidence: references ? 'snapshot' : 'wrappers',
     atExit,
     ...(quietWork !== undefined && { quietWork }),
+    ...(blindSpots.length > 0 && { blindSpots }),
     groups: sized.map(({ group }, rank) => (rank < GROUPS_WITH_EXAMPLES ? group : { ...group, examples: [] })),
   };
 }

@@ -7,11 +7,10 @@ const MOST_PROTOTYPES = 32;
 const MINIFIED_LENGTH = 2;
 const CLASS_NAME = /^[A-Z][a-z]\w+$/;
 
-/** `nameOf` gives what the engine calls an object's class. */
-export function classFinder(graph: Graph, nameOf: (node: GraphNode) => string): HeapGraph['classOf'] {
+export function classFinder(graph: Graph): HeapGraph['classOf'] {
   const [releaseOf, exportedNameOf] = [releaseFinder(graph), exportFinder(graph)];
   return (node) => {
-    const [name, release] = [nameOf(node), releaseOf(node)];
+    const [name, release] = [graph.nameOf(node), releaseOf(node)];
     const type = name.length <= MINIFIED_LENGTH ? (exportedNameOf(node) ?? name) : name;
     return { type: type === 'Object' ? '' : type, ...(release && { release }) };
   };

@@ -1,7 +1,7 @@
 // Reads a V8 heap snapshot as it streams by. Its text can be longer than a string may be, and its strings are the
-// app's secrets, so only the names of classes, variables and properties are kept.
+// app's secrets, so only the names of classes, variables, properties and scripts are kept.
 
-import { EdgeKind, type HeapGraph, NodeKind } from './heap-graph.ts';
+import { EdgeKind, type GraphNode, type HeapGraph, NodeKind } from './heap-graph.ts';
 import { classFinder } from './snapshot-classes.ts';
 
 interface Header {
@@ -24,6 +24,8 @@ const NODE_KINDS: Record<string, number> = {
 };
 const KINDS_BY_NAME: [RegExp, number][] = [
   [/^system \/ (Native)?Context\b/, NodeKind.scope],
+  [/^system \/ ContextCell/, NodeKind.cell],
+  [/^blink::HeapVectorBacking<blink::ScriptValue\b/, NodeKind.timerArguments],
   [/^system \/ WeakCell/, NodeKind.registration],
   [/^system \/ (Map|DescriptorArray|AllocationSite)\b/, NodeKind.code],
   [/^\((Stack roots|Handle scope)\)/, NodeKind.stack],
@@ -36,7 +38,9 @@ const EDGE_KINDS: Record<string, number> = {
   property: EdgeKind.property,
   weak: EdgeKind.weak,
 };
-const LONGEST_NAME = 120;
+const LONGEST_NAME = 300;
+/** Of the engine's own fields, such as `context`. An edge with a longer name quotes a WeakMap's entry. */
+const LONGEST_FIELD = 24;
 const LONGEST_HEADER = 100_000;
 const QUOTE = 0x22;
 const COMMA = 0x2c;
@@ -55,6 +59,7 @@ type TakeRecords = (values: Uint32Array, end: number) => void;
 export class SnapshotReader {
   private kind = new Uint8Array(0);
   private size = new Uint32Array(0);
+  private id = new Uint32Array(0);
   private nodeName = new Uint32Array(0);
   private firstEdge = new Uint32Array(0);
   private edgeKind = new Uint8Array(0);
@@ -85,9 +90,9 @@ export class SnapshotReader {
       if (kindOfName[name] !== SAYS_NOTHING) kind[node] = kindOfName[name];
     }
     for (let node = 0; node < kind.length; node++) if (kind[node] === STRING) kind[node] = NodeKind.number;
-    const graph = { kind, size: this.size, firstEdge, edgeKind, edgeName, edgeTo, names };
-    const classOf = classFinder(graph, (node) => names[nodeName[node]] ?? '');
-    return { ...graph, numberOf: (node) => numbers[nodeName[node]], classOf };
+    const nameOf = (node: GraphNode): string => names[nodeName[node]] ?? '';
+    const graph = { kind, size: this.size, id: this.id, firstEdge, edgeKind, edgeName, edgeTo, names, nameOf };
+    return { ...graph, numberOf: (node) => numbers[nodeName[node]], classOf: classFinder(graph) };
   }
 
   private readHeader(): Step {
@@ -102,20 +107,22 @@ export class SnapshotReader {
 
   private readNodes(header: Header): Step {
     const { node_fields: fields, node_types: types } = header.meta;
-    const [type, name, edges, bytes] = ['type', 'name', 'edge_count', 'self_size'].map((field) =>
+    const [type, name, edges, bytes, heapId] = ['type', 'name', 'edge_count', 'self_size', 'id'].map((field) =>
       fields.indexOf(field),
     );
     const kinds = types[0].map((known) => NODE_KINDS[known] ?? NodeKind.internal);
     this.kind = new Uint8Array(header.node_count);
     this.size = new Uint32Array(header.node_count);
+    this.id = new Uint32Array(header.node_count);
     this.nodeName = new Uint32Array(header.node_count);
     this.firstEdge = new Uint32Array(header.node_count + 1);
-    const { kind, size, nodeName, firstEdge } = this;
+    const { kind, size, id, nodeName, firstEdge } = this;
     let node = 0;
     const take: TakeRecords = (values, end) => {
       for (let at = 0; at < end; at += fields.length, node++) {
         kind[node] = kinds[values[at + type]];
         size[node] = values[at + bytes];
+        id[node] = values[at + heapId];
         nodeName[node] = values[at + name];
         firstEdge[node + 1] = firstEdge[node] + values[at + edges];
       }
@@ -127,6 +134,8 @@ export class SnapshotReader {
     const fields = meta.edge_fields;
     const [type, name, to] = ['type', 'name_or_index', 'to_node'].map((field) => fields.indexOf(field));
     const kinds = meta.edge_types[0].map((known) => EDGE_KINDS[known] ?? EdgeKind.internal);
+    // Such an edge has a number for its name.
+    const hidden = meta.edge_types[0].indexOf('hidden');
     const nodeWidth = meta.node_fields.length;
     this.edgeKind = new Uint8Array(count);
     this.edgeName = new Uint32Array(count);
@@ -136,7 +145,7 @@ export class SnapshotReader {
     const take: TakeRecords = (values, end) => {
       for (let at = 0; at < end; at += fields.length, edge++) {
         edgeKind[edge] = kinds[values[at + type]];
-        edgeName[edge] = values[at + name];
+        edgeName[edge] = values[at + type] === hidden ? 0 : values[at + name];
         edgeTo[edge] = values[at + to] / nodeWidth;
       }
     };
@@ -161,7 +170,7 @@ export class SnapshotReader {
   }
 
   private readStrings(): Step {
-    const isName = this.findNames();
+    const longest = this.findNames();
     let last = 0;
     for (let node = 0; node < this.nodeName.length; node++) last = Math.max(last, this.nodeName[node]);
     this.numbers = new Float64Array(last + 1);
@@ -180,10 +189,10 @@ export class SnapshotReader {
           isEscaped = byte === BACKSLASH && !isEscaped;
           if (length < LONGEST_NAME) text[length++] = byte;
           // Most strings are neither names nor numbers.
-          if (isEscaped || byte <= NINE || isName[index]) continue;
+          if (isEscaped || byte <= NINE || longest[index]) continue;
           while (at + 1 < chunk.length && chunk[at + 1] !== QUOTE && chunk[at + 1] !== BACKSLASH) at++;
         } else {
-          if (isName[index]) names[index] = unescaped(text.subarray(0, length));
+          if (longest[index] > 0 && length <= longest[index]) names[index] = unescaped(text.subarray(0, length));
           numbers[index++] = integerIn(text, length);
           length = 0;
           isInside = false;
@@ -194,15 +203,22 @@ export class SnapshotReader {
     };
   }
 
-  private findNames(): Uint8Array {
-    const { kind, nodeName, edgeKind, edgeName } = this;
+  /** By string: the length up to which it is kept. */
+  private findNames(): Uint16Array {
+    const { kind, nodeName, firstEdge, edgeKind, edgeName } = this;
     // After a placeholder, each string is the name of some node or edge.
-    const isName = new Uint8Array(1 + kind.length + edgeKind.length);
-    for (let node = 0; node < kind.length; node++) if (hasName(kind[node])) isName[nodeName[node]] = 1;
-    for (let edge = 0; edge < edgeKind.length; edge++) {
-      if (edgeKind[edge] === EdgeKind.property || edgeKind[edge] === EdgeKind.variable) isName[edgeName[edge]] = 1;
+    const longest = new Uint16Array(1 + kind.length + edgeKind.length);
+    for (let node = 0; node < kind.length; node++) {
+      if (hasName(kind[node]) || kind[node] === NodeKind.code) longest[nodeName[node]] = LONGEST_NAME;
+      // The edges of the engine's own arrays are named by their positions.
+      const hasFields = kind[node] !== NodeKind.internal;
+      for (let edge = firstEdge[node]; edge < firstEdge[node + 1]; edge++) {
+        const by = edgeKind[edge];
+        if (by === EdgeKind.property || by === EdgeKind.variable) longest[edgeName[edge]] = LONGEST_NAME;
+        else if (by === EdgeKind.internal && hasFields) longest[edgeName[edge]] ||= LONGEST_FIELD;
+      }
     }
-    return isName;
+    return longest;
   }
 
   /** Skips to the end of `text`. */

@@ -27,6 +27,7 @@ export function installTracer(settings: Partial<Settings> = {}): Tracer {
     watchGrowth(tracer);
     tracer.traps.watch();
   }
+  tracer.posted.watch();
   watchFinalizers(ledger, tracer.wrappers);
   tracer.modules.onRead = watchEmbind(tracer.wrappers, tracer.settings);
   defineHooksGlobal(tracer);

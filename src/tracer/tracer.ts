@@ -10,6 +10,7 @@ import { EventLog } from './log/event-log.ts';
 import { Memories } from './memories.ts';
 import type { KnownModule } from './modules/known-module.ts';
 import { ModuleRegistry } from './modules/module-registry.ts';
+import { PostedNumbers } from './posted-numbers.ts';
 import { describeRealm } from './realm-info.ts';
 import { DEFAULT_SETTINGS, type Settings } from './settings.ts';
 import type { ContentChecks } from './sources/content-checks.ts';
@@ -31,6 +32,7 @@ export class Tracer {
   readonly modules = new ModuleRegistry(this.ledger, this.settings);
   readonly memories = new Memories(this.ledger);
   readonly wrappers = new WrapperLog(this.ledger);
+  readonly posted = new PostedNumbers(this.ledger, (address) => this.wrappers.blockOf([address]) !== undefined);
   readonly stacks = new StackTaker(this.ledger.stacks, (url) => this.modules.guess(url));
   readonly traps = new Traps({
     ledger: this.ledger,

@@ -82,10 +82,10 @@ test('--fail-on lost does not pass a trace that was never scanned', async () => 
 
 test('a JavaScript heap past the limit is not snapshotted, and its bare blocks are not called lost', async () => {
   const { stderr, suspects } = await run(`
-    globalThis.ballast = Array.from({ length: 8 }, () => new Array(8_000_000).fill(0.5));
+    globalThis.ballast = Array.from({ length: 4000 }, () => new Array(8000).fill(0.5));
     function forget() { heap.malloc(64); }
     for (let i = 0; i < 200; i++) forget();`);
   expect(suspects).toEqual([['forget', 'piling-up', 200]]);
-  expect(stderr).toContain('The JavaScript heap is over 500 MB and was not scanned');
+  expect(stderr).toContain('The JavaScript heap was not scanned: it has over 250 MB of objects.');
   expect(stderr).toContain('Looking for leaks: following pointers…');
 });

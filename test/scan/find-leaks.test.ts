@@ -38,7 +38,10 @@ async function scan(body: string, ending = '') {
   expect(stderr).toBe('');
   const result = JSON.parse(stdout);
   const byTitle = Object.fromEntries(result.suspects.map((suspect) => [suspect.title.function, suspect]));
-  return { ...result, byTitle, folder };
+  const { groups, blindSpots = [] } = folder.trace().realms[0].scan;
+  const counts: Record<string, number> = {};
+  for (const { state, count } of groups) counts[state] = (counts[state] ?? 0) + count;
+  return { ...result, byTitle, folder, counts, blindSpots };
 }
 
 const kindsOf = ({ suspects }) => Object.fromEntries(suspects.map(({ title, kind }) => [title.function, kind]));
@@ -47,6 +50,7 @@ test('a pointer holds its block wherever JavaScript keeps it, and a block withou
   const result = await scan(`
     class Private { #pointer = take(40); free() { give(this.#pointer); } }
     const hidden = new WeakMap();
+    export let exported;
     const ways = {
       property: () => ({ pointer: take(40) }),
       privateField: () => new Private(),
@@ -71,6 +75,14 @@ test('a pointer holds its block wherever JavaScript keeps it, and a block withou
       bound: () => give.bind(undefined, take(40)),
       inMemory() { const [parent, child] = [take(40), take(40)]; link(parent, child); return { parent }; },
       inContext: () => load('node:vm').runInNewContext('(pointer) => [pointer]')(take(40)),
+      blockScope() { for (const pointer of [take(40)]) return () => pointer; },
+      reassigned() { let pointer = 0; pointer = take(40); return () => pointer++; },
+      inScript: () => load('node:vm').runInThisContext('let cell = 1; (pointer) => { cell = pointer; }')(take(40)),
+      exported() { exported = take(40); },
+      timer: () => setTimeout(give, 1e6, take(40)).unref(),
+      generator() { const running = (function* () { const pointer = take(40); yield; give(pointer); })(); running.next(); return running; },
+      asyncGenerator() { const running = (async function* (pointer) { yield; give(pointer); })(take(40)); running.next(); return running; },
+      handedOver: () => (async (pointer) => { await globalThis.never; give(pointer); })(take(40)),
       async waiting() { const pointer = take(40); await globalThis.never; give(pointer); },
     };
     globalThis.never = new Promise(() => {});
@@ -82,7 +94,9 @@ test('a pointer holds its block wherever JavaScript keeps it, and a block withou
   expect(result.verdict).toMatch(
     /^Leak: forget \(app.mjs:\d+:\d+\) lost 1 object from take\(\), 40 B. Nothing refers to it.$/,
   );
-  expect(result.evidence).toBe('snapshot');
+  expect(result).toMatchObject({ evidence: 'snapshot', counts: { lost: 1, unknown: 1 } });
+  // The undecided one is `shifted`.
+  expect(result.blindSpots.map(({ code }) => code)).toEqual(['chance-pointers']);
 });
 
 test('contexts that are garbage, or that a collection has just taken, do not crash a scan', async () => {
@@ -94,6 +108,79 @@ test('contexts that are garbage, or that a collection has just taken, do not cra
   expect(kindsOf(result)).toEqual({ forget: 'lost' });
 });
 
+test('more waiting functions than can be read leave their blocks undecided, and a larger leak is still proved', async () => {
+  const result = await scan(`
+    globalThis.never = new Promise(() => {});
+    async function request() { const pointer = take(40); try { await never; } finally { give(pointer); } }
+    globalThis.cleanUps = [];
+    for (let i = 0; i < 300; i++) { const pointer = take(40); cleanUps.push(() => give(pointer)); }
+    function forget() { take(40); }
+    times(100, () => void request());
+    times(101, forget);`);
+  // The ballast, the 300 in block scopes and one request were read.
+  expect(result.counts).toMatchObject({ held: 302, lost: 101 });
+  expect(result.blindSpots).toEqual([
+    { code: 'unread-numbers', text: expect.stringMatching(/waiting functions. Up to 99/) },
+  ]);
+});
+
+test('a pointer that was posted to another thread is not lost, but a later block at its address is', async () => {
+  const result = await scan(`
+    const { port1, port2 } = new MessageChannel();
+    globalThis.ports = [port1, port2];
+    const returned = new Uint32Array(5).map(() => take(40));
+    port1.postMessage(returned);
+    returned.forEach(give);
+    returned.fill(0);
+    await new Promise((resolve) => setTimeout(resolve, 5));
+    function forget() { take(40); }
+    function submit() { port1.postMessage(take(64)); port1.postMessage({ jobs: [{ pointer: take(64) }] }); }
+    times(5, forget);
+    times(10, submit);`);
+  expect(result.counts).toEqual({ held: 1, unknown: 20, lost: 5 });
+  expect(result.blindSpots).toEqual([{ code: 'posted-pointers', text: expect.stringContaining('20 objects') }]);
+});
+
+test('indices hide no lost object, and other data hides none in silence', async () => {
+  const result = await scan(`
+    function forget() { return take(40); }
+    function unlucky() { return take(40); }
+    const first = take(40);
+    times(200, forget);
+    globalThis.indices = Uint32Array.from({ length: 20_000 }, (_, i) => first - 101 + i);
+    globalThis.samples = new Uint32Array(1000).fill(7);
+    times(10, (i) => { samples[i] = unlucky(); });`);
+  expect(result.counts).toEqual({ held: 2, unknown: 10, lost: 200 });
+  expect(result.blindSpots).toEqual([{ code: 'chance-pointers', text: expect.stringContaining('10 objects') }]);
+});
+
+test('an engine that is newer than those tested is not asked for its objects, and the scan says what it missed', async () => {
+  const result = await scan(`
+    Object.defineProperty(process.versions, 'v8', { value: '99.0.0' });
+    globalThis.kept = [];
+    function keep() { kept.push(take(40)); }
+    times(50, keep);`);
+  expect(result.counts).toEqual({ held: 1, unknown: 50 });
+  expect(result.blindSpots).toEqual([
+    { code: 'unread-numbers', text: expect.stringContaining('arrays, maps and buffers') },
+  ]);
+});
+
+test.each([
+  ['too little memory', 'process.availableMemory = () => 50e6;', /would take about .* and 50.0 MB is free/],
+  [
+    'a very long array',
+    "process.availableMemory = () => 4e9; globalThis.column = new Array(3e6).fill('a');",
+    /about 3.\d GB/,
+  ],
+])('with %s there is no snapshot, and nothing is called lost', async (_, setUp, reason) => {
+  const result = await scan(
+    `Object.defineProperty(process, 'platform', { value: 'linux' }); ${setUp} times(5, () => take(40));`,
+  );
+  expect(result).toMatchObject({ evidence: 'wrappers', counts: { unknown: 6 } });
+  expect(result.notes).toEqual([expect.stringMatching(reason)]);
+});
+
 test('pointers that may be in BigInts are not called lost, and a note says so', async () => {
   const result = await scan(`
     globalThis.kept = [];
@@ -103,7 +190,9 @@ test('pointers that may be in BigInts are not called lost, and a note says so', 
     times(3, () => { inProperty(); inClosure(); });
     times(7, forget);`);
   expect(kindsOf(result)).toEqual({ forget: 'lost' });
-  expect(result.notes).toEqual([expect.stringContaining('6 places that a scan cannot read, such as BigInts')]);
+  expect(result.blindSpots).toEqual([
+    { code: 'unread-numbers', text: expect.stringMatching(/BigInts. Up to 6 objects/) },
+  ]);
 });
 
 test('a BigInt that many objects share does not outweigh the pointers in the same property', async () => {
@@ -122,7 +211,7 @@ test('BigInts that are times hide no lost object', async () => {
     function forget() { take(40); }
     times(7, forget);`);
   expect(kindsOf(result)).toEqual({ forget: 'lost' });
-  expect(result.notes).toEqual([]);
+  expect(result.blindSpots).toEqual([]);
 });
 
 test("a pointer past a header holds a block that ends there, where dlmalloc's pointers to free chunks lie too", async () => {

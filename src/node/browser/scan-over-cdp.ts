@@ -5,9 +5,8 @@ import { pointerTest } from '../../scan/blocks.ts';
 import { type SnapshotSteps, STEPS_ENTRY } from '../../scan/in-browser.ts';
 import { type References, referencesIn } from '../../scan/references.ts';
 import { SnapshotReader } from '../../scan/snapshot-reader.ts';
-import type { Milliseconds } from '../../trace/trace.ts';
+import type { Bytes, Milliseconds } from '../../trace/trace.ts';
 import { SCAN_ENTRY } from '../../tracer/connection/scan-provider.ts';
-import { LARGEST_HEAP } from '../scan-process.ts';
 
 /** A DevTools protocol session that nothing else uses, from Puppeteer or Playwright. */
 export interface CdpSession {
@@ -33,6 +32,8 @@ interface Evaluated {
   exceptionDetails?: { text: string; exception?: { description?: string } };
 }
 
+/** Chrome needs several times the heap's size to take a snapshot of it. */
+const MAX_HEAP: Bytes = 500e6;
 /** For a turn of the realm's event loop. */
 const PATIENCE: Milliseconds = 20_000;
 const PAUSE_NAME = 'wasmMemoryPause';
@@ -73,8 +74,8 @@ export async function scanOverCdp(session: CdpSession, { script, atExit }: CdpSc
 
 async function findReferences(client: Client, context: Context): Promise<{ references?: References; note?: string }> {
   const { usedSize } = await client.send<{ usedSize: number }>('Runtime.getHeapUsage');
-  if (usedSize > LARGEST_HEAP) {
-    return { note: `The JavaScript heap is over ${formatBytes(LARGEST_HEAP)} and was not scanned, ${LESS_EVIDENCE}.` };
+  if (usedSize > MAX_HEAP) {
+    return { note: `The JavaScript heap is over ${formatBytes(MAX_HEAP)} and was not scanned, ${LESS_EVIDENCE}.` };
   }
   // Unlike Node's scan, this one cannot read the containers first: in Chrome 156, `Runtime.queryObjects` crashes any
   // page that has a WebAssembly.Table with an empty entry, which is nearly every module's.

@@ -6,6 +6,7 @@
 // There is spare room only once the app has asked the allocator how much it may use. When the block is freed, its first
 // `kept` bytes are poisoned too.
 
+import { OWN_DATA } from '../../heap/own-data.ts';
 import { grown } from '../../trace/columns.ts';
 import type { Address, Bytes } from '../../trace/trace.ts';
 
@@ -28,6 +29,7 @@ const MAPPED_WHOLE: Bytes = 512;
 
 /** The blocks that have a red zone or are in quarantine, and a map from their first and their poisoned bytes to them. */
 export class GuardedBlocks {
+  readonly [OWN_DATA] = true;
   // The columns are views of one array, each a word further on, so that a row is one fetch from memory.
   state = NO_COLUMN;
   address = NO_COLUMN;

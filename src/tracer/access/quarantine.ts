@@ -1,3 +1,4 @@
+import { OWN_DATA } from '../../heap/own-data.ts';
 import type { Bytes } from '../../trace/trace.ts';
 import { NO_ROW, type Row } from './guarded-blocks.ts';
 
@@ -11,6 +12,7 @@ export type Leave = (row: Row, entry: number, statedSize: number, other: number)
 
 /** Freed blocks that the allocator has not been told of, oldest first, and what they held. */
 export class Quarantine {
+  readonly [OWN_DATA] = true;
   /** The contents, in a ring. A late access gets them instead of the poison, so that the app runs on as it would have. */
   readonly bytes: Uint8Array;
   readonly view: DataView;
