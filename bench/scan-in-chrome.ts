@@ -1,8 +1,8 @@
 // Times Find leaks and the scan of `open --headless`, in a page with a 200 MB JavaScript heap.
 
 import { readFile } from 'node:fs/promises';
+import { openControlPage } from '../src/node/browser/control-page.ts';
 import { launchChrome } from '../src/node/browser/launch-chrome.ts';
-import { openRecorder } from '../src/node/browser/recorder.ts';
 import { scanOverCdp } from '../src/node/browser/scan-over-cdp.ts';
 import { countedPage } from '../test/extension/counted-app.ts';
 import { serve } from '../test/support/serve.ts';
@@ -27,9 +27,9 @@ export async function measureScanInChrome(): Promise<void> {
   const script = await readFile('dist/chrome/content-script/scan.iife.js', 'utf8');
   const seconds = (time: number): number => Number((time / 1000).toFixed(1));
   try {
-    const recorder = await openRecorder(browser);
-    await recorder.startTracing(server.origin, {});
-    await recorder.close();
+    const control = await openControlPage(browser);
+    await control.startTracing(server.origin, {});
+    await control.close();
     const rows = [];
     for (const blocks of BLOCK_COUNTS) {
       const page = await browser.newPage();

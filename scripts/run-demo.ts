@@ -1,9 +1,9 @@
 import { mkdir, writeFile } from 'node:fs/promises';
 import { dirname, join } from 'node:path';
 import type { Frame, Page } from 'puppeteer-core';
+import { openControlPage } from '../src/node/browser/control-page.ts';
 import { inWindow } from '../src/node/browser/in-window.ts';
 import { launchChrome } from '../src/node/browser/launch-chrome.ts';
-import { openRecorder } from '../src/node/browser/recorder.ts';
 import { showPage } from '../src/node/browser/show-page.ts';
 import { PATIENCE } from '../src/node/browser/until.ts';
 import type { Trace } from '../src/trace/trace.ts';
@@ -35,7 +35,7 @@ export function recordDemo(paths: { trace: string; screenshot: string }): Promis
       await widen(devtools);
       await play(page);
       await findLeaks(panel);
-      const json = await (await openRecorder(browser)).readTrace();
+      const json = await (await openControlPage(browser)).readTrace();
       await save(paths.trace, json);
       await showTopSuspect(panel, JSON.parse(json));
       await save(paths.screenshot, await pictureOf(devtools, panel));

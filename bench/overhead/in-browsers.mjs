@@ -18,17 +18,17 @@ const FINE_CLOCK = { 'cross-origin-opener-policy': 'same-origin', 'cross-origin-
 export async function compareInChrome({ only }) {
   const { launchChrome } = await source('src/node/browser/launch-chrome.ts');
   const { openPanel } = await source('src/node/browser/open-panel.ts');
-  const { openRecorder } = await source('src/node/browser/recorder.ts');
+  const { openControlPage } = await source('src/node/browser/control-page.ts');
   const { serve } = await source('test/support/serve.ts');
   const routes = await pageFiles();
   const browser = await launchChrome({ extension: 'dist/chrome' });
   // Tracing is per site, so each variant gets a port of its own.
   const servers = Object.fromEntries(await Promise.all(VARIANTS.map(async (name) => [name, await serve(routes)])));
   try {
-    const recorder = await openRecorder(browser);
+    const control = await openControlPage(browser);
     for (const stacks of ['off', 'sampled', 'auto', 'exact'])
-      await recorder.startTracing(servers[stacks].origin, { stacks });
-    await recorder.close();
+      await control.startTracing(servers[stacks].origin, { stacks });
+    await control.close();
     console.log(header(await browser.version(), COLUMNS));
     for (const workload of Object.keys(WORKLOADS).filter((name) => name.includes(only))) {
       const times = await timeVariants(VARIANTS, async (variant) => {

@@ -1,7 +1,7 @@
 import type { Frame, Page } from 'puppeteer-core';
 import { afterAll, beforeAll, expect, test } from 'vitest';
+import { openControlPage } from '../../src/node/browser/control-page.ts';
 import { openPanel } from '../../src/node/browser/open-panel.ts';
-import { openRecorder } from '../../src/node/browser/recorder.ts';
 import expected from '../cases/expected.json' with { type: 'json' };
 import { readRows, readTotals } from '../panel/driver.ts';
 import { CHROME_EXTENSION, useChrome } from '../support/browser.ts';
@@ -18,9 +18,9 @@ let panel: Frame;
 
 beforeAll(async () => {
   server = await serve(CASE_ROUTES);
-  const recorder = await openRecorder(chrome());
-  await recorder.startTracing(server.origin, {});
-  await recorder.close();
+  const control = await openControlPage(chrome());
+  await control.startTracing(server.origin, {});
+  await control.close();
   page = await chrome().newPage();
   ({ panel } = await openPanel(page));
 });

@@ -1,7 +1,7 @@
 import type { Browser, Frame, Page } from 'puppeteer-core';
 import { expect, onTestFinished } from 'vitest';
+import { openControlPage } from '../../src/node/browser/control-page.ts';
 import { openPanel } from '../../src/node/browser/open-panel.ts';
-import { openRecorder } from '../../src/node/browser/recorder.ts';
 import { readTrace } from '../../src/trace/read-trace.ts';
 import type { Trace } from '../../src/trace/trace.ts';
 import type { Settings } from '../../src/tracer/settings.ts';
@@ -41,9 +41,9 @@ export async function newTab(browser: Browser, url?: string): Promise<Page> {
 
 /** As if the user had started tracing there on an earlier day. */
 export async function remember(browser: Browser, url: string, settings: Partial<Settings> = {}): Promise<void> {
-  const recorder = await openRecorder(browser);
-  await recorder.startTracing(url, settings);
-  await recorder.close();
+  const control = await openControlPage(browser);
+  await control.startTracing(url, settings);
+  await control.close();
 }
 
 /** A tab on a traced site, with the panel open since before the page loaded. */

@@ -1,7 +1,7 @@
 import { expect, onTestFinished, test } from 'vitest';
 import { realmTitle } from '../../src/analysis/realm-names.ts';
+import { openControlPage } from '../../src/node/browser/control-page.ts';
 import { openPanel } from '../../src/node/browser/open-panel.ts';
-import { openRecorder } from '../../src/node/browser/recorder.ts';
 import { readText, readTotals } from '../panel/driver.ts';
 import { CHROME_EXTENSION, useChrome } from '../support/browser.ts';
 import { BLOCK_SIZE, countedApp, countedPage } from './counted-app.ts';
@@ -260,22 +260,22 @@ test("the app's own register and the extension's shim are one tracer, in a page 
   expect((await exported(chrome(), panel)).realms).toHaveLength(2);
 });
 
-test('the recorder page records a tab and its workers without DevTools', async () => {
+test('the control page records a tab and its workers without DevTools', async () => {
   const { origin } = await site({
     '/': countedPage(1, starting("globalThis.w = new Worker('/w.js');")),
     '/w.js': worker(20),
   });
   const page = await newTab(chrome());
-  const recorder = await openRecorder(chrome());
-  onTestFinished(recorder.close);
-  await recorder.startTracing(origin, { workers: true });
+  const control = await openControlPage(chrome());
+  onTestFinished(control.close);
+  await control.startTracing(origin, { workers: true });
 
   await page.goto(origin);
   await page.evaluate('ask(w, 300).then(() => leak(70_000))');
 
-  const { realms } = JSON.parse(await recorder.readTrace());
+  const { realms } = JSON.parse(await control.readTrace());
   expect(realms.map(({ blocks }) => blocks.size.length)).toEqual([70_001, 320]);
-  expect(await recorder.eventCount()).toBe(70_321);
+  expect(await control.eventCount()).toBe(70_321);
 });
 
 test('threads on one shared memory are one heap, with no false violation', async () => {

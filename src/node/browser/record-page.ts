@@ -2,8 +2,8 @@ import { readFile } from 'node:fs/promises';
 import type { Browser, Page } from 'puppeteer-core';
 import { addressOf } from '../../tracer/connection/notice-children.ts';
 import type { Settings } from '../../tracer/settings.ts';
+import { type ControlPage, openControlPage } from './control-page.ts';
 import { type Ending, type EndOptions, endOfRecording } from './end-of-recording.ts';
-import { openRecorder, type Recorder } from './recorder.ts';
 import { scanOverCdp } from './scan-over-cdp.ts';
 
 /** In milliseconds. */
@@ -30,27 +30,27 @@ export async function recordPage(
   { scanScript, say, ...end }: RecordOptions,
 ): Promise<Recording> {
   const [page] = await browser.pages();
-  const recorder = await openRecorder(browser);
-  recorder.onWarning(say);
-  await traceEverySite(browser, recorder, { ...settings, workers: true });
+  const control = await openControlPage(browser);
+  control.onWarning(say);
+  await traceEverySite(browser, control, { ...settings, workers: true });
   // Nobody is there to answer a dialog, and the page stands still until it is answered.
   page.on('dialog', (dialog) => void dialog.dismiss().catch(() => {}));
 
-  const ending = await endOfRecording(page, () => load(page, url), recorder.eventCount, end);
+  const ending = await endOfRecording(page, () => load(page, url), control.eventCount, end);
   say(`Recording ended because ${ending.reason}.`);
-  if (!ending.crashed) await scanEveryRealm(browser, recorder, await readFile(scanScript, 'utf8'), say);
-  return { json: await recorder.readTrace(), ending };
+  if (!ending.crashed) await scanEveryRealm(browser, control, await readFile(scanScript, 'utf8'), say);
+  return { json: await control.readTrace(), ending };
 }
 
 /** Pages, frames of other processes and workers. One that fails keeps its trace, and is judged by its growth. */
 async function scanEveryRealm(
   browser: Browser,
-  recorder: Recorder,
+  control: ControlPage,
   script: string,
   say: RecordOptions['say'],
 ): Promise<void> {
   const targets = browser.targets().filter((target) => /^(https?|blob|data):/.test(target.url()));
-  const owners = new Set(await recorder.heapOwners());
+  const owners = new Set(await control.heapOwners());
   const slow = setTimeout(say, SLOW_SCAN, 'Looking for lost objects…');
   await Promise.all(
     targets.map(async (target) => {
@@ -69,12 +69,12 @@ async function scanEveryRealm(
 }
 
 /** Holds each document's request until its site is traced, so that redirects and other sites' frames count too. */
-async function traceEverySite(browser: Browser, recorder: Recorder, settings: Partial<Settings>): Promise<void> {
+async function traceEverySite(browser: Browser, control: ControlPage, settings: Partial<Settings>): Promise<void> {
   const session = await browser.target().createCDPSession();
   const started = new Map<string, Promise<void>>();
   session.on('Fetch.requestPaused', async ({ request, requestId }) => {
     const { origin } = new URL(request.url);
-    if (!started.has(origin)) started.set(origin, recorder.startTracing(origin, settings));
+    if (!started.has(origin)) started.set(origin, control.startTracing(origin, settings));
     // The page must load whatever happens here: a site that could not be traced shows as such in the trace.
     await started.get(origin)?.catch(() => {});
     await session.send('Fetch.continueRequest', { requestId }).catch(() => {});

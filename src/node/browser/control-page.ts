@@ -3,7 +3,7 @@ import type { Settings } from '../../tracer/settings.ts';
 import { PATIENCE } from './until.ts';
 
 /** The extension's own scripting interface, which docs/browser-ci.md describes. */
-interface RecorderApi {
+interface ControlApi {
   startTracing(url: string, settings: Partial<Settings>): Promise<void>;
   eventCount(): Promise<number>;
   heapOwners(): Promise<string[]>;
@@ -11,16 +11,16 @@ interface RecorderApi {
   readTrace(): Promise<string>;
 }
 
-export interface Recorder extends RecorderApi {
+export interface ControlPage extends ControlApi {
   /** Of what should not wait for the trace. */
   onWarning(listener: (text: string) => void): void;
   close(): Promise<void>;
 }
 
-declare const wasmMemory: RecorderApi;
+declare const wasmMemory: ControlApi;
 
-/** Opens the extension's recorder page in a background tab. */
-export async function openRecorder(browser: Browser): Promise<Recorder> {
+/** Opens the extension's page for scripts in a background tab. Its address is public, and so keeps its old name. */
+export async function openControlPage(browser: Browser): Promise<ControlPage> {
   const worker = await browser.waitForTarget(
     (target) => target.type() === 'service_worker' && target.url().startsWith('chrome-extension://'),
     { timeout: PATIENCE },
