@@ -18,8 +18,7 @@ const HEAP = `
     main(leak);
   });`;
 const app = (body) => `const { fork, spawn } = require('node:child_process'); function main(leak) { ${body} }${HEAP}`;
-/** It allocates right before it says so, and never lets a timer make a checkpoint. */
-const STUCK = app(`leak(300); require('node:fs').writeSync(1, 'ready'); for (;;) {}`);
+const STUCK = `require(${JSON.stringify(fromRoot('test/windows/stuck.cjs'))});`;
 
 const root = mkdtempSync(join(tmpdir(), 'wasm memory é '));
 after(() => rmSync(root, { recursive: true, force: true, maxRetries: 5 }));
