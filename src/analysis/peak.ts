@@ -12,9 +12,13 @@ const MIN_SHARE = 0.05;
 
 /** The lines that held the peak, the largest first. There are none unless the peak is far above what is live. */
 export function peakLines(selection: Selection): Group[] {
-  const { bytesAtPeak, liveBytes } = selection.totals;
+  const { liveBytes, peakBytes } = selection.totals;
+  // Workers that ran one after the other never held the sum of their peaks, so the highest stands for them.
+  const byPeak = selection.realms.toSorted((a, b) => b.totals.bytesAtPeak - a.totals.bytesAtPeak);
+  const realms = selection.totals.bytesAtPeak > peakBytes ? byPeak.slice(0, 1) : selection.realms;
+  const bytesAtPeak = realms.reduce((sum, { totals }) => sum + totals.bytesAtPeak, 0);
   if (bytesAtPeak < MIN_RATIO * liveBytes || bytesAtPeak - liveBytes < MIN_EXCESS) return [];
-  return groupSites(selection, 'title')
+  return groupSites({ realms }, 'title')
     .filter((line) => line.location && line.bytesAtPeak > 0)
     .sort((a, b) => b.bytesAtPeak - a.bytesAtPeak)
     .filter((line, rank) => rank === 0 || line.bytesAtPeak >= MIN_SHARE * bytesAtPeak);

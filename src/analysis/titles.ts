@@ -48,7 +48,14 @@ export function framesOf(realm: StackTables, stack: StackId): ShownFrame[] {
 
 /** The app's own frames, from the title outwards. */
 export function callersOf(realm: StackTables, stack: StackId): ShownFrame[] {
-  return framesOf(realm, stack).filter(({ kind }) => kind === 'app');
+  const frames = framesOf(realm, stack).filter(({ kind }) => kind === 'app');
+  return frames.slice(frames.indexOf(titleOf(realm, stack).location as ShownFrame));
+}
+
+/** The app's own line in the worker, where the title is the line that sent it a message. */
+export function workerLineOf(realm: StackTables, stack: StackId): ShownFrame | undefined {
+  const innermost = framesOf(realm, stack).find(({ kind }) => kind === 'app');
+  return innermost === titleOf(realm, stack).location ? undefined : innermost;
 }
 
 /** The `new` of the app's own class, if the title's line puts its result into the object that is being constructed. */
@@ -67,6 +74,6 @@ export function placeOf(realm: Realm, stack: StackId): string | undefined {
   if (!location) return undefined;
   const place = formatFrame(location, { short: true });
   if (location.function !== ANONYMOUS) return place;
-  const caller = framesOf(realm, stack).find((frame) => frame.kind === 'app' && frame.function !== ANONYMOUS);
+  const caller = callersOf(realm, stack).find((frame) => frame.function !== ANONYMOUS);
   return caller ? `${place} under ${formatFrame(caller, { short: true })}` : place;
 }

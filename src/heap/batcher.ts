@@ -83,6 +83,7 @@ export class Batcher {
       ...noteFields([...ledger.notes.values()]),
       stacks: { frame, parent: ledger.stacks.parent.slice(firstStack, firstStack + frame.length) },
       blocks,
+      ...(!this.blocked && ledger.createdStack !== undefined && { createdStack: ledger.createdStack }),
       ...(scan && { scan }),
       ...changes,
     };

@@ -166,9 +166,15 @@ export class HeapLedger implements RunHeap {
     return block !== undefined;
   }
 
-  move(row: Row, stack: StackId, label: string | undefined, estimated: boolean): SiteId {
+  move(
+    row: Row,
+    stack: StackId,
+    label: string | undefined,
+    estimated: boolean,
+    call = this.ledger.context.call,
+  ): SiteId {
     const site = this.sites.get(stack, label, estimated);
-    this.accounts.move(this.tally, row, site, this.ledger.context.call);
+    this.accounts.move(this.tally, row, site, call);
     return site.id;
   }
 

@@ -11,6 +11,7 @@ import {
   type Note,
   type RealmInfo,
   type Scan,
+  type StackId,
   type Violation,
   type Wrappers,
 } from '../trace/trace.ts';
@@ -35,6 +36,10 @@ export class Ledger implements RealmBooks {
   context: EventContext;
   /** Books the events that wait in a log. Whatever reads or changes the ledger calls it first. */
   catchUp = (): void => {};
+  /** Is called before an event, or a batch of logged ones, gets its time. */
+  onEvent: (() => void) | undefined;
+  /** Where this worker was made. */
+  createdStack: StackId | undefined;
   readonly accounts: Accounts;
   readonly stacks = new StackTable((note) => this.note(note));
   readonly modules = new Table<Module>();
@@ -106,6 +111,7 @@ export class Ledger implements RealmBooks {
 
   /** The time of a new event. Ends the timeline's span first if it is due. */
   beginEvent(): Milliseconds {
+    this.onEvent?.();
     const previousTick = this.tick;
     const time = this.now();
     this.accounts.time = time;

@@ -11,7 +11,10 @@ import { findOwners, type Ownership } from './ownership.ts';
 import { readPointers } from './pointers.ts';
 import type { References } from './references.ts';
 
-export type Scanned = Pick<Tracer, 'ledger' | 'memories' | 'modules' | 'wrappers' | 'posted' | 'stackModes' | 'poll'>;
+export type Scanned = Pick<
+  Tracer,
+  'ledger' | 'memories' | 'modules' | 'wrappers' | 'posted' | 'stackModes' | 'poll' | 'findSenders'
+>;
 export type OnProgress = (step: string, fraction: number) => void;
 
 /** A heap that can be scanned. It keeps the memory alive, so it must not outlast the scan. */
@@ -46,6 +49,7 @@ const MOST_BLOCKS = 5_000_000;
 /** The heaps that have live blocks in a memory that can still be read. */
 export function openHeaps(tracer: Scanned): OpenHeap[] {
   tracer.poll();
+  tracer.findSenders?.(true);
   tracer.stackModes.review(true);
   const { ledger } = tracer;
   ledger.settle();

@@ -3,6 +3,7 @@ import {
   type FrameId,
   type ModuleId,
   NO_STACK,
+  SENDER_BOUNDARY,
   type SourceLocation,
   type StackId,
 } from '../trace/trace.ts';
@@ -103,7 +104,10 @@ export class StackView {
     const { frame, parent } = this.#realm.stacks;
     let best: ShownFrame | undefined;
     let bestRank = Number.POSITIVE_INFINITY;
-    for (let id = stack; id !== NO_STACK && bestRank > TITLE_RANK.app; id = parent[id]) {
+    for (let id = stack; id !== NO_STACK; id = parent[id]) {
+      // The app's line that sent a message comes before any of the worker's. A library's does not.
+      if (this.#realm.frames[frame[id]].function === SENDER_BOUNDARY) bestRank = TITLE_RANK.library;
+      else if (bestRank === TITLE_RANK.app) continue;
       for (const shown of this.#shownAt(frame[id])) {
         const rank = TITLE_RANK[shown.kind];
         if (rank >= bestRank) continue;

@@ -1,4 +1,12 @@
-import { type Frame, type FrameId, type ModuleId, NO_STACK, type Realm, type SourceLocation } from '../trace/trace.ts';
+import {
+  type Frame,
+  type FrameId,
+  type ModuleId,
+  NO_STACK,
+  type Realm,
+  SENDER_BOUNDARY,
+  type SourceLocation,
+} from '../trace/trace.ts';
 import { type FrameKind, isGlueFunction, kindOfNative, kindOfPath } from './frame-kinds.ts';
 import { ScriptKinds } from './script-kinds.ts';
 
@@ -67,7 +75,7 @@ export class Survey {
     }
     for (let stack = nearest.length; stack < stacks.frame.length; stack++) {
       const [id, parent] = [stacks.frame[stack], stacks.parent[stack]];
-      const inherited = parent === NO_STACK ? undefined : nearest[parent];
+      const inherited = parent === NO_STACK || frames[id].function === SENDER_BOUNDARY ? undefined : nearest[parent];
       nearest.push(authors[id] ?? inherited);
       const { wasm } = frames[id];
       const caller = wasm && callers.get(wasm.module);

@@ -10,6 +10,7 @@ import type {
   RealmInfo,
   Scan,
   Site,
+  StackId,
   Stacks,
   TimelinePoint,
   Violation,
@@ -46,6 +47,7 @@ export interface Batch {
   audits: Rows<Audit>;
   /** Absent from a worker that bundles an older tracer. */
   wrappers?: Rows<Wrappers>;
+  createdStack?: StackId;
   /** Replaces the one before. */
   scan?: Scan;
   /** Rows of `Blocks` to overwrite. One whose site is `NO_SITE` was freed. */

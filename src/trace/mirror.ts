@@ -48,6 +48,7 @@ export class RealmMirror {
       realm.wrappers ??= [];
       overwrite(realm.wrappers, batch.wrappers);
     }
+    if (batch.createdStack !== undefined) realm.createdStack = batch.createdStack;
     if (batch.scan) realm.scan = batch.scan;
     realm.timeline = withMerges(realm.timeline, new Set(batch.mergedPoints)).concat(batch.points);
     this.applyBlocks(batch.blocks);

@@ -43,6 +43,7 @@ const BatchSchema = v.object({
   marks: rows(MarkSchema),
   audits: rows(AuditSchema),
   wrappers: v.optional(rows(WrappersSchema)),
+  createdStack: v.optional(number(ID_OR_NONE)),
   scan: v.optional(ScanSchema),
   blocks: table({ ...BLOCK_COLUMNS, row: column(ID), site: column(ID_OR_NONE) }),
   mergedPoints: column(TIME),

@@ -15,6 +15,7 @@ export type ReferringRows = Pick<
   | 'audits'
   | 'wrappers'
   | 'scan'
+  | 'createdStack'
 >;
 
 /** The lengths of the tables with these rows in place. */
@@ -34,6 +35,7 @@ export class ReferenceChecker {
     checkIds('stacks.frame', rows.stacks.frame, 'frame', frameCount, Number);
     checkIds('frames', rows.frames, 'module', sizes.modules, (frame) => frame.wasm?.module);
     checkIds('heaps', rows.heaps, 'module', sizes.modules, (heap) => heap.module);
+    checkIds('createdStack', [rows], 'stack', stackCount, (realm) => realm.createdStack);
     checkIds('heaps', rows.heaps, 'stack', stackCount, highestStackOf);
     for (const table of ['sites', 'violations', 'growths'] as const) {
       checkIds<{ heap: number }>(table, rows[table], 'heap', sizes.heaps, (row) => row.heap);

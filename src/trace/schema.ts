@@ -213,6 +213,7 @@ const RealmSchema = v.object({
   ...RealmInfoSchema.entries,
   time,
   endedAt: v.optional(time),
+  createdStack: v.optional(stack),
   clearedAt: v.optional(time),
   totals: CountersSchema,
   modules: v.array(ModuleSchema),

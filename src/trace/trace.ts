@@ -21,6 +21,9 @@ export const UNKNOWN_SIZE: Bytes = -1;
 /** In `Blocks.site`: this row holds no block. Only a live view has such rows. */
 export const NO_SITE: SiteId = -1;
 
+/** The name of a frame of our own. Those beyond it are of the line that sent the message that a worker was handling. */
+export const SENDER_BOUNDARY = '(postMessage)';
+
 export interface Trace {
   format: typeof TRACE_FORMAT;
   version: typeof TRACE_VERSION;
@@ -57,6 +60,8 @@ export interface Realm extends RealmInfo {
   time: Milliseconds;
   /** When the document was left or the worker stopped. Its heaps went with it: see `Heap.collectedAt`. */
   endedAt?: Milliseconds;
+  /** Where a worker's parent made it. */
+  createdStack?: StackId;
   /** When counting last started afresh. Absent if it never did. */
   clearedAt?: Milliseconds;
   /** All heaps together. Exact in every stack mode. */

@@ -55,6 +55,8 @@ export class Tracer {
   intercepting = false;
   /** Told of what the user should know before the trace is read. */
   onWarning: ((text: string) => void) | undefined;
+  /** In a worker: gives blocks the stacks of the lines that sent its messages. Unless `urgent`, that may wait. */
+  findSenders: ((urgent: boolean) => void) | undefined;
   private eventLog: EventLog | undefined;
 
   /** Made on first use, so that a realm without Wasm pays nothing for its memory. */
@@ -81,6 +83,7 @@ export class Tracer {
     this.threads.catchUp();
     this.memories.poll(() => !takeRawStack(this.poll).some((frame) => describe(frame).wasm));
     this.traps.poll();
+    this.findSenders?.(false);
     this.stackModes.review(false);
     this.wrappers.recount(false);
     accessChecksOf(this.settings)?.sweep(this, 'some');
@@ -88,6 +91,7 @@ export class Tracer {
 
   realm(): Realm {
     this.poll();
+    this.findSenders?.(true);
     this.stackModes.review(true);
     this.wrappers.recount(true);
     accessChecksOf(this.settings)?.sweep(this, 'all');

@@ -1,7 +1,11 @@
 import { expect, onTestFinished, test } from 'vitest';
+import { groupSites } from '../../src/analysis/groups.ts';
 import { realmTitle } from '../../src/analysis/realm-names.ts';
+import { select } from '../../src/analysis/select.ts';
+import { titleOf } from '../../src/analysis/titles.ts';
 import { openControlPage } from '../../src/node/browser/control-page.ts';
 import { openPanel } from '../../src/node/browser/open-panel.ts';
+import { readTrace } from '../../src/trace/read-trace.ts';
 import { readText, readTotals } from '../panel/driver.ts';
 import { CHROME_EXTENSION, useChrome } from '../support/browser.ts';
 import { BLOCK_SIZE, countedApp, countedPage } from './counted-app.ts';
@@ -311,4 +315,51 @@ test('workers, a data: one too, report again when their page comes back from the
   await page.evaluate('Promise.all(workers.map((worker) => ask(worker, 100)))');
 
   await expectTotals(panel, leaked(221));
+});
+
+test.each([
+  ['the debugger', '', { workers: true }],
+  ['register', REGISTER, {}],
+])("what a message leaves in a worker traced by %s has the sender's line", async (_, prelude, settings) => {
+  const { origin } = await site({
+    '/': '<!doctype html><script src="/main.js"></script>',
+    '/main.js': `const [a, b] = [new Worker('/w.js'), new Worker('/w.js')];
+      const { port1, port2 } = new MessageChannel();
+      globalThis.echoes = [];
+      port1.onmessage = ({ data }) => echoes.push(data);
+      function toFirst() { a.postMessage({ count: 1 }); }
+      function toTwin() { b.postMessage({ count: 20 }); }
+      function overPort() { port1.postMessage({ count: 300, later: 4000 }); }
+      toFirst(); toTwin();
+      a.postMessage({ port: port2 }, [port2]);
+      overPort();`,
+    '/w.js': `${prelude} ${worker(0, '')}
+      function serve(port) {
+        port.onmessage = async ({ data }) => {
+          await null;
+          if (data.port) return serve(data.port);
+          leak(data.count);
+          if (data.later) setTimeout(() => leak(data.later));
+          port.postMessage(data);
+        };
+      }
+      serve(self);`,
+  });
+  const page = await newTab(chrome());
+  const control = await openControlPage(chrome());
+  onTestFinished(control.close);
+  await control.startTracing(origin, settings);
+  await page.goto(origin);
+
+  const read = async () => readTrace(await control.readTrace());
+  const lines = async () =>
+    groupSites(select(await read()), 'title').flatMap(({ title, liveCount }) =>
+      liveCount ? `${title} ${liveCount}` : [],
+    );
+  await expect
+    .poll(async () => (await lines()).sort(), PATIENT)
+    .toEqual(['leak 4000', 'overPort 300', 'toFirst 1', 'toTwin 20']);
+  expect(await page.evaluate('echoes')).toEqual([{ count: 300, later: 4000 }]);
+  const makers = (await read()).realms.slice(1).map((realm) => titleOf(realm, realm.createdStack).location.column);
+  expect(makers.sort()).toEqual([17, 38]);
 });

@@ -1,6 +1,7 @@
 import type { Child, Command } from '../../trace/messages.ts';
 import type { Milliseconds } from '../../trace/trace.ts';
 import { patchFunction } from '../patch.ts';
+import { watchReceiving } from '../senders/watch-receiving.ts';
 import type { Tracer } from '../tracer.ts';
 import { type Connection, connect, isConnected, type Transport } from './connect.ts';
 import { addressOf } from './notice-children.ts';
@@ -37,7 +38,7 @@ export function connectWorker(tracer: Tracer): void {
 
 /** Starts sending unasked, since a worker may be busy from its first line to its last. Returns the way back in. */
 export function streamFromWorker(tracer: Tracer, transport: Transport): (command: Command) => void {
-  const connection = connect(tracer, transport);
+  const connection = connect(tracer, transport, watchReceiving(tracer, addressOf(location.href)));
   flushBeforeEnding(connection);
   connection.receive({ type: 'watch' });
   return connection.receive;

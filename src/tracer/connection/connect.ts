@@ -9,6 +9,8 @@ import {
   SCRIPT_LIST,
 } from '../../trace/messages.ts';
 import type { Milliseconds } from '../../trace/trace.ts';
+import type { Inbox } from '../senders/inbox.ts';
+import { watchSending } from '../senders/watch-sending.ts';
 import type { Tracer } from '../tracer.ts';
 import { BatchSender } from './batch-sender.ts';
 import { FileServer, fetchBytes, listScripts } from './file-server.ts';
@@ -41,7 +43,7 @@ export function isConnected(tracer: Tracer): boolean {
 }
 
 /** The realm's end of the line to the panel. Until it is watched it sends nothing and runs no timer. */
-export function connect(tracer: Tracer, transport: Transport): Connection {
+export function connect(tracer: Tracer, transport: Transport, inbox?: Inbox): Connection {
   Reflect.defineProperty(tracer, CONNECTED, { value: true });
   // Taken now, because apps replace them.
   const { fetch } = globalThis;
@@ -72,15 +74,19 @@ export function connect(tracer: Tracer, transport: Transport): Connection {
     childrenChanged = false;
   }
 
-  noticeChildren((start) => {
-    const { kind, name } = start;
-    const key = `${kind} ${name}`;
-    if (children.has(key) || children.size < MAX_CHILDREN) {
-      children.set(key, { kind, name, count: (children.get(key)?.count ?? 0) + 1 });
-      childrenChanged = true;
-    }
-    transport.started?.(start);
-  }, transport.terminated);
+  noticeChildren(
+    (start) => {
+      const { kind, name } = start;
+      const key = `${kind} ${name}`;
+      if (children.has(key) || children.size < MAX_CHILDREN) {
+        children.set(key, { kind, name, count: (children.get(key)?.count ?? 0) + 1 });
+        childrenChanged = true;
+      }
+      transport.started?.(start);
+    },
+    (name) => transport.terminated?.(name),
+    watchSending(tracer, inbox),
+  );
 
   globalThis.addEventListener?.('error', ({ error }) => tracer.traps.see(error, true));
   globalThis.addEventListener?.('unhandledrejection', ({ reason }) => tracer.traps.see(reason, true));

@@ -1,5 +1,7 @@
 import { type Child, MAX_ADDRESS_LENGTH } from '../../trace/messages.ts';
 import { patchConstructor, patchFunction } from '../patch.ts';
+import type { WorkerWatch } from '../senders/watch-sending.ts';
+import type { Callee } from '../stacks/raw-stack.ts';
 
 export interface Start {
   kind: Child['kind'];
@@ -11,25 +13,31 @@ export interface Start {
 const epochTime = Date.now;
 
 /** Tells of every worker and frame that this realm starts, so that the panel can list those that never report. */
-export function noticeChildren(started: (start: Start) => void, terminated?: (name: string) => void): void {
+export function noticeChildren(
+  started: (start: Start) => void,
+  terminated: (name: string) => void,
+  watch: WorkerWatch,
+): void {
   const running = new WeakMap<object, string>();
 
-  function notice(kind: Child['kind'], address: unknown, at = epochTime(), worker?: object): void {
+  function notice(kind: Child['kind'], address: unknown, at = epochTime(), worker?: object, above?: Callee): void {
     try {
       const url = new URL(String(address), globalThis.document?.baseURI ?? location.href);
       const name = kind === 'frame' ? url.origin : addressOf(url.href);
       if (worker) running.set(worker, name);
+      if (worker && above) watch.started(worker, name, above, at);
       started({ kind, name, at });
     } catch {
       // The app's own call has succeeded, and must not fail on our account.
     }
   }
 
-  afterConstruction('Worker', (address, at, worker) => notice('worker', address, at, worker));
-  if (terminated && globalThis.Worker) {
+  afterConstruction('Worker', (...made) => notice('worker', ...made));
+  if (globalThis.Worker) {
     patchFunction(Worker.prototype, 'terminate', {
       apply(terminate, worker, args) {
         Reflect.apply(terminate, worker, args);
+        watch.terminated(worker);
         const name = running.get(worker);
         if (name !== undefined && running.delete(worker)) terminated(name);
       },
@@ -58,12 +66,12 @@ export function addressOf(href: string): string {
 
 function afterConstruction(
   name: 'Worker' | 'SharedWorker',
-  listener: (address: unknown, at: number, worker: object) => void,
+  listener: (address: unknown, at: number, worker: object, above: Callee) => void,
 ): void {
-  patchConstructor(globalThis, name, (args, construct) => {
+  patchConstructor(globalThis, name, (args, construct, trap) => {
     const at = epochTime();
     const worker = construct(...args);
-    listener(args[0], at, worker);
+    listener(args[0], at, worker, trap);
     return worker;
   });
 }

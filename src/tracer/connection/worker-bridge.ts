@@ -4,7 +4,7 @@ import type { Start } from './notice-children.ts';
 import type { ChannelMessage, Speaker } from './worker-channel.ts';
 
 /** Two threads' readings of the time of day can differ by this much. */
-export const CLOCK_SLACK: Milliseconds = 20;
+const CLOCK_SLACK: Milliseconds = 20;
 
 interface Adopted {
   name: string;

@@ -3,11 +3,11 @@
 
 import { patchFunction } from '../patch.ts';
 
-const CARRIER_KEY = 'wasm-memory:ring';
+export const CARRIER_KEY = 'wasm-memory:ring';
 /** Loaders put the memory near the top of a small message; large ones must not be slowed down. */
 const MOST_VALUES = 256;
 /** How Node hands a message to a port's listeners. */
-const NODE_DISPATCH = Symbol.for('nodejs.internal.kHybridDispatch');
+export const NODE_DISPATCH = Symbol.for('nodejs.internal.kHybridDispatch');
 
 export type Carried = [memory: WebAssembly.Memory, ring: SharedArrayBuffer];
 

@@ -111,7 +111,9 @@ export class ThreadRealms {
   #install(context?: Context): RealmSaver {
     const { session, processKey, tools, compiledText } = this.host;
     if (session.settings.checkAccess) loadPart('access-checks', context);
-    const tracer = loadPart('tracer', context).installTracer({ ...session.settings, workers: true });
+    const { installTracer, followSenders } = loadPart('tracer', context);
+    const tracer = installTracer({ ...session.settings, workers: true });
+    if (!context) followSenders(tracer);
     tracer.onWarning = warn;
     const rewriter = (): string => sourceOf('tracer') + (session.settings.checkAccess ? sourceOf('access-checks') : '');
     if (session.cacheFolder) tracer.modules.cache = moduleCache(session.cacheFolder, rewriter);
