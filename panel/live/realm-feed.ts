@@ -70,7 +70,7 @@ export class RealmFeed {
   /** A realm that sends nothing has not changed, but its blocks grow older. Returns for how long it has been silent. */
   advanceClock(): Milliseconds | undefined {
     const { realm, stream, heard } = this;
-    if (!this.link.live || !realm || realm !== stream?.mirror.realm || !this.isSettled) return undefined;
+    if (!this.link.live || this.ending || !realm || realm !== stream?.mirror.realm || !this.isSettled) return undefined;
     const silence = performance.now() - heard.at;
     realm.time = heard.time + silence;
     return silence;

@@ -32,7 +32,11 @@ export class TraceCollector {
 
   /** Changes whenever `collect` would give something else. */
   get stamp(): string {
-    return `${this.#keys().map((key) => this.#stampOf(key))} ${runningProcesses(this.folder)}`;
+    const running = runningProcesses(this.folder);
+    // Blocks grow older while a process is idle. A large trace is worth sending again less often.
+    const blockCount = [...this.#read.values()].reduce((sum, { saved }) => sum + saved.realm.totals.liveCount, 0);
+    const tick = running.length > 0 && Math.floor(Date.now() / (2000 * 2 ** Math.floor(Math.log10(1 + blockCount / 1000))));
+    return `${this.#keys().map((key) => this.#stampOf(key))} ${running} ${tick}`;
   }
 
   collect(hasEnded: boolean): Collected {
@@ -55,7 +59,9 @@ export class TraceCollector {
       const cutShort = cutShortNote(saved, running.includes(saved.pid), hasEnded, failures.get(key));
       if (cutShort) unseen.push(cutShort);
       const own = cutShort ? [{ code: 'cut-short', text: cutShort }] : [];
-      return { ...realm, ...withNotes(realm, ...own, ...(index === 0 ? general : [])) };
+      const isRunning = !hasEnded && !saved.final && !cutShort && running.includes(saved.pid);
+      const time = isRunning ? Math.max(realm.time, Date.now() - realm.startedAt) : realm.time;
+      return { ...realm, time, ...withNotes(realm, ...own, ...(index === 0 ? general : [])) };
     });
     if (realms.length === 0) return { trace: traceOf([]), unseen: general.map(({ text }) => text) };
     return { trace: traceOf(realms), unseen };
