@@ -14,7 +14,7 @@ import { type Group, groupSites } from './groups.ts';
 import { type HeapRow, listHeaps } from './heap-map.ts';
 import type { RealmSelection, Selection } from './select.ts';
 import { framesOf, namesAppLine, placeOf } from './titles.ts';
-import { describeOverflow } from './traps.ts';
+import { describeOverflow, trapAfterStackLeak } from './traps.ts';
 
 /** Trouble that no table of live blocks shows. */
 export interface CallOut {
@@ -26,6 +26,8 @@ export interface CallOut {
   group?: Group;
   /** How much is known to be at stake. */
   bytes?: Bytes;
+  /** It is the likely cause of a trap, and so comes before that. */
+  explainsTrap?: boolean;
 }
 
 /** A line may move the stack pointer a few times on purpose, to keep some scratch space. So may each of several lines. */
@@ -115,10 +117,14 @@ function driftingStack({ realm, name, heap }: HeapRow): CallOut[] {
   const culprit = worst
     ? `Stack leak: ${worst.place} leaks ${formatBytes(Math.round(worst.bytes / worst.count))} of shadow stack at a time. `
     : '';
+  const trapped = trapAfterStackLeak(realm, heap, worst?.stack, MIN_DROPS_OF_LINE);
   const message =
-    `${culprit}The stack pointer of ${name} has sunk by ${formatBytes(first - last)} between calls, and the stack will ` +
-    'overflow. Look for a stackAlloc with no stackRestore, or an exception thrown through Wasm.';
-  return [{ kind: 'stack-drift', realm, stack: worst?.stack, bytes: first - last, message }];
+    `${culprit}The stack pointer of ${name} has sunk by ${formatBytes(first - last)} between calls` +
+    `${trapped ? `. ${trapped}` : ', and the stack will overflow.'} ` +
+    'Look for a stackAlloc with no stackRestore, or an exception thrown through Wasm.';
+  return [
+    { kind: 'stack-drift', realm, stack: worst?.stack, bytes: first - last, explainsTrap: Boolean(trapped), message },
+  ];
 }
 
 /** It need not trap: it overwrites the data below it. If it did, the trap's own sentence tells of it. */

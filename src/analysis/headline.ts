@@ -1,7 +1,8 @@
 import type { Realm, StackId, Violation } from '../trace/trace.ts';
 import { ACCESS_TITLES, describeAccess } from './access-text.ts';
 import { type CallOut, callOuts } from './call-outs.ts';
-import { formatCount, plural } from './format.ts';
+import { type ErrorRow, selectErrors } from './errors/select-errors.ts';
+import { about, formatCount, plural } from './format.ts';
 import { describePeak } from './peak.ts';
 import type { Selection } from './select.ts';
 import { findSuspects, verdict } from './suspects.ts';
@@ -10,9 +11,9 @@ import { selectTraps } from './traps.ts';
 import { blamedStack, mergeAccesses, selectViolations, type ViolationRow } from './violations.ts';
 
 /** One thing that the user should know, in a sentence or two that name a line of theirs. */
-export interface Finding {
+export interface Finding extends Partial<Pick<ErrorRow, 'error' | 'related'>> {
   /** `verdict` is the answer about leaks. */
-  kind: 'trap' | 'violations' | 'verdict' | 'peak' | CallOut['kind'];
+  kind: 'error' | 'trap' | 'violations' | 'verdict' | 'peak' | CallOut['kind'];
   tone: 'error' | 'warning' | 'info';
   message: string;
   /** The place that the message names, where there is one. */
@@ -45,12 +46,15 @@ function rank(selection: Selection): Finding[] {
       .filter((row) => row.isSerious === isSerious)
       .map(({ message, realm, stack }) => ({ kind: 'trap', tone: 'error', message, realm, stack }));
   const [suspect] = findSuspects(selection);
-  const calls = callOuts(selection);
+  const allCalls = callOuts(selection);
+  const calls = allCalls.filter(({ explainsTrap }) => !explainsTrap);
   const urgent = calls.filter(
     ({ kind, bytes = 0 }) => kind.startsWith('stack-') || (kind === 'instances' && bytes >= HEAVY_INSTANCES),
   );
   const outweighing = urgent.filter(({ bytes = 0 }) => !suspect || bytes > suspect.liveBytes);
   const bad: Finding[] = [
+    ...selectErrors(selection).map((row): Finding => ({ kind: 'error', tone: 'error', ...row })),
+    ...allCalls.filter(({ explainsTrap }) => explainsTrap).map(inTone('error')),
     ...trapFindings(true),
     ...violationFindings(mergeAccesses(selectViolations(selection))),
     ...outweighing.map(inTone('error')),
@@ -76,17 +80,18 @@ function leakFinding(selection: Selection, realm: Realm, stack: StackId): Findin
 
 /** Names the line with the most violations of one kind, and counts the others. */
 function violationFindings(rows: ViolationRow[]): Finding[] {
-  const lines = new Map<string, { row: ViolationRow; count: number }>();
+  const lines = new Map<string, { row: ViolationRow; count: number; estimated?: boolean }>();
   for (const row of rows) {
     const key = JSON.stringify([row.violation.kind, row.title, row.location?.file, row.location?.line]);
     const line = lines.get(key) ?? { row, count: 0 };
     line.count += row.violation.count;
+    line.estimated ||= row.estimated;
     lines.set(key, line);
   }
   const [worst, ...others] = [...lines.values()].sort((a, b) => b.count - a.count);
   if (!worst) return [];
   const { realm, violation } = worst.row;
-  const what = `${formatCount(worst.count)} × ${violation.kind}`;
+  const what = `${about(worst.estimated)}${formatCount(worst.count)} × ${violation.kind}`;
   const place = placeOf(realm, violation.stack);
   const otherCount = others.reduce((sum, { count }) => sum + count, 0);
   const rest = otherCount > 0 ? `, and ${plural(otherCount, 'other violation')}` : '';

@@ -2,6 +2,7 @@ import { excerptAt } from '../symbols/excerpts.ts';
 import { fileName, formatFrame } from '../symbols/format-frame.ts';
 import type { ShownFrame } from '../symbols/stack-view.ts';
 import { NO_STACK, type Realm, type StackId } from '../trace/trace.ts';
+import type { RelatedStack } from './errors/explanation.ts';
 import { formatBytes, formatDuration, printable } from './format.ts';
 import type { Finding } from './headline.ts';
 import { framesOf, titleOf } from './titles.ts';
@@ -10,12 +11,21 @@ import { describeViolation } from './violations.ts';
 /** Of a run of library and Wasm frames, this many are kept at each end. */
 const FOLDED_ENDS = 4;
 
+const RELATED_HEADINGS: Record<RelatedStack['role'], string> = {
+  grew: 'Memory grew at',
+  freed: 'Freed at',
+  allocated: 'Allocated at',
+  'outer-call': 'The call under way',
+  'earlier-error': 'The earlier error',
+};
+
 /** A finding for a bug report. Files are named without their folders and queries, which may be private. */
 export function findingMarkdown({
   message,
   realm,
   stack = NO_STACK,
   violation,
+  related = [],
 }: Omit<Finding, 'kind' | 'tone'>): string {
   const parts = [`**${plain(message)}**`];
   if (realm) {
@@ -26,6 +36,7 @@ export function findingMarkdown({
       ...stackBlock('Stack', realm, violation?.stack ?? stack),
       ...stackBlock('Freed at', realm, violation?.freeStack),
       ...stackBlock('Allocated at', realm, violation?.allocStack),
+      ...related.flatMap((each) => stackBlock(RELATED_HEADINGS[each.role], realm, each.stack)),
       footer(realm, stack),
     );
   }

@@ -12,6 +12,7 @@ import {
 } from '../trace/trace.ts';
 import { type CallOut, callOuts } from './call-outs.ts';
 import { describeSuspect } from './describe-suspect.ts';
+import type { RelatedStack } from './errors/explanation.ts';
 import { FIGURES, type Figure, isEstimate } from './figures.ts';
 import { type Group, groupSites } from './groups.ts';
 import { type Finding, findings, headline } from './headline.ts';
@@ -57,11 +58,16 @@ export interface ReportViolation extends Place {
   freeFrames: ReportFrame[];
 }
 
+export interface ReportFinding extends Pick<Finding, 'kind' | 'message' | 'error'>, Place {
+  /** For an `error`: the other places that its message names. */
+  related?: (Pick<RelatedStack, 'role'> & Place)[];
+}
+
 export interface Report {
   /** The first finding's message. */
   verdict: string;
   /** The worst news first. */
-  findings: (Pick<Finding, 'kind' | 'message'> & Place)[];
+  findings: ReportFinding[];
   allocCount: number;
   freeCount: number;
   totalBytes: Bytes;
@@ -88,10 +94,15 @@ export function buildReport(selection: Selection): Report {
   const violations = selectViolations(selection);
   return {
     verdict: headline(selection),
-    findings: findings(selection).map(({ kind, message, realm, stack = NO_STACK }) => {
-      const title = realm && titleOf(realm, stack).location;
-      return { kind, message, title: title && reportFrame(title), frames: realm ? reportFrames(realm, stack) : [] };
-    }),
+    findings: findings(selection).map(({ kind, message, error, realm, stack, related }) => ({
+      kind,
+      message,
+      ...reportPlace(realm, stack),
+      ...(error && {
+        error,
+        related: related?.map((each) => ({ role: each.role, ...reportPlace(realm, each.stack) })),
+      }),
+    })),
     allocCount,
     freeCount,
     totalBytes,
@@ -158,6 +169,11 @@ function reportViolation({ realm, violation, location }: ViolationRow): ReportVi
     allocFrames: reportFrames(realm, violation.allocStack),
     freeFrames: reportFrames(realm, violation.freeStack),
   };
+}
+
+function reportPlace(realm: Realm | undefined, stack: StackId = NO_STACK): Place {
+  const title = realm && titleOf(realm, stack).location;
+  return { title: title && reportFrame(title), frames: realm ? reportFrames(realm, stack) : [] };
 }
 
 function reportFrames(realm: Realm, stack: StackId): ReportFrame[] {

@@ -1,4 +1,13 @@
-import type { Heap, HeapId, Overflow, Realm, StackId, Trap } from '../trace/trace.ts';
+import {
+  type Heap,
+  type HeapId,
+  NO_STACK,
+  type Overflow,
+  type Realm,
+  type StackId,
+  type Trap,
+} from '../trace/trace.ts';
+import { within } from './errors/explanation.ts';
 import { formatBytes, formatCount } from './format.ts';
 import { heapName } from './heap-map.ts';
 import type { Selection } from './select.ts';
@@ -53,6 +62,24 @@ function rowOf(realm: Realm, id: HeapId, trap: Trap, inTab = false): TrapRow {
   return { realm, stack, isSerious: trap.uncaught || cause !== undefined, message: message.filter(Boolean).join(' ') };
 }
 
+/** The heap's trap in a sentence, if it may come of a stack that had leaked. A panic that recurs leaks stack too, but as its effect. */
+export function trapAfterStackLeak(
+  realm: Realm,
+  { trap }: Heap,
+  leak: StackId | undefined,
+  fewestDrops: number,
+): string | undefined {
+  if (!trap || (trap.stackDrops ?? 0) < fewestDrops) return undefined;
+  const { frame } = realm.stacks;
+  const hasOtherCause =
+    trap.failure || OUT_OF_MEMORY.test(trap.message) || frame[trap.stack] === frame[leak ?? NO_STACK];
+  if (!trap.overflow && (hasOtherCause || !trap.uncaught)) return undefined;
+  const effect = trap.overflow
+    ? 'The stack then overflowed, and the module trapped'
+    : 'The module then trapped, as it may when its stack runs out';
+  return `${effect}: ${sentence(trap.message)}`;
+}
+
 export function describeOverflow(realm: Realm, { usedBytes, roomBytes, stack }: Overflow): string {
   const place = placeOf(realm, stack);
   const room = `${formatBytes(usedBytes)} was in use, with room for at most ${formatBytes(roomBytes)}`;
@@ -70,24 +97,21 @@ function sentence(text: string): string {
 
 function causeOf(realm: Realm, id: HeapId, trap: Trap): string | undefined {
   const heap = realm.heaps[id];
-  const within = (stack: StackId): string => {
-    const place = placeOf(realm, stack);
-    return place ? ` in ${place}` : '';
-  };
   const { overflow, failure, message } = trap;
   if (overflow) return `Its shadow stack ${describeOverflow(realm, overflow)}`;
   if (failure) {
     const limit = describeLimit(heap, failure.size);
-    return `An allocation of ${formatBytes(failure.size)} had failed${within(failure.stack)}${limit ? `: ${limit}` : ''}.`;
+    return `An allocation of ${formatBytes(failure.size)} had failed${within(realm, failure.stack)}${limit ? `: ${limit}` : ''}.`;
   }
   if (OUT_OF_MEMORY.test(message)) {
     const limit = heap.maximumBytes === undefined ? '' : `, and its maximum is ${formatBytes(heap.maximumBytes)}`;
     return `An allocation failed: its memory has ${formatBytes(heap.memoryBytes)}${limit}.`;
   }
+  if (heap.errors?.some(({ time }) => time <= trap.time)) return 'An earlier error may be the cause.';
   const [violation] = realm.violations
     .filter(({ heap: other, time }) => other === id && time <= trap.time)
     .sort((a, b) => a.time - b.time);
-  if (violation) return `An earlier ${violation.kind}${within(blamedStack(violation))} may be the cause.`;
+  if (violation) return `An earlier ${violation.kind}${within(realm, blamedStack(violation))} may be the cause.`;
   if (CALL_STACK.test(message)) return 'Its calls nested too deeply, as in a recursion without end.';
   // A memory of fixed size is at its maximum from the start, which says nothing.
   const hasFilledUp = heap.memoryBytes === heap.maximumBytes && realm.growths.some((growth) => growth.heap === id);

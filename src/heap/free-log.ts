@@ -32,7 +32,8 @@ export class FreeLog {
   private readonly stack = new Int32Array(REMEMBERED_FREES);
   private readonly lateStacks = new Map<Address, LateStack>();
   private readonly queueReading = afterJob(() => this.readLateStacks());
-  private count = 0;
+  /** How many frees have been logged. */
+  count = 0;
   /** How many more allocations look. */
   private lookouts = 0;
 
@@ -71,6 +72,14 @@ export class FreeLog {
       }
     }
     return undefined;
+  }
+
+  /** The frees that are still remembered of the first `count`, newest first. */
+  *before(count: number): Generator<Pick<PastFree, 'site' | 'stack'>> {
+    this.readLateStacks();
+    for (let number = count; number > Math.max(0, this.count - REMEMBERED_FREES); number--) {
+      yield { site: this.site[positionOf(number)], stack: this.stack[positionOf(number)] };
+    }
   }
 
   private dropLateStack(heap: HeapId, address: Address): void {

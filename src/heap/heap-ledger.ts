@@ -188,6 +188,7 @@ export class HeapLedger implements RunHeap {
     const { ledger, memoryBytes: fromBytes } = this;
     if (memoryBytes <= fromBytes) return;
     const time = this.setMemoryBytes(memoryBytes);
+    ledger.onResize?.(fromBytes, memoryBytes);
     if (fromBytes === 0) return;
     if (ledger.growths.rows.length >= LEDGER_LIMITS.growths)
       ledger.note(limitNote('growths', 'later ones are not listed'));

@@ -40,6 +40,8 @@ export class Ledger implements RealmBooks {
   onEvent: (() => void) | undefined;
   /** Where this worker was made. */
   createdStack: StackId | undefined;
+  /** Told when a memory gets its first size, and when it grows. */
+  onResize?: (fromBytes: Bytes, toBytes: Bytes) => void;
   readonly accounts: Accounts;
   readonly stacks = new StackTable((note) => this.note(note));
   readonly modules = new Table<Module>();

@@ -14,6 +14,7 @@ export interface RealmBooks {
   readonly growths: Table<Growth>;
   memoryBytes: Bytes;
   catchUp(): void;
+  onResize?(fromBytes: Bytes, toBytes: Bytes): void;
   now(): Milliseconds;
   beginEvent(): Milliseconds;
   report(violation: Violation): void;

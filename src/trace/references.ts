@@ -76,10 +76,11 @@ export class ReferenceChecker {
   }
 }
 
-function highestStackOf({ createdStack, stackPointer, overflow, failure, trap }: Heap): StackId {
+function highestStackOf({ createdStack, stackPointer, overflow, failure, trap, errors = [] }: Heap): StackId {
   const places = [overflow, failure, trap, trap?.failure, trap?.overflow, ...(stackPointer?.leaks ?? [])];
+  const ofErrors = errors.flatMap((row) => [row, row.block, { stack: row.exitStack }, ...(row.frees ?? [])]);
   const first = Math.max(createdStack ?? NO_STACK, trap?.callerStack ?? NO_STACK);
-  return places.reduce((most, place) => Math.max(most, place?.stack ?? NO_STACK), first);
+  return [...places, ...ofErrors].reduce((most, place) => Math.max(most, place?.stack ?? NO_STACK), first);
 }
 
 /** The schema has checked the lower bound. */

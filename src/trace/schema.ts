@@ -7,6 +7,7 @@ import {
   ACCESS_KINDS,
   AUDIT_STATES,
   CALL_RESULTS,
+  ERROR_KINDS,
   EVIDENCE,
   FOUND_BY,
   HEAP_SOURCES,
@@ -69,6 +70,20 @@ const TrapSchema = v.object({
   callerStack: stack,
   overflow: v.optional(OverflowSchema),
   failure: v.optional(FailureSchema),
+  stackDrops: v.optional(amount),
+});
+
+const AppErrorSchema = v.object({
+  kind: v.picklist(ERROR_KINDS),
+  count: amount,
+  time,
+  message: text,
+  stack,
+  type: v.optional(text),
+  frees: v.optional(v.array(v.object({ stack, type: v.optional(text) }))),
+  exitStack: v.optional(stack),
+  address: v.optional(amount),
+  block: v.optional(v.object({ address: amount, size: amount, stack })),
 });
 
 export const HeapSchema = v.object({
@@ -94,6 +109,7 @@ export const HeapSchema = v.object({
   overflow: v.optional(OverflowSchema),
   failure: v.optional(FailureSchema),
   trap: v.optional(TrapSchema),
+  errors: v.optional(v.array(AppErrorSchema)),
 });
 
 const SourceLocationSchema = v.object({

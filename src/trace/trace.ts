@@ -152,6 +152,8 @@ export interface Heap extends Counters {
   /** The latest allocation that failed. */
   failure?: Failure;
   trap?: Trap;
+  /** Earliest first. */
+  errors?: AppError[];
 }
 
 /** Fewer instances of a module may be a pool. */
@@ -194,6 +196,30 @@ export interface Trap {
   overflow?: Overflow;
   /** The latest allocation that failed before it. */
   failure?: Failure;
+  /** In how many steps the shadow stack had leaked before it. */
+  stackDrops?: number;
+}
+
+export const ERROR_KINDS = ['detached-buffer', 'freed-object', 'recursive-use', 'negative-pointer'] as const;
+export type ErrorKind = (typeof ERROR_KINDS)[number];
+
+/** JavaScript errors of one kind and stack that come of using a module. The other fields describe the first. */
+export interface AppError {
+  kind: ErrorKind;
+  count: number;
+  time: Milliseconds;
+  message: string;
+  stack: StackId;
+  /** For `freed-object`: the class that the message names, or else the one whose method was called. */
+  type?: string;
+  /** For `freed-object`: the latest calls that freed an object, newest first. */
+  frees?: { stack: StackId; type?: string }[];
+  /** For `recursive-use`: the last call before it that the module left by an exception or a trap. */
+  exitStack?: StackId;
+  /** For `negative-pointer`: the address that the message names, if it names one. */
+  address?: Address;
+  /** For `negative-pointer`: the block at that address, or else the newest above 2 GB. */
+  block?: { address: Address; size: Bytes; stack: StackId };
 }
 
 export const ORIGINS = ['app', 'library', 'glue'] as const;

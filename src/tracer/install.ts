@@ -26,6 +26,7 @@ export function installTracer(settings: Partial<Settings> = {}): Tracer {
     interceptWebAssembly(tracer);
     watchGrowth(tracer);
     tracer.traps.watch();
+    tracer.errors.watch();
   }
   tracer.posted.watch();
   watchFinalizers(ledger, tracer.wrappers);

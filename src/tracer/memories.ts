@@ -132,6 +132,10 @@ export class Memories {
     return shadow?.overflow;
   }
 
+  stackDropsOf(heap: HeapId): number {
+    return this.shadowStacks.get(heap)?.drops ?? 0;
+  }
+
   /** Reads what no hook reports. */
   poll(isAtRest: () => boolean): void {
     for (const id of this.references.keys()) {

@@ -3,6 +3,7 @@ import { toRealm } from '../heap/to-realm.ts';
 import type { Note } from '../trace/trace.ts';
 import { type ModuleId, NO_STACK, type Realm, type StackId } from '../trace/trace.ts';
 import { accessChecksOf } from './access-plug.ts';
+import { AppErrors } from './faults/app-errors.ts';
 import { Traps } from './faults/traps.ts';
 import { Labels } from './labels.ts';
 import { LiveContext } from './live-context.ts';
@@ -38,7 +39,9 @@ export class Tracer {
     ledger: this.ledger,
     locate: (frames) => this.stacks.locate(frames),
     overflowOf: (heap, stack) => this.memories.overflowOf(heap, stack),
+    stackDropsOf: (heap) => this.memories.stackDropsOf(heap),
   });
+  readonly errors = new AppErrors({ ledger: this.ledger, stacks: this.stacks, wrappers: this.wrappers });
   readonly stackModes = new StackModes(
     this.ledger,
     this.context,
@@ -74,6 +77,12 @@ export class Tracer {
     return this.ledger.info.stackMode === 'off' ? NO_STACK : this.stacks.take(above, module);
   }
 
+  /** Takes whatever the app threw and did not catch. Never throws. */
+  seeUncaught(thrown: unknown): void {
+    this.errors.see(thrown, true);
+    this.traps.see(thrown, true);
+  }
+
   debugBytes(module: ModuleId): Uint8Array | undefined {
     return this.modules.known[module]?.debugBytes;
   }
@@ -84,6 +93,7 @@ export class Tracer {
     this.memories.poll(() => !takeRawStack(this.poll).some((frame) => describe(frame).wasm));
     this.traps.poll();
     this.findSenders?.(false);
+    this.errors.poll();
     this.stackModes.review(false);
     this.wrappers.recount(false);
     accessChecksOf(this.settings)?.sweep(this, 'some');

@@ -99,6 +99,7 @@ export const Op = {
   i32Ne: 0x47,
   i32LtS: 0x48,
   i32LtU: 0x49,
+  i64LtU: 0x54,
   i32GtS: 0x4a,
   i32GtU: 0x4b,
   i32LeS: 0x4c,

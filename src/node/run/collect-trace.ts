@@ -35,7 +35,8 @@ export class TraceCollector {
     const running = runningProcesses(this.folder);
     // Blocks grow older while a process is idle. A large trace is worth sending again less often.
     const blockCount = [...this.#read.values()].reduce((sum, { saved }) => sum + saved.realm.totals.liveCount, 0);
-    const tick = running.length > 0 && Math.floor(Date.now() / (2000 * 2 ** Math.floor(Math.log10(1 + blockCount / 1000))));
+    const tick =
+      running.length > 0 && Math.floor(Date.now() / (2000 * 2 ** Math.floor(Math.log10(1 + blockCount / 1000))));
     return `${this.#keys().map((key) => this.#stampOf(key))} ${running} ${tick}`;
   }
 

@@ -88,8 +88,8 @@ export function connect(tracer: Tracer, transport: Transport, inbox?: Inbox): Co
     watchSending(tracer, inbox),
   );
 
-  globalThis.addEventListener?.('error', ({ error }) => tracer.traps.see(error, true));
-  globalThis.addEventListener?.('unhandledrejection', ({ reason }) => tracer.traps.see(reason, true));
+  globalThis.addEventListener?.('error', ({ error }) => tracer.seeUncaught(error));
+  globalThis.addEventListener?.('unhandledrejection', ({ reason }) => tracer.seeUncaught(reason));
 
   tracer.ledger.onPoint(() => {
     try {

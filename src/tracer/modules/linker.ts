@@ -3,14 +3,12 @@ import { RecorderMode } from '../../wasm/recorder/layout.ts';
 import { HOOK_NAMES } from '../../wasm/rewrite/hooks.ts';
 import { HiddenExport, OWN_NAME } from '../../wasm/rewrite/manifest.ts';
 import { type AccessHost, connectAccessChecks } from '../access-plug.ts';
-import { stackHooks } from '../faults/stack-hooks.ts';
-import type { Traps } from '../faults/traps.ts';
+import { type FaultTools, stackHooks } from '../faults/stack-hooks.ts';
 import { Recorders } from '../log/recorders.ts';
 import { isMemory, type Memories } from '../memories.ts';
 import { HOOK_IMPORT, type HookCaller } from '../sources/hooks-router.ts';
 import { type HookTools, moduleHooks } from '../sources/module-hooks.ts';
 import type { StackModes } from '../stack-modes.ts';
-import type { Callee } from '../stacks/raw-stack.ts';
 import type { Threads } from '../threads/threads.ts';
 import type { Compiled } from './compiler.ts';
 import { checksumData } from './constant-data.ts';
@@ -27,13 +25,12 @@ export interface Link {
 }
 
 type LinkTools = HookTools &
+  FaultTools &
   AccessHost & {
     memories: Memories;
     modules: Pick<ModuleRegistry, 'giveUp' | 'traceThrough'>;
     threads: Pick<Threads, 'destinationOf' | 'checkCoverage'>;
     stackModes: Pick<StackModes, 'forInstance'>;
-    traps: Pick<Traps, 'noteExit'>;
-    captureStack(above: Callee): StackId;
   };
 
 export function isHidden(exportName: string): boolean {
@@ -124,12 +121,7 @@ export class Linker {
       const source = ++this.sources;
       const stacks = stackModes.forInstance(known, exports, destination, this.tools.log.answers, source);
       const shadow = memories.watchStack(memory, exports[HiddenExport.stackPointer], known.manifest.dataEnd);
-      const moves = stackHooks(
-        shadow,
-        (above) => this.tools.captureStack(above),
-        ledger.stacks,
-        this.tools.traps.noteExit,
-      );
+      const moves = stackHooks(this.tools, { exports, memory, heap, shadow });
       const recorder = this.recorders.instantiate(known.manifest.is64 ?? false, {
         hooks: { ...moduleHooks(this.tools, { source, module: known, memory, destination, stacks }), ...moves },
         log: {

@@ -19,6 +19,8 @@ const LINE_STRIDE = 2 ** 28;
 
 /** Turns the engine's frames into frame ids, with Wasm frames at the offsets of the original file. */
 export class FrameReader {
+  /** The class of `this` when a frame was first seen, where the engine tells. */
+  readonly receivers = new Map<FrameId, string>();
   private readonly table: StackTable;
   private readonly guessModule: (url: string) => KnownModule | undefined;
   private readonly scriptByUrl = new Map<string, Script>();
@@ -80,6 +82,8 @@ export class FrameReader {
     if (known?.name === name) return known.id;
     const id = this.intern(describe(site));
     byPosition.set(position, { name, id });
+    const receiver = !isWasm && site.getTypeName?.();
+    if (receiver) this.receivers.set(id, receiver);
     return id;
   }
 

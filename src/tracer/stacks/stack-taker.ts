@@ -106,6 +106,10 @@ export class StackTaker {
     return this.table.frames[frames[this.depthIn(frames, module)]]?.function === FRAMES_LEFT_OUT;
   }
 
+  receiverOf(frame: FrameId): string | undefined {
+    return this.reader.receivers.get(frame);
+  }
+
   offsetOf(frame: FrameId): number | undefined {
     return this.table.frames[frame].wasm?.offset;
   }

@@ -3,7 +3,14 @@ import { NO_ROW, type Row } from '../../heap/block-table.ts';
 import type { Ledger } from '../../heap/ledger.ts';
 import { clipped, LEDGER_LIMITS, limitNote } from '../../heap/limits.ts';
 import type { Block } from '../../heap/observer.ts';
-import { type Address, type HeapId, type Milliseconds, NO_SITE, type Wrappers } from '../../trace/trace.ts';
+import {
+  type Address,
+  type HeapId,
+  type Milliseconds,
+  NO_SITE,
+  type SiteId,
+  type Wrappers,
+} from '../../trace/trace.ts';
 import { numbersIn, type WrapperClass } from './read-wrapper.ts';
 
 /** wasm-bindgen's pointer lies past the two counts of an `Rc`. */
@@ -11,6 +18,8 @@ const MOST_OFFSET = 16;
 /** A new wrapper belongs to a recent instance. */
 const MOST_HEAPS = 16;
 const MOST_WAITING = 128;
+/** So many handles of each class are looked at as they are made, to learn which sites make that class. */
+const EARLY_HANDLES = 100;
 /** Recounting takes about a hundredth of the time, however many wrappers there are. */
 const RECOUNTS_PER_MILLISECOND = 200;
 
@@ -51,6 +60,8 @@ export class WrapperLog {
   /** Made before the constructor is patched. Older workerd has none. */
   private readonly deaths =
     globalThis.FinalizationRegistry && new FinalizationRegistry<Wrapped>((wrapped) => this.bury(wrapped));
+  private readonly handleCounts = new WeakMap<WrapperClass, number>();
+  private readonly siteTypes = new Map<SiteId, string>();
   private waiting: Handle[] = [];
   private readonly queueLook = afterJob(() => this.lookAtWaiting());
   private changes = 0;
@@ -93,6 +104,16 @@ export class WrapperLog {
     if (this.waiting.length >= MOST_WAITING) this.lookAtWaiting();
     this.waiting.push({ wrapper, kind, time: this.ledger.accounts.time, hasFinalizer: false });
     this.queueLook();
+    const count = this.handleCounts.get(kind) ?? 0;
+    if (count >= EARLY_HANDLES) return;
+    this.handleCounts.set(kind, count + 1);
+    const block = this.blockOf(numbersIn(wrapper, 2), 0);
+    if (block && !block.estimated) this.siteTypes.set(block.site, kind.type);
+  }
+
+  /** The class of the wrappers that a site's blocks were seen to get, whether or not any is still live. */
+  typeOf(site: SiteId): string | undefined {
+    return this.siteTypes.get(site);
   }
 
   /** Notes a handle's type at once, for a report that may come when its block has been freed. */
@@ -193,7 +214,8 @@ export class WrapperLog {
   private groupOf(site: number, kind: WrapperClass, finalizer = false): Wrappers | undefined {
     const known = this.groups.get(kind)?.get(site);
     if (known) return known;
-    const { wrappers } = this.ledger;
+    const { wrappers, sites } = this.ledger;
+    if (!sites.rows[site].estimated) this.siteTypes.set(site, kind.type);
     if (wrappers.rows.length >= LEDGER_LIMITS.wrappers) {
       this.ledger.note(limitNote('wrappers', 'further objects have no type until a scan finds it'));
       return undefined;

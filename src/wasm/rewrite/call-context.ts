@@ -43,6 +43,8 @@ export interface ContextExtras {
   excursions: boolean;
   /** Gives the code that tells of a new call. In place of a path, its context has a number for the function called. */
   reportStart?(context: Code): Code;
+  /** Gives more code for this function to run when it starts a new call. */
+  onStart?(index: number): Code;
   /** Is given, for each function, the code that pushes its depth. */
   depths?: Map<FunctionEdit, Code>;
 }
@@ -64,7 +66,7 @@ export function trackCallContext(
   graph: CallGraph,
   roots: Set<number>,
   isBypassed: (caller: number, site: CallSite) => boolean,
-  { excursions: wantsExcursions, reportStart, depths }: ContextExtras,
+  { excursions: wantsExcursions, reportStart, onStart, depths }: ContextExtras,
 ): ContextOf {
   const { module } = edit;
   // Other glue seldom allocates in a callback, and Emscripten's exceptions can make most calls those of an import.
@@ -87,8 +89,10 @@ export function trackCallContext(
   // The function's number is left in `path`, so that all can share this code.
   const startContext = [globalGet(path), lowHalf, i32Const(0), globalGet(lastOrigin), highHalf, i32Const(1)];
   const tellOfStart = reportStart && flat(globalSet(path), reportStart(startContext));
-  const beginCallIfNone = (index: number): Code =>
-    tellOfStart && !roots.has(index) ? [numberCall, i64Const(index), tellOfStart, beginCall] : [numberCall, beginCall];
+  const beginCallIfNone = (index: number): Code => [
+    [numberCall, onStart?.(index) ?? []],
+    [tellOfStart && !roots.has(index) ? [i64Const(index), tellOfStart] : [], beginCall],
+  ];
   const deeperOrigin = flat(globalGet(origin), i64Const(1), Op.i64Add);
   const mixedPath = flat(globalGet(path), i64Const(MULTIPLIER), Op.i64Mul, i64Const(ROTATION), Op.i64Rotl);
   const [setPath, setOrigin] = [globalSet(path), globalSet(origin)];

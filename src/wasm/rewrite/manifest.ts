@@ -11,7 +11,10 @@ export const HiddenExport = {
   memory: `${OWN_NAME}:memory`,
   /** Only where the start function may allocate. */
   start: `${OWN_NAME}:start`,
+  /** Reading it also has the next call reported, wherever the pointer then stands. */
   stackPointer: `${OWN_NAME}:stack-pointer`,
+  /** Only under wasm-bindgen: the address and length of the message that is about to be thrown. It can be read once. */
+  thrownMessage: `${OWN_NAME}:thrown-message`,
   /** Both only where calls of imports are described. */
   importCall: `${OWN_NAME}:import-call`,
   resetImportCalls: `${OWN_NAME}:reset-import-calls`,

@@ -4,11 +4,12 @@ import { UnreadableError } from '../byte-reader.ts';
 import { findStackPointer } from '../find-stack-pointer.ts';
 import { External, Op, Section } from '../opcodes.ts';
 import { activeSegments } from '../read-data.ts';
-import { is64, type WasmModule, wordTypeOf } from '../read-module.ts';
+import { is64, type WasmModule } from '../read-module.ts';
 import type { AccessPass } from './access-pass.ts';
-import { type Code, globalGet, i32Const, ifThen } from './assembler.ts';
+import { type Code, i32Const, ifThen } from './assembler.ts';
 import { type ContextOf, noContext, trackCallContext } from './call-context.ts';
 import { CallGraph, type CallSite, isDirect } from './call-graph.ts';
+import { CallStarts } from './call-starts.ts';
 import { FunctionEdit } from './function-edit.ts';
 import { addHooks, type CallHook } from './hooks.ts';
 import { encodeManifest, fingerprintOf, HiddenExport, MANIFEST_VERSION } from './manifest.ts';
@@ -46,9 +47,13 @@ export function rewriteModule(
   const isBypassed = (caller: number, { start }: CallSite): boolean => wrapped.has(caller) || innerCalls.has(start);
   const depths = reportedDepth ? new Map<FunctionEdit, Code>() : undefined;
   const hooks = addHooks(edit, allocator.isSnapshot);
+  const pointer = unlessUnreadable(() => findStackPointer(module), undefined);
+  const starts =
+    pointer === undefined ? undefined : new CallStarts(edit, pointer, hooks.withContext(noContext), wrapped);
   const extras = {
     excursions: stacks === 'auto',
     reportStart: stacks === 'exact' ? hooks.deepened : undefined,
+    onStart: (index: number) => starts?.checkIn(index) ?? [],
     depths,
   };
   // Without a context the hooks take a real stack every time: slow, but it needs no decoding.
@@ -61,7 +66,7 @@ export function rewriteModule(
   const access = accessPass?.(edit, graph, allocator);
   wrapEntries(edit, graph, allocator, callHook, access?.guard);
   insertProbes(edit, probes, callHook);
-  const dataEnd = watchStackPointer(edit, stacks === 'off' ? undefined : graph, callHook);
+  const dataEnd = starts && watchStackPointer(edit, starts, stacks === 'off' ? undefined : graph, callHook);
   exposeStart(edit, graph, reporters);
   const memoryExport = exposeMemory(edit);
   const accessFacts = access?.finish();
@@ -104,14 +109,14 @@ export function withoutStart(module: WasmModule): Uint8Array<ArrayBuffer> | unde
 }
 
 /** Returns where the data ends that the stack could run into. Throws are reported only with a `graph` to find them in. */
-function watchStackPointer(edit: ModuleEdit, graph: CallGraph | undefined, callHook: CallHook): number | undefined {
-  const global = unlessUnreadable(() => findStackPointer(edit.module), undefined);
-  if (global === undefined) return undefined;
-  edit.addExport(
-    HiddenExport.stackPointer,
-    External.function,
-    edit.addFunction([], [wordTypeOf(edit.module)], globalGet(global)),
-  );
+function watchStackPointer(
+  edit: ModuleEdit,
+  starts: CallStarts,
+  graph: CallGraph | undefined,
+  callHook: CallHook,
+): number {
+  const global = starts.pointer;
+  if (graph) unlessUnreadable(() => starts.checkInOthers(graph), undefined);
   unlessUnreadable(() => reportStackMoves(edit, global, callHook), undefined);
   if (graph) unlessUnreadable(() => reportThrows(edit, graph, global, callHook), undefined);
   const segments = unlessUnreadable(() => activeSegments(edit.module), []);

@@ -1,18 +1,21 @@
-// A function puts the shadow stack's pointer back when it returns. Only two things can leave it lower for good, and both
-// are reported: glue that moves it through an export, and an exception or a trap that leaves the module.
+// A function puts the shadow stack's pointer back when it returns. Two things that leave it lower are reported here: glue
+// that moves it through an export, and the module's own throws and panics. See call-starts.ts for the rest.
 
-import { External, Op } from '../opcodes.ts';
-import { instructionsOf, type WasmModule } from '../read-module.ts';
-import { call, globalGet, localGet, localSet } from './assembler.ts';
+import { External, Op, Type } from '../opcodes.ts';
+import { instructionsOf, signatureOf, type WasmModule } from '../read-module.ts';
+import { type Code, call, globalGet, globalSet, i32Const, localGet, localSet } from './assembler.ts';
 import { type CallGraph, isDirect } from './call-graph.ts';
 import type { CallHook } from './hooks.ts';
 import { callsImport } from './import-calls.ts';
+import { HiddenExport } from './manifest.ts';
 import type { ModuleEdit } from './module-edit.ts';
 
 /** In bytes of code. Even unoptimised, `stackAlloc` and its kin are a few instructions. */
 const LONGEST_MOVER = 100;
 /** A function that does nothing but trap. Rust calls its own as if it could return. */
 const LONGEST_ABORT = 4;
+/** `__wbindgen_throw`, which later versions spell `__wbg_wbindgenthrow_…` and `__wbg___wbindgen_throw_…`. */
+const THROW_IMPORT = /wbindgen_?throw/;
 
 /** Reports each move by an export such as `stackAlloc` or `stackRestore`. */
 export function reportStackMoves(edit: ModuleEdit, pointer: number, callHook: CallHook): void {
@@ -36,14 +39,14 @@ export function reportStackMoves(edit: ModuleEdit, pointer: number, callHook: Ca
  */
 export function reportThrows(edit: ModuleEdit, graph: CallGraph, pointer: number, callHook: CallHook): void {
   const { module } = edit;
-  const throws: { index: number; start: number }[] = [];
+  const throws: { index: number; start: number; target?: number }[] = [];
   const neverReturning = new Set<number>();
   for (const index of module.functionTypes.keys()) {
     const body = module.bodies[index - module.importedFunctionCount];
     if (body && body.end - body.start <= LONGEST_ABORT) neverReturning.add(index);
     for (const site of graph.callsOf(index)) {
       if (!isDirect(site) || !graph.isDeadEnd(site)) continue;
-      if (callsImport(module, site)) throws.push({ index, start: site.start });
+      if (callsImport(module, site)) throws.push({ index, start: site.start, target: site.target });
       else if (site.target >= module.importedFunctionCount) neverReturning.add(site.target);
     }
   }
@@ -52,7 +55,23 @@ export function reportThrows(edit: ModuleEdit, graph: CallGraph, pointer: number
   // One function for all, since C++ can have tens of thousands of such calls.
   const report = call(edit.addFunction([], [], callHook(undefined, 'throwing', { pointer: globalGet(pointer) })));
   const replaced = new Set([...new Set(throws.map(({ index }) => index))].filter((index) => isReplaced(edit, index)));
-  for (const { index, start } of throws) if (!replaced.has(index)) edit.edit(index).insert(start, report);
+  const { thrower, keepMessage } = exposeMessage(edit);
+  for (const { index, start, target } of throws) {
+    if (!replaced.has(index)) edit.edit(index).insert(start, [target === thrower ? keepMessage : [], report]);
+  }
+}
+
+/** wasm-bindgen's glue throws the text that it is given. `keepMessage` notes where that lies, and leaves the arguments. */
+function exposeMessage(edit: ModuleEdit): { thrower?: number; keepMessage: Code } {
+  const { module } = edit;
+  const thrower = module.imports.find(({ kind, name }) => kind === External.function && THROW_IMPORT.test(name))?.index;
+  if (thrower === undefined || `${signatureOf(module, thrower)?.params}` !== `${[Type.i32, Type.i32]}`)
+    return { keepMessage: [] };
+  const [address, length] = [edit.addGlobal(Type.i32), edit.addGlobal(Type.i32)];
+  const both = [globalGet(address), globalGet(length)];
+  const take = edit.addFunction([], [Type.i32, Type.i32], [both, i32Const(0), globalSet(length)]);
+  edit.addExport(HiddenExport.thrownMessage, External.function, take);
+  return { thrower, keepMessage: [globalSet(length), globalSet(address), both] };
 }
 
 function trapsIn(module: WasmModule, index: number): number[] {

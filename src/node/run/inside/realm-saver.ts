@@ -105,7 +105,9 @@ export class RealmSaver {
   #changes(): number {
     const { totals, heaps, marks, audits, notes, violations } = this.tracer.ledger;
     const rowCount = heaps.rows.length + marks.rows.length + audits.rows.length + violations.rows.length;
-    return totals.allocCount + totals.freeCount + rowCount + notes.size + this.tracer.traps.count;
+    return (
+      totals.allocCount + totals.freeCount + rowCount + notes.size + this.tracer.traps.count + this.tracer.errors.count
+    );
   }
 
   #checkpoint(share: number): void {

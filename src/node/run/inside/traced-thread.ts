@@ -70,7 +70,7 @@ export class TracedThread {
     answerSaveCalls(realms, this.#state);
     beforeExit(
       () => this.#end(),
-      (error) => realms.all.findLast(({ hasFigures }) => hasFigures)?.tracer.traps.see(error, true),
+      (error) => realms.all.findLast(({ hasFigures }) => hasFigures)?.tracer.seeUncaught(error),
     );
     setInterval(() => this.#tick(), TICK_INTERVAL).unref();
     // There, even a launcher that is killed takes its children along, so it must have them saved first.
