@@ -8,6 +8,5 @@ export default defineConfig({
     hookTimeout: 180_000,
     // Browser tests mostly wait, so two at once pay even on two cores.
     maxWorkers: 2,
-    execArgv: ['--expose-gc'],
   },
 });

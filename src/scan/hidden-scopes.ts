@@ -89,14 +89,17 @@ function findPlaces(
   /** Every slot but the length has an edge, unless it has a small integer, `undefined` or the like. */
   const slotsWithoutEdge = (node: GraphNode): number =>
     Math.max(0, Math.floor(size[node] / slotSize) - 1 - (firstEdge[node + 1] - firstEdge[node]));
-  function hiddenSlotsOf(scope: GraphNode): number {
-    let [variableCount, cellCount] = [0, 0];
-    for (let edge = firstEdge[scope]; edge < firstEdge[scope + 1]; edge++) {
-      if (edgeKind[edge] === EdgeKind.variable) variableCount++;
-      if (kind[edgeTo[edge]] === NodeKind.cell) cellCount++;
-    }
-    return cellCount + (variableCount > 0 ? 0 : slotsWithoutEdge(scope));
+  function cellsOf(scope: GraphNode): number {
+    let count = 0;
+    for (let edge = firstEdge[scope]; edge < firstEdge[scope + 1]; edge++)
+      if (kind[edgeTo[edge]] === NodeKind.cell) count++;
+    return count;
   }
+  /** A scope that names one of its variables shows them all. */
+  const hiddenSlotsOf = (scope: GraphNode): number =>
+    edgeKind.subarray(firstEdge[scope], firstEdge[scope + 1]).includes(EdgeKind.variable)
+      ? cellsOf(scope)
+      : slotsWithoutEdge(scope);
 
   const groups = new Map<GraphNode, Place[]>();
   const add = (code: GraphNode, place: Place): unknown => groups.get(code)?.push(place) ?? groups.set(code, [place]);
@@ -111,10 +114,12 @@ function findPlaces(
 
   const waiting: GraphNode[] = [];
   const functions: GraphNode[] = [];
+  const scopes: GraphNode[] = [];
   const registers = names.indexOf('parameters_and_registers');
   for (let node = 0; node < kind.length; node++) {
     if (reach[node] === Reach.none) continue;
     if (kind[node] === NodeKind.function) functions.push(node);
+    else if (kind[node] === NodeKind.scope) scopes.push(node);
     // An argument has 16 bytes.
     else if (kind[node] === NodeKind.timerArguments) add(0, { node, slotCount: Math.floor(size[node] / 16) });
     for (let edge = firstEdge[node]; kind[node] === NodeKind.object && edge < firstEdge[node + 1]; edge++) {
@@ -135,6 +140,11 @@ function findPlaces(
     let slotCount = slotsWithoutEdge(field(node, 'parameters_and_registers'));
     for (const scope of newScopesOf(node)) slotCount += hiddenSlotsOf(scope);
     if (slotCount > 0) add(code, { node, via: node, slotCount });
+  }
+  // A script's top-level variables outlive its functions.
+  for (const node of scopes) {
+    const slotCount = seen.has(node) || !field(node, 'previous') ? 0 : cellsOf(node);
+    if (slotCount > 0) add(node, { node, slotCount });
   }
   return [...groups.values()];
 }

@@ -4,6 +4,7 @@ import { afterEach, beforeEach, describe, expect, it, type MockInstance, vi } fr
 import { debugDispose, debugRegister, memoryStats, reportLeakedBuffers, WasmBuffer } from '../../src/api/dispose.ts';
 import { exportTrace, Profiler, readTrace } from '../../src/api/index.ts';
 import { record, verify } from '../../src/api/testing.ts';
+import { gc } from '../support/gc.ts';
 import { loadToy } from '../testing/toy.ts';
 
 let warn: MockInstance;
@@ -20,7 +21,7 @@ const sites = (label) => realm().sites.filter((site) => site.label === label);
 async function collectUntil(condition) {
   await vi.waitFor(
     () => {
-      globalThis.gc();
+      gc();
       condition();
     },
     { timeout: 60_000 },

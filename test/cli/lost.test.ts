@@ -74,6 +74,13 @@ test('a collection just after the last line does not hide a leak, and waiting is
   ]);
 });
 
+test("the access checks' own tables of blocks hold none", async () => {
+  const script =
+    'globalThis.kept = heap; function forget() { heap.malloc(64); } for (let i = 0; i < 200; i++) forget();';
+  const { suspects } = await run(script, '--check-access');
+  expect(suspects).toEqual([['forget', 'lost', 200]]);
+});
+
 test('--fail-on lost does not pass a trace that was never scanned', async () => {
   const trace = new URL('../fixtures/frozen/trace-v1.json', import.meta.url).pathname;
   const { code, stderr } = await workspace().cli('report', trace, '--fail-on', 'lost');

@@ -1,6 +1,7 @@
 import { beforeEach, describe, expect, it, vi } from 'vitest';
 import { withLabel } from '../../src/api/index.ts';
 import { assertNoLeaks, mute } from '../../src/api/testing.ts';
+import { gc } from '../support/gc.ts';
 import { loadToy, type Toy } from './toy.ts';
 
 let c: Toy;
@@ -99,7 +100,7 @@ describe('blocks that only a finalizer frees', () => {
   it('are leaks unless it waits, even if the collector happens to run', async () => {
     const collecting = async () => {
       wrapped();
-      globalThis.gc();
+      gc();
       await new Promise(setImmediate);
     };
     await expect(assertNoLeaks(collecting, { warmup: 0, rounds: 6 })).rejects.toThrow(/48 bytes in 1 block per round/);

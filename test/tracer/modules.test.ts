@@ -1,6 +1,7 @@
 import { beforeEach, expect, test } from 'vitest';
 import { installTracer } from '../../src/tracer/install.ts';
 import { instrument } from '../../src/wasm/rewrite/instrument.ts';
+import { gc } from '../support/gc.ts';
 import { wat, withAllocator } from './wat.ts';
 
 const compiledEarly = new WebAssembly.Module(withAllocator('(func $early)'));
