@@ -18,6 +18,7 @@ const PARTS = {
   memory: async () => (await import('./overhead/costs.mjs')).measureMemory(),
   'scan-in-chrome': async () => (await importSource('bench/scan-in-chrome.ts')).measureScanInChrome(),
   panel: ({ only }) => execFileSync(process.execPath, [here('panel/run.mjs'), only], { stdio: 'inherit' }),
+  'scan-costs': async (options) => (await import('./overhead/scan-costs.mjs')).measureScanCosts(options),
   scan: async () => (await import('./overhead/scan.mjs')).measureScan(),
 };
 

@@ -37,6 +37,18 @@ export function liveInstancesOf<Instance extends object>({ prototype }: { protot
   ) as Instance[];
 }
 
+/** The values whose keys have not been collected. */
+export function valuesOf<Value>(map: WeakMap<object, Value>): Value[] {
+  const values: Value[] = [];
+  return withInspector((inspector) => {
+    const answer = inspector.ask('Runtime.getProperties', { objectId: inspector.handleOf(map), ownProperties: true });
+    const entries = answer.internalProperties?.find(({ name }) => name === '[[Entries]]')?.value?.objectId;
+    const copy = 'function (to) { for (let at = 0; at < this.length; at++) to[at] = this[at].value; return true; }';
+    if (inspector.call(entries, copy, { arguments: [{ objectId: inspector.handleOf(values) }] })?.value) return values;
+    throw new Error("the inspector did not list a WeakMap's entries");
+  });
+}
+
 /** The one safe way into another context is by the heap's id of one of its objects. */
 function listInOwnContexts(inspector: Inspector, queries: Query[]): object[][] {
   // This gives every object an id.

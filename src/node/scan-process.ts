@@ -2,7 +2,15 @@
 
 import { testOf } from '../scan/blocks.ts';
 import { markContainers, unmarkContainers } from '../scan/containers.ts';
-import { findObjects, type OnProgress, type OpenHeap, openHeaps, type Scanned } from '../scan/find-objects.ts';
+import {
+  type FindOptions,
+  findObjects,
+  type HeapObjects,
+  type OnProgress,
+  type OpenHeap,
+  openHeaps,
+  type Scanned,
+} from '../scan/find-objects.ts';
 import type { HeapGraph } from '../scan/heap-graph.ts';
 import { type References, referencesIn } from '../scan/references.ts';
 import { type ScanOptions, scanRealm } from '../scan/scan-realm.ts';
@@ -11,7 +19,7 @@ import { messageOf } from '../symbols/loader.ts';
 import { describe, takeRawStack } from '../tracer/stacks/raw-stack.ts';
 import { findCollector } from '../tracer/wrappers/collect-garbage.ts';
 import { canInspect, withInspector } from './inspector.ts';
-import { liveObjects } from './live-objects.ts';
+import { liveObjects, valuesOf } from './live-objects.ts';
 import { scopeReader } from './read-scopes.ts';
 import { whyNoSnapshot } from './snapshot-cost.ts';
 
@@ -36,6 +44,44 @@ export function scanProcess(
       code: 'no-scan',
       text: `There was no scan for lost objects, so suspects rest on growth alone: ${messageOf(error)}`,
     });
+  }
+}
+
+export interface HeapScan extends Pick<FindOptions, 'references'> {
+  found: HeapObjects[];
+}
+
+/**
+ * Finds who holds these heaps' blocks. It first goes by linear memory and by which wrappers outlive a collection, which
+ * takes tens of milliseconds. A snapshot takes a second or more, and follows only if `needsSnapshot` for some heap.
+ */
+export function scanHeaps(
+  tracer: Scanned,
+  heaps: OpenHeap[],
+  needsSnapshot: (objects: HeapObjects, heap: OpenHeap) => boolean,
+  options: Pick<FindOptions, 'isInCall' | 'onProgress'> = { isInCall: isInCall() },
+): HeapScan {
+  // A function of its own, or its results would stay in this frame and hold their blocks in the snapshot.
+  function withoutSnapshot(): HeapScan | undefined {
+    const found = findObjects(tracer, heaps, { ...options, livingWrappers: livingWrappers(tracer) });
+    return found.some((objects, at) => needsSnapshot(objects, heaps[at])) ? undefined : { found };
+  }
+  const decided = withoutSnapshot();
+  if (decided) return decided;
+  const references = findReferences(tracer, heaps, options.onProgress);
+  const living = references ? undefined : livingWrappers(tracer);
+  return { references, found: findObjects(tracer, heaps, { ...options, references, livingWrappers: living }) };
+}
+
+function livingWrappers({ wrappers }: Scanned): Set<object> | undefined {
+  const collect = canTakeSnapshot() && canInspect() && findCollector();
+  if (!collect || !wrappers.byWrapper || wrappers.sightings().length === 0) return undefined;
+  try {
+    collect();
+    return new Set(valuesOf(wrappers.byWrapper));
+  } catch {
+    // The process may not use the inspector. Wrappers then count as alive until their finalizers have run.
+    return undefined;
   }
 }
 

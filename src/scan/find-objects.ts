@@ -27,6 +27,8 @@ export interface OpenHeap {
 export interface FindOptions {
   /** Without them, only the wrappers that were seen while tracing tell of JavaScript. */
   references?: References;
+  /** See `WrapperLog.sightings`. */
+  livingWrappers?: Set<object>;
   /** Wasm is running further up the stack, and its locals cannot be seen. */
   isInCall?: boolean;
   onProgress?: OnProgress;
@@ -37,6 +39,8 @@ export type Description = Pick<ObjectGroup, 'type' | 'wrapped' | 'listed' | 'rel
 export interface HeapObjects extends Ownership {
   blocks: SortedBlocks;
   blindSpots: Note[];
+  /** Whether only a snapshot can tell: of a bare pointer to it, or that its finalizer waits though a word points to it. */
+  isUndecided(block: Index): boolean;
   describe(first: Index): Description;
 }
 
@@ -68,7 +72,7 @@ export function openHeaps(tracer: Scanned): OpenHeap[] {
 export function findObjects(tracer: Scanned, heaps: OpenHeap[], options: FindOptions): HeapObjects[] {
   const { references, isInCall, onProgress } = options;
   const { ledger } = tracer;
-  const sightings = tracer.wrappers.sightings();
+  const sightings = tracer.wrappers.sightings(options.livingWrappers);
   return heaps.map(({ heap, memory, blocks }, position) => {
     const { lowestAddress = blocks.low, stackPointer, shared, module } = heap.toHeap();
     const { dataChecksums } = tracer.modules.known[module ?? -1] ?? {};
@@ -96,6 +100,10 @@ export function findObjects(tracer: Scanned, heaps: OpenHeap[], options: FindOpt
       ...ownership,
       blocks,
       blindSpots: blindSpotsOf(ownership, handles, { posted, byChance, references }),
+      isUndecided: (block) =>
+        ownership.states.has(block)
+          ? ownership.states.get(block) === 'unknown'
+          : handles.grip[block] === Grip.unfinalized,
       describe: (first) => describe(handles, first, () => cppClassAt(blocks.start[first])),
     };
   });

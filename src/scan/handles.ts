@@ -49,7 +49,7 @@ export function findHandles(blocks: SortedBlocks, sightings: Sighting[], referen
     if (index === NOWHERE) continue;
     sighting[index] = seen;
     // A snapshot would show a wrapper that lives.
-    if (seen.state === 'alive' && !references) grip[index] = Grip.unseen;
+    if (seen.state !== 'dead' && !references) grip[index] = seen.state === 'held' ? Grip.held : Grip.unseen;
     else grip[index] = seen.finalizer ? Grip.unfinalized : Grip.dropped;
   }
 

@@ -4,8 +4,8 @@ import { typeName } from '../analysis/type-name.ts';
 import type { Row } from '../heap/block-table.ts';
 import type { Block } from '../heap/observer.ts';
 import type { StackTable } from '../heap/stack-table.ts';
-import { findReferences, isInCall } from '../node/scan-process.ts';
-import { findObjects, type HeapObjects, type OpenHeap, openHeaps } from '../scan/find-objects.ts';
+import { scanHeaps } from '../node/scan-process.ts';
+import { type HeapObjects, type OpenHeap, openHeaps } from '../scan/find-objects.ts';
 import { measure, toScan } from '../scan/scan-realm.ts';
 import { type Bytes, NO_STACK, type StackId } from '../trace/trace.ts';
 import { traceOf } from '../trace/write-trace.ts';
@@ -44,22 +44,16 @@ export function findDropped(isCandidate: (block: Block) => boolean, onUnknown?: 
     );
     return new Set([...stacks].map((stack) => wasmPathOf(ledger.stacks, stack)));
   };
-  // A snapshot takes most of a second. Blocks that are only parts of older objects, like a table's rows, need just one:
-  // it may take a wrapper to tell them from objects that the module keeps in a list.
-  // This is a function of its own, or its results would stay in our frame and hold their blocks in the snapshot.
-  const heapsWithCandidates = (): OpenHeap[] => {
-    const heaps = openHeaps(tracer).filter(({ blocks }) => blocks.row.some((row) => isCandidate(ledger.blockOf(row))));
-    const suspected = findObjects(tracer, heaps, {}).map(
-      (objects) =>
-        candidatesIn(objects).length > 0 || [...pathsOf([...objects.blocks.row])].some((path) => !partPaths.has(path)),
-    );
-    return heaps.filter((_, position) => suspected[position]);
-  };
-  const scanned = heapsWithCandidates();
-  if (scanned.length === 0) return [];
+  // An object that may be held by a bare pointer takes a snapshot. So does a module whose wrappers were never seen, once for
+  // each path: only the snapshot tells parts of older objects, like a table's rows, from objects in a library's list.
+  const needsSnapshot = (objects: HeapObjects, { heap }: OpenHeap): boolean =>
+    objects.blocks.row.some((row, block) => objects.isUndecided(block) && isCandidate(ledger.blockOf(row))) ||
+    (!ledger.wrappers.rows.some(({ site }) => ledger.sites.rows[site].heap === heap.id) &&
+      [...pathsOf([...objects.blocks.row])].some((path) => !partPaths.has(path)));
+  const heaps = openHeaps(tracer).filter(({ blocks }) => blocks.row.some((row) => isCandidate(ledger.blockOf(row))));
+  if (heaps.length === 0) return [];
 
-  const references = findReferences(tracer, scanned);
-  const found = findObjects(tracer, scanned, { references, isInCall: isInCall() });
+  const { found, references } = scanHeaps(tracer, heaps, needsSnapshot);
   const dropped = found.flatMap((objects) => {
     const { row } = objects.blocks;
     for (const path of pathsOf([...row])) partPaths.add(path);

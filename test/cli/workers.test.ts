@@ -82,13 +82,15 @@ test('Ctrl-C saves every thread, however busy', async () => {
 test('pthreads on one memory are one heap, which agrees with a walk over its chunks', async () => {
   const space = workspace({
     'app.cjs': `
+      // This old glue would try to fetch a path.
+      delete globalThis.fetch;
       require(${JSON.stringify(join(ROOT, 'test/cases/heap-walk.cjs'))});
       require(${JSON.stringify(join(ROOT, 'test/fixtures/tracer/built/threads.js'))})().then((app) => {
         app._swap_with_threads(5000);
         process.exit();
       });`,
   });
-  const { stdout } = await space.node('--no-experimental-fetch', COMMAND, 'run', 'app.cjs');
+  const { stdout } = await space.node(COMMAND, 'run', 'app.cjs');
   const { realms } = space.trace();
   expect(realms.flatMap(({ violations, notes }) => [...violations, ...notes])).toEqual([]);
   expect(liveCounts(space.trace()).filter(Boolean)).toEqual([JSON.parse(stdout).liveBlocks]);

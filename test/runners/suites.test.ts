@@ -130,7 +130,7 @@ it("works from Jest's setupFiles too, where it can report without failing", asyn
 describe('under node:test', () => {
   const run = RUNNERS['node-test'];
 
-  it('filling a database passes, and only what may have been dropped takes a heap snapshot', async () => {
+  it('filling a database passes, and no heap snapshot is taken where wrappers decide', async () => {
     const source = `
       const v8 = require('node:v8'), { getHeapSnapshot } = v8, { equal } = require('node:assert');
       const { Tiktoken } = require('tiktoken/lite');
@@ -138,25 +138,22 @@ describe('under node:test', () => {
       v8.getHeapSnapshot = (options) => (snapshots++, getHeapSnapshot(options));
       beforeAll(async () => void (db = new (await require('sql.js')()).Database().run('create table notes (text)')));
       test('tidy', () => new Tiktoken('YQ== 0', {}, 'a').free());
+      test('drops', () => void new Tiktoken('YQ== 0', {}, 'a'));
+      test('keeps', () => void (globalThis.kept = new Tiktoken('YQ== 0', {}, 'a')));
       test('none so far', () => equal(snapshots, 0));
       test('fills', () => { for (let i = 0; i < 50; i++) db.run('insert into notes values (?)', ['note'.repeat(99)]); });
-      test('drops', () => void new Tiktoken('YQ== 0', {}, 'a'));
       test('prepares', () => { for (let i = 0; i < 40; i++) db.prepare('select 1').step(); });
       test('some now', () => equal(snapshots > 0, true));`;
     const { failures } = await run(source);
     const prepares = expect.stringMatching(/Likely leak: .* dropped at least \d+ db\.prepare.*call \.free/);
     const drops = expect.stringMatching(/Left to finalizers: .* dropped 1 Tiktoken.*call \.free/);
-    expect(failures).toEqual({ tidy: '', 'none so far': '', fills: '', drops, prepares, 'some now': '' });
+    expect(failures).toEqual({ tidy: '', keeps: '', 'none so far': '', fills: '', drops, prepares, 'some now': '' });
   });
 
   it('known leaks are accepted, and what is dropped after its test fails the file', async () => {
     const setUp = `import { configure } from 'wasm-memory/node-test';
       configure({ ignore: 'Brush', ignoreTests: /^old/ });`;
     const source = `${TOY}
-      // As in Jest 30, the global keeps whatever is set on it.
-      const leftovers = [];
-      const remember = { get: () => leftovers.at(-1), set: (value) => leftovers.push(value), configurable: true };
-      Object.defineProperty(globalThis, Symbol.for('wasm-memory.objects'), remember);
       let shape;
       test('keeps', () => { shape = new Shape(); new Brush(); });
       test('old', () => free(8));

@@ -5,6 +5,8 @@ import { ROOT } from '../support/serve.ts';
 
 const APP = `
   const { record, verify } = require('wasm-memory/testing');
+  // This old glue would try to fetch a path.
+  delete globalThis.fetch;
   require(${JSON.stringify(join(ROOT, 'test/fixtures/tracer/built/threads.js'))})().then((app) => {
     const handOver = () => app._free_in_thread(app._malloc(999));
     handOver();
@@ -19,7 +21,7 @@ const APP = `
     process.exit();
   });`;
 
-const run = (...args) => makeProject({ 'app.cjs': APP }).json('node', '--no-experimental-fetch', ...args, 'app.cjs');
+const run = (...args) => makeProject({ 'app.cjs': APP }).json('node', ...args, 'app.cjs');
 
 it("a recording has another thread's free by the time it ends", async () => {
   const result = await run(join(ROOT, 'dist/cli/main.js'), 'run');

@@ -30,7 +30,7 @@ export function watchFinalizers(ledger: Ledger, log: WrapperLog): void {
         luck.misses += block ? -1 : 1;
         if (!block) return;
         luck.hasHit = true;
-        log.addFinalized(block, classOf(wrapper));
+        log.addFinalized(block, classOf(wrapper), wrapper);
       });
       return result;
     },

@@ -27,8 +27,11 @@ const RECOUNTS_PER_MILLISECOND = 200;
 export interface Sighting extends WrapperClass {
   heap: HeapId;
   address: Address;
-  /** `dead` means that every wrapper of the block was garbage-collected. `alive` only means that one was not seen to be. */
-  state: 'alive' | 'dead';
+  /**
+   * `dead` means that every wrapper of the block was garbage-collected. `alive` only means that one was not
+   * seen to be, and `held` that one has just outlived a collection.
+   */
+  state: 'alive' | 'held' | 'dead';
   /** Whether the app registered the wrapper with a finalizer. */
   finalizer: boolean;
 }
@@ -54,6 +57,8 @@ interface Handle {
 
 /** Which live blocks have a JavaScript wrapper, and whether it has died. It holds no wrapper past the current job. */
 export class WrapperLog {
+  /** From each wrapper to its block's record. Only Node can list a WeakMap, and so learn at once which wrappers live. */
+  readonly byWrapper = globalThis.process?.versions?.node ? new WeakMap<object, object>() : undefined;
   private readonly ledger: Ledger;
   private readonly byRow = new Map<Row, Wrapped>();
   private readonly groups = new WeakMap<WrapperClass, Map<number, Wrappers>>();
@@ -89,8 +94,8 @@ export class WrapperLog {
   }
 
   /** The app has registered a wrapper with a finalizer, whose call will report its death. */
-  addFinalized(block: Block, kind: WrapperClass): void {
-    const wrapped = this.add(block, kind);
+  addFinalized(block: Block, kind: WrapperClass, wrapper: object): void {
+    const wrapped = this.add(block, kind, wrapper);
     if (wrapped) wrapped.group.finalizer = true;
   }
 
@@ -129,12 +134,15 @@ export class WrapperLog {
     return handle?.wrapper === wrapper;
   }
 
-  sightings(): Sighting[] {
+  /** `living` are the values of `byWrapper` after a collection. */
+  sightings(living?: Set<object>): Sighting[] {
     this.recount(true);
-    return Array.from(this.byRow, ([row, { group, awaited, negatedAddress }]): Sighting => {
+    return Array.from(this.byRow, ([row, wrapped]): Sighting => {
+      const { group, awaited, negatedAddress } = wrapped;
       const { type, release, finalizer } = group;
       const { heap } = this.ledger.sites.rows[this.ledger.blocks.site[row]];
-      const state = awaited === 0 ? 'dead' : 'alive';
+      const reported = awaited === 0 ? 'dead' : 'alive';
+      const state = living ? (living.has(wrapped) ? 'held' : 'dead') : reported;
       return { heap, address: -negatedAddress, type, ...(release && { release }), state, finalizer };
     });
   }
@@ -172,7 +180,7 @@ export class WrapperLog {
     this.waiting = [];
     for (const { wrapper, kind, time, hasFinalizer } of waiting) {
       const block = this.blockOf(numbersIn(wrapper, 2), 0);
-      const wrapped = block && block.time <= time && this.add(block, kind);
+      const wrapped = block && block.time <= time && this.add(block, kind, wrapper);
       if (!wrapped) continue;
       wrapped.isWatched = true;
       wrapped.group.finalizer ||= hasFinalizer;
@@ -180,7 +188,7 @@ export class WrapperLog {
     }
   }
 
-  private add(block: Block, kind: WrapperClass): Wrapped | undefined {
+  private add(block: Block, kind: WrapperClass, wrapper: object): Wrapped | undefined {
     let wrapped = this.find(block.row);
     if (!wrapped) {
       const group = this.groupOf(block.site, kind);
@@ -190,6 +198,7 @@ export class WrapperLog {
     }
     this.ledger.endInstant();
     wrapped.awaited++;
+    this.byWrapper?.set(wrapper, wrapped);
     this.changes++;
     return wrapped;
   }
