@@ -13,7 +13,7 @@ export class SiteLedger {
   temporaryCount = 0;
   finalizedCount = 0;
   finalizedBytes = 0;
-  private callCount = 0;
+  callCount = 0;
   private lastCall = 0;
   private bytesAtPeak = 0;
   private countAtPeak = 0;

@@ -1,5 +1,6 @@
 // Part of a library that also loads in browsers, so it asks for Node's modules only when it runs.
 
+import type { Ledger } from '../heap/ledger.ts';
 import { testOf } from '../scan/blocks.ts';
 import { markContainers, unmarkContainers } from '../scan/containers.ts';
 import {
@@ -16,6 +17,7 @@ import { type References, referencesIn } from '../scan/references.ts';
 import { type ScanOptions, scanRealm } from '../scan/scan-realm.ts';
 import { SnapshotReader } from '../scan/snapshot-reader.ts';
 import { messageOf } from '../symbols/loader.ts';
+import type { StackId } from '../trace/trace.ts';
 import { describe, takeRawStack } from '../tracer/stacks/raw-stack.ts';
 import { findCollector } from '../tracer/wrappers/collect-garbage.ts';
 import { canInspect, withInspector } from './inspector.ts';
@@ -25,6 +27,7 @@ import { whyNoSnapshot } from './snapshot-cost.ts';
 
 /** With more blocks, finding out whether the hidden places matter takes longer than reading them. */
 const MAX_BLOCKS_TO_CHECK = 100_000;
+const MAX_ONE_OFF_CALLS = 2;
 
 /** Scans this thread with the best evidence that the runtime gives, and leaves the result in the ledger. Never throws. */
 export function scanProcess(
@@ -37,14 +40,27 @@ export function scanProcess(
     if (canTakeSnapshot() && !options.atExit && tracer.ledger.totals.liveCount > 0) findCollector()?.();
     reviewInstances(tracer);
     const heaps = openHeaps(tracer);
-    const references = heaps.length > 0 ? findReferences(tracer, heaps, options.onProgress) : undefined;
-    scanRealm(tracer, { ...options, references, isInCall: isInCall() }, heaps);
+    const needsNone = heaps.length === 0 || (options.atExit && !keptFromRepeatedWork(tracer.ledger));
+    const references = needsNone ? undefined : findReferences(tracer, heaps, options.onProgress);
+    const scan = scanRealm(tracer, { ...options, references, isInCall: isInCall() }, heaps);
+    if (needsNone && heaps.length > 0) scan.neededNoSnapshot = true;
   } catch (error) {
     tracer.ledger.note({
       code: 'no-scan',
       text: `There was no scan for lost objects, so suspects rest on growth alone: ${messageOf(error)}`,
     });
   }
+}
+
+/** At exit, what a stack left in a call or two went with `main`, whoever holds it. A finalizer's work shows otherwise. */
+function keptFromRepeatedWork({ sites }: Ledger): boolean {
+  const callsByStack = new Map<StackId, number>();
+  return sites.rows.some(({ stack, tally: { liveCount }, callCount, finalizedCount, estimated }) => {
+    const isCounted = callCount > 0 && !estimated;
+    const calls = (callsByStack.get(stack) ?? 0) + (isCounted ? Math.min(liveCount, callCount) : liveCount);
+    callsByStack.set(stack, calls);
+    return calls > MAX_ONE_OFF_CALLS || finalizedCount > 0;
+  });
 }
 
 export interface HeapScan extends Pick<FindOptions, 'references'> {

@@ -219,6 +219,7 @@ const ObjectGroupSchema = v.object({
 export const ScanSchema = v.object({
   time,
   evidence: v.picklist(EVIDENCE),
+  neededNoSnapshot: v.optional(v.boolean()),
   atExit: v.boolean(),
   quietWork: v.optional(time),
   blindSpots: v.optional(v.array(v.object({ code: text, text }))),

@@ -409,6 +409,8 @@ export type ObjectState = (typeof OBJECT_STATES)[number];
 export interface Scan {
   time: Milliseconds;
   evidence: Evidence;
+  /** No snapshot was taken because none could have changed the verdict, so its lack is no blind spot. */
+  neededNoSnapshot?: boolean;
   /** Whether the program had ended, and so had let go of all that its `main` held. */
   atExit: boolean;
   /** For how long, at least, the thread had been busy since the last allocation or free. */

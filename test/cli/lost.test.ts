@@ -81,6 +81,12 @@ test("the access checks' own tables of blocks hold none", async () => {
   expect(suspects).toEqual([['forget', 'lost', 200]]);
 });
 
+test('a run that kept nothing from repeated work takes no snapshot, and passes', async () => {
+  const { code, folder } = await run('globalThis.kept = heap; steadyWork();', '--fail-on', 'lost');
+  expect(folder.trace().realms[0].scan).toMatchObject({ evidence: 'wrappers', neededNoSnapshot: true });
+  expect(code).toBe(0);
+});
+
 test('--fail-on lost does not pass a trace that was never scanned', async () => {
   const trace = new URL('../fixtures/frozen/trace-v1.json', import.meta.url).pathname;
   const { code, stderr } = await workspace().cli('report', trace, '--fail-on', 'lost');
