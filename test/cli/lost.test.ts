@@ -102,3 +102,18 @@ test('a JavaScript heap past the limit is not snapshotted, and its bare blocks a
   expect(stderr).toContain('The JavaScript heap was not scanned: it has over 250 MB of objects.');
   expect(stderr).toContain('Looking for leaks: following pointers…');
 });
+
+test('--save-signal scans a server that has dropped a vm context, and the server goes on', async () => {
+  const script = `${PRELUDE} globalThis.kept = heap;
+    function forget() { heap.malloc(64); }
+    for (let i = 0; i < 200; i++) forget();
+    require('node:vm').runInNewContext('1');
+    process.stdin.resume().on('end', () => console.log('went on'));
+    console.log('ready');`;
+  const server = workspace({ 'app.cjs': script }).start(['run', '--save-signal', 'SIGUSR2', 'app.cjs']);
+  await server.printed(/ready/);
+  server.child.kill('SIGUSR2');
+  await server.printed(/Leak: forget/, 'stderr');
+  server.child.stdin.end();
+  expect(await server.ended).toMatchObject({ code: 0, stdout: 'ready\nwent on\n' });
+});
