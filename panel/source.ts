@@ -59,6 +59,8 @@ export interface RunningControls {
   readonly status: ReadonlySignal<TracingStatus>;
   clear(): Promise<void>;
   mark(name: string): Promise<void>;
+  /** Ends a round, with a mark of this name. */
+  round(name: string): Promise<void>;
   /** Find leaks. */
   readonly scan?: ScanControls;
 }

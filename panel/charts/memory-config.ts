@@ -180,9 +180,11 @@ function drawMarksAndRange({ ctx, chartArea, scales }: Chart<'line'>, { marks, r
   ctx.fillStyle = palette['chart-mark'];
   ctx.textBaseline = 'top';
   let taken = 0;
-  for (const { name, time } of marks) {
-    ctx.fillRect(x(time), top, 1, height);
-    const text = name.slice(0, 24);
+  for (const { name, time, round } of marks) {
+    // Rounds come by the dozen, so they are dashed, and after the first have only their number.
+    if (round) for (let y = 0; y < height; y += 4) ctx.fillRect(x(time), top + y, 1, 2);
+    else ctx.fillRect(x(time), top, 1, height);
+    const text = round && taken > 0 ? name.replace('Round ', '') : name.slice(0, 24);
     const { width } = ctx.measureText(text);
     const left = x(time) + 3 + width > right ? x(time) - 2 - width : x(time) + 3;
     if (left < taken) continue;

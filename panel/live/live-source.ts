@@ -48,6 +48,9 @@ export function liveSource(tab: LiveTab, host: DevToolsHost): Source {
     configure: async ({ stacks, allocators, checkAccess }) =>
       change(sitesOfPage(), { stacks, allocators, checkAccess }),
     clear: async () => tab.clear(),
+    async round(name): Promise<void> {
+      for (const feed of tab.feeds.all) if (feed.link.live) feed.send({ type: 'mark', name, round: true });
+    },
     async mark(name): Promise<void> {
       for (const feed of tab.feeds.all) if (feed.link.live) feed.send({ type: 'mark', name });
     },

@@ -11,6 +11,7 @@ import { Icon } from '../widgets/icon.tsx';
 import { FilterBox } from './filter-box.tsx';
 import { FindLeaks } from './find-leaks.tsx';
 import { RangePicker } from './range-picker.tsx';
+import { RoundButton } from './round-button.tsx';
 import { ScopePicker } from './scope-picker.tsx';
 import { hasContent } from './welcome.tsx';
 
@@ -90,7 +91,7 @@ function LiveButtons({ running, empty }: { running: RunningControls; empty: bool
     store.setPaused(false);
   };
   const mark = async (): Promise<void> => {
-    const names = new Set(listMarks(store.source.value.trace.value).map(({ name }) => name));
+    const names = new Set(listMarks(store.source.value.trace.value).flatMap(({ name, round }) => (round ? [] : name)));
     const name = `Mark ${names.size + 1}`;
     await running.mark(name);
     activity.announce(`Added ${name}.`);
@@ -120,6 +121,7 @@ function LiveButtons({ running, empty }: { running: RunningControls; empty: bool
         onClick={() => activity.attempt(clear)}
       />
       <IconButton icon="mark" label="Mark" disabled={state !== 'tracing'} onClick={() => activity.attempt(mark)} />
+      <RoundButton running={running} disabled={state !== 'tracing'} />
       <FindLeaks disabled={empty || state !== 'tracing'} />
       {live && (
         <Checkbox

@@ -32,6 +32,7 @@ export class CommandSource implements Source {
     status: this.#status,
     clear: () => this.#post('clear'),
     mark: (name) => this.#post(`mark?${new URLSearchParams({ name })}`),
+    round: (name) => this.#post(`round?${new URLSearchParams({ name })}`),
     scan: {
       progress: this.#progress,
       run: () => {

@@ -1,6 +1,6 @@
 import { about, formatAddress, formatBytes, formatCount, plural } from '../../src/analysis/format.ts';
-import { type ObjectCounts, type ObjectLine, type ObjectType, rowsOfExample } from '../../src/analysis/objects.ts';
 import { titleOf } from '../../src/analysis/titles.ts';
+import { type ObjectCounts, type ObjectLine, type ObjectType, rowsOfExample } from '../../src/leaks/object-types.ts';
 import { ANONYMOUS } from '../../src/symbols/stack-view.ts';
 import type { ObjectExample } from '../../src/trace/trace.ts';
 import type { Row } from '../grid/rows.ts';
@@ -52,6 +52,7 @@ function describeHolder({ state, holder, holderType, release, count }: ObjectLin
   const advice = release ? `; call .${release}()` : '';
   if (state === 'lost') return `Nothing refers to ${them}${advice}.`;
   if (state === 'finalizer') return `Only a finalizer will free ${them}${advice}.`;
+  if (state === 'one-off') return `Nothing refers to ${them}, but the line does not lose them again and again.`;
   if (state === 'unknown') return `The module does not refer to ${them}. JavaScript that the scan cannot see may.`;
   const name = holder && holderType ? `${holder} (${holderType})` : (holder ?? holderType ?? 'JavaScript');
   return `Held by ${name}${state === 'shared' ? ', and by the module' : ''}.`;

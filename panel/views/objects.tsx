@@ -1,8 +1,14 @@
 import type { VNode } from 'preact';
 import { useMemo, useState } from 'preact/hooks';
 import { about, formatBytes, formatCount, formatDuration } from '../../src/analysis/format.ts';
-import { type ObjectCounts, type ObjectType, scannedTypes, wrappedTypes } from '../../src/analysis/objects.ts';
-import type { Evidence, ObjectState, Realm } from '../../src/trace/trace.ts';
+import {
+  type JudgedState,
+  type ObjectCounts,
+  type ObjectType,
+  scannedTypes,
+  wrappedTypes,
+} from '../../src/leaks/object-types.ts';
+import type { Evidence, Realm } from '../../src/trace/trace.ts';
 import { type Column, numberColumn } from '../grid/rows.ts';
 import { TreeGrid } from '../grid/tree-grid.tsx';
 import { findLeaks } from '../shell/find-leaks.tsx';
@@ -12,12 +18,13 @@ import { EmptyState } from '../widgets/messages.tsx';
 import { NoMatch } from './nothing-selected.tsx';
 import { typeRow } from './object-rows.ts';
 
-const STATES: Record<ObjectState, string> = {
+const STATES: Record<JudgedState, string> = {
   lost: 'lost',
   finalizer: 'left to finalizers',
   held: 'held',
   shared: 'held',
   unknown: 'not known',
+  'one-off': 'left once',
 };
 
 const EVIDENCE: Record<Evidence, string> = {
@@ -36,7 +43,7 @@ const SCANNED: Column<ObjectCounts>[] = [
   {
     id: 'state',
     title: 'State',
-    hint: 'Lost: nothing refers to them. Not known: the scan could not see what holds them.',
+    hint: 'Lost: nothing refers to them. Left once: by start-up or the exit. Not known: the scan could not see what holds them.',
     width: 108,
     text: stateText,
     draw: (counts) => <span class={counts.state === 'lost' ? 'fault' : ''}>{stateText(counts)}</span>,

@@ -1,12 +1,12 @@
 import type { VNode } from 'preact';
 import { bandedLines } from '../../src/analysis/bands.ts';
-import { describeObjects, describeSuspect } from '../../src/analysis/describe-suspect.ts';
 import { isEstimate } from '../../src/analysis/figures.ts';
 import { about, formatCount, formatDuration, formatRate } from '../../src/analysis/format.ts';
 import { type Finding, findings } from '../../src/analysis/headline.ts';
 import { findingMarkdown } from '../../src/analysis/markdown.ts';
 import type { Selection } from '../../src/analysis/select.ts';
-import { classifyGrowth, type Suspect } from '../../src/analysis/suspects.ts';
+import { describeObjects, describeSuspect } from '../../src/leaks/describe.ts';
+import { classifyGrowth, type Suspect } from '../../src/leaks/suspects.ts';
 import type { Milliseconds } from '../../src/trace/trace.ts';
 import { describeSparkline, Sparkline } from '../charts/sparkline.tsx';
 import type { Column, Row } from '../grid/rows.ts';
@@ -105,7 +105,10 @@ function ScanHint({ selection }: { selection: Selection }): VNode | null {
   const store = useStore();
   const scan = store.running?.scan;
   if (!scan || selection.totals.liveCount === 0) return null;
-  const ages = selection.realms.flatMap(({ realm }) => (realm.scan ? realm.time - realm.scan.time : []));
+  // A page that has allocated nothing since has not outrun its scan.
+  const ages = selection.realms.flatMap(({ realm: { scan, time, timeline } }) =>
+    scan ? ((timeline.at(-1)?.time ?? 0) > scan.time ? time - scan.time : 0) : [],
+  );
   const age = Math.max(0, ...ages);
   if (ages.length > 0 && age < STALE_SCAN) return null;
   return (
@@ -130,16 +133,13 @@ function copyFinding({ activity }: Store, finding: Omit<Finding, 'kind' | 'tone'
 
 function suspectRow(store: Store, selection: Selection, line: Suspect): Row<Suspect> {
   const row = groupRow(selection, line, 'liveBytes');
-  const { kind, objects, location } = line;
+  const { kind, counted, location } = line;
   const [{ realm, site }] = line.sites;
   const copy = (): void => copyFinding(store, { message: describeSuspect(line), realm, stack: site.stack });
   return {
     ...row,
     tone: kind && 'strong',
-    detail:
-      objects?.type && !line.isTypeCall
-        ? () => `→ ${about(isEstimate(line, 'liveCount'))}${describeObjects(line)}`
-        : row.detail,
+    detail: counted?.type && !counted.isTypeCall ? () => `→ ${describeObjects(line)}` : row.detail,
     children: () => [
       // The first suspect's sentence is the verdict above.
       ...(kind && line !== classifyGrowth(selection)[0]
@@ -157,7 +157,7 @@ function columnsFor(selection: Selection, banded: Suspect[]): Column<Suspect>[] 
     {
       id: 'kind',
       title: 'Verdict',
-      hint: 'Lost: nothing refers to it. Piling up: held, and ever more. Finalizers: dropped unfreed. A cache levels off, and set-up allocates once.',
+      hint: 'Lost: nothing refers to it. Left over: each round leaves some. Piling up: held, and ever more. Finalizers: dropped unfreed. A cache levels off, and set-up allocates once.',
       width: 92,
       text: ({ standing }) => standing,
       draw: (line) => (

@@ -8,6 +8,7 @@ const ICONS = {
   stop: { line: RING, solid: 'M5.5 5.5h5v5h-5z' },
   pause: { solid: 'M4 3h3v10H4zM9 3h3v10H9z' },
   clear: { line: `${RING}M3.8 12.2l8.4-8.4` },
+  round: { line: 'M13 8a5 5 0 1 1-1.6-3.7M11.8 1.6v3H8.8' },
   mark: { line: 'M4 14V2.7h8.5l-2 3 2 3H4' },
   scan: { line: 'M7 2.5a4.5 4.5 0 1 0 0 9 4.5 4.5 0 0 0 0-9zM10.2 10.2L14 14' },
   import: { line: 'M8 10.5V2.7M4.8 5.7L8 2.5l3.2 3.2M3 10.5v2.8h10v-2.8' },

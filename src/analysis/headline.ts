@@ -1,3 +1,5 @@
+import { verdict } from '../leaks/describe.ts';
+import { findSuspects } from '../leaks/suspects.ts';
 import type { Realm, StackId, Violation } from '../trace/trace.ts';
 import { ACCESS_TITLES, describeAccess } from './access-text.ts';
 import { type CallOut, callOuts } from './call-outs.ts';
@@ -5,7 +7,6 @@ import { type ErrorRow, selectErrors } from './errors/select-errors.ts';
 import { about, formatCount, plural } from './format.ts';
 import { describePeak } from './peak.ts';
 import type { Selection } from './select.ts';
-import { findSuspects, verdict } from './suspects.ts';
 import { placeOf } from './titles.ts';
 import { selectTraps } from './traps.ts';
 import { blamedStack, mergeAccesses, selectViolations, type ViolationRow } from './violations.ts';

@@ -1,23 +1,26 @@
 // What `wasm-memory report --json` prints. Programs depend on these names: add to them, never rename.
 
+import { blindSpots } from '../leaks/blind-spots.ts';
+import { describeSuspect, isGuess } from '../leaks/describe.ts';
+import type { SuspectKind } from '../leaks/rules/rule.ts';
+import { findSuspects, type Suspect } from '../leaks/suspects.ts';
 import {
   type AccessKind,
   type Bytes,
   type Module,
   NO_STACK,
+  type Note,
   type Realm,
   type SourceLocation,
   type StackId,
   type ViolationKind,
 } from '../trace/trace.ts';
 import { type CallOut, callOuts } from './call-outs.ts';
-import { describeSuspect } from './describe-suspect.ts';
 import type { RelatedStack } from './errors/explanation.ts';
 import { FIGURES, type Figure, isEstimate } from './figures.ts';
 import { type Group, groupSites } from './groups.ts';
 import { type Finding, findings, headline } from './headline.ts';
 import type { Selection } from './select.ts';
-import { findSuspects, type Suspect, type SuspectKind } from './suspects.ts';
 import { framesOf, titleOf } from './titles.ts';
 import { countViolations, describeViolation, selectViolations, type ViolationRow } from './violations.ts';
 
@@ -40,11 +43,25 @@ export interface ReportSite extends Place, Record<SiteFigure, number> {
   estimatedFigures?: Figure[];
 }
 
-export type ReportSuspect = ReportSite &
-  Pick<Suspect, 'grownBytes' | 'bytesPerSecond' | 'objects' | 'retainedBytes' | 'release' | 'holder' | 'holderType'> & {
-    kind: SuspectKind;
-    message: string;
-  };
+export interface ReportSuspect extends ReportSite {
+  kind: SuspectKind;
+  /** The name of the rule that decided. */
+  rule: string;
+  message: string;
+  /** `estimated` is present unless the count is exact. */
+  objects?: { type: string; count: number; estimated?: true };
+  /** What the objects keep alive, or kept until a finalizer ran. */
+  retainedBytes?: Bytes;
+  /** The method that frees one. */
+  release?: string;
+  /** The path to what holds the objects, such as `app.history`, and the class of that. */
+  holder?: string;
+  holderType?: string;
+  grownBytes: Bytes;
+  bytesPerSecond: number;
+  /** What one round leaves, on average. Absent where there were no rounds. */
+  perRound?: { count?: number; bytes: Bytes };
+}
 
 export interface ReportViolation extends Place {
   kind: ViolationKind;
@@ -87,6 +104,8 @@ export interface Report {
   violationDetails: ReportViolation[];
   callOuts: Pick<CallOut, 'kind' | 'message'>[];
   notes: string[];
+  /** What the evidence could not see. */
+  blindSpots: Note[];
 }
 
 export function buildReport(selection: Selection): Report {
@@ -114,18 +133,7 @@ export function buildReport(selection: Selection): Report {
     modules: selection.realms
       .flatMap(({ realm }) => realm.modules)
       .map(({ name, traced, allocator, foundBy, reason }) => ({ name, traced, allocator, foundBy, reason })),
-    suspects: findSuspects(selection).map((suspect) => ({
-      ...reportSite(suspect),
-      kind: suspect.kind ?? 'growing',
-      message: describeSuspect(suspect),
-      objects: suspect.objects,
-      retainedBytes: suspect.retainedBytes,
-      release: suspect.release,
-      holder: suspect.holder ?? suspect.holderType,
-      holderType: suspect.holderType,
-      grownBytes: suspect.grownBytes,
-      bytesPerSecond: suspect.bytesPerSecond,
-    })),
+    suspects: findSuspects(selection).map(reportSuspect),
     sites: groupSites(selection, 'stack')
       .sort((a, b) => b.liveBytes - a.liveBytes || b.totalBytes - a.totalBytes)
       .map(reportSite),
@@ -133,6 +141,25 @@ export function buildReport(selection: Selection): Report {
     violationDetails: violations.map(reportViolation),
     callOuts: callOuts(selection).map(({ kind, message }) => ({ kind, message })),
     notes: selection.notes,
+    blindSpots: blindSpots(selection),
+  };
+}
+
+function reportSuspect(suspect: Suspect): ReportSuspect {
+  const { kind = 'growing', rule = '', objects, retainedBytes, release, holder, holderType } = suspect;
+  return {
+    ...reportSite(suspect),
+    kind,
+    rule,
+    message: describeSuspect(suspect),
+    objects: objects && { ...objects, ...(isGuess(suspect) && { estimated: true }) },
+    retainedBytes,
+    release,
+    holder: holder ?? holderType,
+    holderType,
+    grownBytes: suspect.grownBytes,
+    bytesPerSecond: suspect.bytesPerSecond,
+    perRound: suspect.perRound,
   };
 }
 

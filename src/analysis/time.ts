@@ -1,6 +1,6 @@
 // Realms have clocks of their own. Analyses give every time in trace time: since the earliest realm started.
 
-import type { Milliseconds, Realm, Trace } from '../trace/trace.ts';
+import type { Mark, Milliseconds, Realm, Trace } from '../trace/trace.ts';
 
 /** After `from`, up to and including `to`. */
 export interface TimeRange {
@@ -8,9 +8,7 @@ export interface TimeRange {
   to: Milliseconds;
 }
 
-export interface MarkRow {
-  name: string;
-  time: Milliseconds;
+export interface MarkRow extends Mark {
   realm: Realm;
 }
 
@@ -39,6 +37,6 @@ export function chartedRange(trace: Trace): TimeRange {
 export function listMarks(trace: Trace): MarkRow[] {
   const start = traceStart(trace);
   return trace.realms
-    .flatMap((realm) => realm.marks.map(({ name, time }) => ({ name, time: realm.startedAt - start + time, realm })))
+    .flatMap((realm) => realm.marks.map((mark) => ({ ...mark, time: realm.startedAt - start + mark.time, realm })))
     .sort((a, b) => a.time - b.time);
 }

@@ -5,7 +5,7 @@ import type { Realm, StackId } from '../trace/trace.ts';
 
 export const NO_STACK_TITLE = '(no stack)';
 /** For a stack with no line of the app's, where the library's own name for it is `md` or `g.Bb`. */
-const LIBRARY_TITLE = '(library code)';
+export const LIBRARY_TITLE = '(library code)';
 const MINIFIED_NAME = /^(?:\w+\.)?[\w$]{1,2}$/;
 
 /** The `g.` of `g.run`, and what an engine calls an object that has no class. */
@@ -56,12 +56,6 @@ export function callersOf(realm: StackTables, stack: StackId): ShownFrame[] {
 export function workerLineOf(realm: StackTables, stack: StackId): ShownFrame | undefined {
   const innermost = framesOf(realm, stack).find(({ kind }) => kind === 'app');
   return innermost === titleOf(realm, stack).location ? undefined : innermost;
-}
-
-/** The `new` of the app's own class, if the title's line puts its result into the object that is being constructed. */
-export function constructionOf(realm: StackTables, stack: StackId): string | undefined {
-  const [title, caller] = callersOf(realm, stack).map(({ frame }) => realm.frames[frame]);
-  return title?.result === 'stored' && caller?.call?.startsWith('new ') ? caller.call : undefined;
 }
 
 export function namesAppLine(realm: Realm, stack: StackId): boolean {

@@ -1,13 +1,15 @@
 import type { StackTables } from '../symbols/survey.ts';
 import type { Realm, StackId } from '../trace/trace.ts';
-import { calleeOf, constructionOf } from './titles.ts';
+import { calleeOf, callersOf } from './titles.ts';
+
+type Scanned = StackTables & Pick<Realm, 'scan'>;
 
 /** `t`, `Bb` or `e$1`. */
 const MINIFIED = /^[\w$]{0,2}(?:\$\d+)?$/;
 const CONSTRUCTION = /^new (?:.*\.)?/;
 
 /** What to call the objects of a class that a stack made: the class, or else the call on the user's line. */
-export function typeName(realm: StackTables, stack: StackId, className: string): string | undefined {
+export function typeName(realm: Scanned, stack: StackId, className: string): string | undefined {
   return MINIFIED.test(className) ? makerOf(realm, stack)?.replace(CONSTRUCTION, '') : className;
 }
 
@@ -17,7 +19,12 @@ export function isCallName(realm: Realm, stack: StackId, className: string): boo
 }
 
 /** A class of the app's that wraps a bare pointer says more than `malloc`, and less than a library's class. */
-function makerOf(realm: StackTables, stack: StackId): string | undefined {
+function makerOf(realm: Scanned, stack: StackId): string | undefined {
   const callee = calleeOf(realm, stack);
-  return callee && CONSTRUCTION.test(callee) ? callee : (constructionOf(realm, stack) ?? callee);
+  if (callee && CONSTRUCTION.test(callee)) return callee;
+  const { call = '' } = realm.frames[callersOf(realm, stack)[1]?.frame] ?? {};
+  // A constructor may also allocate for its own use, so a scan must have seen pointers in objects of its class.
+  const isWrapper = (): boolean =>
+    realm.scan?.groups.some(({ type }) => type === call.replace(CONSTRUCTION, '')) ?? false;
+  return CONSTRUCTION.test(call) && isWrapper() ? call : callee;
 }

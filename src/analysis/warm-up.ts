@@ -1,11 +1,9 @@
+import { siteRetention } from '../leaks/evidence/retention.ts';
+import { judgementOf } from '../leaks/suspects.ts';
 import { stackViewOf } from '../symbols/stack-view.ts';
-import type { Realm, Trace } from '../trace/trace.ts';
-import { groupSites, SITE_KEYS } from './groups.ts';
-import { cachedGrowthReader } from './line-growth.ts';
+import type { Trace } from '../trace/trace.ts';
+import { SITE_KEYS } from './groups.ts';
 import { indexFrameTexts } from './match-origin.ts';
-import { siteRetention } from './retention.ts';
-import { selectRealm } from './select-realm.ts';
-import { holdsOrLeftBlocks } from './suspect.ts';
 
 const SITES_PER_STEP = 5000;
 
@@ -27,19 +25,7 @@ export function* warmUp(trace: Trace): Generator<void> {
     yield;
     siteRetention(realm);
     yield;
-    yield* measureLines(trace, realm);
   }
-}
-
-function* measureLines(trace: Trace, realm: Realm): Generator<void> {
-  const lines = groupSites({ realms: [selectRealm(realm, 0, {})] }, 'title');
-  for (let first = 0; first < lines.length; first += SITES_PER_STEP) {
-    yield;
-    const reader = cachedGrowthReader(trace, realm);
-    for (const { sites } of lines.slice(first, first + SITES_PER_STEP)) {
-      const holders = sites.filter(holdsOrLeftBlocks);
-      if (holders.length > 0) reader.growthOf(holders);
-    }
-  }
+  judgementOf(trace);
   yield;
 }

@@ -1,9 +1,9 @@
 import { buildReport, type ReportSuspect } from '../analysis/report.ts';
 import { select } from '../analysis/select.ts';
-import { verdict } from '../analysis/suspects.ts';
+import { verdict } from '../leaks/describe.ts';
 import { canTakeSnapshot, scanProcess } from '../node/scan-process.ts';
 import { resolveFrames } from '../testing/stacks.ts';
-import type { Evidence } from '../trace/trace.ts';
+import type { Evidence, Note } from '../trace/trace.ts';
 import { traceOf } from '../trace/write-trace.ts';
 import { sharedTracer } from '../tracer/tracer.ts';
 import { collectGarbage, pause } from '../tracer/wrappers/collect-garbage.ts';
@@ -16,6 +16,8 @@ export interface Leaks {
   /** Only with a `snapshot` can an object that has no wrapper be found lost. Absent if the scan failed. */
   evidence?: Evidence;
   notes: string[];
+  /** What the evidence could not see. */
+  blindSpots: Note[];
 }
 
 /** Finds who holds this thread's live blocks. The result also goes into the trace. */
@@ -27,6 +29,6 @@ export async function findLeaks(): Promise<Leaks> {
   const realm = tracer.realm();
   resolveFrames(realm);
   const selection = select(traceOf([realm]));
-  const { suspects, notes } = buildReport(selection);
-  return { verdict: verdict(selection), suspects, evidence: realm.scan?.evidence, notes };
+  const { suspects, notes, blindSpots } = buildReport(selection);
+  return { verdict: verdict(selection), suspects, evidence: realm.scan?.evidence, notes, blindSpots };
 }

@@ -25,6 +25,11 @@ export function mark(name: string): void {
   currentLedger().mark(String(name));
 }
 
+/** Ends a round: the app is back where it was at the last call. From the third on, what each round leaves is reported. */
+export async function round(): Promise<void> {
+  currentLedger().round();
+}
+
 /** All that this thread has recorded, with resolved names. `JSON.stringify` makes it a trace file. */
 export function exportTrace(): Trace {
   const realm = sharedTracer().realm();

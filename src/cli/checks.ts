@@ -1,9 +1,12 @@
-import { plural } from '../analysis/format.ts';
+import { plural, printable } from '../analysis/format.ts';
 import { type Finding, findings } from '../analysis/headline.ts';
 import type { Selection } from '../analysis/select.ts';
-import { findSuspects, isTooShortToJudge } from '../analysis/suspects.ts';
-import { callsOf } from '../analysis/trend.ts';
 import { selectViolations } from '../analysis/violations.ts';
+import { blindSpots, undecidedLines } from '../leaks/blind-spots.ts';
+import { describeUndecided, isTooShortToJudge } from '../leaks/describe.ts';
+import { callsOf } from '../leaks/evidence/history.ts';
+import { findSuspects } from '../leaks/suspects.ts';
+import { readable } from '../symbols/format-frame.ts';
 import type { Bytes, Trace } from '../trace/trace.ts';
 import { Exit } from './exit-codes.ts';
 
@@ -41,8 +44,14 @@ export function applyChecks(selection: Selection, checks: Check[] = []): Outcome
   if (isBlank(selection.trace)) return { code: Exit.failure, message: 'Nothing to check: no allocation was traced.' };
   const unscanned = selection.realms.filter(({ realm }) => realm.totals.liveCount > 0 && !realm.scan);
   if (unscanned.length > 0 && checks.includes('lost')) {
-    const message = `Cannot check for lost objects: ${unscanned[0].realm.name || 'the program'} was not scanned.`;
+    const message = `Cannot check for lost objects: ${readable(unscanned[0].realm.name) || 'the program'} was not scanned.`;
     return { code: Exit.failure, message };
+  }
+  const [undecided] = checks.includes('lost') ? undecidedLines(selection) : [];
+  if (undecided) {
+    const missing = blindSpots(selection).flatMap(({ code, text }) => (code === 'undecided' ? [] : text));
+    const sentences = [`Cannot check for lost objects: ${describeUndecided(undecided).text}`, ...missing];
+    return { code: Exit.failure, message: printable(sentences.join(' ')) };
   }
   if (findings(selection).some(({ kind, tone }) => tone === 'error' && !CHECKABLE.includes(kind))) {
     return { code: Exit.ok, message: 'Check passed, but it does not cover every finding above.' };

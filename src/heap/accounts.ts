@@ -1,6 +1,14 @@
 import { lifespanBucket } from '../trace/buckets.ts';
 import { blockWeight } from '../trace/sampling.ts';
-import type { Address, Bytes, Milliseconds, RealmInfo, StackId, StackMode } from '../trace/trace.ts';
+import {
+  type Address,
+  type Bytes,
+  type Milliseconds,
+  NO_STACK,
+  type RealmInfo,
+  type StackId,
+  type StackMode,
+} from '../trace/trace.ts';
 import { BlockTable, type Row } from './block-table.ts';
 import { FreeLog } from './free-log.ts';
 import type { Block } from './observer.ts';
@@ -25,6 +33,7 @@ export class Accounts {
   clearedAt: Milliseconds = -1;
   /** When the FinalizationRegistry callback that is running began. */
   finalizerStart: Milliseconds = -1;
+  roundEnds: Milliseconds[] = [];
   peakBytes: Bytes = 0;
   /** How many times the realm has set a new peak. */
   peakNumber = 0;
@@ -36,6 +45,7 @@ export class Accounts {
     const row = this.blocks.add(address, size, align, site.id, this.time);
     this.freeLog.reused(heap.id, address);
     timeline.eventCount++;
+    timeline.countCall(heap, call);
     timeline.touchHeap(heap, this.time);
     site.allocated(size, this.touch(site, size), call);
     heap.allocated(size, 1);
@@ -62,7 +72,12 @@ export class Accounts {
     if (this.isFinalizing(row)) {
       site.finalizedCount += weight;
       site.finalizedBytes += size * weight;
-    }
+      const round = this.roundEnds.findLastIndex((end) => end < blocks.time[row]) + 1;
+      if (round > 0) {
+        site.finalizedByRound ??= [];
+        site.finalizedByRound[round] = (site.finalizedByRound[round] ?? 0) + weight;
+      }
+    } else if (site.freeStack === NO_STACK) site.freeStack = stack;
     heap.freed(size, 1);
     this.totals.freed(size, 1);
   }
@@ -118,6 +133,7 @@ export class Accounts {
     this.recent?.adoptAll();
     this.clearedAt = time;
     this.timeline = new TimelineRecorder();
+    this.roundEnds = [];
     this.peakBytes = 0;
     this.totals.clear();
     for (const { id, heap, stack, label, estimated } of rows)

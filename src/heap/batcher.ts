@@ -63,6 +63,7 @@ export class Batcher {
       violations: this.takeRows(ledger.violations, copy),
       growths: this.takeRows(ledger.growths, copy),
       marks: this.takeRows(ledger.marks, copy),
+      inputs: this.takeRows(ledger.inputs, copy),
       audits: this.takeRows(ledger.audits, copy),
       wrappers: this.takeRows(ledger.wrappers, copy),
       ...this.takePoints(),

@@ -71,6 +71,7 @@ export function bookRun(accounts: Accounts, recent: RecentBlocks, heap: RunHeap,
         if (!site.tally.inSpan) timeline.touchSite(site.tally);
         site.catchUpWithPeak(accounts.peakNumber);
         site.allocated(size, youngWeight, words[at + Log.call]);
+        timeline.countCall(tally, words[at + Log.call]);
         if (address < lowestAddress) lowestAddress = address;
         newestAddress = address;
         allocCount++;
@@ -84,6 +85,7 @@ export function bookRun(accounts: Accounts, recent: RecentBlocks, heap: RunHeap,
           site.catchUpWithPeak(accounts.peakNumber);
           site.freed(size, youngWeight, 0);
           site.temporaryCount += youngWeight;
+          if (site.freeStack === NO_STACK) site.freeStack = words[next + Log.answer];
           freeCount++;
           at = next;
         } else liveBytes += size;
@@ -121,6 +123,7 @@ export function bookRun(accounts: Accounts, recent: RecentBlocks, heap: RunHeap,
       if (!site.tally.inSpan) timeline.touchSite(site.tally);
       site.catchUpWithPeak(accounts.peakNumber);
       site.freed(size, weight, bucket);
+      if (site.freeStack === NO_STACK) site.freeStack = words[at + Log.answer];
       if (address === newestAddress) site.temporaryCount += weight;
       freeCount++;
       liveBytes -= size;

@@ -152,6 +152,12 @@ export class HeapLedger implements RunHeap {
     return row === NO_ROW ? undefined : this.accounts.blockOf(row);
   }
 
+  /** The log must have been booked. */
+  siteAt(address: Address): SiteLedger | undefined {
+    const row = this.rowAt(address);
+    return row === NO_ROW ? undefined : this.accounts.sites.rows[this.accounts.blocks.site[row]];
+  }
+
   blockAround(address: Address): Block | undefined {
     this.ledger.catchUp();
     this.accounts.recent?.adoptAll();

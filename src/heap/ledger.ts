@@ -3,6 +3,7 @@ import {
   type Bytes,
   type Growth,
   type Heap,
+  type Input,
   type Mark,
   type Milliseconds,
   type Module,
@@ -30,6 +31,8 @@ import { Table } from './table.ts';
 import type { Tally } from './tally.ts';
 import type { TimelineRecorder } from './timeline-recorder.ts';
 
+const QUIET_SHARE = 1 / 16;
+
 /** Everything recorded in one realm. Events enter through its heaps; this class keeps what they have in common. */
 export class Ledger implements RealmBooks {
   readonly info: RealmInfo;
@@ -47,6 +50,7 @@ export class Ledger implements RealmBooks {
   readonly modules = new Table<Module>();
   readonly growths = new Table<Growth>();
   readonly marks = new Table<Mark>();
+  readonly inputs = new Table<Input>();
   readonly audits = new Table<Audit>();
   readonly wrappers = new Table<Wrappers>();
   /** The latest. It is replaced, never changed. */
@@ -166,13 +170,40 @@ export class Ledger implements RealmBooks {
     for (const observer of this.observers) observer.violated?.(violation);
   }
 
-  mark(name: string): void {
+  mark(name: string, endsRound = false): void {
     if (this.marks.rows.length >= LEDGER_LIMITS.marks) {
       this.note(limitNote('marks', 'further ones are left out'));
       return;
     }
     this.now();
-    this.marks.add({ name: clipped(name), time: this.endSpanAtTick() });
+    const time = this.endSpanAtTick();
+    this.marks.add({ name: clipped(name), time, ...(endsRound && { round: true }) });
+    if (endsRound) this.accounts.roundEnds.push(time);
+  }
+
+  /** The app is back where it was at the last call. */
+  round(): void {
+    this.mark(`Round ${this.accounts.roundEnds.length + 1}`, true);
+  }
+
+  input(control: number): void {
+    if (this.inputs.rows.length >= LEDGER_LIMITS.inputs) {
+      this.note(limitNote('inputs', 'further growth is measured by calls alone'));
+      return;
+    }
+    this.now();
+    this.inputs.add({ control, time: this.endSpanAtTick() });
+  }
+
+  /** The calls since a heap's last allocation get a point of their own, once they are a noticeable share of all. */
+  countQuietCalls(heap: Tally, lastCall: number): void {
+    const { timeline } = this;
+    if (QUIET_SHARE * timeline.callCount >= lastCall - heap.lastCall) return;
+    this.now();
+    this.endSpanAtTick();
+    timeline.countCall(heap, lastCall);
+    timeline.touchHeap(heap, this.now());
+    this.endSpanAtTick();
   }
 
   note({ code, text }: Note): void {
@@ -208,6 +239,7 @@ export class Ledger implements RealmBooks {
     this.tick++;
     this.growths.clear();
     this.marks.clear();
+    this.inputs.clear();
     this.scan = undefined;
     if (!keepViolations) this.violations.clear();
   }

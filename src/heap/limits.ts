@@ -11,6 +11,7 @@ export const LEDGER_LIMITS = {
   violations: 10_000,
   growths: 10_000,
   marks: 10_000,
+  inputs: 20_000,
   audits: 50_000,
   wrappers: 50_000,
   notes: 100,

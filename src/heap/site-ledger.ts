@@ -1,5 +1,5 @@
 import { LIFESPAN_BUCKET_COUNT, sizeBucket } from '../trace/buckets.ts';
-import type { Bytes, HeapId, Site, SiteId, StackId } from '../trace/trace.ts';
+import { type Bytes, type HeapId, NO_STACK, type Site, type SiteId, type StackId } from '../trace/trace.ts';
 import { Tally } from './tally.ts';
 
 /** What is known about one site. `weight` is how many blocks a block stands for: 1 unless stacks are sampled. */
@@ -13,6 +13,8 @@ export class SiteLedger {
   temporaryCount = 0;
   finalizedCount = 0;
   finalizedBytes = 0;
+  finalizedByRound: number[] | undefined;
+  freeStack = NO_STACK;
   callCount = 0;
   private lastCall = 0;
   private bytesAtPeak = 0;
@@ -87,9 +89,11 @@ export class SiteLedger {
       bytesAtPeak,
       countAtPeak,
       callCount,
+      ...(this.freeStack !== NO_STACK && { freeStack: this.freeStack }),
       temporaryCount,
       finalizedCount,
       finalizedBytes,
+      ...(this.finalizedByRound && { finalizedByRound: Array.from(this.finalizedByRound, (count) => count ?? 0) }),
       lifespans: withoutTrailingZeros(this.lifespans),
       sizes: withoutTrailingZeros(this.sizes),
     };

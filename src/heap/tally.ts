@@ -10,6 +10,8 @@ export class Tally implements Counters {
   /** The most that was live since the timeline's last point. */
   spanPeak = 0;
   /** Whether the timeline has it on the list for its next point. */
+  /** Of a heap: the highest number that a call into it was seen to have. */
+  lastCall = 0;
   inSpan = false;
   readonly id: number;
   private earlierPeak = 0;

@@ -13,6 +13,8 @@ const MOST_EVENTS = 32_768;
 export class TimelineRecorder {
   points: TimelinePoint[] = [];
   eventCount = 0;
+  callCount = 0;
+  private lastCall = 0;
   private sites: Tally[] = [];
   private heaps: Tally[] = [];
   private rows = 0;
@@ -25,6 +27,15 @@ export class TimelineRecorder {
 
   isDue(time: Milliseconds): boolean {
     return this.eventCount >= this.dueAtEvent || time >= this.dueAtTime;
+  }
+
+  /** For each allocation. An instance numbers its calls, so those that allocated nothing count too. 0 is unknown. */
+  countCall(heap: Tally, call: number): void {
+    if (call > heap.lastCall) {
+      this.callCount += call - heap.lastCall;
+      heap.lastCall = call;
+    } else if (call !== this.lastCall || call === 0) this.callCount++;
+    this.lastCall = call;
   }
 
   touchSite(site: Tally): void {
@@ -44,6 +55,7 @@ export class TimelineRecorder {
     const point: TimelinePoint = {
       time,
       eventCount: this.eventCount,
+      callCount: this.callCount,
       liveBytes: totals.liveBytes,
       peakBytes: totals.spanPeak,
       memoryBytes,

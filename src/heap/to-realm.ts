@@ -22,6 +22,7 @@ export function toRealm(ledger: Ledger): Realm {
     timeline: [...ledger.timeline.points],
     growths: copies(ledger.growths.rows),
     marks: copies(ledger.marks.rows),
+    ...(ledger.inputs.rows.length > 0 && { inputs: copies(ledger.inputs.rows) }),
     audits: copies(ledger.audits.rows),
     ...(ledger.wrappers.rows.length > 0 && { wrappers: copies(ledger.wrappers.rows) }),
     ...(ledger.scan && { scan: ledger.scan }),

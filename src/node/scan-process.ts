@@ -17,7 +17,7 @@ import { type References, referencesIn } from '../scan/references.ts';
 import { type ScanOptions, scanRealm } from '../scan/scan-realm.ts';
 import { SnapshotReader } from '../scan/snapshot-reader.ts';
 import { messageOf } from '../symbols/loader.ts';
-import type { StackId } from '../trace/trace.ts';
+import { MIN_REPEATS, type StackId } from '../trace/trace.ts';
 import { describe, takeRawStack } from '../tracer/stacks/raw-stack.ts';
 import { findCollector } from '../tracer/wrappers/collect-garbage.ts';
 import { canInspect, withInspector } from './inspector.ts';
@@ -27,12 +27,11 @@ import { whyNoSnapshot } from './snapshot-cost.ts';
 
 /** With more blocks, finding out whether the hidden places matter takes longer than reading them. */
 const MAX_BLOCKS_TO_CHECK = 100_000;
-const MAX_ONE_OFF_CALLS = 2;
 
 /** Scans this thread with the best evidence that the runtime gives, and leaves the result in the ledger. Never throws. */
 export function scanProcess(
   tracer: Scanned,
-  options: Pick<ScanOptions, 'atExit' | 'quietWork' | 'onProgress'> = {},
+  options: Pick<ScanOptions, 'atExit' | 'heldStacks' | 'onProgress'> = {},
 ): void {
   try {
     // First, since looking at a memory keeps it alive until the job ends. What an instance held when the app dropped it
@@ -59,7 +58,7 @@ function keptFromRepeatedWork({ sites }: Ledger): boolean {
     const isCounted = callCount > 0 && !estimated;
     const calls = (callsByStack.get(stack) ?? 0) + (isCounted ? Math.min(liveCount, callCount) : liveCount);
     callsByStack.set(stack, calls);
-    return calls > MAX_ONE_OFF_CALLS || finalizedCount > 0;
+    return calls >= MIN_REPEATS || finalizedCount > 0;
   });
 }
 

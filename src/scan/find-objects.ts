@@ -3,9 +3,9 @@ import type { HeapLedger } from '../heap/heap-ledger.ts';
 import type { Ledger } from '../heap/ledger.ts';
 import { type HeapId, NO_SITE, type Note, type ObjectGroup } from '../trace/trace.ts';
 import type { Tracer } from '../tracer/tracer.ts';
+import { cppClassReader } from '../tracer/wrappers/cpp-class.ts';
 import { blindSpotsOf, markPosted, markSparedByChance } from './blind-spots.ts';
 import { type Index, SortedBlocks } from './blocks.ts';
-import { cppClassReader } from './cpp-class.ts';
 import { findHandles, Grip, type Handles } from './handles.ts';
 import { findOwners, type Ownership } from './ownership.ts';
 import { readPointers } from './pointers.ts';
@@ -34,7 +34,10 @@ export interface FindOptions {
   onProgress?: OnProgress;
 }
 
-export type Description = Pick<ObjectGroup, 'type' | 'wrapped' | 'listed' | 'release' | 'holder' | 'holderType'>;
+export type Description = Pick<
+  ObjectGroup,
+  'type' | 'wrapped' | 'listed' | 'inDoubt' | 'release' | 'holder' | 'holderType'
+>;
 
 export interface HeapObjects extends Ownership {
   blocks: SortedBlocks;
@@ -91,6 +94,7 @@ export function findObjects(tracer: Scanned, heaps: OpenHeap[], options: FindOpt
       handles,
       site: blocks.row.map((row) => ledger.blocks.site[row]),
       time,
+      makesOnePerCall: (site) => ledger.sites.rows[site].tally.allocCount <= ledger.sites.rows[site].callCount,
       isComplete: references !== undefined && !isHidden,
       unseenCount: references?.unseenCount ?? 0,
     });
@@ -104,7 +108,10 @@ export function findObjects(tracer: Scanned, heaps: OpenHeap[], options: FindOpt
         ownership.states.has(block)
           ? ownership.states.get(block) === 'unknown'
           : handles.grip[block] === Grip.unfinalized,
-      describe: (first) => describe(handles, first, () => cppClassAt(blocks.start[first])),
+      describe: (first) => ({
+        ...describe(handles, first, () => cppClassAt(blocks.start[first])),
+        ...(ownership.inDoubt.has(first) && { inDoubt: true }),
+      }),
     };
   });
 }

@@ -4,17 +4,15 @@
 //   2. What they reach only by weak pointers is in doubt, and stays theirs unless step 3 or 4 has a better claim.
 //   3. What only a finalizer knows of takes what it reaches.
 //   4. Of the rest, a block that nothing else leads to is a lost object.
+//   5. A block in doubt whose like are lost or left to finalizers becomes an object too, and stays in doubt.
 
-import type { ObjectState } from '../trace/trace.ts';
+import type { ObjectState, SiteId } from '../trace/trace.ts';
 import { type Index, Strength } from './blocks.ts';
 import { Grip, type Handles } from './handles.ts';
 import type { Pointers } from './pointers.ts';
 
 const NOBODY = -1;
 export const MODULE = -2;
-/** More than half, so that objects of two blocks from one site are not counted twice. */
-const MOST = 0.6;
-const FEW = 3;
 
 export interface HeapEvidence {
   pointers: Pointers;
@@ -22,6 +20,8 @@ export interface HeapEvidence {
   /** By block. */
   site: Int32Array;
   time: Float64Array;
+  /** Whether a site never made two blocks in one call, so that none of its blocks is a part of another. */
+  makesOnePerCall(site: SiteId): boolean;
   /** Whether every pointer could be seen. If not, an object is lost only if its wrapper is known to be gone. */
   isComplete: boolean;
   /** Otherwise complete evidence may have missed this many. */
@@ -33,9 +33,12 @@ export interface Ownership {
   owner: Int32Array;
   /** By first block. */
   states: Map<Index, ObjectState>;
+  /** First blocks. See `ObjectGroup.inDoubt`. */
+  inDoubt: Set<Index>;
 }
 
-export function findOwners({ pointers, handles, site, time, isComplete, unseenCount }: HeapEvidence): Ownership {
+export function findOwners(evidence: HeapEvidence): Ownership {
+  const { pointers, handles, site, time, makesOnePerCall, isComplete, unseenCount } = evidence;
   const { grip, leader } = handles;
   const owner = new Int32Array(grip.length).fill(NOBODY);
   const states = new Map<Index, ObjectState>();
@@ -93,14 +96,13 @@ export function findOwners({ pointers, handles, site, time, isComplete, unseenCo
   const isUnreached = (block: Index): boolean => isFree(block) && doubt[block] === NOBODY;
   const surely = (block: Index, isStrong: boolean): boolean => isStrong || doubt[block] === NOBODY;
 
-  // A refcounted object may outlive a wrapper that was released properly, so the module's hold settles it,
-  // unless it holds only a few of the site's: those are stale words.
-  const unfinalized = where((block) => grip[block] === Grip.unfinalized);
-  const isLeftSite = mostOf(unfinalized.filter(isFree), unfinalized, site);
+  // A refcounted object may outlive a wrapper that was released properly, so one that the module holds is not left.
   const isLeft = (block: Index): boolean =>
     grip[block] === Grip.unfinalized
-      ? isFree(block) || isLeftSite(block)
+      ? isFree(block)
       : grip[block] === Grip.pending && handles.sighting[block] !== undefined;
+  const leftSites = new Set(where(isLeft).map((block) => site[block]));
+  const mayBeLeft = where((at) => grip[at] === Grip.unfinalized && !isFree(at) && leftSites.has(site[at]));
   claim(
     makeObjects(where(isLeft), () => 'finalizer'),
     surely,
@@ -131,46 +133,26 @@ export function findOwners({ pointers, handles, site, time, isComplete, unseenCo
     );
     sources = findSources();
   }
-  // Chance and stale words point to some objects of a leak. Where most of a site's blocks are surely lost, all are.
-  const isChance = new Set(byChance);
-  const isLostSite = mostOf(
-    sources,
-    where((block) => isFree(block) && !isChance.has(block)),
-    site,
-  );
+  // Lost objects point to each other, by design or by a stale word. Each that had a wrapper or a call of its own counts.
   const isSource = new Set(sources);
-  const isLost = (block: Index): boolean =>
-    isSource.has(block) || (isFree(block) && isLostSite(block) && !mayBeHeld(block));
-  claim(
-    makeObjects(where(isLost), () => 'lost'),
-    surely,
+  const lostSites = new Set(sources.map((block) => site[block]));
+  const isAlike = (block: Index): boolean =>
+    lostSites.has(site[block]) && !mayBeHeld(block) && (isDropped(block) || makesOnePerCall(site[block]));
+  const lost = makeObjects(
+    where((block) => isSource.has(block) || (isUnreached(block) && isAlike(block))),
+    () => 'lost',
   );
-
-  // A wrapper's block that another dropped object happens to point to is an object all the same, if its like are.
-  const lostSites = new Set(sources.filter(isDropped).map((block) => site[block]));
-  const isStray = (block: Index): boolean => {
-    const state = owner[block] === block ? undefined : states.get(owner[block]);
-    return grip[block] === Grip.dropped && lostSites.has(site[block]) && (state === 'lost' || state === 'finalizer');
-  };
-  makeObjects(where(isStray), () => 'lost');
+  const doubted = makeObjects([...mayBeLeft, ...where((block) => isFree(block) && isAlike(block))], () => 'unknown');
+  claim([...lost, ...doubted], surely);
 
   for (const block of where(isFree)) owner[block] = doubt[block] === NOBODY ? MODULE : doubt[block];
-  return { owner, states };
+  return { owner, states, inDoubt: new Set(doubted) };
 }
 
 function countBySite(blocks: Index[], site: Int32Array): Map<number, number> {
   const counts = new Map<number, number>();
   for (const block of blocks) counts.set(site[block], (counts.get(site[block]) ?? 0) + 1);
   return counts;
-}
-
-/** Whether `some` are most of `all` at a block's site, or one of a few. */
-function mostOf(some: Index[], all: Index[], site: Int32Array): (block: Index) => boolean {
-  const [part, whole] = [countBySite(some, site), countBySite(all, site)];
-  return (block) => {
-    const [count, total] = [part.get(site[block]) ?? 0, whole.get(site[block]) ?? 0];
-    return count > 0 && (total <= FEW || count >= MOST * total);
-  };
 }
 
 /** The blocks that JavaScript holds and that the module points to as well, from outside their own object. */

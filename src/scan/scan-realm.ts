@@ -1,6 +1,7 @@
+import type { Row } from '../heap/block-table.ts';
 import type { Ledger } from '../heap/ledger.ts';
 import { clipped } from '../heap/limits.ts';
-import type { ObjectExample, ObjectGroup, Scan, SiteId } from '../trace/trace.ts';
+import type { ObjectExample, ObjectGroup, ObjectState, Scan, SiteId, StackId } from '../trace/trace.ts';
 import type { Index } from './blocks.ts';
 import {
   type FindOptions,
@@ -12,26 +13,45 @@ import {
 } from './find-objects.ts';
 import { MODULE } from './ownership.ts';
 
-export interface ScanOptions extends FindOptions, Partial<Pick<Scan, 'atExit' | 'quietWork'>> {}
+export interface ScanOptions extends FindOptions {
+  atExit?: boolean;
+  /** See `ObjectGroup.wasHeld`. */
+  heldStacks?: Set<StackId>;
+}
 
 /** They keep the result small enough for one message. */
 const MOST_GROUPS = 5000;
+const MOST_MEMBERS = 100_000;
 const MOST_EXAMPLES = 20;
 const MOST_EXAMPLE_BLOCKS = 10;
 const GROUPS_WITH_EXAMPLES = 500;
 /** Beyond so many holders of one site's objects, the others go without. */
 const MOST_HOLDERS = 8;
+const DROPPED: (ObjectState | undefined)[] = ['lost', 'finalizer'];
 
 /** Finds who holds the realm's live blocks, and leaves the result in its ledger. It runs none of the app's code. */
 export function scanRealm(tracer: Scanned, options: ScanOptions = {}, heaps: OpenHeap[] = openHeaps(tracer)): Scan {
-  tracer.ledger.scan = toScan(tracer.ledger, findObjects(tracer, heaps, options), options);
+  const found = findObjects(tracer, heaps, options);
+  tracer.stackModes.setDropped(found.flatMap(droppedRows));
+  tracer.ledger.scan = toScan(tracer.ledger, found, options);
   return tracer.ledger.scan;
 }
 
+function droppedRows({ blocks, owner, states, inDoubt }: HeapObjects): Row[] {
+  const isDropped = (first: Index): boolean => inDoubt.has(first) || DROPPED.includes(states.get(first));
+  return Array.from(blocks.row.filter((_, block) => isDropped(owner[block])));
+}
+
 export function toScan(ledger: Ledger, found: HeapObjects[], options: ScanOptions): Scan {
-  const { references, atExit = false, quietWork } = options;
+  const { references, atExit = false, heldStacks } = options;
   const groups = found.flatMap((objects) => groupObjects(ledger, objects));
-  const isDropped = ({ state }: ObjectGroup): number => Number(state === 'lost' || state === 'finalizer');
+  const isDropped = ({ state }: ObjectGroup): number => Number(DROPPED.includes(state));
+  let room = MOST_MEMBERS;
+  for (const group of groups.toSorted((a, b) => isDropped(b) - isDropped(a) || a.count - b.count)) {
+    if (group.count > room) delete group.members;
+    else room -= group.count;
+    if (atExit && heldStacks?.has(ledger.sites.rows[group.site].stack)) group.wasHeld = true;
+  }
   const sized = groups.map((group) => ({ group, bytes: group.parts.bytes.reduce((sum, bytes) => sum + bytes, 0) }));
   if (sized.length > MOST_GROUPS) {
     ledger.note({
@@ -47,7 +67,6 @@ export function toScan(ledger: Ledger, found: HeapObjects[], options: ScanOption
     time: ledger.now(),
     evidence: references ? 'snapshot' : 'wrappers',
     atExit,
-    ...(quietWork !== undefined && { quietWork }),
     ...(blindSpots.length > 0 && { blindSpots }),
     groups: sized.map(({ group }, rank) => (rank < GROUPS_WITH_EXAMPLES ? group : { ...group, examples: [] })),
   };
@@ -81,8 +100,8 @@ function groupObjects(ledger: Ledger, objects: HeapObjects): ObjectGroup[] {
     if (!ledger.isCounted(blocks.row[first])) continue;
     const site = siteOf(first);
     const description = objects.describe(first);
-    const keyOf = ({ type, listed, holder, holderType } = description): string =>
-      `${site} ${state} ${type} ${listed} ${holderType} ${holder}`;
+    const keyOf = ({ type, listed, inDoubt, holder, holderType } = description): string =>
+      `${site} ${state} ${type} ${listed} ${inDoubt} ${holderType} ${holder}`;
     let draft = drafts.get(keyOf());
     if (!draft && (groupCounts.get(site) ?? 0) >= MOST_HOLDERS) {
       delete description.holder;
@@ -103,6 +122,7 @@ function groupObjects(ledger: Ledger, objects: HeapObjects): ObjectGroup[] {
   const { bytes, counts } = measure(ledger, objects);
   const examples = new Map<Index, ObjectExample>();
   for (const { group, firsts } of drafts.values()) {
+    group.members = { address: firsts.map((first) => blocks.start[first]), bytes: firsts.map((first) => bytes[first]) };
     for (const first of firsts.sort((a, b) => bytes[b] - bytes[a]).slice(0, MOST_EXAMPLES)) {
       const example = { bytes: bytes[first], blockCount: counts[first], blocks: [blocks.start[first]] };
       examples.set(first, example);

@@ -1,7 +1,6 @@
 import { isIgnored, type TraceMap } from '@jridgewell/trace-mapping';
 import type { Frame, SourceLocation } from '../trace/trace.ts';
 import { callExpression, originalCall } from './call-expression.ts';
-import { callResult } from './call-result.ts';
 import { calledName } from './called-names.ts';
 import { cutExcerpt, type Excerpt, keepExcerpt } from './excerpts.ts';
 import { fileName } from './format-frame.ts';
@@ -73,9 +72,6 @@ export class ScriptSymbols {
     if (this.#text) frame.origin = this.#text.originAt(this.#text.offsetOf(line, column));
     const call = this.#text && callExpression(this.#text.text, this.#text.offsetOf(line, column));
     if (call && frame.origin === 'app') frame.call = call;
-    const result =
-      this.#text && frame.origin === 'app' && callResult(this.#text.text, this.#text.offsetOf(line, column));
-    if (result) frame.result = result;
     const mapping = this.#map && mappingAt(this.#map, line - 1, column - 1);
     const position = mapping ?? this.ran?.positions?.[positionKey(frame)];
     if (!position) {

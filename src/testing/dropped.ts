@@ -1,5 +1,3 @@
-import { select } from '../analysis/select.ts';
-import { findSuspects } from '../analysis/suspects.ts';
 import { typeName } from '../analysis/type-name.ts';
 import type { Row } from '../heap/block-table.ts';
 import type { Block } from '../heap/observer.ts';
@@ -10,7 +8,8 @@ import { measure, toScan } from '../scan/scan-realm.ts';
 import { type Bytes, NO_STACK, type StackId } from '../trace/trace.ts';
 import { traceOf } from '../trace/write-trace.ts';
 import { sharedTracer } from '../tracer/tracer.ts';
-import { type DroppedKind, droppedKindOf } from './objects.ts';
+import { droppedKindOf, failingSuspects } from './failing.ts';
+import type { DroppedKind } from './objects.ts';
 import { resolveFrames } from './stacks.ts';
 
 /** An object that the app let go of without freeing it. */
@@ -59,28 +58,28 @@ export function findDropped(isCandidate: (block: Block) => boolean, onUnknown?: 
     for (const path of pathsOf([...row])) partPaths.add(path);
     for (const path of pathsOf([...objects.states.keys()].map((first) => row[first]))) partPaths.delete(path);
     const { bytes, counts } = measure(ledger, objects);
-    return candidatesIn(objects).flatMap((first): Dropped[] => {
+    return candidatesIn(objects).flatMap((first) => {
       const state = objects.states.get(first);
       if (state === 'unknown') onUnknown?.();
       const { type, release, listed } = objects.describe(first);
-      const kind = droppedKindOf(state, { listed, release });
-      if (!kind) return [];
+      if (state !== 'lost' && state !== 'finalizer' && !listed) return [];
       const block = ledger.blockOf(objects.blocks.row[first]);
-      return [{ block, kind, type, ...(release && { release }), bytes: bytes[first], blockCount: counts[first] }];
+      return [{ block, state, type, ...(release && { release }), bytes: bytes[first], blockCount: counts[first] }];
     });
   });
   if (dropped.length === 0) return [];
 
-  // The rules that keep a library's own start-up out of a report apply here too.
   const realm = { ...tracer.realm(), scan: toScan(ledger, found, { references }) };
   resolveFrames(realm);
-  // The candidates' functions have returned, so none is waiting with a pointer.
-  realm.frames = realm.frames.map((frame) => (frame.result === 'awaited' ? { ...frame, result: undefined } : frame));
-  const suspects = findSuspects(select(traceOf([realm]))).filter(({ kind }) => kind !== 'growing');
-  const accused = new Set(suspects.flatMap(({ sites }) => sites.map(({ id }) => id)));
-  return dropped
-    .filter(({ block, kind }) => kind === 'listed' || accused.has(block.site))
-    .map((each) => ({ ...each, type: typeName(realm, each.block.stack, each.type) ?? '' }));
+  const kinds = new Map(
+    failingSuspects(traceOf([realm])).flatMap((suspect) =>
+      suspect.accused.map(({ row, state }) => [`${row.id} ${state}`, droppedKindOf(suspect)]),
+    ),
+  );
+  return dropped.flatMap(({ state, ...each }) => {
+    const kind = kinds.get(`${each.block.site} ${state}`);
+    return kind ? { ...each, kind, type: typeName(realm, each.block.stack, each.type) ?? '' } : [];
+  });
 }
 
 /** The innermost Wasm frames, which are the same whichever test calls. */

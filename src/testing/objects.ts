@@ -5,7 +5,7 @@ import { typeName } from '../analysis/type-name.ts';
 import { formatFrame, formatLocation } from '../symbols/format-frame.ts';
 import { ANONYMOUS, stackViewOf } from '../symbols/stack-view.ts';
 import type { StackTables } from '../symbols/survey.ts';
-import { NO_STACK, type ObjectGroup, type ObjectState, type StackId } from '../trace/trace.ts';
+import { NO_STACK, type StackId } from '../trace/trace.ts';
 
 /** Objects of one type, whose first blocks share a site. */
 export interface Objects {
@@ -19,20 +19,11 @@ export interface Objects {
 }
 
 /** `listed`: the app has let go, but the library still has the object in its owner's table. */
-export type DroppedKind = 'lost' | 'finalizer' | 'listed';
+export type DroppedKind = 'lost' | 'leftover' | 'finalizer' | 'listed';
 
 const MOST_TYPES = 4;
 /** A line that calls the allocator makes blocks, and has no type to tell. */
 const ALLOCATOR = /(^|[._])([cm]|re)?alloc(_zeroed)?$/;
-
-export function droppedKindOf(
-  state: ObjectState | undefined,
-  { listed, release }: Pick<ObjectGroup, 'listed' | 'release'>,
-): DroppedKind | undefined {
-  if (state === 'lost' || state === 'finalizer') return state;
-  // Without a method of its own, it is its owner's to free.
-  return listed && release ? 'listed' : undefined;
-}
 
 /** Their class, or else what their line called. Empty if neither is known. */
 export function typeOf({ type, stack }: Objects, realm: StackTables): string {

@@ -4,6 +4,7 @@ import type {
   Frame,
   Growth,
   Heap,
+  Input,
   Mark,
   Milliseconds,
   Module,
@@ -44,6 +45,7 @@ export interface Batch {
   violations: Rows<Violation>;
   growths: Rows<Growth>;
   marks: Rows<Mark>;
+  inputs?: Rows<Input>;
   audits: Rows<Audit>;
   /** Absent from a worker that bundles an older tracer. */
   wrappers?: Rows<Wrappers>;

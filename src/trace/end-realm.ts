@@ -42,6 +42,7 @@ function lastPoint({ totals, heaps, sites, timeline }: Realm, time: Milliseconds
   return {
     time,
     eventCount: timeline.at(-1)?.eventCount ?? 0,
+    callCount: timeline.at(-1)?.callCount,
     liveBytes: 0,
     peakBytes: totals.liveBytes,
     memoryBytes: 0,

@@ -47,7 +47,7 @@ export type Command =
   /** Send what is pending now, and then `synced`. */
   | { type: 'sync' }
   | { type: 'clear' }
-  | { type: 'mark'; name: string }
+  | { type: 'mark'; name: string; round?: boolean }
   /** Find leaks. */
   | { type: 'scan'; request: number }
   /** Send the next chunk of a file. A new `request` starts at its beginning. */

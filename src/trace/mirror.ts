@@ -49,6 +49,10 @@ export class RealmMirror {
       overwrite(realm.wrappers, batch.wrappers);
     }
     if (batch.createdStack !== undefined) realm.createdStack = batch.createdStack;
+    if (batch.inputs?.length) {
+      realm.inputs ??= [];
+      overwrite(realm.inputs, batch.inputs);
+    }
     if (batch.scan) realm.scan = batch.scan;
     realm.timeline = withMerges(realm.timeline, new Set(batch.mergedPoints)).concat(batch.points);
     this.applyBlocks(batch.blocks);
@@ -132,7 +136,7 @@ function withMerges(points: TimelinePoint[], mergedTimes: Set<number>): Timeline
   return kept;
 }
 
-type RowTable = 'modules' | 'heaps' | 'sites' | 'violations' | 'growths' | 'marks' | 'audits' | 'wrappers';
+type RowTable = 'modules' | 'heaps' | 'sites' | 'violations' | 'growths' | 'marks' | 'inputs' | 'audits' | 'wrappers';
 
 /** Throws where the batch does not fit the realm. */
 function check(references: ReferenceChecker, realm: Realm, batch: Batch): void {
@@ -141,7 +145,7 @@ function check(references: ReferenceChecker, realm: Realm, batch: Batch): void {
       if (index > length) throw new Error(`${table}[${index}] leaves a gap`);
       return Math.max(length, index + 1);
     }, realm[table]?.length ?? 0);
-  for (const table of ['violations', 'growths', 'marks', 'audits', 'wrappers'] as const) lengthAfter(table);
+  for (const table of ['violations', 'growths', 'marks', 'inputs', 'audits', 'wrappers'] as const) lengthAfter(table);
   if (batch.blocks.row.some((row) => row >= realm.blocks.site.length + ROW_SLACK))
     throw new Error('blocks leave a gap');
   const rowsOf = <Row>(rows: Rows<Row>): Row[] => rows.map(([, row]) => row);

@@ -44,6 +44,7 @@ export class ReferenceChecker {
       checkIds<{ stack: number }>(table, rows[table], 'stack', stackCount, (row) => row.stack);
     }
     checkIds('violations', rows.violations, 'stack', stackCount, (row) => Math.max(row.allocStack, row.freeStack));
+    checkIds('sites', rows.sites, 'stack', stackCount, (site) => site.freeStack);
     checkIds('audits', rows.audits, 'stack', stackCount, (audit) => audit.disposeStack);
 
     checkIds('wrappers', rows.wrappers ?? [], 'site', sizes.sites, (row) => row.site);

@@ -139,6 +139,8 @@ export const SiteSchema = v.object({
   callCount: amount,
   bytesAtPeak: amount,
   countAtPeak: amount,
+  freeStack: v.optional(stack),
+  finalizedByRound: v.optional(v.array(amount)),
   temporaryCount: amount,
   finalizedCount: amount,
   finalizedBytes: amount,
@@ -171,6 +173,7 @@ const changes = { id: column(ID), liveBytes: amounts, liveCount: amounts, peakBy
 export const TimelinePointSchema = v.object({
   time,
   eventCount: amount,
+  callCount: v.optional(amount),
   liveBytes: amount,
   peakBytes: amount,
   memoryBytes: amount,
@@ -180,7 +183,9 @@ export const TimelinePointSchema = v.object({
 
 export const GrowthSchema = v.object({ heap: id, time, fromBytes: amount, toBytes: amount, stack });
 
-export const MarkSchema = v.object({ name: text, time });
+export const MarkSchema = v.object({ name: text, time, round: v.optional(v.boolean()) });
+
+export const InputSchema = v.object({ time, control: amount });
 
 export const AuditSchema = v.object({
   label: text,
@@ -208,11 +213,14 @@ const ObjectGroupSchema = v.object({
   type: text,
   wrapped: v.boolean(),
   listed: v.optional(v.boolean()),
+  inDoubt: v.optional(v.boolean()),
+  wasHeld: v.optional(v.boolean()),
   release: v.optional(text),
   holder: v.optional(text),
   holderType: v.optional(text),
   count: amount,
   parts: table({ site: column(ID), bytes: amounts, blockCount: amounts }),
+  members: v.optional(table({ address: amounts, bytes: amounts })),
   examples: v.array(v.object({ bytes: amount, blockCount: amount, blocks: amounts })),
 });
 
@@ -243,6 +251,7 @@ const RealmSchema = v.object({
   timeline: v.array(TimelinePointSchema),
   growths: v.array(GrowthSchema),
   marks: v.array(MarkSchema),
+  inputs: v.optional(v.array(InputSchema)),
   audits: v.array(AuditSchema),
   wrappers: v.optional(v.array(WrappersSchema)),
   scan: v.optional(ScanSchema),

@@ -76,6 +76,8 @@ export interface Realm extends RealmInfo {
   timeline: TimelinePoint[];
   growths: Growth[];
   marks: Mark[];
+  /** Absent where there was none. */
+  inputs?: Input[];
   audits: Audit[];
   /** Absent where no wrapper was seen. */
   wrappers?: Wrappers[];
@@ -156,6 +158,9 @@ export interface Heap extends Counters {
   errors?: AppError[];
 }
 
+/** What happens this often is a pattern: in rounds, in inputs, or in the objects that one line has lost by the exit. */
+export const MIN_REPEATS = 3;
+
 /** Fewer instances of a module may be a pool. */
 export const MIN_PILED_INSTANCES = 5;
 
@@ -234,9 +239,13 @@ export interface SourceLocation {
   origin?: (typeof ORIGINS)[number];
 }
 
-/** `collected` goes into a list or a map, `stored` into a property. `awaited` is in a variable while the function waits. */
+/** Only in traces of version 2, which guessed it from the source text. */
 export const CALL_RESULTS = ['returned', 'collected', 'stored', 'awaited'] as const;
 export type CallResult = (typeof CALL_RESULTS)[number];
+
+/** Stand in for the frames that `auto` mode did not take. */
+export const FRAMES_NOT_RECORDED = '(frames not recorded)';
+export const CALLERS_NOT_RECORDED = '(callers not recorded)';
 
 /** A frame as the engine saw it. `function` is empty when it has no name. */
 export interface Frame extends SourceLocation {
@@ -246,7 +255,7 @@ export interface Frame extends SourceLocation {
   resolved?: SourceLocation[];
   /** What the app's own source calls here, such as `db.prepare` or `new cv.Mat`. */
   call?: string;
-  /** Where that call's result goes, judging by the text. Absent if it stays in the function. */
+  /** Where that call's result goes. */
   result?: CallResult;
 }
 
@@ -268,11 +277,15 @@ export interface Site extends Counters {
   countAtPeak: number;
   /** In how many calls from JavaScript it allocated. 0 where that is unknown. */
   callCount: number;
+  /** The first stack that was seen to free one of its blocks, outside a finalizer. */
+  freeStack?: StackId;
   /** Freed before the heap's next allocation. */
   temporaryCount: number;
   /** Freed from a FinalizationRegistry callback. */
   finalizedCount: number;
   finalizedBytes: Bytes;
+  /** The same count, by how many rounds had ended when the block was allocated. Absent where none had. */
+  finalizedByRound?: number[];
   /** Freed blocks per lifespan bucket. Trailing zeros are left off. */
   lifespans: number[];
   /** Allocations per size bucket. Trailing zeros are left off. */
@@ -346,6 +359,8 @@ export interface TimelinePoint {
   time: Milliseconds;
   /** Allocations and frees since tracing began: a second clock, which runs only while the app works. */
   eventCount: number;
+  /** Calls from JavaScript that could allocate, since tracing began. Where calls are unknown, each allocation counts. */
+  callCount?: number;
   liveBytes: Bytes;
   /** The most that was live at any instant of the span. */
   peakBytes: Bytes;
@@ -376,6 +391,15 @@ export interface Growth {
 export interface Mark {
   name: string;
   time: Milliseconds;
+  /** It ends a round: the app is back where it was at the last such mark. */
+  round?: boolean;
+}
+
+/** A click, a key press or the like, in a document. */
+export interface Input {
+  time: Milliseconds;
+  /** The same number for the same kind of event on the same control. */
+  control: number;
 }
 
 export const AUDIT_STATES = ['live', 'disposed', 'disposed-twice', 'collected'] as const;
@@ -413,7 +437,7 @@ export interface Scan {
   neededNoSnapshot?: boolean;
   /** Whether the program had ended, and so had let go of all that its `main` held. */
   atExit: boolean;
-  /** For how long, at least, the thread had been busy since the last allocation or free. */
+  /** Only in traces of version 2: for how long the thread had been busy since the last allocation or free. */
   quietWork?: Milliseconds;
   /** What this scan could not see, and what follows from that. */
   blindSpots?: Note[];
@@ -432,6 +456,10 @@ export interface ObjectGroup {
   wrapped: boolean;
   /** Only another wrapper's table of addresses has them, as a sql.js database has its statements. */
   listed?: boolean;
+  /** Their like are lost, and only a number that may be chance points to these. Their state is `unknown`. */
+  inDoubt?: boolean;
+  /** In a scan at exit: JavaScript held their like whenever it was looked at while their line was running. */
+  wasHeld?: boolean;
   /** The method that frees one. */
   release?: string;
   /** The path to what holds them, such as `app.history`, and the class of that. */
@@ -440,6 +468,8 @@ export interface ObjectGroup {
   count: number;
   /** What they retain, first blocks included, by the site that allocated it. */
   parts: { site: SiteId[]; bytes: Bytes[]; blockCount: number[] };
+  /** Each object's first block, and what it retains. Absent past a limit. */
+  members?: { address: Address[]; bytes: Bytes[] };
   /** The largest few. */
   examples: ObjectExample[];
 }

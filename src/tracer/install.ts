@@ -1,3 +1,4 @@
+import { watchInputs } from './inputs.ts';
 import { interceptWebAssembly } from './modules/intercept.ts';
 import { patchFunction } from './patch.ts';
 import type { Settings } from './settings.ts';
@@ -31,6 +32,7 @@ export function installTracer(settings: Partial<Settings> = {}): Tracer {
   tracer.posted.watch();
   watchFinalizers(ledger, tracer.wrappers);
   tracer.modules.onRead = watchEmbind(tracer.wrappers, tracer.settings);
+  watchInputs(ledger);
   defineHooksGlobal(tracer);
   defineConsoleGlobal(tracer);
   return tracer;
@@ -52,6 +54,7 @@ function defineConsoleGlobal(tracer: Tracer): void {
   const value = {
     withLabel: <Result>(name: string, work: () => Result): Result => tracer.withLabel(name, work),
     mark: (name: string): void => tracer.ledger.mark(String(name)),
+    round: async (): Promise<void> => tracer.ledger.round(),
   };
   Object.defineProperty(globalThis, 'WasmMemory', { value, configurable: true, writable: true });
 }

@@ -33,6 +33,7 @@ export class Memories {
   private readonly ledger: Ledger;
   private readonly heaps = new WeakMap<WebAssembly.Memory, HeapLedger>();
   private readonly stackPointers = new WeakMap<WebAssembly.Memory, () => number>();
+  private readonly lastCalls = new WeakMap<WebAssembly.Memory, () => number>();
   private readonly shadowStacks = new Map<HeapId, ShadowStack>();
   private readonly references = new Map<HeapId, WeakRef<WebAssembly.Memory>>();
   /**
@@ -124,6 +125,11 @@ export class Memories {
     return shadow;
   }
 
+  /** For a memory's first instance only. `read` gives the number of its latest call. */
+  watchCalls(memory: WebAssembly.Memory, read: unknown): void {
+    if (typeof read === 'function' && !this.lastCalls.has(memory)) this.lastCalls.set(memory, () => Number(read()));
+  }
+
   /** Call it after a trap, which leaves the stack pointer where it was. `stack` is the trap's. */
   overflowOf(heap: HeapId, stack: StackId): Overflow | undefined {
     const [memory, shadow] = [this.memoryOf(heap), this.shadowStacks.get(heap)];
@@ -142,6 +148,7 @@ export class Memories {
       const memory = this.memoryOf(id);
       const heap = this.ledger.heaps.rows[id];
       if (memory) heap.resize(memory.buffer.byteLength, NO_STACK);
+      if (memory) this.ledger.countQuietCalls(heap.tally, this.lastCalls.get(memory)?.() ?? 0);
       if (memory && !heap.facts.held && !this.decoys.get(id)?.deref()) this.outlivedDecoy(heap);
       if (memory) this.pollStack(id, this.stackPointers.get(memory)?.(), isAtRest);
       else this.pollStack(id, undefined, () => true);

@@ -7,9 +7,15 @@ export function describeRealm(stackMode: StackMode): RealmInfo {
     id: randomId(),
     kind: realmKind(),
     name: clipped(name, LEDGER_LIMITS.url),
-    startedAt: Date.now(),
+    startedAt: epochTime(),
     stackMode,
   };
+}
+
+/** Rounds and inputs are matched across realms by time. The fine clock stands still while a machine sleeps. */
+function epochTime(): number {
+  const [fine, coarse] = [performance.timeOrigin + performance.now(), Date.now()];
+  return Math.abs(fine - coarse) < 2 ? fine : coarse;
 }
 
 function realmKind(): RealmInfo['kind'] {

@@ -1,3 +1,4 @@
+import type { Row } from '../heap/block-table.ts';
 import type { Ledger } from '../heap/ledger.ts';
 import type { Note } from '../trace/trace.ts';
 import { HiddenExport } from '../wasm/rewrite/manifest.ts';
@@ -65,6 +66,11 @@ export class StackModes {
       const block = destination.heap?.blockAt(address);
       return block?.stack === stack && !block.estimated;
     });
+  }
+
+  /** A scan has found that these blocks belong to objects that the app has dropped. */
+  setDropped(rows: Row[]): void {
+    this.rationing?.survivors.setDropped(rows);
   }
 
   /** Gives estimated blocks the best stacks that are known by now. Unless it is `urgent`, it may wait for a later call. */

@@ -16,6 +16,7 @@ import { describeRealm } from './realm-info.ts';
 import { DEFAULT_SETTINGS, type Settings } from './settings.ts';
 import type { ContentChecks } from './sources/content-checks.ts';
 import { HooksRouter } from './sources/hooks-router.ts';
+import type { SiteWatcher } from './sources/module-hooks.ts';
 import { StackModes } from './stack-modes.ts';
 import { type Callee, describe, takeRawStack } from './stacks/raw-stack.ts';
 import { StackTaker } from './stacks/stack-taker.ts';
@@ -60,6 +61,7 @@ export class Tracer {
   onWarning: ((text: string) => void) | undefined;
   /** In a worker: gives blocks the stacks of the lines that sent its messages. Unless `urgent`, that may wait. */
   findSenders: ((urgent: boolean) => void) | undefined;
+  siteWatcher: SiteWatcher | undefined;
   private eventLog: EventLog | undefined;
 
   /** Made on first use, so that a realm without Wasm pays nothing for its memory. */

@@ -7,10 +7,10 @@ import { exportProfile } from '../../src/analysis/exports/export-profile.ts';
 import { parseFilter } from '../../src/analysis/filter.ts';
 import { buildReport } from '../../src/analysis/report.ts';
 import { select } from '../../src/analysis/select.ts';
-import { verdict } from '../../src/analysis/suspects.ts';
 import { diffText } from '../../src/cli/text/diff-text.ts';
 import { reportText } from '../../src/cli/text/report-text.ts';
 import { styleFor } from '../../src/cli/text/style.ts';
+import { verdict } from '../../src/leaks/describe.ts';
 import { buildTrace } from '../support/build-trace.ts';
 
 const PLAIN = styleFor({ columns: 120 }, {});
@@ -49,21 +49,21 @@ test('a branch of the call tree is marked if a line below it is', () => {
   expect([main, ...main.children()].map((node) => node.estimated)).toEqual([true, true, false]);
 });
 
+test('a line whose blocks are like the estimated ones is marked too, since some of those may be its own', () => {
+  const alike = buildTrace('0..2000 step 20 | main > busy | 100 \n 0..2000 step 200 | main > rare | 100');
+  alike.realms[0].sites.find((site) => site.liveCount > 100).estimated = true;
+  expect(buildReport(select(alike)).suspects).toMatchObject([{ estimated: true }, { estimated: true, liveCount: 11 }]);
+});
+
 test.each([
-  [20, [], 'no line has grown by more than 1% of the heap'],
-  [2000, ['growing'], 'Growing: solve'],
-])(
-  'blocks of %d bytes whose callers were not recorded are a suspect only if they matter in the heap',
-  (size, kinds, words) => {
-    const sliced = buildTrace(`
-    0               | main > load | 5000000
-    0..2000 step 20 | wasm:solve  | ${size}
-    1000            | wasm:start > wasm:solve | 8`);
-    sliced.realms[0].sites.find((site) => site.liveCount > 1).estimated = true;
-    expect(buildReport(select(sliced)).suspects.map(({ kind }) => kind)).toEqual(kinds);
-    expect(verdict(select(sliced))).toContain(words);
-  },
-);
+  ['', /^Growing: a caller that was not recorded/],
+  ['0..2000 step 20 | main > ring | 2000 | lives=0.1', /^Growing: a caller that was not recorded/],
+  [Array.from({ length: 100 }, (_, n) => `0 | main > ring | 2000 | freed=${20 * n + 1}`).join('\n'), /^No suspect/],
+])('blocks with no recorded caller are a suspect only if the whole heap rises with them: %#', (others, sentence) => {
+  const sliced = buildTrace(`0 | main > load | 5000000 \n 0..2000 step 20 | wasm:solve | 2000 \n ${others}`);
+  sliced.realms[0].sites.find((site) => site.liveCount > 1).estimated = true;
+  expect(verdict(select(sliced))).toMatch(sentence);
+});
 
 test('a diff marks the line', () => {
   const lines = diffText(diffTraces(select(buildTrace('0 | main > counted | 10')), select(trace)), PLAIN);

@@ -1,3 +1,4 @@
+import { classifyGrowth } from '../../src/leaks/suspects.ts';
 // Every view gives the same figure for one selection, or says why it cannot. The truth is a plain list of blocks.
 
 import fc from 'fast-check';
@@ -127,7 +128,7 @@ test('a line that holds small and large blocks is charted by those that the filt
   const trace = buildTrace('1..100 | load | 2000 \n 200..202 | load | 1000');
   const selection = select(trace, { filter: parseFilter('size<1.5kB') });
   expect(selection).toMatchObject({ totals: { liveBytes: 3000, peakBytes: 3000 }, peakIsBound: false });
-  const [line] = groupSites(selection, 'title');
+  const [line] = classifyGrowth(selection);
   expect(bandOf(selection, line)).toEqual(selection.series.liveBytes);
 });
 

@@ -1,4 +1,5 @@
-import { expect, test } from 'vitest';
+import { transformSync } from 'esbuild';
+import { describe, expect, test } from 'vitest';
 import { workspace } from './workspace.ts';
 
 /** The instance is the script's own, so nothing refers to it once the last line has run. */
@@ -25,12 +26,9 @@ test('three lost objects fail --fail-on lost, in a worker too, though the work w
     if (isMainThread) new Worker(__filename).on('exit', () => heap.memory);`,
     '--fail-on=lost',
   );
-  expect(suspects).toEqual([
-    ['forget', 'lost', 3],
-    ['forget', 'lost', 3],
-  ]);
-  expect(stderr).toMatch(/^\nLeak: forget \(app.cjs:\d+:\d+\) lost 3 objects from heap.malloc\(\), 192 B\./);
-  expect([code, stderr]).toEqual([3, expect.stringContaining('Check failed: 2 leaks.')]);
+  expect(suspects).toEqual([['forget', 'lost', 6]]);
+  expect(stderr).toMatch(/^\nLeak: forget \(app.cjs:\d+:\d+\) lost 6 objects from heap.malloc\(\), 288 B\./);
+  expect([code, stderr]).toEqual([3, expect.stringContaining('Check failed: 1 leak.')]);
 });
 
 test('what a finished main() held is not accused, and what it piled up is not called lost', async () => {
@@ -51,13 +49,86 @@ test('what a finished main() held is not accused, and what it piled up is not ca
   expect([code, suspects]).toEqual([0, [['remember', 'piling-up', 300]]]);
 });
 
-test('work that allocates nothing shows that loading has stopped', async () => {
+test('calls that allocate nothing show that loading has stopped', async () => {
   const { suspects } = await run(`
     globalThis.tiles = [];
-    const start = Date.now();
     for (let i = 0; i < 300; i++) tiles.push(heap.malloc(64));
-    for (const end = Date.now() + 700 + 2 * (Date.now() - start); Date.now() < end; );`);
+    for (let i = 0; i < 3000; i++) heap.free(0);`);
   expect(suspects).toEqual([]);
+});
+
+test('a function that collects a few objects and then drops them all has lost them', async () => {
+  const { suspects } = await run(`
+    function batch() { const all = []; for (let i = 0; i < 5; i++) all.push(heap.malloc(64)); return all.length; }
+    for (let i = 0; i < 20; i++) batch();`);
+  expect(suspects).toEqual([['batch', 'lost', 100]]);
+});
+
+describe('the text of a program decides nothing', () => {
+  const PROGRAM = `
+    function keep(list) {
+      list.push(
+        heap.malloc(64),
+      );
+    }
+    function forget() {
+      const pointer = heap.malloc(32);
+      return pointer > 0;
+    }
+    function main() {
+      const list = [];
+      for (let i = 0; i < 100; i++) {
+        keep(list);
+        forget();
+      }
+      return list.length;
+    }
+    main();`;
+  const expected = [
+    ['forget', 'lost', 100],
+    ['keep', 'piling-up', 100],
+  ];
+
+  test.each([
+    ['as written', PROGRAM],
+    ['on one line', PROGRAM.replace(/\s+/g, ' ')],
+    ['minified', transformSync(PROGRAM, { minify: true }).code],
+  ])('%s', async (_, program) => {
+    expect((await run(program)).suspects).toEqual(expected);
+  });
+
+  test.each(['off', 'sampled'])('and with stacks %s, what main() held is still not called lost', async (mode) => {
+    const healthy = `function main() { const list = []; for (let i = 0; i < 2000; i++) list.push(heap.malloc(4096)); } main();`;
+    const { stderr } = await workspace({ 'app.cjs': PRELUDE + healthy }).cli('run', '--stacks', mode, 'app.cjs');
+    expect(stderr).toMatch(/^\n(Growing|Likely leak):/);
+  });
+});
+
+test('rounds find what a list hides, and a healthy twin stays quiet', async () => {
+  const program = (undo) => `(async () => {
+    const open = (globalThis.open = []);
+    function show() { open.push(heap.malloc(4000)); }
+    for (let i = 0; i < 11; i++) { show(); ${undo}; await WasmMemory.round(); }
+  })();`;
+  const leaky = await run(program(''), '--fail-on=leaks');
+  expect([leaky.code, leaky.suspects]).toEqual([3, [['show', 'leftover', 11]]]);
+  expect(leaky.stderr.replace(/\s+/g, ' ')).toMatch(
+    /Each round leaves 4.0 kB from show \(.*holds them all. 10 of 10 rounds/,
+  );
+  const healthy = await run(program('heap.free(open.pop())'), '--fail-on=leaks');
+  expect([healthy.code, healthy.stderr]).toEqual([0, expect.stringMatching(/^\nNothing is left from 10 rounds\./)]);
+});
+
+test('--fail-on lost exits 2 where objects keep rising and the scan cannot decide them', async () => {
+  const { code, stderr, folder } = await run(
+    `globalThis.kept = [];
+    function remember() { kept.push(BigInt(heap.malloc(64))); }
+    for (let i = 0; i < 50; i++) remember();`,
+    '--fail-on=lost',
+  );
+  expect([code, stderr]).toEqual([2, expect.stringMatching(/Cannot check for lost objects: remember.*BigInts/s)]);
+  const { blindSpots } = JSON.parse((await folder.cli('report', 'wasm-memory-trace.json', '--json')).stdout);
+  expect(blindSpots.map(({ code }) => code)).toEqual(['undecided', 'unread-numbers']);
 });
 
 test('a collection just after the last line does not hide a leak, and waiting is not work', async () => {

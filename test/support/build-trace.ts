@@ -4,6 +4,8 @@
 //   10   | main > lookUp > malloc     | 64 x 3      | label=db freed=25
 //   0..90 step 10 | main > leak       | 100         | heap=1
 //   20   | mark before
+//   25   | round
+//   26   | input 1
 //   30   | main > close > free        | double-free | count=2
 //   40   | main > load > malloc       | grow 131072
 //
@@ -82,6 +84,8 @@ function rowReader(ledger: Ledger) {
 
   function actionsAt(time, path, what, options) {
     if (path.startsWith('mark ')) return [{ time, run: () => ledger.mark(path.slice('mark '.length)) }];
+    if (path === 'round') return [{ time, run: () => ledger.round() }];
+    if (/^input \d/.test(path)) return [{ time, run: () => ledger.input(Number(path.slice('input '.length))) }];
     const { label } = options;
     const heap = heapAt(Number(options.heap ?? 0));
     if (what.startsWith('grow ')) {

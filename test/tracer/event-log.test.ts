@@ -36,7 +36,9 @@ function figuresAfter(steps: number[][], { isLogged, isTrusted }) {
   for (let round = 0; round < 3; round++) run(1024, 1024 + 12 * steps.length);
   stop?.();
   const { totals, sites, heaps, violations, blocks } = tracer.realm();
-  const own = sites.filter((site) => site.heap === heap.id).map(({ heap, stack, lifespans, ...rest }) => rest);
+  const own = sites
+    .filter((site) => site.heap === heap.id)
+    .map(({ heap, stack, freeStack, lifespans, ...rest }) => ({ ...rest, hasFreeStack: freeStack !== undefined }));
   const { createdAt, createdStack, ...counters } = heaps[heap.id];
   const found = violations.map(({ kind, count, address, stack }) => [kind, count, address, stack !== NO_STACK]);
   return { totals, own, counters, found, addresses: [...blocks.address].sort() };

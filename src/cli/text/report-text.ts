@@ -3,9 +3,9 @@ import { about, formatBlocks, formatBytes, formatCount, formatFigure, plural } f
 import { findings } from '../../analysis/headline.ts';
 import { peakLines } from '../../analysis/peak.ts';
 import type { Selection } from '../../analysis/select.ts';
-import { classifyGrowth, findSuspects, type Suspect } from '../../analysis/suspects.ts';
 import { calleeOf, framesOf, titleOf } from '../../analysis/titles.ts';
 import { describeViolation, mergeAccesses, selectViolations, type ViolationRow } from '../../analysis/violations.ts';
+import { classifyGrowth, findSuspects, type Suspect } from '../../leaks/suspects.ts';
 import { formatFrame } from '../../symbols/format-frame.ts';
 import type { ShownFrame } from '../../symbols/stack-view.ts';
 import { NO_STACK, type StackId } from '../../trace/trace.ts';
@@ -87,8 +87,11 @@ function peakTable(selection: Selection, style: Style, limit: number): string[] 
   return rows.length > 0 ? table([headings(['At the peak', 'Blocks'], 'Site', style), ...rows], style) : [];
 }
 
-/** Tells apart the rows of workers that run the same line. */
-function realmSuffix({ trace }: Selection, { sites: [{ realm }] }: Suspect): string {
+/** Says where a line ran, unless that is the main thread. */
+function realmSuffix({ trace }: Selection, { sites }: Suspect): string {
+  const [realm, ...others] = new Set(sites.flatMap((row) => (row.liveCount + row.finalizedCount > 0 ? row.realm : [])));
+  if (!realm) return '';
+  if (others.length > 0) return `  in ${others.length + 1} threads or processes`;
   if (realm === trace.realms[0]) return '';
   return `  in ${realm.kind} ${trace.realms.filter(({ kind }) => kind === realm.kind).indexOf(realm) + 1}`;
 }

@@ -8,7 +8,7 @@ import { setTimeout as delay } from 'node:timers/promises';
 import { IS_WINDOWS, type Session } from './session.ts';
 
 /** `end` saves a process that is about to be killed. */
-export type Request = { action: 'end' | 'save' | 'scan' | 'clear' } | { action: 'mark'; name: string };
+export type Request = { action: 'end' | 'save' | 'scan' | 'clear' } | { action: 'mark'; name: string; round?: boolean };
 
 /** The longest that anybody is kept waiting for a save, however large the heap. */
 export const LONGEST_SAVE = 120_000;

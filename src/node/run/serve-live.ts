@@ -82,6 +82,8 @@ export async function serveLive(viewer: string, options: LiveOptions): Promise<L
     'GET /final': finalTrace,
     'POST /scan': () => ask({ action: 'scan' }),
     'POST /clear': () => ask({ action: 'clear' }),
+    'POST /round': ({ url = '' }) =>
+      ask({ action: 'mark', name: new URLSearchParams(url.split('?')[1]).get('name') ?? 'Round', round: true }),
     'POST /mark': ({ url = '' }) =>
       ask({ action: 'mark', name: new URLSearchParams(url.split('?')[1]).get('name') ?? '' }),
   };

@@ -1,15 +1,12 @@
 import { writeFile } from 'node:fs/promises';
 import type { Fixtures, PlaywrightTestArgs, TestInfo } from '@playwright/test';
 import { plural } from '../../analysis/format.ts';
-import { select } from '../../analysis/select.ts';
-import { countOf, objectsBySite } from '../../analysis/site-objects.ts';
-import { findSuspects } from '../../analysis/suspects.ts';
 import type { Realm } from '../../trace/trace.ts';
 import { serializeTrace, traceOf } from '../../trace/write-trace.ts';
-import { droppedKindOf } from '../objects.ts';
+import { droppedBy, failingSuspects } from '../failing.ts';
 import { isIgnoredTest, isReportOnly, requireOptions, type SuiteOptions } from '../suite/options.ts';
 import { unseenModules } from '../suite/unseen-modules.ts';
-import { type Found, verdictOn } from '../suite/verdict.ts';
+import { verdictOn } from '../suite/verdict.ts';
 import { PageRecorder } from './page-recorder.ts';
 
 export interface WasmMemoryFixtures {
@@ -82,10 +79,12 @@ async function judge(recorder: PageRecorder, options: SuiteOptions, info: TestIn
   const path = info.outputPath('wasm-memory-trace.json');
   await writeFile(path, serializeTrace(traceOf(realms)));
   info.attachments.push({ name: 'wasm-memory-trace', path, contentType: 'application/json' });
-  const verdict = verdictOn(
-    realms.map((realm) => foundIn(realm, hasPassed(info))),
-    options,
-  );
+  const suspects = hasPassed(info) ? failingSuspects(traceOf(realms)) : [];
+  const found = realms.map((realm) => {
+    const dropped = suspects.flatMap((suspect) => (suspect.sites[0].realm === realm ? droppedBy(suspect) : []));
+    return { realm, dropped, violations: realm.violations };
+  });
+  const verdict = verdictOn(found, options);
   if (!verdict) return;
   // Playwright would print the frames twice.
   if (!isReportOnly(options)) throw Object.assign(new Error(verdict), { stack: '' });
@@ -98,22 +97,4 @@ function unproved({ name, totals, scan }: Realm): string[] {
   if (!scan) return [`Wasm Memory checked ${name} for violations only, since it could not be scanned at the end.`];
   const count = scan.groups.reduce((sum, group) => sum + (group.state === 'unknown' ? group.count : 0), 0);
   return count > 0 ? [`Wasm Memory could not tell whether ${name} still holds ${plural(count, 'object')}.`] : [];
-}
-
-function foundIn(realm: Realm, countsLeaks: boolean): Found {
-  const { violations } = realm;
-  if (!countsLeaks || !realm.scan) return { realm, dropped: [], violations };
-  const selection = select(traceOf([realm]));
-  // The rules that keep a library's own start-up out of a report apply here too.
-  const suspects = findSuspects(selection).filter(({ kind }) => kind === 'lost' || kind === 'finalizer');
-  const accused = new Set(suspects.flatMap(({ sites }) => sites.map(({ id }) => id)));
-  const groups = selection.realms.flatMap((part) => [...objectsBySite(part).values()].flat());
-  const dropped = groups.flatMap((objects) => {
-    const { state, row, type, release, finalizedCount } = objects;
-    const kind = droppedKindOf(state, objects);
-    if (!kind || (kind !== 'listed' && !accused.has(row.id))) return [];
-    const bytes = finalizedCount > 0 ? row.finalizedBytes : objects.bytes;
-    return { kind, type, release, stack: row.site.stack, label: row.site.label, count: countOf([objects]), bytes };
-  });
-  return { realm, dropped, violations };
 }

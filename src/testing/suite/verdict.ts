@@ -13,6 +13,8 @@ import type { SuiteOptions } from './options.ts';
 export interface DroppedObjects extends Objects {
   kind: DroppedKind;
   bytes: number;
+  /** The judge's, where these are all the objects of its suspect. */
+  sentence?: string;
 }
 
 /** What was found in one realm, whose frames have been resolved. */
@@ -50,7 +52,7 @@ function leaksOf({ realm, dropped }: Found, { ignore, allowFinalizers }: SuiteOp
     const type = typeOf(objects, realm);
     if ((allowFinalizers && kind === 'finalizer') || isIgnored({ ...siteStack(objects, realm), type })) continue;
     const line = lineOf(realm, stack);
-    const key = JSON.stringify([line, kind, type, label]);
+    const key = JSON.stringify([line, kind, type, label, objects.sentence]);
     const leak = leaks.get(key) ?? { ...objects, realm, line, type, count: 0, bytes: 0 };
     leak.count += count;
     leak.bytes += bytes;
@@ -67,7 +69,8 @@ function describeLeak(leak: Leak): string {
   const sentence = {
     lost: `Leak: ${line} lost ${what}. Nothing refers to ${them}${remedy}.`,
     listed: `Likely leak: ${line} dropped at least ${what}. Only the library's own table has ${them}${remedy}.`,
+    leftover: `Each round leaves some of ${what} from ${line}.`,
     finalizer: `Left to finalizers: ${line} dropped ${what}. Only the garbage collector frees ${them}${remedy}.`,
   }[kind];
-  return `${sentence}\n${briefStack(stack, realm)}`;
+  return `${leak.sentence ? printable(leak.sentence) : sentence}\n${briefStack(stack, realm)}`;
 }

@@ -1,6 +1,5 @@
 import type { HeapLedger } from '../../heap/heap-ledger.ts';
 import { clipped } from '../../heap/limits.ts';
-import { cppClassReader } from '../../scan/cpp-class.ts';
 import {
   type AccessKind,
   type Address,
@@ -12,6 +11,7 @@ import {
 import type { AccessHost } from '../access-plug.ts';
 import type { KnownModule } from '../modules/known-module.ts';
 import type { Callee } from '../stacks/raw-stack.ts';
+import { cppClassReader } from '../wrappers/cpp-class.ts';
 
 /** After this many stacks for one block, only one access in so many takes one: a loop can repeat a mistake for ever. */
 const STACKS_PER_BLOCK = 128;

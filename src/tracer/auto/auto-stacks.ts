@@ -8,12 +8,20 @@
 // Such allocations are sampled ever more rarely, after Chilimbi and Hauswirth (2004), unless their blocks survive.
 
 import { ABSENT, TripleMap } from '../../heap/triple-map.ts';
-import { type Address, type Bytes, type FrameId, NO_STACK, type StackId } from '../../trace/trace.ts';
+import {
+  type Address,
+  type Bytes,
+  CALLERS_NOT_RECORDED,
+  FRAMES_NOT_RECORDED,
+  type FrameId,
+  NO_STACK,
+  type StackId,
+} from '../../trace/trace.ts';
 import { sizeClassOf, unknownBase } from '../../wasm/recorder/layout.ts';
 import type { ContextStacks } from '../stacks/context-stacks.ts';
 import type { EventStacks, HookEvent } from '../stacks/event-stacks.ts';
 import type { Callee } from '../stacks/raw-stack.ts';
-import { CALLERS_NOT_RECORDED, FRAMES_NOT_RECORDED, type StackTaker } from '../stacks/stack-taker.ts';
+import type { StackTaker } from '../stacks/stack-taker.ts';
 import type { Rationing } from './rationing.ts';
 import { type Roots, rootKey } from './roots.ts';
 import { Want } from './stack-budget.ts';

@@ -3,8 +3,6 @@ import type { StackMeter } from '../stacks/context-stacks.ts';
 
 /** The first stacks are reckoned and not timed, so that a short program gets the same stacks on every machine. */
 const COST = { held: 0.004, read: 0.004, frame: 0.0007 } as const;
-/** Unless they take more than this many times as long. */
-const LEEWAY = 4;
 /** A stack that took this many times as long was interrupted, as on a busy machine. */
 const INTERRUPTED = 10;
 /** What pays for any stack. It is large only at first, or every burst after a pause would be slow. */
@@ -81,6 +79,6 @@ export class StackBudget implements StackMeter {
     const reckoned = this.weight * (COST.held + (wasRead ? COST.read + frames * COST.frame : 0));
     const timed = Math.min(this.clock.now() - this.began, INTERRUPTED * reckoned);
     const isFirst = this.spare > this.terms.most || this.payer === 'forNewcomers';
-    this[this.payer] -= this.rate * Math.max(reckoned, isFirst ? timed / LEEWAY : timed);
+    this[this.payer] -= this.rate * (isFirst ? reckoned : Math.max(reckoned, timed));
   }
 }

@@ -1,13 +1,22 @@
 // A block that borrowed its stack may come from another line than the stack's: a leak of one call in a thousand borrows
 // from the busy line beside it. So an estimated block that survives is given the stack of the nearest block in time
 // that was really sampled, has the same path and size, and has survived too. Where there is none, it names no caller.
+// Once a scan has told dropped blocks from held ones, each borrows only from its own kind.
 
 import type { Row } from '../../heap/block-table.ts';
 import type { Ledger } from '../../heap/ledger.ts';
-import { type Bytes, type FrameId, type Milliseconds, NO_SITE, NO_STACK, type StackId } from '../../trace/trace.ts';
+import {
+  type Bytes,
+  CALLERS_NOT_RECORDED,
+  FRAMES_NOT_RECORDED,
+  type FrameId,
+  type Milliseconds,
+  NO_SITE,
+  NO_STACK,
+  type StackId,
+} from '../../trace/trace.ts';
 import { sizeClassOf } from '../../wasm/recorder/layout.ts';
 import { FRAMES_LEFT_OUT } from '../stacks/shorten-stack.ts';
-import { CALLERS_NOT_RECORDED, FRAMES_NOT_RECORDED } from '../stacks/stack-taker.ts';
 
 const FEWEST_BETWEEN_REVIEWS = 4096;
 /** How many allocations a review must wait for, for each block or site that it has had to weigh. */
@@ -39,6 +48,8 @@ export class Survivors {
   private readonly paths: FrameId[][] = [];
   private readonly bareStacks: StackId[] = [];
   private counts = new Map<number, number>();
+  /** By row: the time of the block that a scan found dropped there. */
+  private dropped = new Map<Row, Milliseconds>();
 
   constructor(private readonly ledger: Pick<Ledger, 'accounts' | 'heaps' | 'stacks' | 'timeline' | 'now'>) {}
 
@@ -61,6 +72,17 @@ export class Survivors {
       this.review(Number.POSITIVE_INFINITY);
   }
 
+  setDropped(rows: Row[]): void {
+    if (this.allocations === 0) return;
+    const { time } = this.ledger.accounts.blocks;
+    this.dropped = new Map(rows.map((row) => [row, time[row]]));
+    this.review(Number.POSITIVE_INFINITY);
+  }
+
+  private isDropped(row: Row): boolean {
+    return this.dropped.size > 0 && this.dropped.get(row) === this.ledger.accounts.blocks.time[row];
+  }
+
   private review(bornBy: Milliseconds): void {
     const heaps = this.ledger.heaps.rows;
     const { blocks, sites, time, timeline } = this.ledger.accounts;
@@ -69,13 +91,16 @@ export class Survivors {
       if (estimated && tally.liveCount > 0 && this.pathOf(stack) !== SETTLED) doubted.add(this.pathOf(stack));
     }
     const [estimates, sampled, looked] = doubted.size > 0 ? this.gather(doubted, bornBy) : [[], [], 0];
-    const samples = this.group(estimates.length > 0 ? sampled : [], estimates);
+    const [ofKept, ofDropped] = [false, true].map((dropped) =>
+      this.group(estimates.length > 0 ? sampled.filter((row) => this.isDropped(row) === dropped) : [], estimates),
+    );
     this.counts = new Map();
     for (const row of estimates) {
       const site = sites.rows[blocks.site[row]];
       const [path, size, born] = [this.pathOf(site.stack), blocks.size[row], blocks.time[row]];
       const key = classKey(path, size);
       this.counts.set(key, (this.counts.get(key) ?? 0) + 1);
+      const samples = this.isDropped(row) ? ofDropped : ofKept;
       const stack =
         nearest(samples.get(sizeKey(path, size)), born, site.stack) ??
         nearest(samples.get(key), born, site.stack) ??

@@ -123,7 +123,7 @@ export function connect(tracer: Tracer, transport: Transport, inbox?: Inbox): Co
         tracer.ledger.clear();
         break;
       case 'mark':
-        tracer.ledger.mark(command.name);
+        tracer.ledger.mark(command.name, command.round === true);
         break;
       case 'scan':
         scan(command.request);

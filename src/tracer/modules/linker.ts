@@ -121,6 +121,7 @@ export class Linker {
       const source = ++this.sources;
       const stacks = stackModes.forInstance(known, exports, destination, this.tools.log.answers, source);
       const shadow = memories.watchStack(memory, exports[HiddenExport.stackPointer], known.manifest.dataEnd);
+      memories.watchCalls(memory, exports[HiddenExport.lastCall]);
       const moves = stackHooks(this.tools, { exports, memory, heap, shadow });
       const recorder = this.recorders.instantiate(known.manifest.is64 ?? false, {
         hooks: { ...moduleHooks(this.tools, { source, module: known, memory, destination, stacks }), ...moves },

@@ -1,5 +1,6 @@
 import { NO_ROW } from '../../heap/block-table.ts';
 import type { Ledger } from '../../heap/ledger.ts';
+import type { SiteLedger } from '../../heap/site-ledger.ts';
 import { type Bytes, NO_STACK, type StackId } from '../../trace/trace.ts';
 import { PAGE_SIZE } from '../../wasm/read-module.ts';
 import { EventKind } from '../../wasm/recorder/layout.ts';
@@ -26,6 +27,15 @@ export interface HookTools {
   stacks: StackTaker;
   hooksRouter: HooksRouter;
   contentChecks: ContentChecks;
+  siteWatcher: SiteWatcher | undefined;
+}
+
+/** Is told when a site has made certain numbers of blocks. */
+export interface SiteWatcher {
+  /** In rising order. */
+  counts: number[];
+  /** Runs inside the app's call, and may read the ledger. It must not throw. */
+  reached(site: SiteLedger): void;
 }
 
 export interface HookedInstance {
@@ -76,8 +86,12 @@ export function moduleHooks(
     if (destination.sink !== heap) return;
     answers.setLabel(context.label());
     if (!log.resume() || event.uses === 0) return;
-    const site = event.size === undefined ? undefined : heap.siteFor(stack).id;
-    answers.give(event, site === undefined ? stack : heap.isTrusted ? site : ~site, event.uses);
+    const site = event.size === undefined ? undefined : heap.siteFor(stack);
+    // The allocation that a watcher waits for must not go to the log.
+    const awaited = site && tools.siteWatcher?.counts.find((count) => count > site.tally.allocCount);
+    if (awaited) event.uses = Math.min(event.uses, awaited - site.tally.allocCount - 1);
+    if (event.uses === 0) return;
+    answers.give(event, site === undefined ? stack : heap.isTrusted ? site.id : ~site.id, event.uses);
     stacks.granted?.(event);
   }
 
@@ -97,6 +111,7 @@ export function moduleHooks(
     const address = unsigned(pointer);
     const size = unsigned(bytes);
     if (hooksRouter.takeEarly(address)) return;
+    let watched: SiteLedger | undefined;
     try {
       enter(allocated, EventKind.allocated, size, low, high, call, depth);
       event.address = address;
@@ -111,11 +126,13 @@ export function moduleHooks(
       destination.sink.allocate(address, size, alignment(align), stack, zeroed !== 0);
       hooksRouter.lastAllocated = address;
       if (zeroed && contentChecks.zeroed && heap) checkZeroed(heap, memory, address, stack);
+      if (tools.siteWatcher && destination.sink === heap) watched = heap.siteFor(stack);
       answer(stack);
     } catch (error) {
       loseEvent(ledger, destination.sink, error);
     }
     context.leave();
+    if (watched && tools.siteWatcher?.counts.includes(watched.tally.allocCount)) tools.siteWatcher.reached(watched);
   }
 
   // biome-ignore format: as above
@@ -133,8 +150,11 @@ export function moduleHooks(
       }
       const stack = stacks.get(freeing, event, held);
       const readHeld = stacks.takeHeld?.();
+      // The first free of a site's blocks shows how the app releases them, so its stack is read at once.
+      const site = readHeld && heap?.siteAt(address);
       const wasLive = destination.sink.free(address, statedSize(size), alignment(align), stack);
       if (readHeld && wasLive && heap) ledger.accounts.freeLog.addLateStack(heap.id, address, readHeld);
+      if (readHeld && site?.freeStack === NO_STACK && site.finalizedCount === 0) site.freeStack = readHeld();
       hooksRouter.lastFreed = address;
       answer(stack);
     } catch (error) {

@@ -17,10 +17,6 @@ import { FRAMES_LEFT_OUT, shortenStack } from './shorten-stack.ts';
 /** A stack ends after this many JavaScript frames in a row. */
 export const MOST_CALLERS = 64;
 
-/** Stand in for the frames that `auto` mode did not take. */
-export const FRAMES_NOT_RECORDED = '(frames not recorded)';
-export const CALLERS_NOT_RECORDED = '(callers not recorded)';
-
 export interface Capture {
   raw: RawStack;
   depth: number;

@@ -31,6 +31,7 @@ import { type CallGraph, type CallSite, isDirect } from './call-graph.ts';
 import { DEPTH_MASK, numberExcursions } from './excursions.ts';
 import type { FunctionEdit } from './function-edit.ts';
 import { callsImport, describeImportCalls } from './import-calls.ts';
+import { HiddenExport } from './manifest.ts';
 import type { ModuleEdit } from './module-edit.ts';
 
 /** What every hook is told about its place: the path's two halves, the call's number and the depth. */
@@ -77,6 +78,11 @@ export function trackCallContext(
   // This throws on an unknown opcode, so nothing is edited before it.
   const { tracked, nodeOf, deadEnds } = findTracked(edit, graph, [...roots, ...importCallers]);
   const [path, origin, lastOrigin] = [edit.addGlobal(Type.i64), edit.addGlobal(Type.i64), edit.addGlobal(Type.i64)];
+  edit.addExport(
+    HiddenExport.lastCall,
+    External.function,
+    edit.addFunction([], [Type.i32], [globalGet(lastOrigin), highHalf]),
+  );
   const nextOrigin = [globalGet(lastOrigin), i64Const(HIGH_HALF), Op.i64Add];
   const bracket = describesImports ? describeImportCalls(edit, [nextOrigin, highHalf]) : undefined;
   const excursions = wantsExcursions && !describesImports ? numberExcursions(edit, graph, isBypassed) : undefined;

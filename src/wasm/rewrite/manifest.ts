@@ -18,6 +18,8 @@ export const HiddenExport = {
   /** Both only where calls of imports are described. */
   importCall: `${OWN_NAME}:import-call`,
   resetImportCalls: `${OWN_NAME}:reset-import-calls`,
+  /** Only where calls are numbered. */
+  lastCall: `${OWN_NAME}:last-call`,
   /** Only where excursions are numbered. */
   endExcursion: `${OWN_NAME}:end-excursion`,
 } as const;

@@ -1,8 +1,9 @@
 import type { Frame } from '../../../trace/trace.ts';
 import type { Tracer } from '../../../tracer/tracer.ts';
+import { EarlyScans } from '../../early-scans.ts';
+import { keepMemories } from '../../keep-memories.ts';
 import type { RanScripts } from '../../ran-scripts.ts';
-import { WorkWatch } from '../../work-watch.ts';
-import type { SavedRealm } from '../session.ts';
+import type { SavedRealm, Session } from '../session.ts';
 import { loadPart } from './load-part.ts';
 import type { RealmFiles } from './realm-files.ts';
 import type { ToolFilter } from './tools.ts';
@@ -32,7 +33,7 @@ export interface SaveOptions {
 /** Keeps one realm in a file, from which `run` makes the trace after the process has gone. */
 export class RealmSaver {
   readonly #savedModules = new Set<number>();
-  readonly #work: WorkWatch;
+  readonly #earlyScans: EarlyScans;
   readonly #busyShare: number;
   #ranScripts?: RanScripts;
   #savedFrameCount = 0;
@@ -47,11 +48,13 @@ export class RealmSaver {
     readonly tracer: Tracer,
     private readonly files: RealmFiles,
     private readonly compiledText: (file: string) => string | undefined,
-    isWatched: boolean,
+    { isLive, scansAtEnd }: Pick<Session, 'isLive' | 'scansAtEnd'>,
     private readonly tools?: ToolFilter,
   ) {
-    this.#work = new WorkWatch(tracer);
-    this.#busyShare = isWatched ? WATCHED_SHARE : BUSY_SHARE;
+    keepMemories(tracer);
+    this.#earlyScans = new EarlyScans(tracer, () => inspection().findFates);
+    if (scansAtEnd) tracer.siteWatcher = this.#earlyScans;
+    this.#busyShare = isLive ? WATCHED_SHARE : BUSY_SHARE;
     // Checkpoints are what is left after a crash or `kill -9`. A busy thread makes them between two events.
     tracer.ledger.onPoint(() => this.#checkpoint(this.#busyShare));
   }
@@ -77,13 +80,13 @@ export class RealmSaver {
   save({ final = false, scan = false }: SaveOptions): void {
     if (this.#saving) return;
     if (final) this.#finalUntil = now() + LAST_MOMENTS;
-    const quietWork = this.#work.quietWork();
     // The figures go first, since a scan takes long and may be cut short.
     const willScan = scan && this.hasFigures && !(final && this.#scannedChanges === this.#changes());
     this.#write(true, willScan);
     if (!willScan) return;
     this.#saving = true;
-    inspection().scanProcess(this.tracer, { atExit: final, quietWork, onProgress: this.#progressOfScan() });
+    const { heldStacks } = this.#earlyScans;
+    inspection().scanProcess(this.tracer, { atExit: final, heldStacks, onProgress: this.#progressOfScan() });
     this.#saving = false;
     if (final) this.#scannedChanges = this.#changes();
     if (final) this.#finalUntil = now() + LAST_MOMENTS;
@@ -115,10 +118,7 @@ export class RealmSaver {
     // The last one says little while a large module is starting up, and gains thousands of sites.
     const expected = Math.max(duration, this.tracer.ledger.sites.rows.length * TIME_PER_SITE);
     const isDue = now() - end >= Math.max(CHECKPOINT_INTERVAL, expected / share);
-    if (!isDue || this.#saving || this.isSaved) return;
-    const before = now();
-    this.#write(false);
-    this.#work.discount(now() - before);
+    if (isDue && !this.#saving && !this.isSaved) this.#write(false);
   }
 
   #write(mayUseDebugger: boolean, awaitsScan = false): void {

@@ -118,12 +118,6 @@ export class ThreadRealms {
     const rewriter = (): string => sourceOf('tracer') + (session.settings.checkAccess ? sourceOf('access-checks') : '');
     if (session.cacheFolder) tracer.modules.cache = moduleCache(session.cacheFolder, rewriter);
     const key = [processKey, ...[threadId, this.#count++].map((id) => String(id).padStart(7, '0'))].join('-');
-    return new RealmSaver(
-      tracer,
-      new RealmFiles(session, key),
-      compiledText,
-      session.isLive,
-      context ? undefined : tools,
-    );
+    return new RealmSaver(tracer, new RealmFiles(session, key), compiledText, session, context ? undefined : tools);
   }
 }

@@ -1,15 +1,17 @@
 import { describe, expect, test } from 'vitest';
 import { parseFilter } from '../../src/analysis/filter.ts';
 import { select } from '../../src/analysis/select.ts';
-import { classifyGrowth, findSuspects, isTooShortToJudge, verdict } from '../../src/analysis/suspects.ts';
+import { isTooShortToJudge, verdict } from '../../src/leaks/describe.ts';
+import { classifyGrowth, findSuspects } from '../../src/leaks/suspects.ts';
 import { buildTrace } from '../support/build-trace.ts';
 
 const trends = (table, overrides?) =>
   Object.fromEntries(classifyGrowth(select(buildTrace(table, overrides))).map(({ title, trend }) => [title, trend]));
+const OFFER = ' Leak or data? Do something, undo it, and press Round or call round(), 3 times.';
 const rows = (count, row) => Array.from({ length: count }, (_, index) => row(index)).join('\n');
 
 // The same work, paced by timers over 20 s and in a synchronous loop of 2 ms.
-describe.each([100, 0.01])('with a round every %d ms', (step) => {
+describe.each([100, 0.01])('with a call every %d ms', (step) => {
   const rounds = (from, to) => `${from * step}..${to * step} step ${step}`;
   const work = `${rounds(1, 200)} | work | 32 x 10 | lives=${step / 2}`;
 
@@ -79,10 +81,20 @@ describe.each([100, 0.01])('with a round every %d ms', (step) => {
   });
 });
 
-test('start-up is no suspect, however long it takes and however often it re-enters its module', () => {
-  const loading = rows(300, (n) => `${n * 20} | load > wasm:step${n} | 1000 x 4`);
-  expect(trends(`${loading} \n 0..6000 step 20 | load > wasm:trampoline | 100`)).toEqual({ load: 'set-up' });
-  expect(trends(`${loading} \n 0..60000 step 20 | load > wasm:trampoline | 100`)).toEqual({ load: 'growing' });
+describe('start-up is no suspect, however long it takes', () => {
+  test('where one call comes back into its module again and again', () => {
+    const inner = 'load > wasm:run > invoke@glue.js';
+    const loading = `0 | load | 8 \n ${rows(300, (n) => `${n * 20} | load > wasm:run > wasm:a${n} > Reflect.apply@node:x > wasm:b | 1000 x 4`)}`;
+    const trampoline = `0..6000 step 20 | ${inner.replace('invoke@glue.js', 'Reflect.apply@node:x')} > wasm:c | 100`;
+    expect(trends(`${loading} \n ${trampoline}`)).toEqual({ load: 'set-up' });
+    expect(trends(`${loading} \n ${trampoline} \n 0..6000 step 20 | load | 8 | lives=1`)).toEqual({ load: 'growing' });
+  });
+
+  test('where a library works on its own before the app first uses it', () => {
+    const library = (to) => `0..${to} step 20 | boot@/node_modules/lib/index.js | 1000 \n 6010 | use | 8`;
+    expect(trends(library(6000)).boot).toBe('set-up');
+    expect(trends(library(20_000)).boot).toBe('growing');
+  });
 });
 
 test('a cache that frees as much as it allocates is full, though it only just is', () => {
@@ -94,9 +106,34 @@ test('a leak is still one after the app has gone idle', () => {
   expect(trends('0..2000 step 200 | leak | 64 \n 600000 | mark much later')).toEqual({ leak: 'growing' });
 });
 
-test('a long loop of set-up is no suspect once light work has followed it', () => {
-  const table = '0..50 step 0.02 | load | 64 x 4 \n 200..3000 step 200 | tick | 8 | lives=1';
-  expect(trends(table)).toEqual({ load: 'levelled-off' });
+test('no clock decides: the same calls get the same verdict, however they are spread over time', () => {
+  const spread = (pace) =>
+    rows(400, (n) => `${pace(n)} | ${n < 100 ? 'load | 64 x 4' : n % 3 ? 'tick | 8 | lives=0.001' : 'leak | 64'}`);
+  for (const pace of [(n) => n / 100, (n) => n * 500, (n) => 1.05 ** n, (n) => (n < 100 ? n * 1000 : 100_000 + n)]) {
+    expect(trends(spread(pace))).toEqual({ load: 'levelled-off', leak: 'growing' });
+  }
+});
+
+describe('in a page', () => {
+  const frames = '0..600000 step 100 | frame | 8 | lives=1';
+  const clicks = '1000..12000 step 1000 | input 1 \n 1500..12500 step 1000 | input 2';
+
+  test('a frame loop that runs on after the last click says nothing about the click', () => {
+    expect(trends(`${frames} \n ${clicks} \n 1001..12001 step 1000 | open | 500`).open).toBe('growing');
+  });
+
+  test('nor do inputs to other controls', () => {
+    const typing = '20000..60000 step 200 | input 3';
+    expect(trends(`${frames} \n ${clicks} \n ${typing} \n 1001..12001 step 1000 | open | 500`).open).toBe('growing');
+  });
+
+  test('a line has levelled off once the same clicks go on and it does not', () => {
+    expect(trends(`${frames} \n ${clicks} \n 1001..7001 step 1000 | cache | 500`).cache).toBe('levelled-off');
+  });
+
+  test('what was loaded before the first input is no suspect, though no calls followed', () => {
+    expect(trends(`${clicks} \n 0..200 | load | 500`).load).toBe('levelled-off');
+  });
 });
 
 test('a short leak after heavy set-up is found, though it fits in one point', () => {
@@ -106,7 +143,7 @@ test('a short leak after heavy set-up is found, though it fits in one point', ()
 test('a leak too small to be sampled shows in the whole heap', () => {
   const selection = select(buildTrace('0..5000 step 100 | - | 32', { stackMode: 'sampled' }));
   expect(verdict(selection)).toBe(
-    'Growing: the heap keeps growing and holds 1.6 kB in 51 blocks. Exact stacks would show where.',
+    `Growing: the heap keeps growing and holds 1.6 kB in 51 blocks. Exact stacks would show where.${OFFER}`,
   );
 });
 
@@ -127,10 +164,10 @@ describe('suspects', () => {
 });
 
 test.each([
-  ['0..2000 step 200 | leak | 200', 'Growing: leak (app.js:1:1) keeps growing and holds 2.2 kB in 11 blocks.'],
+  ['0..2000 step 200 | leak | 200', `Growing: leak (app.js:1:1) keeps growing and holds 2.2 kB in 11 blocks.${OFFER}`],
   [
     '0..2000 step 200 | slight | 20',
-    'No suspect: 220 B in 11 blocks is live, and no line has grown by more than a few hundred bytes.',
+    'No suspect: 220 B in 11 blocks is live, and no line keeps growing by more than a few hundred bytes. The most, 220 B, is from slight (app.js:1:1).',
   ],
   [
     '0 | poster | 50000000 x 3 \n 1..9 | work | 8 | lives=1',
@@ -140,7 +177,7 @@ test.each([
     '0..2000 step 200 | lost | 100 | lives=1 finalized',
     'Left to finalizers: lost (app.js:1:1) dropped 1.1 kB in 11 blocks. Only the garbage collector frees them, late or never.',
   ],
-  ['0 | setUp | 100 \n 1..9 | work | 8 | lives=1', expect.stringMatching(/^No suspect: .* 100 B in 1 block/)],
+  ['0 | setUp | 100 \n 1..9 | work | 8 | lives=1', expect.stringMatching(/^No suspect: 100 B in 1 block/)],
   ['0 | work | 8 | lives=1', 'No suspect: no block is live.'],
   ['0 | setUp | 100 x 1000', expect.stringMatching(/^Too early to tell/)],
   ['', 'No allocation was seen.'],
@@ -150,12 +187,7 @@ test.each([
   expect(isTooShortToJudge(selection)).toBe(verdict(selection).startsWith('Too early'));
 });
 
-test.each([
-  ['snapshot', 'That is data'],
-  ['wrappers', 'could not tell'],
-])('growth in which a scan with %s evidence found no object: "%s"', (evidence, words) => {
-  const trace = buildTrace('0..2000 step 20 | main > add | 100', {
-    scan: { time: 2000, evidence, atExit: false, groups: [] },
-  });
-  expect(verdict(select(trace))).toContain(words);
+test('a range that left nothing says that it is clean', () => {
+  const trace = buildTrace('0 | setUp | 100 \n 10..90 | work | 8 | lives=0.5');
+  expect(verdict(select(trace, { range: { from: 20, to: 50 } }))).toMatch(/^No suspect: nothing that was allocated in/);
 });

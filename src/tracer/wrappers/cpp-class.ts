@@ -1,5 +1,5 @@
-import { demangle } from '../symbols/demangle/demangle.ts';
-import type { Address } from '../trace/trace.ts';
+import { demangle } from '../../symbols/demangle/demangle.ts';
+import type { Address } from '../../trace/trace.ts';
 
 const LONGEST_NAME = 400;
 const MANGLED_CLASS = /^(?:[1-9]|N|St)\w+$/;

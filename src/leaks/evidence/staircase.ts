@@ -1,4 +1,4 @@
-import type { Bytes } from '../trace/trace.ts';
+import type { Bytes } from '../../trace/trace.ts';
 
 /** A step is its point, its bytes and its peak, side by side: a million steps must not be a million objects. */
 const STRIDE = 3;
@@ -17,38 +17,35 @@ export class Staircase {
     return this.values[STRIDE * step];
   }
 
-  /** The least that was live from this step until now. */
+  /** The least that was live from this step until now. 0 before the first. */
   bytes(step: number): Bytes {
-    return this.values[STRIDE * step + 1];
+    return step < 0 ? 0 : this.values[STRIDE * step + 1];
   }
 
   /** No less than was live at any instant before the next step. */
   peakBytes(step: number): Bytes {
-    return this.values[STRIDE * step + 2];
+    return step < 0 ? 0 : this.values[STRIDE * step + 2];
   }
 
   /** Takes the timeline's points in order. */
   add(point: number, bytes: Bytes, peakBytes: Bytes): void {
-    const { values, length } = this;
-    const peak = length > 0 ? Math.max(peakBytes, this.peakBytes(length - 1)) : peakBytes;
+    const peak = Math.max(peakBytes, this.peakBytes(this.length - 1));
     // The steps that reached this high become one, which starts where the first of them did.
-    let step = length;
+    let step = this.length;
     while (step > 0 && this.bytes(step - 1) >= bytes) step--;
-    if (step === length) values[STRIDE * step] = point;
-    values[STRIDE * step + 1] = bytes;
-    values[STRIDE * step + 2] = peak;
+    if (step === this.length) this.values[STRIDE * step] = point;
+    this.values[STRIDE * step + 1] = bytes;
+    this.values[STRIDE * step + 2] = peak;
     this.length = step + 1;
     this.lastPoint = point;
   }
 
-  /** The step that held at this fraction of the way from the first step until now. `clock` has a reading a point. */
-  stepAt(fraction: number, clock: number[]): number {
-    const first = clock[this.point(0)];
-    const reading = first + fraction * (clock[clock.length - 1] - first);
-    let low = 0;
+  /** The last step whose point passes a test, which all earlier points pass too. -1 if there is none. */
+  lastStep(passes: (point: number) => boolean): number {
+    let low = -1;
     for (let high = this.length - 1; low < high; ) {
       const middle = (low + high + 1) >> 1;
-      if (clock[this.point(middle)] <= reading) low = middle;
+      if (passes(this.point(middle))) low = middle;
       else high = middle - 1;
     }
     return low;

@@ -1,9 +1,10 @@
-import { expect, test } from 'vitest';
+import { describe, expect, test } from 'vitest';
 import { parseFilter } from '../../src/analysis/filter.ts';
-import { rowsOfExample, scannedTypes, wrappedTypes } from '../../src/analysis/objects.ts';
 import { select } from '../../src/analysis/select.ts';
 import { titleOf } from '../../src/analysis/titles.ts';
 import { Batcher } from '../../src/heap/batcher.ts';
+import { rowsOfExample, scannedTypes, wrappedTypes } from '../../src/leaks/object-types.ts';
+import { findSuspects } from '../../src/leaks/suspects.ts';
 import { RealmMirror } from '../../src/trace/mirror.ts';
 import { readBatch } from '../../src/trace/read-batch.ts';
 import type { ObjectGroup, Scan } from '../../src/trace/trace.ts';
@@ -65,6 +66,34 @@ test.each([
   const selection = selected(filter);
   expect(selection.sites.map(({ realm, site }) => titleOf(realm, site.stack).title)).toEqual(titles);
   expect(scannedTypes(selection).map(({ type }) => type)).toEqual(types);
+});
+
+describe('a scan is never scaled', () => {
+  // Six objects of one site, at addresses 112 apart. The first three are lost, and the others held.
+  const members = (from) => ({ address: [0, 1, 2].map((n) => 1024 + 112 * (from + n)), bytes: [100, 100, 100] });
+  const groups = [
+    group(0, 'Paint', 'lost', 3, { 0: 300 }, { members: members(0) }),
+    group(0, 'Paint', 'held', 3, { 0: 300 }, { members: members(3) }),
+  ];
+  const judged = (table, query = {}) => {
+    const selection = select(buildTrace(table, { scan: { ...scan, time: 70, groups } }), query);
+    const types = scannedTypes(selection).flatMap(({ lines }) => lines.map(({ state, count }) => `${count} ${state}`));
+    return [findSuspects(selection).map(({ kind, objects }) => `${objects.count} ${kind}`), types];
+  };
+  const MADE = '10..60 step 10 | main > paint | 100';
+
+  test.each([
+    [0, 100, [['3 lost'], ['3 lost', '3 held']]],
+    [35, 100, [[], ['3 held']]],
+    [15, 45, [['2 lost'], ['2 lost', '1 held']]],
+  ])('to the range from %d to %d', (from, to, expected) => {
+    expect(judged(MADE, { range: { from, to } })).toEqual(expected);
+  });
+
+  test('to what a later free leaves', () => {
+    const freed = '10..30 step 10 | main > paint | 100 \n 40..60 step 10 | main > paint | 100 | freed=80';
+    expect(judged(freed)).toEqual([['3 lost'], ['3 lost']]);
+  });
 });
 
 test('a block that took an address after the scan is not shown as part of an object', () => {

@@ -1,11 +1,10 @@
-import type { Realm, TimelinePoint } from '../trace/trace.ts';
-import type { SelectedSite } from './select.ts';
+import type { Realm, SiteId, TimelinePoint } from '../../trace/trace.ts';
 import { Staircase } from './staircase.ts';
 
 const histories = new WeakMap<Realm, { points: TimelinePoint[]; bySite: Staircase[] }>();
 
 /** Returns a function that gives what some of the realm's sites have kept between them. */
-export function siteRetention(realm: Realm): (sites: SelectedSite[]) => Staircase {
+export function siteRetention(realm: Realm): (sites: { id: SiteId }[]) => Staircase {
   const bySite = staircasesOf(realm);
   const sum = adder(realm.timeline.length);
   return (sites) => (sites.length === 1 ? bySite[sites[0].id] : sum(sites.map(({ id }) => bySite[id])));
@@ -36,7 +35,7 @@ function staircasesOf(realm: Realm): Staircase[] {
 /** Adds staircases up by noting, for each point, how much they rise there. The notes are shared between sums. */
 function adder(pointCount: number): (parts: Staircase[]) => Staircase {
   const hasStep = new Uint8Array(pointCount);
-  const bytesRise = new Float64Array(pointCount);
+  const rise = new Float64Array(pointCount);
   const peakRise = new Float64Array(pointCount);
   return (parts) => {
     const points: number[] = [];
@@ -45,17 +44,17 @@ function adder(pointCount: number): (parts: Staircase[]) => Staircase {
         const point = part.point(step);
         if (hasStep[point] === 0) points.push(point);
         hasStep[point] = 1;
-        bytesRise[point] += part.bytes(step) - (step > 0 ? part.bytes(step - 1) : 0);
-        peakRise[point] += part.peakBytes(step) - (step > 0 ? part.peakBytes(step - 1) : 0);
+        rise[point] += part.bytes(step) - part.bytes(step - 1);
+        peakRise[point] += part.peakBytes(step) - part.peakBytes(step - 1);
       }
     }
     const sum = new Staircase();
     let [bytes, peakBytes] = [0, 0];
     for (const point of Int32Array.from(points).sort()) {
-      bytes += bytesRise[point];
+      bytes += rise[point];
       peakBytes += peakRise[point];
       sum.add(point, bytes, peakBytes);
-      hasStep[point] = bytesRise[point] = peakRise[point] = 0;
+      hasStep[point] = rise[point] = peakRise[point] = 0;
     }
     sum.lastPoint = parts.reduce((last, part) => Math.max(last, part.lastPoint), 0);
     return sum;

@@ -1,0 +1,65 @@
+// Counts and names a line's objects. A count is exact, or says that it is not.
+
+import type { SelectedSite } from '../analysis/select-realm.ts';
+import { isCallName, typeName } from '../analysis/type-name.ts';
+import { commonest, countOf, groupBy, type Objects, sum } from './evidence/objects.ts';
+import { factsOf } from './evidence/stack-facts.ts';
+
+export interface Counted {
+  type: string;
+  /** Whether that type is only the name of the call that made them. */
+  isTypeCall: boolean;
+  count: number;
+  isExact: boolean;
+  /** Those that were counted. The others are their parts. */
+  objects: Objects[];
+  /** The group that has the most of them. */
+  lead: Objects;
+}
+
+/** `sites` are all of the line's. */
+export function countObjects(all: Objects[], sites: SelectedSite[]): Counted {
+  // Blocks that a line loses beside its wrappers are parts of the same objects.
+  const wrapped = all.filter((some) => some.wrapped);
+  const main = 2 * countOf(wrapped) >= countOf(commonest(all, ({ row }) => row)) ? wrapped : all;
+  const { type } = commonest(main, (some) => some.type)[0];
+  const rows = new Set(main.filter((some) => some.type === type).map(({ row }) => row));
+  // A wrapper that is gone shows no class, but its site's others do.
+  const objects = all.filter((some) => rows.has(some.row) && (some.type === type || !some.type));
+  const [lead] = objects.toSorted(
+    (a, b) =>
+      Number(a.row.site.estimated === true) - Number(b.row.site.estimated === true) || countOf([b]) - countOf([a]),
+  );
+  const { realm, site } = lead.row;
+  const counts = [...groupBy(objects, ({ row }) => callerOf(row))].map(([caller, some]) => {
+    const bySite = Array.from(groupBy(some, ({ row }) => row.site.stack).values(), countInSite);
+    if (type) return { count: sum(bySite), isExact: true };
+    // With no class to count by, a call that leaves several blocks each time has made one object.
+    const count = Math.max(...bySite);
+    const calls = sites.reduce(
+      (most, row) => (callerOf(row) === caller ? Math.max(most, row.site.callCount) : most),
+      0,
+    );
+    if (count >= calls || bySite.every((each) => each === count)) return { count, isExact: true };
+    // Or else each call took one of several paths.
+    return sum(bySite) === calls ? { count: calls, isExact: true } : { count, isExact: false };
+  });
+  return {
+    type: typeName(realm, site.stack, type) ?? '',
+    isTypeCall: isCallName(realm, site.stack, type),
+    count: sum(counts.map(({ count }) => count)),
+    isExact: counts.every(({ isExact }) => isExact) && !objects.some(({ inDoubt }) => inDoubt),
+    objects,
+    lead,
+  };
+}
+
+/** The ledger knows how many the site never freed. Unless the scan proves two thirds of that, its own count stands. */
+function countInSite(objects: Objects[]): number {
+  const doubted = countOf(objects.filter(({ inDoubt }) => inDoubt));
+  return countOf(objects) - (3 * doubted > countOf(objects) ? doubted : 0);
+}
+
+export function callerOf({ realm, site }: SelectedSite): string {
+  return `${realm.id} ${site.heap} ${site.label} ${factsOf(realm, site.stack).caller}`;
+}

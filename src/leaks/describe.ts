@@ -1,0 +1,194 @@
+// The only place that makes sentences about leaks. They say what was seen, not what it means.
+
+import { isEstimate } from '../analysis/figures.ts';
+import { about, formatBlocks, formatBytes, formatCount, formatFigure, plural } from '../analysis/format.ts';
+import { describeHugeBlocks } from '../analysis/huge-blocks.ts';
+import type { Selection } from '../analysis/select.ts';
+import { LIBRARY_TITLE, placeOf, titleOf } from '../analysis/titles.ts';
+import { isCallName, typeName } from '../analysis/type-name.ts';
+import { formatFrame, formatLocation } from '../symbols/format-frame.ts';
+import { MIN_REPEATS, type Note, type Realm } from '../trace/trace.ts';
+import { callsOf } from './evidence/history.ts';
+import { hasNoCaller } from './evidence/lines.ts';
+import type { Objects } from './evidence/objects.ts';
+import { hasAnswer } from './evidence/steps.ts';
+import { MIN_CALLS } from './rules/growth.ts';
+import type { SuspectKind } from './rules/rule.ts';
+import { classifyGrowth, findSuspects, judgementOf, type Suspect } from './suspects.ts';
+
+const SENTENCES: Record<SuspectKind, (suspect: Suspect) => string> = {
+  lost: (suspect) =>
+    `Leak: ${placeOfLine(suspect)} lost ${amount(suspect)}. Nothing refers to ${them(suspect)}${advice(suspect)}.`,
+  leftover: (suspect) => {
+    const { perRound: { count = 0, bytes = 0 } = {}, growth, owner, counted } = suspect;
+    const size = about(isEstimate(suspect, 'liveBytes')) + formatBytes(bytes);
+    const hasType = count > 0 && counted?.type && !counted.isTypeCall;
+    const what = hasType
+      ? `${about(isGuess(suspect) || !Number.isInteger(count))}${count} ${counted.type}, ${size},`
+      : size;
+    const where = owner ? `, inside ${describeOwner(owner)}` : heldBy(suspect);
+    const rounds = `${growth.leftovers?.roundCount} of ${plural(suspect.roundCount, 'round')}`;
+    return `Each round leaves ${what} from ${placeOfLine(suspect)}${where}. ${rounds}.`;
+  },
+  'piling-up': (suspect) => {
+    const place = placeOfLine(suspect);
+    if (suspect.rule === 'only-in-table') {
+      const table = `Only the library's own table has ${them(suspect)}${advice(suspect)}`;
+      return `Likely leak: ${place} dropped at least ${amount(suspect)}. ${table}.`;
+    }
+    return `Likely leak: ${place} has made ${amount(suspect)}${heldBy(suspect) || ', and their number keeps rising'}.`;
+  },
+  finalizer: (suspect) =>
+    `Left to finalizers: ${placeOfLine(suspect)} dropped ${amount(suspect)}. ` +
+    `Only the garbage collector frees ${them(suspect)}, late or never${advice(suspect)}.`,
+  growing: (suspect) => {
+    const { owner, counted, location, grownBytes } = suspect;
+    const place = placeOfLine(suspect);
+    const grown = about(isEstimate(suspect, 'liveBytes')) + formatBytes(grownBytes);
+    if (owner) return `Growing: ${place} has added ${grown} to ${describeOwner(owner)}, and keeps adding.`;
+    const held = counted ? amount(suspect) : formatBlocks(suspect, 'liveBytes', 'liveCount');
+    return `Growing: ${place} keeps growing and holds ${held}.${location ? '' : ' Exact stacks would show where.'}`;
+  },
+};
+
+export function describeSuspect(suspect: Suspect): string {
+  const caveat = isLineGuess(suspect) ? ' Their stacks were estimated: exact stacks would settle the line.' : '';
+  return SENTENCES[suspect.kind ?? 'growing'](suspect) + caveat;
+}
+
+/** The answer about leaks, in a sentence or two. */
+export function verdict(selection: Selection): string {
+  const [first, ...others] = findSuspects(selection);
+  const more = `${plural(others.length, 'other line')} ${others.length > 1 ? 'are' : 'is'} suspect too.`;
+  const sentences = first ? [describeSuspect(first), others.length > 0 && more] : [allClear(selection)];
+  return [...sentences, offersRounds(selection) && roundsOffer(selection)].filter(Boolean).join(' ');
+}
+
+/** Whether the verdict cannot tell a leak from data, and rounds could. */
+export function offersRounds(selection: Selection): boolean {
+  const { rounds, inputs } = judgementOf(selection.trace).evidence;
+  const lines = classifyGrowth(selection);
+  if (hasAnswer(rounds) || lines.length === 0) return false;
+  if (lines[0].kind) return lines[0].kind === 'piling-up' || lines[0].kind === 'growing';
+  // In a page that is being used, a pool or a cache may be hiding what each action leaves.
+  return rounds.bounds.size > 0 || inputs.count >= MIN_REPEATS || isTooShortToJudge(selection);
+}
+
+function roundsOffer({ trace }: Selection): string {
+  const { rounds } = judgementOf(trace).evidence;
+  if (rounds.bounds.size > 0) return `That was round ${rounds.count + 1}. There is an answer after ${MIN_REPEATS}.`;
+  return `Leak or data? Do something, undo it, and press Round or call round(), ${MIN_REPEATS} times.`;
+}
+
+/** Whether blocks are live, and no work was repeated often enough to show what they are. */
+export function isTooShortToJudge(selection: Selection): boolean {
+  const { rounds } = judgementOf(selection.trace).evidence;
+  const hasRepeats = ({ stackMode, totals, sites }: Realm): boolean =>
+    stackMode === 'sampled' ? totals.allocCount >= MIN_CALLS : sites.some((site) => callsOf(site) >= MIN_CALLS);
+  // A scan of a running program needs no repeats.
+  const isJudged = (realm: Realm): boolean =>
+    hasRepeats(realm) || (realm.scan?.evidence === 'snapshot' && !realm.scan.atExit);
+  if (selection.totals.liveCount === 0 || hasAnswer(rounds)) return false;
+  return !selection.realms.some(({ realm }) => isJudged(realm)) && findSuspects(selection).length === 0;
+}
+
+/** It says what it covers, and names the line that kept the most. */
+function allClear(selection: Selection): string {
+  const { totals, query, narrowed, trace } = selection;
+  const { rounds } = judgementOf(trace).evidence;
+  const lines = classifyGrowth(selection);
+  if (totals.liveCount === 0 && query.range && !query.filter?.terms.length) {
+    return 'No suspect: nothing that was allocated in this range is still live.';
+  }
+  if (totals.allocCount + totals.liveCount === 0) return narrowed ? 'Nothing matches.' : 'No allocation was seen.';
+  if (hasAnswer(rounds)) return `Nothing is left from ${plural(rounds.count, 'round')}${exception(lines)}.`;
+  if (totals.liveCount === 0) return 'No suspect: no block is live.';
+  const live = formatBlocks(totals, 'liveBytes', 'liveCount');
+  const huge = describeHugeBlocks(selection);
+  if (isTooShortToJudge(selection)) return `Too early to tell whether ${live} is a leak.${huge ? ` ${huge}` : ''}`;
+  const slight = lines.some(({ trend }) => trend === 'growing') ? ' by more than a few hundred bytes' : '';
+  const largest = most(lines, ({ liveBytes }) => liveBytes);
+  const keeper =
+    largest?.location && `The most, ${formatFigure(largest, 'liveBytes')}, is from ${placeOfLine(largest)}.`;
+  return [`No suspect: ${live} is live, and no line keeps growing${slight}.`, huge ?? keeper].filter(Boolean).join(' ');
+}
+
+/** What stayed from only a few rounds. */
+function exception(lines: Suspect[]): string {
+  const kept = lines.filter(({ growth }) => growth.leftovers?.bytes);
+  const line = most(kept, ({ growth }) => growth.leftovers?.bytes ?? 0);
+  if (!line?.growth.leftovers) return '';
+  const { bytes, roundCount } = line.growth.leftovers;
+  const others = kept.length > 1 ? `, and less from ${plural(kept.length - 1, 'other line')}` : '';
+  const size = about(isEstimate(line, 'liveBytes')) + formatBytes(bytes);
+  return `, except ${size} that ${placeOfLine(line)} kept in ${roundCount} of them${others}`;
+}
+
+function most(lines: Suspect[], measure: (line: Suspect) => number): Suspect | undefined {
+  return lines.reduce((best, line) => (measure(line) > measure(best) ? line : best), lines[0]);
+}
+
+export function describeUndecided(line: Suspect): Note {
+  const text = `${placeOfLine(line)} has ever more unfreed objects, and no scan could tell if anything holds them.`;
+  return { code: 'undecided', text };
+}
+
+/** `300 Mat`, or `300 objects from db.prepare()` where only the call that made them is known. */
+export function describeObjects(suspect: Suspect): string | undefined {
+  if (!suspect.counted) return undefined;
+  const { type, isTypeCall, count } = suspect.counted;
+  if (type && !isTypeCall) return `${about(isGuess(suspect))}${formatCount(count)} ${type}`;
+  return about(isGuess(suspect)) + plural(count, 'object') + (type ? ` from ${type}()` : '');
+}
+
+/** Whether the count of its objects may be off. */
+export function isGuess(suspect: Suspect): boolean {
+  return suspect.isEstimated || suspect.counted?.isExact === false;
+}
+
+/** `` `history` (an Array) `` */
+export function describeHolder({ holder, holderType }: Pick<Objects, 'holder' | 'holderType'>): string | undefined {
+  const type = holderType && `${/^(?:[AEIO]|U(?!int))/i.test(holderType) ? 'an' : 'a'} ${holderType}`;
+  return holder ? `\`${holder}\`${type ? ` (${type})` : ''}` : type;
+}
+
+function heldBy(suspect: Suspect): string {
+  const holder = describeHolder(suspect);
+  return holder ? `, and ${holder} holds ${suspect.holdsAll ? 'them all' : 'most of them'}` : '';
+}
+
+function describeOwner({ row: { realm, site }, type: className, holder }: Objects): string {
+  const type = typeName(realm, site.stack, className);
+  if (type && !isCallName(realm, site.stack, className)) return `one ${type}`;
+  return holder ? `\`${holder}\`` : `one object${type ? ` from ${type}()` : ''}`;
+}
+
+function amount(suspect: Suspect): string {
+  const objects = describeObjects(suspect);
+  if (!objects) return formatBlocks(suspect, 'finalizedBytes', 'finalizedCount');
+  return `${objects}, ${about(isGuess(suspect))}${formatBytes(suspect.retainedBytes ?? suspect.liveBytes)}`;
+}
+
+function them({ counted }: Suspect): string {
+  return counted?.count === 1 ? 'it' : 'them';
+}
+
+function advice({ release }: Suspect): string {
+  return release ? `; call .${release}()` : '';
+}
+
+function isLineGuess({ accused }: Suspect): boolean {
+  return accused.length > 0 && accused.every(({ row }) => row.site.estimated);
+}
+
+function placeOfLine(suspect: Suspect): string {
+  const { location, label, sites } = suspect;
+  if (!location) return label ?? 'the heap';
+  if (sites.every(hasNoCaller)) return 'a caller that was not recorded';
+  if (suspect.title === LIBRARY_TITLE && location.file)
+    return `library code (${formatLocation(location, { short: true })})`;
+  const [{ realm, site }] = sites;
+  const isTitle = location.frame === titleOf(realm, site.stack).location?.frame;
+  const place = (isTitle && placeOf(realm, site.stack)) || formatFrame(location, { short: true });
+  return isLineGuess(suspect) ? `some line, perhaps ${place},` : place;
+}

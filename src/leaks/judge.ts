@@ -1,0 +1,77 @@
+// The one judge. It is pure, and sees a whole trace, so every surface and every selection gets the same answer.
+
+import { Group } from '../analysis/groups.ts';
+import type { SelectedSite } from '../analysis/select-realm.ts';
+import { NO_STACK_TITLE } from '../analysis/titles.ts';
+import type { Bytes, Realm, SiteId } from '../trace/trace.ts';
+import type { Evidence } from './evidence/evidence.ts';
+import { linesOf } from './evidence/lines.ts';
+import { groupBy, type Objects, sum } from './evidence/objects.ts';
+import { withDoubts } from './rules/doubts.ts';
+import { leftToFinalizers, onlyInTable, unreachable } from './rules/dropped.ts';
+import { Growth } from './rules/growth.ts';
+import { growing, leftByRounds, pilingUp } from './rules/kept.ts';
+import type { Policy, Rule } from './rules/rule.ts';
+
+/** The first that applies to a line decides. */
+export const RULES: Rule[] = [unreachable, leftByRounds, pilingUp, onlyInTable, leftToFinalizers, growing];
+
+export interface Ruling {
+  line: Group;
+  growth: Growth;
+  /** All that the line made. */
+  objects: Objects[];
+  /** Absent for a line that is not suspect. */
+  rule?: Rule;
+  accused: Objects[];
+}
+
+export interface Judgement {
+  evidence: Evidence;
+  rulings: Ruling[];
+}
+
+export function judge(evidence: Evidence, policy: Policy = {}): Judgement {
+  const byStack = groupBy(evidence.objects, ({ row }) => `${row.realm.id} ${row.site.heap} ${row.site.stack}`);
+  const bySite = groupBy([...byStack.values()].flatMap(withDoubts), ({ row }) => row);
+  const objectsAt = (row: SelectedSite): Objects[] => bySite.get(row) ?? [];
+
+  function ruleOn(line: Group): Ruling {
+    const [objects, growth] = [bySite.size > 0 ? line.sites.flatMap(objectsAt) : [], new Growth(line, evidence)];
+    const given = { line, objects, growth, evidence, policy };
+    for (const rule of RULES) {
+      const accused = rule.apply(given);
+      if (accused) return { line, growth, objects, rule, accused };
+    }
+    return { line, growth, objects, accused: [] };
+  }
+
+  const rulings = linesOf(evidence.realms, objectsAt).map(ruleOn);
+  spareParts(rulings);
+  if (rulings.some(({ rule }) => rule)) return { evidence, rulings };
+  const wholes = evidence
+    .wholeHeaps()
+    .map((row) => ruleOn(new Group({ key: row.realm.id, title: NO_STACK_TITLE }, [row])));
+  return { evidence, rulings: [...wholes.filter(({ rule }) => rule), ...rulings] };
+}
+
+/** A line is not to blame for blocks that another line's accused objects retain. */
+function spareParts(rulings: Ruling[]): void {
+  const retained = new Map<Realm, Map<SiteId, Bytes>>();
+  for (const { line, accused } of rulings) {
+    const own = new Set(accused.length > 0 ? line.sites.map(({ realm, id }) => `${realm.id} ${id}`) : []);
+    for (const { row, parts } of accused) {
+      const bySite = retained.get(row.realm) ?? new Map<SiteId, Bytes>();
+      retained.set(row.realm, bySite);
+      parts.site.forEach((site, at) => {
+        if (!own.has(`${row.realm.id} ${site}`)) bySite.set(site, (bySite.get(site) ?? 0) + parts.bytes[at]);
+      });
+    }
+  }
+  for (const ruling of rulings) {
+    if (!ruling.rule || ruling.accused.some(({ state, wrapped }) => state === 'lost' || wrapped)) continue;
+    const bytes = sum(ruling.line.sites.map(({ realm, id }) => retained.get(realm)?.get(id) ?? 0));
+    const grown = sum(ruling.growth.histories.map(({ grownBytes }) => grownBytes));
+    if (2 * bytes > (grown || ruling.line.liveBytes)) Object.assign(ruling, { rule: undefined, accused: [] });
+  }
+}
