@@ -1,10 +1,12 @@
 // Times Find leaks and the scan of `open --headless`, in a page with a 200 MB JavaScript heap.
 
 import { readFile } from 'node:fs/promises';
+import type { Browser } from 'puppeteer-core';
 import { openControlPage } from '../src/node/browser/control-page.ts';
 import { launchChrome } from '../src/node/browser/launch-chrome.ts';
 import { scanOverCdp } from '../src/node/browser/scan-over-cdp.ts';
-import { countedPage } from '../test/extension/counted-app.ts';
+import { readTrace } from '../src/trace/read-trace.ts';
+import { countedApp, countedPage } from '../test/extension/counted-app.ts';
 import { serve } from '../test/support/serve.ts';
 
 const BLOCK_COUNTS = [100_000, 1_000_000];
@@ -18,6 +20,36 @@ const TIMED_SCAN = `(async () => {
   times.push(performance.now());
   return [times.at(-1) - times[0], Math.max(...times.slice(1).map((time, at) => time - times[at]))];
 })()`;
+
+/** Of a page that keeps them in module scope, a thousand of them with a block. */
+const WALKED_PAGE = `<script>${countedApp().replace('globalThis.counters', 'globalThis.malloc = wasm.malloc; globalThis.counters')}</script>
+<script type="module">
+  const rows = Array.from({ length: 200_000 }, (_, id) => ({ id, name: 'row ' + id, pointer: id % 200 ? 0 : malloc(24) }));
+  onclick = () => rows;
+</script>`;
+
+/** Times the whole of Find leaks, as the extension runs it with and without naming holders. */
+export async function measureWalk(browser: Browser): Promise<void> {
+  const server = await serve({ '/': WALKED_PAGE });
+  const page = await browser.newPage();
+  const control = await openControlPage(browser);
+  try {
+    await control.startTracing(server.origin, {});
+    await page.goto(server.origin);
+    const rows = [];
+    for (const holders of [false, true]) {
+      const start = performance.now();
+      await control.findLeaks({ holders });
+      const seconds = Number(((performance.now() - start) / 1000).toFixed(1));
+      const { groups = [] } = readTrace(await control.readTrace()).realms.at(-1)?.scan ?? {};
+      const found = groups.map(({ count, state, holder = '' }) => `${count} ${state} ${holder}`).join(', ');
+      rows.push({ '200,000 objects, naming holders': holders, 'Find leaks, s': seconds, found });
+    }
+    console.table(rows);
+  } finally {
+    await Promise.all([control.close(), page.close(), server.close()]);
+  }
+}
 
 export async function measureScanInChrome(): Promise<void> {
   const server = await serve(
@@ -61,6 +93,7 @@ export async function measureScanInChrome(): Promise<void> {
       await page.close();
     }
     console.table(rows);
+    await measureWalk(browser);
   } finally {
     await Promise.all([browser.close(), server.close()]);
   }

@@ -18,6 +18,7 @@ takeLine((line) => {
 function start(line: PageLine, settings: Settings): (message: ToShim) => void {
   const tracer = installTracer(settings);
   if (isConnected(tracer)) return () => {};
+  tracer.isInjected = true;
 
   // An open channel that gets a message costs the page its place in the back/forward cache, so it is open
   // only while the page is shown and has workers.

@@ -13,7 +13,9 @@ declare const workerAddress: string;
 Reflect.defineProperty(globalThis, 'location', { value: new URL(workerAddress), configurable: true });
 try {
   const send: (report: string) => void = Reflect.get(globalThis, WORKER_BINDING);
-  const receive = streamFromWorker(installTracer(workerSettings), { send });
+  const tracer = installTracer(workerSettings);
+  tracer.isInjected = true;
+  const receive = streamFromWorker(tracer, { send });
   Reflect.defineProperty(globalThis, Symbol.for(WORKER_ENTRY), { value: receive });
 } finally {
   Reflect.deleteProperty(globalThis, 'location');

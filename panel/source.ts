@@ -50,6 +50,8 @@ export interface ScanProgress {
 export interface ScanControls {
   /** Scans every running realm. Rejects, once the others are done, if one could not be scanned. */
   run(): Promise<void>;
+  /** Makes `run` resolve at once. */
+  cancel?(): void;
   /** Set while a scan runs. */
   readonly progress: ReadonlySignal<ScanProgress | undefined>;
 }
@@ -87,6 +89,9 @@ export interface LiveControls extends RunningControls {
   traceFrame(origin: string): Promise<void>;
   /** Absent where the browser gives no way into workers. */
   readonly workers?: { readonly traced: ReadonlySignal<boolean>; setTraced(on: boolean): Promise<void> };
+
+  /** Whether Find leaks may use the debugger: undefined until the user has said. Absent where the browser has none. */
+  readonly holders?: { readonly allowed: ReadonlySignal<boolean | undefined>; setAllowed(on: boolean): Promise<void> };
 
   /** Opens a position in Sources. Absent where the browser cannot. For Wasm, `column` is the byte offset plus 1. */
   readonly reveal?: (location: SourceLocation) => void;

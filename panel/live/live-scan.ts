@@ -8,21 +8,33 @@ export class LiveScan implements ScanControls {
   readonly progress = signal<ScanProgress | undefined>(undefined);
   private running: Promise<void> | undefined;
 
-  constructor(private readonly feeds: () => RealmFeed[]) {}
+  private isCancelled = false;
+
+  constructor(
+    private readonly feeds: () => RealmFeed[],
+    /** Whether the user allows the debugger. */
+    private readonly mayWalk: () => boolean = () => false,
+  ) {}
 
   get hasWork(): boolean {
     return this.feeds().some(isScannable);
   }
 
-  run(): Promise<void> {
-    this.running ??= this.scanAll().finally(() => {
+  run(mayWalk = this.mayWalk()): Promise<void> {
+    this.running ??= this.scanAll(mayWalk).finally(() => {
       this.running = undefined;
       this.progress.value = undefined;
     });
     return this.running;
   }
 
-  private async scanAll(): Promise<void> {
+  cancel(): void {
+    this.isCancelled = true;
+    for (const { scans } of this.feeds()) scans.cancel();
+  }
+
+  private async scanAll(mayWalk: boolean): Promise<void> {
+    this.isCancelled = false;
     const feeds = this.feeds().filter(isScannable);
     if (feeds.length === 0) throw new Error('There is nothing to scan: no traced heap is running.');
 
@@ -36,14 +48,15 @@ export class LiveScan implements ScanControls {
       else waiting.delete(feed);
       this.progress.value = waiting.values().next().value;
     };
-    async function inTurn(queue: RealmFeed[]): Promise<void> {
+    const inTurn = async (queue: RealmFeed[]): Promise<void> => {
       for (const feed of queue) {
+        if (this.isCancelled) return;
         show(feed, { step: 'Starting' });
-        const error = await feed.scans.run((progress) => show(feed, progress));
-        if (error) failures.push(`${nameOf(feed)} was not scanned. ${error}`);
+        const error = await feed.scans.run({ realm: feed.realm?.id, mayWalk }, (progress) => show(feed, progress));
+        if (error && feed.link.endedAt === undefined) failures.push(`${nameOf(feed)} was not scanned. ${error}`);
         show(feed);
       }
-    }
+    };
     // A page and its frames share a thread. A busy worker must not hold up the rest.
     const workers = feeds.filter(({ link }) => link.role === 'worker');
     const documents = feeds.filter((feed) => !workers.includes(feed));

@@ -66,6 +66,16 @@ export function liveSource(tab: LiveTab, host: DevToolsHost): Source {
           setTraced: async (workers) => change(sitesOfPage(), { workers }),
         }
       : undefined,
+    holders: host.canTraceWorkers
+      ? {
+          allowed: tab.namesHolders,
+          async setAllowed(on): Promise<void> {
+            await host.request({ type: 'namesHolders', on });
+            // The background's own word of it may come after the next scan has started.
+            if (tab.state.value) tab.state.value = { ...tab.state.value, namesHolders: on };
+          },
+        }
+      : undefined,
     reveal: host.reveal,
   };
 

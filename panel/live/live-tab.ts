@@ -19,6 +19,7 @@ const DROPPED = 'The page sent more than the panel can take. Messages were dropp
 export interface LiveTabOptions {
   /** Whatever the user's setting is. */
   alwaysPreserve?: boolean;
+  hasDebugger?: boolean;
   /** A file that is at hand without asking the page. */
   readLoaded?: (url: string) => Promise<Uint8Array | undefined>;
 }
@@ -37,7 +38,14 @@ export class LiveTab {
   readonly status = computed(() => statusOf(this.state.value, this.presence.value));
   readonly feeds: TabFeeds;
   readonly symbols: LiveSymbols;
-  readonly scan = new LiveScan(() => this.feeds.all);
+  /** Undefined until the user has said, unless the debugging bar is there already for the workers. */
+  readonly namesHolders = computed(
+    () => this.state.value?.namesHolders ?? (this.state.value?.settings.workers || undefined),
+  );
+  readonly scan = new LiveScan(
+    () => this.feeds.all,
+    () => this.host.hasDebugger === true && this.namesHolders.value === true,
+  );
   private readonly presence = signal<Presence>('unknown');
   private readonly post: (message: FromPanel) => void;
   private readonly pending = new Set<() => void>();

@@ -19,7 +19,7 @@ const followTheme = (name: string): void => {
 if (isChrome) chrome.devtools.panels.setThemeChangeHandler?.(followTheme);
 else panels.onThemeChanged.addListener(followTheme);
 
-const tab = watchTab(inspectedWindow.tabId, { readLoaded: isChrome ? readLoaded : undefined });
+const tab = watchTab(inspectedWindow.tabId, { hasDebugger: isChrome, readLoaded: isChrome ? readLoaded : undefined });
 network.onNavigated.addListener(() => tab.refresh());
 
 const source = liveSource(tab, {

@@ -27,12 +27,12 @@ export class RealmScans {
   ) {}
 
   /** Resolves to the reason, if there was no scan. */
-  run(onProgress: Awaited['onProgress']): Promise<string | undefined> {
+  run(options: { realm?: string; mayWalk: boolean }, onProgress: Awaited['onProgress']): Promise<string | undefined> {
     // Random, because another panel may be asking the same realm.
     const [request] = crypto.getRandomValues(new Uint32Array(1));
     return new Promise<string | undefined>((settle) => {
       this.awaited = { request, answerCount: 0, onProgress, settle };
-      if (this.send({ type: 'scan', request })) this.giveUpOnSilence(this.awaited);
+      if (this.send({ type: 'scan', request, ...options })) this.giveUpOnSilence(this.awaited);
       else settle(GONE);
     }).finally(() => {
       this.awaited = undefined;
@@ -45,6 +45,11 @@ export class RealmScans {
     awaited.answerCount++;
     if (answer.type === 'scanned') awaited.settle(answer.error);
     else awaited.onProgress({ step: answer.step, fraction: answer.fraction });
+  }
+
+  cancel(): void {
+    if (this.awaited) this.send({ type: 'cancel-scan', request: this.awaited.request });
+    this.awaited?.settle();
   }
 
   abandon(): void {

@@ -6,7 +6,6 @@ import { siteOf } from '../../src/background/site.ts';
 import { findNote } from '../../src/trace/notes.ts';
 import type { Milliseconds, Realm } from '../../src/trace/trace.ts';
 import { serializeTrace, traceOf } from '../../src/trace/write-trace.ts';
-import { addressOf } from '../../src/tracer/connection/notice-children.ts';
 import type { Settings } from '../../src/tracer/settings.ts';
 import { SLOW_STACKS } from '../../src/tracer/stacks/stack-cost.ts';
 import { requestSettings } from './background-line.ts';
@@ -27,6 +26,7 @@ async function watchEveryTab(): Promise<void> {
     if (id === undefined || id === own?.id || tabs.has(id)) return;
     const tab = watchTab(id, { alwaysPreserve: true });
     tabs.set(id, tab);
+    tab.notice.subscribe((text) => text && console.warn(text));
     const isSlow = computed(() => tab.trace.value.realms.some((realm) => findNote(realm, SLOW_STACKS.code)));
     isSlow.subscribe((warns) => warns && console.warn(SLOW_STACKS.text));
   }
@@ -71,16 +71,10 @@ async function catchUp(): Promise<void> {
   await until(() => feeds.every((feed) => feed.isSettled));
 }
 
-/** As the panel's button does, in every tab that has a traced heap. */
-async function findLeaks(): Promise<void> {
+/** As the panel's button does, in every tab that has a traced heap. A program needs no warning of the debugging bar. */
+async function findLeaks({ holders = true } = {}): Promise<void> {
   await catchUp();
-  for (const { scan } of tabs.values()) if (scan.hasWork) await scan.run();
-}
-
-/** The addresses of the realms that have something to scan. */
-async function heapOwners(): Promise<string[]> {
-  await delay(ANNOUNCE_DELAY);
-  return realms().flatMap(({ name, heaps }) => (heaps.length > 0 ? addressOf(name) : []));
+  for (const { scan } of tabs.values()) if (scan.hasWork) await scan.run(holders && 'debugger' in chrome);
 }
 
 /** The trace as JSON, with all that the tabs did before this call. */
@@ -90,4 +84,4 @@ async function readTrace(): Promise<string> {
   return serializeTrace(traceOf(realms()));
 }
 
-Object.assign(globalThis, { wasmMemory: { startTracing, eventCount, findLeaks, heapOwners, readTrace } });
+Object.assign(globalThis, { wasmMemory: { startTracing, eventCount, findLeaks, readTrace } });

@@ -24,12 +24,21 @@ export function FindLeaks({ disabled }: { disabled: boolean }): VNode | null {
 export function findLeaks(store: Store, scan: ScanControls): Promise<void> {
   const { activity } = store;
   return activity.attempt(async () => {
+    let outcome = 'The scan has finished.';
+    function cancel(): void {
+      outcome = 'The scan was cancelled.';
+      scan.cancel?.();
+    }
     const stop = scan.progress.subscribe((progress) => {
-      activity.progress.value = progress && { title: 'Finding leaks', done: describe(progress) };
+      activity.progress.value = progress && {
+        title: 'Finding leaks',
+        done: describe(progress),
+        cancel: scan.cancel && cancel,
+      };
     });
     try {
       await scan.run();
-      activity.announce('The scan has finished.');
+      activity.announce(outcome);
     } finally {
       stop();
       store.setPaused(false);

@@ -9,6 +9,8 @@ import { useStore } from '../state/context.ts';
 import { Button, IconButton } from '../widgets/controls.tsx';
 import { Notice } from '../widgets/messages.tsx';
 import { FILTER_HINTS_ID } from './filter-box.tsx';
+import { findLeaks } from './find-leaks.tsx';
+import { HOLDERS_COST } from './settings-pane.tsx';
 import { hasContent } from './welcome.tsx';
 
 const MAX_NAMES = 3;
@@ -37,6 +39,7 @@ export function Notices(): VNode {
       <div role="status">
         {live && <PageNotices live={live} />}
         {live && <UntracedNotices live={live} />}
+        {live && <HoldersOffer live={live} />}
       </div>
     </div>
   );
@@ -69,6 +72,25 @@ function PageNotices({ live }: { live: LiveControls }): VNode {
       )}
       {live.notice.value && <Notice tone="warning">{live.notice.value}</Notice>}
     </>
+  );
+}
+
+/** After a scan, until the user has said whether the next may use the debugger. */
+function HoldersOffer({ live: { holders, scan } }: { live: LiveControls }): VNode | null {
+  const store = useStore();
+  const lacksHolders = store.trace.value.realms.some((realm) => realm.scan?.evidence === 'wrappers');
+  if (!scan || !holders || holders.allowed.value !== undefined || !lacksHolders) return null;
+  const answer = (title: string, action: () => Promise<void>): VNode => (
+    <Button onClick={() => store.activity.attempt(action)}>{title}</Button>
+  );
+  const actions = [
+    answer('Name holders', () => holders.setAllowed(true).then(() => findLeaks(store, scan))),
+    answer('No thanks', () => holders.setAllowed(false)),
+  ];
+  return (
+    <Notice tone="info" actions={actions}>
+      Find leaks can also name what holds each object. {HOLDERS_COST}
+    </Notice>
   );
 }
 

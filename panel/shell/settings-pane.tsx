@@ -1,4 +1,5 @@
 import type { VNode } from 'preact';
+import { WALK_LIMIT } from '../../src/scan/walk/over-cdp.ts';
 import { STACK_MODES, type StackMode } from '../../src/trace/trace.ts';
 import { useStore } from '../state/context.ts';
 import { Checkbox, Select } from '../widgets/controls.tsx';
@@ -10,11 +11,13 @@ const MODES: Record<StackMode, { title: string; meaning: string }> = {
   off: { title: 'No stacks', meaning: 'Fastest. Totals, labels and invalid frees only.' },
 };
 
+export const HOLDERS_COST = `Chrome shows its debugging bar while it reads JavaScript, for up to ${WALK_LIMIT / 1000} s.`;
+
 export function SettingsPane(): VNode | null {
   const { live, settingsShown, activity } = useStore();
   if (!live || !settingsShown.value) return null;
   const settings = live.settings.value;
-  const { workers } = live;
+  const { workers, holders } = live;
   return (
     <section class="settings" aria-label="Settings">
       <div>
@@ -44,6 +47,17 @@ export function SettingsPane(): VNode | null {
             onChange={(checked) => activity.attempt(() => workers.setTraced(checked))}
           />
           <span class="quiet">Uses the browser’s debugger, which shows a banner while it is attached.</span>
+        </div>
+      )}
+      {holders && (
+        <div>
+          <Checkbox
+            label="Name holders"
+            hint="Let Find leaks read the JavaScript of the page and its workers"
+            checked={holders.allowed.value === true}
+            onChange={(checked) => activity.attempt(() => holders.setAllowed(checked))}
+          />
+          <span class="quiet">{HOLDERS_COST}</span>
         </div>
       )}
     </section>

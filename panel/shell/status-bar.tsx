@@ -3,7 +3,7 @@ import { isEstimate } from '../../src/analysis/figures.ts';
 import { about, formatBytes, formatCount } from '../../src/analysis/format.ts';
 import type { Counters } from '../../src/trace/trace.ts';
 import { useStore } from '../state/context.ts';
-import { Popover } from '../widgets/controls.tsx';
+import { IconButton, Popover } from '../widgets/controls.tsx';
 import { Icon } from '../widgets/icon.tsx';
 import { hasContent } from './welcome.tsx';
 
@@ -62,7 +62,7 @@ function Totals(): VNode {
 
 function Progress(): VNode {
   const { progress, announcement } = useStore().activity;
-  const { title, done } = progress.value ?? {};
+  const { title, done, cancel } = progress.value ?? {};
   return (
     <div class="activity">
       <span role="status" class="clipped">
@@ -70,6 +70,7 @@ function Progress(): VNode {
       </span>
       {done}
       {title && <div role="progressbar" class="progress" aria-label={title} aria-valuetext={done} />}
+      {cancel && <IconButton icon="close" label="Cancel" onClick={cancel} />}
     </div>
   );
 }

@@ -7,7 +7,7 @@ export type Report = (done?: string) => Promise<void>;
 
 /** What the panel is doing for the user, and how that ended. */
 export class Activity {
-  readonly progress = signal<{ title: string; done?: string }>();
+  readonly progress = signal<{ title: string; done?: string; cancel?(): void }>();
   /** Stays until the user dismisses it or does something else. */
   readonly message = signal<{ tone: 'good' | 'error'; text: string }>();
   /** A passing word in the status bar. */

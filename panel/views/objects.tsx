@@ -30,6 +30,7 @@ const STATES: Record<JudgedState, string> = {
 const EVIDENCE: Record<Evidence, string> = {
   snapshot: 'a heap snapshot',
   wrappers: 'wrappers’ deaths',
+  walk: 'wrappers’ deaths, and a walk through JavaScript',
 };
 
 const countsColumn: typeof numberColumn<ObjectCounts> = (...args) => {

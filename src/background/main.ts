@@ -13,6 +13,7 @@ import {
   type ToPanel,
   type ToRelay,
 } from './ports.ts';
+import { Scans } from './scans.ts';
 import { SendWindow, type Windowed } from './send-window.ts';
 import { SettingsStore } from './settings-store.ts';
 import { siteOf } from './site.ts';
@@ -21,6 +22,7 @@ import { Tabs } from './tabs.ts';
 
 const store = new SettingsStore();
 const tabs = new Tabs(store, import.meta.env.MODE === 'firefox' ? undefined : chrome.debugger);
+const scans = new Scans(tabs);
 
 // An update clears the registered content scripts.
 browser.runtime.onInstalled.addListener(() => store.change((stored) => stored));
@@ -37,9 +39,9 @@ browser.runtime.onMessage.addListener(async (message: unknown, sender: browser.R
   if (!isOurPage(sender)) throw new Error('Only the panel may change settings.');
   const request = message as SettingsRequest;
   await store.change((stored) =>
-    request.type === 'preserve'
-      ? { ...stored, preserve: request.on }
-      : request.sites.reduce((changed, site) => changeSite(changed, site, request.change), stored),
+    request.type === 'change-sites'
+      ? request.sites.reduce((changed, site) => changeSite(changed, site, request.change), stored)
+      : { ...stored, [request.type]: request.on },
   );
   await tabs.refreshAll();
 });
@@ -62,9 +64,15 @@ function servePanel(port: browser.Runtime.Port, tabId: number): void {
     browser.tabs.sendMessage(tabId, RECONNECT, { frameId: 0 }).catch(() => post({ type: 'no-relay' }));
   }
 
+  function pass(link: string, command: Command): void {
+    if (command.type === 'scan') scans.start(tabId, link, command);
+    else if (command.type === 'cancel-scan') scans.cancel(command.request);
+    else router.command(link, command);
+  }
+
   port.onMessage.addListener((data) => {
     const message = data as FromPanel;
-    if (message.type === 'command') router.command(message.link, message.command);
+    if (message.type === 'command') pass(message.link, message.command);
     else if (message.type === 'receipt') window.release(message.cost);
     else if (message.type === 'refresh') refresh();
   });
@@ -90,7 +98,7 @@ function serveRelay(port: browser.Runtime.Port, tabId: number, documentId: strin
   router.open({ id: documentId, role, site }, (command) => {
     const deliver = (): void => commander('')(command);
     // If that fails, the realm says that it has no scan.
-    if (command.type === 'scan') loadScan(tabId, sender.frameId ?? 0).then(deliver, deliver);
+    if (command.type === 'scan' && !command.isDone) loadScan(tabId, sender.frameId ?? 0).then(deliver, deliver);
     else deliver();
   });
   port.onMessage.addListener((data) => {

@@ -19,6 +19,10 @@ export function callerOf(name: string): Caller {
 /** Sent to every relay of a tab when a panel wants them. */
 export const RECONNECT = 'reconnect';
 
+/** Globals of the background, through which a program that has started the browser offers heap snapshots. */
+export const SNAPSHOT_REQUEST = 'wasmMemoryTakeSnapshot';
+export const SNAPSHOT_DONE = 'wasmMemorySnapshotDone';
+
 export type FromRelay =
   | { type: 'report'; worker: string; report: string }
   /** The document has come back from the back/forward cache. */
@@ -42,6 +46,7 @@ export interface TabState {
   site?: SiteKey;
   settings: SiteSettings;
   preserve: boolean;
+  namesHolders?: boolean;
   /** Why the extension cannot run here, in a sentence that says what to do. */
   obstacle?: string;
 }
@@ -65,4 +70,5 @@ export type FromPanel =
 
 /** Sent with `runtime.sendMessage`, and answered once it has taken effect. */
 export type SettingsRequest =
-  { type: 'change-sites'; sites: SiteKey[]; change: Partial<SiteSettings> } | { type: 'preserve'; on: boolean };
+  | { type: 'change-sites'; sites: SiteKey[]; change: Partial<SiteSettings> }
+  | { type: 'preserve' | 'namesHolders'; on: boolean };

@@ -16,6 +16,8 @@ export interface SiteSettings extends Settings {
 export interface StoredSettings {
   version: typeof VERSION;
   preserve: boolean;
+  /** Whether Find leaks may use the debugger. Absent until the user has said. */
+  namesHolders?: boolean;
   sites: Record<SiteKey, SiteSettings>;
 }
 
@@ -34,6 +36,7 @@ const SiteSchema = v.object({
 const StoredSchema = v.object({
   version: v.number(),
   preserve: v.fallback(v.boolean(), false),
+  namesHolders: v.fallback(v.optional(v.boolean()), undefined),
   sites: v.fallback(v.record(v.string(), v.unknown()), {}),
 });
 
@@ -48,6 +51,7 @@ export function readStoredSettings(data: unknown): StoredSettings {
   return {
     version: VERSION,
     preserve: stored.output.preserve,
+    ...(stored.output.namesHolders !== undefined && { namesHolders: stored.output.namesHolders }),
     sites: Object.fromEntries(sites) as StoredSettings['sites'],
   };
 }

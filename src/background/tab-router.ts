@@ -132,7 +132,8 @@ export class TabRouter {
     for (const panel of this.panels) panel.force({ type: 'link', link });
   }
 
-  private deliver(link: string, report: string): void {
+  /** To every panel, as if from that realm. */
+  deliver(link: string, report: string): void {
     for (const panel of this.panels) panel.send({ type: 'report', link, report }, report.length);
   }
 }

@@ -12,9 +12,18 @@ export async function siteOfTab(tabId: number): Promise<SiteKey | undefined> {
   return siteOf((await browser.tabs.get(tabId)).url);
 }
 
-export async function readTabState(tabId: number, { sites, preserve }: StoredSettings): Promise<TabState> {
+export async function readTabState(
+  tabId: number,
+  { sites, preserve, namesHolders }: StoredSettings,
+): Promise<TabState> {
   const site = await siteOfTab(tabId);
-  if (!site) return { settings: UNTRACED_SITE, preserve, obstacle: NOT_A_SITE };
+  if (!site) return { settings: UNTRACED_SITE, preserve, namesHolders, obstacle: NOT_A_SITE };
   const allowed = await browser.permissions.contains({ origins: [matchPattern(site)] });
-  return { site, settings: sites[site] ?? UNTRACED_SITE, preserve, obstacle: allowed ? undefined : NO_ACCESS };
+  return {
+    site,
+    settings: sites[site] ?? UNTRACED_SITE,
+    preserve,
+    namesHolders,
+    obstacle: allowed ? undefined : NO_ACCESS,
+  };
 }

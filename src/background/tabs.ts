@@ -4,13 +4,15 @@ import type { SettingsStore } from './settings-store.ts';
 import { changeSite, type SiteSettings, UNTRACED_SITE } from './stored-settings.ts';
 import { TabRouter } from './tab-router.ts';
 import { readTabState, siteOfTab } from './tab-state.ts';
-import { WorkerDebugger } from './worker-debugger.ts';
+import { type Session, WorkerDebugger } from './worker-debugger.ts';
 
 export interface Tab {
   router: TabRouter;
   /** Each of them writes to one panel. */
   panels: Set<(message: ToPanel) => void>;
   refreshed: Promise<void>;
+  /** How many scans need the debugger. */
+  walkCount: number;
 }
 
 /** The tabs that have a panel or a traced document. Keeps their panels and the debugger in step with the settings. */
@@ -36,7 +38,12 @@ export class Tabs {
   }
 
   get(tabId: number): Tab {
-    const tab = this.tabs.get(tabId) ?? { router: new TabRouter(), panels: new Set(), refreshed: Promise.resolve() };
+    const tab = this.tabs.get(tabId) ?? {
+      router: new TabRouter(),
+      panels: new Set(),
+      refreshed: Promise.resolve(),
+      walkCount: 0,
+    };
     this.tabs.set(tabId, tab);
     // Listening all the time would wake the background for every tab of the browser.
     if (!browser.tabs.onUpdated.hasListener(this.onUpdated)) browser.tabs.onUpdated.addListener(this.onUpdated);
@@ -54,6 +61,19 @@ export class Tabs {
   async restore(tabId: number): Promise<void> {
     await this.refresh(tabId);
     await this.workerDebugger?.findWorkersAgain(tabId);
+  }
+
+  /** Chrome shows its debugging bar meanwhile. */
+  async withDebugger(tabId: number, work: (sessions: Session[]) => Promise<void>): Promise<void> {
+    const tab = this.get(tabId);
+    tab.walkCount++;
+    try {
+      await this.refresh(tabId);
+      await work(this.workerDebugger?.sessionsOf(tabId) ?? []);
+    } finally {
+      tab.walkCount--;
+      await this.refresh(tabId);
+    }
   }
 
   async refreshAll(): Promise<void> {
@@ -74,7 +94,7 @@ export class Tabs {
       const state = await readTabState(tabId, stored);
       tell({ type: 'tab', state });
       if (state.site) {
-        debugged = tracesWorkers(state.settings);
+        debugged = tracesWorkers(state.settings) || tab.walkCount > 0;
         if (debugged) await this.workerDebugger?.attach(tabId);
       } else {
         // A watched blank tab is about to load its app, whose first worker would outrun the debugger.

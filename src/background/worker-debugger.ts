@@ -17,7 +17,7 @@ const AUTO_ATTACH = {
 };
 const ENTRY = `globalThis[Symbol.for('${WORKER_ENTRY}')]`;
 
-interface Session {
+export interface Session {
   tabId: number;
   sessionId?: string;
 }
@@ -85,6 +85,15 @@ export class WorkerDebugger {
     );
   }
 
+  /** The tab's own session, and those of its workers and of its frames in other processes. */
+  sessionsOf(tabId: number): Session[] {
+    if (!this.attached.has(tabId)) throw new Error('the debugger could not attach');
+    const inner = [...this.targets].flatMap(([sessionId, target]) =>
+      target.tabId === tabId ? { tabId, sessionId } : [],
+    );
+    return [{ tabId }, ...inner];
+  }
+
   async detach(tabId: number): Promise<void> {
     this.forgetTab(tabId);
     await this.api.detach({ tabId }).catch(ignore);
@@ -144,7 +153,7 @@ export class WorkerDebugger {
 
   private command(session: Session, command: Command): void {
     const deliver = (): Promise<void> => this.evaluate(session, commandExpression(command)).catch(ignore);
-    if (command.type === 'scan') this.loadScan(session).then(deliver, deliver);
+    if (command.type === 'scan' && !command.isDone) this.loadScan(session).then(deliver, deliver);
     else deliver();
   }
 

@@ -1,6 +1,8 @@
+import { readFile } from 'node:fs/promises';
 import { inWindow } from '../node/browser/in-window.ts';
 import { launchChrome } from '../node/browser/launch-chrome.ts';
 import { recordPage } from '../node/browser/record-page.ts';
+import { serveSnapshots } from '../node/browser/serve-snapshots.ts';
 import { showPage } from '../node/browser/show-page.ts';
 import { readTrace } from '../trace/read-trace.ts';
 import type { Milliseconds, StackMode } from '../trace/trace.ts';
@@ -23,6 +25,7 @@ export interface OpenOptions {
   allocator?: AllocatorConfig[];
 }
 
+const SCAN_SCRIPT = 'chrome/content-script/scan.iife.js';
 /** Under npm, one Ctrl-C arrives twice: from the terminal, and passed on by npm. */
 const SAME_KEYPRESS: Milliseconds = 1000;
 
@@ -31,6 +34,7 @@ export function openWindow(
   { stacks, checkAccess, allocator = [] }: OpenOptions,
 ): Promise<void> {
   return inWindow({ extension: distPath('chrome') }, async (browser) => {
+    await serveSnapshots(browser, { script: await readFile(distPath(SCAN_SCRIPT), 'utf8') });
     await showPage(browser, url, { stacks, checkAccess, allocators: allocator });
     await printMessage('The Wasm Memory tab is open. Quit the browser or press Ctrl-C to stop.');
   });
@@ -42,7 +46,7 @@ export async function openHeadless(url: string, options: OpenOptions): Promise<n
   checkOutput(out);
   const browser = await launchChrome({ extension: distPath('chrome'), handleSIGINT: false, handleSIGTERM: false });
   try {
-    const scanScript = distPath('chrome/content-script/scan.iife.js');
+    const scanScript = distPath(SCAN_SCRIPT);
     const end = { until, duration, signal: interruption(), scanScript, say: printMessage };
     const { json, ending } = await recordPage(browser, url, { stacks, checkAccess, allocators: allocator }, end);
     const exitCode = await conclude(readTrace(json), { out, failOn });

@@ -36,7 +36,7 @@ export interface FindOptions {
 
 export type Description = Pick<
   ObjectGroup,
-  'type' | 'wrapped' | 'listed' | 'inDoubt' | 'release' | 'holder' | 'holderType'
+  'type' | 'wrapped' | 'listed' | 'inDoubt' | 'release' | 'holder' | 'holderType' | 'timer'
 >;
 
 export interface HeapObjects extends Ownership {
@@ -95,7 +95,7 @@ export function findObjects(tracer: Scanned, heaps: OpenHeap[], options: FindOpt
       site: blocks.row.map((row) => ledger.blocks.site[row]),
       time,
       makesOnePerCall: (site) => ledger.sites.rows[site].tally.allocCount <= ledger.sites.rows[site].callCount,
-      isComplete: references !== undefined && !isHidden,
+      isComplete: references !== undefined && !references.isPartial && !isHidden,
       unseenCount: references?.unseenCount ?? 0,
     });
     const byChance = markSparedByChance(ownership, handles, pointers);
@@ -128,6 +128,7 @@ function describe({ grip, sighting, referrer }: Handles, first: Index, cppClass:
     ...(release && { release }),
     ...(holder?.path && { holder: holder.path }),
     ...(holderType && { holderType }),
+    ...(holder?.timer && { timer: holder.timer }),
   };
 }
 

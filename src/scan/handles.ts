@@ -49,7 +49,8 @@ export function findHandles(blocks: SortedBlocks, sightings: Sighting[], referen
     if (index === NOWHERE) continue;
     sighting[index] = seen;
     // A snapshot would show a wrapper that lives.
-    if (seen.state !== 'dead' && !references) grip[index] = seen.state === 'held' ? Grip.held : Grip.unseen;
+    if (seen.state !== 'dead' && (!references || references.isPartial))
+      grip[index] = seen.state === 'held' ? Grip.held : Grip.unseen;
     else grip[index] = seen.finalizer ? Grip.unfinalized : Grip.dropped;
   }
 

@@ -1,3 +1,4 @@
+import type { Timer } from '../trace/trace.ts';
 import type { WrapperClass } from '../tracer/wrappers/read-wrapper.ts';
 
 /** Node 0 is the root. */
@@ -44,6 +45,8 @@ export interface HeapGraph {
   names: (string | undefined)[];
   /** By which the inspector knows each node. */
   id: Uint32Array;
+  /** The nodes that stand for pending timers, where those are known. */
+  timers?: Map<GraphNode, Timer>;
   numberOf(node: GraphNode): number;
   /** The engine's name for a class, a script or one of its own structures. */
   nameOf(node: GraphNode): string;

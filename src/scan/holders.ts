@@ -3,6 +3,7 @@
 //   scope ─history→ Array ─0→ Object ─tree→ Tree
 //                     └────1→ Object ─tree→ Tree        `history`, an Array
 
+import type { Timer } from '../trace/trace.ts';
 import { EdgeKind, type GraphNode, type HeapGraph, NodeKind } from './heap-graph.ts';
 import type { Retainers } from './retainers.ts';
 
@@ -10,6 +11,7 @@ export interface HolderName {
   /** Empty where no variable leads to it. */
   path: string;
   type: string;
+  timer?: Timer;
 }
 
 const MOST_STEPS = 16;
@@ -78,16 +80,31 @@ export class Holders {
         path: isObject ? this.pathTo(node) : '',
         type: isObject ? this.graph.classOf(node).type || 'Object' : '',
       };
+      const timer = this.timerAbove(node);
+      if (timer) name.timer = timer;
       this.names.set(node, name);
     }
     return name;
+  }
+
+  /** What a module's own variables hold would outlive the timer that led there. */
+  private timerAbove(node: GraphNode): Timer | undefined {
+    const { kind, timers } = this.graph;
+    for (let at = node, step = 0; timers && at !== 0 && step < MOST_STEPS; at = this.parentOf(at), step++) {
+      if (kind[at] === NodeKind.global) break;
+      if (timers.has(at)) return timers.get(at);
+    }
+    return undefined;
   }
 
   private pathTo(node: GraphNode): string {
     const { kind, edgeKind, edgeName, names } = this.graph;
     let path = '';
     for (let at = node, step = 0; step < MOST_SEGMENTS; step++) {
-      const [edge, parent] = [this.retainers.edge[at], this.parentOf(at)];
+      // A walk shows a proxy as a structure of the engine's, and its target goes by the proxy's name.
+      const above = this.retainers.parent[at];
+      const isProxied = kind[above] === NodeKind.internal && this.graph.nameOf(above) === 'Proxy';
+      const [edge, parent] = [this.retainers.edge[isProxied ? above : at], this.parentOf(at)];
       const isNamed = edgeKind[edge] === EdgeKind.variable || edgeKind[edge] === EdgeKind.property;
       const name = (isNamed && names[edgeName[edge]]) || '';
       if (kind[parent] === NodeKind.scope || kind[parent] === NodeKind.global) {

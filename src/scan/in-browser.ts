@@ -1,5 +1,5 @@
 // A page's or a worker's scan. By itself it learns of JavaScript only which wrappers have died. A program that drives
-// Chrome can add a heap snapshot, which is taken and read outside: see node/browser/scan-over-cdp.ts.
+// Chrome can add a heap snapshot (node/browser/scan-over-cdp.ts), and the extension a walk (walk/).
 
 import type { Blocks } from '../trace/trace.ts';
 import { type OnProgress, providedScan, provideScan } from '../tracer/connection/scan-provider.ts';
@@ -32,6 +32,11 @@ export function provideBrowserScan(tracer: Scanned): void {
 
 async function scanByWrappers(tracer: Scanned, onProgress: OnProgress): Promise<void> {
   onProgress('Collecting garbage');
+  await collectBeforeScan(tracer);
+  scanRealm(tracer, { onProgress });
+}
+
+export async function collectBeforeScan(tracer: Scanned): Promise<void> {
   // The tracer lets go of the newest wrappers here.
   tracer.poll();
   if (!(await collectGarbage())) {
@@ -40,7 +45,6 @@ async function scanByWrappers(tracer: Scanned, onProgress: OnProgress): Promise<
       text: 'A scan could not make the browser collect garbage, so it may have missed lost objects.',
     });
   }
-  scanRealm(tracer, { onProgress });
 }
 
 function snapshotSteps(tracer: Scanned): SnapshotSteps {

@@ -21,6 +21,8 @@ export interface References {
   unseenCount: number;
   /** Those places, in words. */
   unseenPlaces?: string[];
+  /** They come from a walk, which misses some holders, and so show that a block is held but never that it is not. */
+  isPartial?: boolean;
 }
 
 export const BARE = -1;
@@ -130,7 +132,7 @@ function referrerLister(referrers: Referrer[]): (wrapper: WrapperClass | undefin
     const [type, release, known] = [wrapper?.type ?? '', wrapper?.release, referrers[last]];
     // Neighbours are mostly alike.
     if (known?.via === via && known.holder === holder && known.type === type && known.release === release) return last;
-    const key = `${via} ${type} ${release} ${holder?.type} ${holder?.path}`;
+    const key = `${via} ${type} ${release} ${holder?.type} ${holder?.path} ${holder?.timer?.kind} ${holder?.timer?.stack}`;
     last = positions.get(key) ?? referrers.push({ type, ...wrapper, via, ...(holder && { holder }) }) - 1;
     positions.set(key, last);
     return last;

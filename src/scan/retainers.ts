@@ -63,7 +63,8 @@ export function findRetainers(graph: HeapGraph, test: PointerTest): Retainers {
 
   function isEntry(table: GraphNode, key: number, value: GraphNode): boolean {
     if (key < LEAST_KEY || kind[table] !== NodeKind.object || test(key) === Strength.none) return false;
-    return hasNumber(graph, value, key, 2);
+    // In a list, an item's id may well be its position.
+    return key > firstEdge[table + 1] - firstEdge[table] && hasNumber(graph, value, key, 2);
   }
 
   function flood(pairs: number[]): void {

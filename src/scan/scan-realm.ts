@@ -65,7 +65,7 @@ export function toScan(ledger: Ledger, found: HeapObjects[], options: ScanOption
   const blindSpots = [...new Map(notes.map((note) => [note.text, note])).values()];
   return {
     time: ledger.now(),
-    evidence: references ? 'snapshot' : 'wrappers',
+    evidence: references?.isPartial ? 'walk' : references ? 'snapshot' : 'wrappers',
     atExit,
     ...(blindSpots.length > 0 && { blindSpots }),
     groups: sized.map(({ group }, rank) => (rank < GROUPS_WITH_EXAMPLES ? group : { ...group, examples: [] })),
@@ -100,8 +100,8 @@ function groupObjects(ledger: Ledger, objects: HeapObjects): ObjectGroup[] {
     if (!ledger.isCounted(blocks.row[first])) continue;
     const site = siteOf(first);
     const description = objects.describe(first);
-    const keyOf = ({ type, listed, inDoubt, holder, holderType } = description): string =>
-      `${site} ${state} ${type} ${listed} ${inDoubt} ${holderType} ${holder}`;
+    const keyOf = ({ type, listed, inDoubt, holder, holderType, timer } = description): string =>
+      `${site} ${state} ${type} ${listed} ${inDoubt} ${holderType} ${holder} ${timer?.stack}`;
     let draft = drafts.get(keyOf());
     if (!draft && (groupCounts.get(site) ?? 0) >= MOST_HOLDERS) {
       delete description.holder;

@@ -48,8 +48,9 @@ export type Command =
   | { type: 'sync' }
   | { type: 'clear' }
   | { type: 'mark'; name: string; round?: boolean }
-  /** Find leaks. */
-  | { type: 'scan'; request: number }
+  /** Find leaks. On its way it may get better evidence than the realm has by itself: see background/scans.ts. */
+  | { type: 'scan'; request: number; realm?: string; mayWalk?: boolean; isDone?: boolean }
+  | { type: 'cancel-scan'; request: number }
   /** Send the next chunk of a file. A new `request` starts at its beginning. */
   | { type: 'read'; request: number; file: RealmFile };
 

@@ -51,6 +51,7 @@ export class ReferenceChecker {
     for (const { site, parts } of rows.scan?.groups ?? []) {
       checkIds('scan.groups', [site, ...parts.site], 'site', sizes.sites, Number);
     }
+    checkIds('scan.groups', rows.scan?.groups ?? [], 'stack', stackCount, (group) => group.timer?.stack);
     checkIds('blocks.site', rows.blocks.site, 'site', sizes.sites, Number);
     rows.timeline.forEach((point, index) => {
       if (index > 0 && point.time < rows.timeline[index - 1].time) {

@@ -418,8 +418,8 @@ export interface Audit {
   totalLifespan: Milliseconds;
 }
 
-/** What was known of JavaScript: a heap snapshot, or only wrappers' deaths. */
-export const EVIDENCE = ['snapshot', 'wrappers'] as const;
+/** What was known of JavaScript: a heap snapshot, only wrappers' deaths, or those and what a `walk` could reach. */
+export const EVIDENCE = ['snapshot', 'wrappers', 'walk'] as const;
 export type Evidence = (typeof EVIDENCE)[number];
 
 /**
@@ -465,6 +465,8 @@ export interface ObjectGroup {
   /** The path to what holds them, such as `app.history`, and the class of that. */
   holder?: string;
   holderType?: string;
+  /** The timer whose callback leads to that. */
+  timer?: Timer;
   count: number;
   /** What they retain, first blocks included, by the site that allocated it. */
   parts: { site: SiteId[]; bytes: Bytes[]; blockCount: number[] };
@@ -472,6 +474,14 @@ export interface ObjectGroup {
   members?: { address: Address[]; bytes: Bytes[] };
   /** The largest few. */
   examples: ObjectExample[];
+}
+
+export const TIMER_KINDS = ['setInterval', 'setTimeout', 'requestAnimationFrame'] as const;
+
+export interface Timer {
+  kind: (typeof TIMER_KINDS)[number];
+  /** Where it was set, if that is known. */
+  stack: StackId;
 }
 
 export interface ObjectExample {

@@ -21,6 +21,7 @@ import { StackModes } from './stack-modes.ts';
 import { type Callee, describe, takeRawStack } from './stacks/raw-stack.ts';
 import { StackTaker } from './stacks/stack-taker.ts';
 import { Threads } from './threads/threads.ts';
+import type { TimerLog } from './timers.ts';
 import { WrapperLog } from './wrappers/wrapper-log.ts';
 
 const SHARED = Symbol.for('wasm-memory.tracer');
@@ -57,11 +58,17 @@ export class Tracer {
   readonly contentChecks: ContentChecks = { zeroed: 0, copied: 0 };
   /** Whether `WebAssembly` has been patched. */
   intercepting = false;
+  /** Whether it came in a script of the extension's, which shares no variables with the app. */
+  isInjected = false;
   /** Told of what the user should know before the trace is read. */
   onWarning: ((text: string) => void) | undefined;
   /** In a worker: gives blocks the stacks of the lines that sent its messages. Unless `urgent`, that may wait. */
   findSenders: ((urgent: boolean) => void) | undefined;
   siteWatcher: SiteWatcher | undefined;
+  /** In a browser, from the first heap on. */
+  timers: TimerLog | undefined;
+  /** The app's event listeners in a browser's worker, where no debugger lists them. */
+  listeners: WeakRef<object>[] = [];
   private eventLog: EventLog | undefined;
 
   /** Made on first use, so that a realm without Wasm pays nothing for its memory. */

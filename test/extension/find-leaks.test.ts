@@ -7,11 +7,24 @@ import { clickRow, readRows, readText, readTitles, showTab, typeFilter } from '.
 import { CHROME_EXTENSION, press, useChrome } from '../support/browser.ts';
 import { type Server, serve } from '../support/serve.ts';
 import { countedPage } from './counted-app.ts';
-import { expectText, exported, type Inspected, inspect, PATIENT, pressAndReload, remember, site } from './harness.ts';
+import {
+  expectText,
+  exported,
+  type Inspected,
+  inBackground,
+  inspect,
+  PATIENT,
+  pressAndReload,
+  remember,
+  site,
+} from './harness.ts';
 import { FINDINGS_BY_WRAPPERS, findingsOf, PAINT_ROUTES, STRICT_POLICY } from './paint-app.ts';
 
 const chrome = useChrome({ extension: CHROME_EXTENSION });
 const HAS_SCAN = "Symbol.for('wasm-memory.scan') in globalThis";
+
+const changeSettings = (change) =>
+  `chrome.storage.local.get('settings').then(({ settings }) => { ${change}; return chrome.storage.local.set({ settings }); })`;
 
 async function findLeaks({ panel }: Pick<Inspected, 'panel'>): Promise<void> {
   await press(panel, 'Find leaks');
@@ -27,6 +40,7 @@ describe('a page and its worker under a strict policy', () => {
   beforeAll(async () => {
     server = await serve(PAINT_ROUTES, STRICT_POLICY);
     await remember(chrome(), server.origin, { workers: true });
+    await inBackground(chrome(), changeSettings('settings.namesHolders = false'));
     const page = await chrome().newPage();
     tab = { page, ...(await openPanel(page)) };
     await tab.panel.waitForSelector('::-p-text(cannot be traced)');

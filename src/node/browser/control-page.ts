@@ -1,4 +1,4 @@
-import type { Browser } from 'puppeteer-core';
+import type { Browser, Target } from 'puppeteer-core';
 import type { Settings } from '../../tracer/settings.ts';
 import { PATIENCE } from './until.ts';
 
@@ -6,7 +6,7 @@ import { PATIENCE } from './until.ts';
 interface ControlApi {
   startTracing(url: string, settings: Partial<Settings>): Promise<void>;
   eventCount(): Promise<number>;
-  heapOwners(): Promise<string[]>;
+  findLeaks(options?: { holders: boolean }): Promise<void>;
   /** The trace of every traced tab, as JSON. */
   readTrace(): Promise<string>;
 }
@@ -19,12 +19,16 @@ export interface ControlPage extends ControlApi {
 
 declare const wasmMemory: ControlApi;
 
-/** Opens the extension's page for scripts in a background tab. Its address is public, and so keeps its old name. */
-export async function openControlPage(browser: Browser): Promise<ControlPage> {
-  const worker = await browser.waitForTarget(
+export function backgroundOf(browser: Browser): Promise<Target> {
+  return browser.waitForTarget(
     (target) => target.type() === 'service_worker' && target.url().startsWith('chrome-extension://'),
     { timeout: PATIENCE },
   );
+}
+
+/** Opens the extension's page for scripts in a background tab. Its address is public, and so keeps its old name. */
+export async function openControlPage(browser: Browser): Promise<ControlPage> {
+  const worker = await backgroundOf(browser);
   const tab = await browser.newPage({ background: true });
   tab.setDefaultTimeout(PATIENCE);
   await tab.goto(new URL('/panel/live/recorder.html', worker.url()).href);
@@ -32,7 +36,7 @@ export async function openControlPage(browser: Browser): Promise<ControlPage> {
   return {
     startTracing: (url, settings) => tab.evaluate((...args) => wasmMemory.startTracing(...args), url, settings),
     eventCount: () => tab.evaluate(() => wasmMemory.eventCount()),
-    heapOwners: () => tab.evaluate(() => wasmMemory.heapOwners()),
+    findLeaks: (options) => tab.evaluate((given) => wasmMemory.findLeaks(given), options),
     readTrace: () => tab.evaluate(() => wasmMemory.readTrace()),
     onWarning: (listener) => tab.on('console', (message) => message.type() === 'warn' && listener(message.text())),
     close: () => tab.close(),

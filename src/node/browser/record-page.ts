@@ -1,10 +1,9 @@
 import { readFile } from 'node:fs/promises';
 import type { Browser, Page } from 'puppeteer-core';
-import { addressOf } from '../../tracer/connection/notice-children.ts';
 import type { Settings } from '../../tracer/settings.ts';
 import { type ControlPage, openControlPage } from './control-page.ts';
 import { type Ending, type EndOptions, endOfRecording } from './end-of-recording.ts';
-import { scanOverCdp } from './scan-over-cdp.ts';
+import { serveSnapshots } from './serve-snapshots.ts';
 
 /** In milliseconds. */
 const SLOW_SCAN = 3000;
@@ -38,34 +37,14 @@ export async function recordPage(
 
   const ending = await endOfRecording(page, () => load(page, url), control.eventCount, end);
   say(`Recording ended because ${ending.reason}.`);
-  if (!ending.crashed) await scanEveryRealm(browser, control, await readFile(scanScript, 'utf8'), say);
+  if (!ending.crashed) {
+    const slow = setTimeout(say, SLOW_SCAN, 'Looking for lost objects…');
+    await serveSnapshots(browser, { script: await readFile(scanScript, 'utf8'), atExit: true });
+    // A realm that is not scanned keeps its trace, and is judged by its growth.
+    await control.findLeaks().catch((error: Error) => say(error.message.split('\n')[0]));
+    clearTimeout(slow);
+  }
   return { json: await control.readTrace(), ending };
-}
-
-/** Pages, frames of other processes and workers. One that fails keeps its trace, and is judged by its growth. */
-async function scanEveryRealm(
-  browser: Browser,
-  control: ControlPage,
-  script: string,
-  say: RecordOptions['say'],
-): Promise<void> {
-  const targets = browser.targets().filter((target) => /^(https?|blob|data):/.test(target.url()));
-  const owners = new Set(await control.heapOwners());
-  const slow = setTimeout(say, SLOW_SCAN, 'Looking for lost objects…');
-  await Promise.all(
-    targets.map(async (target) => {
-      try {
-        const session = await target.createCDPSession();
-        const { type, url } = (await session.send('Target.getTargetInfo')).targetInfo;
-        // A pool's threads sit in `Atomics.wait`, and would never answer.
-        if (type.endsWith('worker') && !owners.has(addressOf(url))) return;
-        await scanOverCdp(session, { script, atExit: true });
-      } catch (error) {
-        if (browser.targets().includes(target)) say(`${target.url()} was not scanned: ${(error as Error).message}.`);
-      }
-    }),
-  );
-  clearTimeout(slow);
 }
 
 /** Holds each document's request until its site is traced, so that redirects and other sites' frames count too. */

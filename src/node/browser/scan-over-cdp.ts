@@ -2,34 +2,20 @@
 
 import { formatBytes } from '../../analysis/format.ts';
 import { pointerTest } from '../../scan/blocks.ts';
+import { CdpClient, type CdpSession, TRACER_EXPRESSION } from '../../scan/cdp-client.ts';
 import { type SnapshotSteps, STEPS_ENTRY } from '../../scan/in-browser.ts';
 import { type References, referencesIn } from '../../scan/references.ts';
 import { SnapshotReader } from '../../scan/snapshot-reader.ts';
 import type { Bytes, Milliseconds } from '../../trace/trace.ts';
 import { SCAN_ENTRY } from '../../tracer/connection/scan-provider.ts';
 
-/** A DevTools protocol session that nothing else uses, from Puppeteer or Playwright. */
-export interface CdpSession {
-  send(method: never, params?: never): Promise<unknown>;
-  on(event: never, listener: never): unknown;
-  off(event: never, listener: never): unknown;
-}
-
 export interface CdpScanOptions {
   /** The text of the scan's script, for realms whose tracer came without it. */
   script?: string;
   /** Whether the page is done, so that what its start-up made once is no leak. */
   atExit?: boolean;
-}
-
-interface Context {
-  id: number;
-  auxData?: { isDefault?: boolean };
-}
-
-interface Evaluated {
-  result: { value?: unknown };
-  exceptionDetails?: { text: string; exception?: { description?: string } };
+  /** The id of the only realm to scan. */
+  realm?: string;
 }
 
 /** Chrome needs several times the heap's size to take a snapshot of it. */
@@ -37,7 +23,6 @@ const MAX_HEAP: Bytes = 500e6;
 /** For a turn of the realm's event loop. */
 const PATIENCE: Milliseconds = 20_000;
 const PAUSE_NAME = 'wasmMemoryPause';
-const TRACER = "globalThis[Symbol.for('wasm-memory.tracer')]";
 const STEPS = `globalThis[Symbol.for('${STEPS_ENTRY}')]`;
 const LESS_EVIDENCE = 'so only objects whose wrappers were seen to die can be called lost';
 
@@ -47,13 +32,14 @@ export async function scanByEvaluate(realm: { evaluate(script: string): Promise<
 }
 
 /** Scans every traced realm of the session with a heap snapshot. Rejects if they are too busy to answer. */
-export async function scanOverCdp(session: CdpSession, { script, atExit }: CdpScanOptions = {}): Promise<void> {
+export async function scanOverCdp(session: CdpSession, { script, atExit, realm }: CdpScanOptions = {}): Promise<void> {
   const client = new Client(session);
   const contexts = await inTime(client.listContexts());
-  const traced: Context[] = [];
+  const traced: number[] = [];
   for (const context of contexts) {
     // Most have no Wasm, and some are gone by now.
-    const hasHeaps = `${TRACER}?.ledger.heaps.rows.length > 0`;
+    const isAskedFor = realm ? `${TRACER_EXPRESSION}.ledger.info.id === ${JSON.stringify(realm)}` : 'true';
+    const hasHeaps = `${TRACER_EXPRESSION}?.ledger.heaps.rows.length > 0 && ${isAskedFor}`;
     if (!(await inTime(client.evaluate(context, hasHeaps).catch(() => false)))) continue;
     if (script) await inTime(client.evaluate(context, `(() => {${script}\n})()`));
     await inTime(client.step(context, 'begin', atExit ?? false));
@@ -72,7 +58,7 @@ export async function scanOverCdp(session: CdpSession, { script, atExit }: CdpSc
   });
 }
 
-async function findReferences(client: Client, context: Context): Promise<{ references?: References; note?: string }> {
+async function findReferences(client: Client, context: number): Promise<{ references?: References; note?: string }> {
   const { usedSize } = await client.send<{ usedSize: number }>('Runtime.getHeapUsage');
   if (usedSize > MAX_HEAP) {
     return { note: `The JavaScript heap is over ${formatBytes(MAX_HEAP)} and was not scanned, ${LESS_EVIDENCE}.` };
@@ -85,35 +71,16 @@ async function findReferences(client: Client, context: Context): Promise<{ refer
   return { references: referencesIn(reader.finish(), test) };
 }
 
-function inTime<Result>(answer: Promise<Result>): Promise<Result> {
+export function inTime<Result>(answer: Promise<Result>): Promise<Result> {
   return new Promise((resolve, reject) => {
     const timer = setTimeout(() => reject(new Error(`it was busy for ${PATIENCE / 1000} s`)), PATIENCE);
     answer.then(resolve, reject).finally(() => clearTimeout(timer));
   });
 }
 
-class Client {
-  constructor(private readonly session: CdpSession) {}
-
-  send<Result>(method: string, params?: object): Promise<Result> {
-    return this.session.send(method as never, params as never) as Promise<Result>;
-  }
-
-  /** The documents' own worlds, or the worker's. Chrome announces them before it answers. */
-  async listContexts(): Promise<Context[]> {
-    const contexts: Context[] = [];
-    const hear = ({ context }: { context: Context }): unknown => contexts.push(context);
-    await this.listening('Runtime.executionContextCreated', hear, () => this.send('Runtime.enable'));
-    await this.send('Runtime.disable');
-    return contexts.filter(({ auxData }) => auxData?.isDefault !== false);
-  }
-
-  async evaluate({ id }: Context, expression: string): Promise<unknown> {
-    return (await this.run('Runtime.evaluate', { expression, contextId: id, returnByValue: true })).value;
-  }
-
+class Client extends CdpClient {
   async step<Name extends keyof SnapshotSteps>(
-    { id }: Context,
+    id: number,
     name: Name,
     ...args: Parameters<SnapshotSteps[Name]>
   ): Promise<ReturnType<SnapshotSteps[Name]>> {
@@ -160,25 +127,10 @@ class Client {
       });
     try {
       await this.listening('Debugger.paused', hear, () => inTime(pause()));
-      await work();
+      // With DevTools open, the pause would outlast this session.
+      await work().finally(() => this.send('Debugger.resume').catch(() => {}));
     } finally {
       await inTime(this.send('Debugger.disable')).catch(() => {});
-    }
-  }
-
-  private async run(method: string, params: object): Promise<Evaluated['result']> {
-    const { result, exceptionDetails } = await this.send<Evaluated>(method, { ...params, silent: true });
-    const { text, exception } = exceptionDetails ?? {};
-    if (exceptionDetails) throw new Error((exception?.description ?? text)?.split('\n')[0]);
-    return result;
-  }
-
-  private async listening<Event>(event: string, hear: (event: Event) => unknown, work: () => unknown): Promise<void> {
-    this.session.on(event as never, hear as never);
-    try {
-      await work();
-    } finally {
-      this.session.off(event as never, hear as never);
     }
   }
 }

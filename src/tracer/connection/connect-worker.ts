@@ -10,6 +10,7 @@ import { type ChannelMessage, type Speaker, WORKER_CHANNEL } from './worker-chan
 /** A worker that posts many messages flushes before this many in a row, and then once in each interval. */
 const FLUSH_BURST = 100;
 const FLUSH_INTERVAL: Milliseconds = 50;
+const FIRST_PRUNING = 1000;
 
 /** Connects a browser's worker to the panel of the tab that started it. Anywhere else it does nothing. */
 export function connectWorker(tracer: Tracer): void {
@@ -40,8 +41,26 @@ export function connectWorker(tracer: Tracer): void {
 export function streamFromWorker(tracer: Tracer, transport: Transport): (command: Command) => void {
   const connection = connect(tracer, transport, watchReceiving(tracer, addressOf(location.href)));
   flushBeforeEnding(connection);
+  noteListeners(tracer);
   connection.receive({ type: 'watch' });
   return connection.receive;
+}
+
+/** Most of a worker's JavaScript is held by nothing else, and a scan's walk has to start somewhere. */
+function noteListeners(tracer: Tracer): void {
+  const known = new WeakSet<object>();
+  let pruneAt = FIRST_PRUNING;
+  patchFunction(EventTarget.prototype, 'addEventListener', {
+    apply(add, target, args) {
+      Reflect.apply(add, target, args);
+      const listener: object = args[1];
+      if (Object(listener) !== listener || known.has(listener)) return;
+      known.add(listener);
+      if (tracer.listeners.push(new WeakRef(listener)) < pruneAt) return;
+      tracer.listeners = tracer.listeners.filter((each) => each.deref());
+      pruneAt = FIRST_PRUNING + 2 * tracer.listeners.length;
+    },
+  });
 }
 
 /** `terminate()` gives no warning, but it usually answers a message. */

@@ -11,6 +11,7 @@ import {
 import type { Milliseconds } from '../../trace/trace.ts';
 import type { Inbox } from '../senders/inbox.ts';
 import { watchSending } from '../senders/watch-sending.ts';
+import { TimerLog } from '../timers.ts';
 import type { Tracer } from '../tracer.ts';
 import { BatchSender } from './batch-sender.ts';
 import { FileServer, fetchBytes, listScripts } from './file-server.ts';
@@ -88,6 +89,11 @@ export function connect(tracer: Tracer, transport: Transport, inbox?: Inbox): Co
     watchSending(tracer, inbox),
   );
 
+  // Not sooner: a worker has no timers while it waits for the debugger, and a page with no Wasm should pay nothing.
+  tracer.memories.onHeap ??= (): void => {
+    tracer.timers ??= new TimerLog(now, (above) => tracer.captureStack(above));
+  };
+
   globalThis.addEventListener?.('error', ({ error }) => tracer.seeUncaught(error));
   globalThis.addEventListener?.('unhandledrejection', ({ reason }) => tracer.seeUncaught(reason));
 
@@ -126,7 +132,7 @@ export function connect(tracer: Tracer, transport: Transport, inbox?: Inbox): Co
         tracer.ledger.mark(command.name, command.round === true);
         break;
       case 'scan':
-        scan(command.request);
+        scan(command.request, command.isDone);
         break;
       case 'read':
         files.read(command.request, command.file).then(report);
@@ -134,11 +140,11 @@ export function connect(tracer: Tracer, transport: Transport, inbox?: Inbox): Co
     }
   }
 
-  async function scan(request: number): Promise<void> {
+  async function scan(request: number, isDone = false): Promise<void> {
     let last = { step: '', at: 0 };
     let error: string | undefined;
     try {
-      const run = providedScan();
+      const run = isDone ? ignore : providedScan();
       if (!run) throw new Error('The code of the scan could not be loaded there.');
       await run((step, fraction) => {
         if (step === last.step && now() - last.at < TURN_INTERVAL) return;
@@ -165,3 +171,5 @@ export function connect(tracer: Tracer, transport: Transport, inbox?: Inbox): Co
 
   return { receive, flush, leave };
 }
+
+function ignore(): void {}
