@@ -1,5 +1,5 @@
 import { verdict } from '../leaks/describe.ts';
-import { findSuspects } from '../leaks/suspects.ts';
+import { findSuspects, type Suspect } from '../leaks/suspects.ts';
 import type { Realm, StackId, Violation } from '../trace/trace.ts';
 import { ACCESS_TITLES, describeAccess } from './access-text.ts';
 import { type CallOut, callOuts } from './call-outs.ts';
@@ -59,7 +59,7 @@ function rank(selection: Selection): Finding[] {
     ...trapFindings(true),
     ...violationFindings(mergeAccesses(selectViolations(selection))),
     ...outweighing.map(inTone('error')),
-    ...(suspect ? [leakFinding(selection, suspect.sites[0].realm, suspect.sites[0].site.stack)] : []),
+    ...(suspect ? [leakFinding(selection, suspect)] : []),
     ...urgent.filter((call) => !outweighing.includes(call)).map(inTone('error')),
     ...trapFindings(false),
   ];
@@ -75,7 +75,8 @@ function inTone(tone: Finding['tone']): (call: CallOut) => Finding {
   return ({ kind, message, realm, stack }) => ({ kind, tone, message, realm, stack });
 }
 
-function leakFinding(selection: Selection, realm: Realm, stack: StackId): Finding {
+function leakFinding(selection: Selection, { sites: [{ realm, site }], workers }: Suspect): Finding {
+  const stack = workers ? realm.createdStack : site.stack;
   return { kind: 'verdict', tone: 'error', message: verdict(selection), realm, stack };
 }
 

@@ -155,7 +155,7 @@ function reportSuspect(suspect: Suspect): ReportSuspect {
     objects: objects && { ...objects, ...(isGuess(suspect) && { estimated: true }) },
     retainedBytes,
     release,
-    holder: holder ?? holderType,
+    holder: suspect.timer ?? holder ?? holderType,
     holderType,
     grownBytes: suspect.grownBytes,
     bytesPerSecond: suspect.bytesPerSecond,

@@ -26,7 +26,7 @@ function spotsOf({ name, scan, stackMode }: Realm): Note[] {
   const place = readable(name) || 'The program';
   if (!scan) return [{ code: 'no-scan', text: `${place} was not scanned, so nothing there can be found lost.` }];
   const spots = [...(scan.blindSpots ?? [])];
-  if (scan.evidence === 'wrappers' && !scan.neededNoSnapshot) {
+  if (scan.evidence !== 'snapshot' && !scan.neededNoSnapshot) {
     const text = `The scan of ${place} had no heap snapshot, so only objects whose wrappers died can be found lost.`;
     spots.push({ code: 'no-snapshot', text });
   }

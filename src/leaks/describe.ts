@@ -4,14 +4,15 @@ import { isEstimate } from '../analysis/figures.ts';
 import { about, formatBlocks, formatBytes, formatCount, formatFigure, plural } from '../analysis/format.ts';
 import { describeHugeBlocks } from '../analysis/huge-blocks.ts';
 import type { Selection } from '../analysis/select.ts';
-import { LIBRARY_TITLE, placeOf, titleOf } from '../analysis/titles.ts';
+import { LIBRARY_TITLE, placeOf, titleOf, workerLineOf } from '../analysis/titles.ts';
 import { isCallName, typeName } from '../analysis/type-name.ts';
 import { formatFrame, formatLocation } from '../symbols/format-frame.ts';
-import { MIN_REPEATS, type Note, type Realm } from '../trace/trace.ts';
+import { MIN_REPEATS, NO_STACK, type Note, type Realm } from '../trace/trace.ts';
 import { callsOf } from './evidence/history.ts';
 import { hasNoCaller } from './evidence/lines.ts';
-import type { Objects } from './evidence/objects.ts';
+import { type Objects, sum } from './evidence/objects.ts';
 import { hasAnswer } from './evidence/steps.ts';
+import type { Workers } from './evidence/workers.ts';
 import { MIN_CALLS } from './rules/growth.ts';
 import type { SuspectKind } from './rules/rule.ts';
 import { classifyGrowth, findSuspects, judgementOf, type Suspect } from './suspects.ts';
@@ -53,7 +54,22 @@ const SENTENCES: Record<SuspectKind, (suspect: Suspect) => string> = {
 
 export function describeSuspect(suspect: Suspect): string {
   const caveat = isLineGuess(suspect) ? ' Their stacks were estimated: exact stacks would settle the line.' : '';
-  return SENTENCES[suspect.kind ?? 'growing'](suspect) + caveat;
+  if (suspect.workers) return describeWorkers(suspect, suspect.workers);
+  const [{ realm, site }] = suspect.sites;
+  const inWorker = workerLineOf(realm, site.stack);
+  const through = inWorker ? ` The worker allocates in ${formatFrame(inWorker, { short: true })}.` : '';
+  return SENTENCES[suspect.kind ?? 'growing'](suspect) + through + caveat;
+}
+
+function describeWorkers({ kind }: Suspect, { realms }: Workers): string {
+  const [first] = realms;
+  const bytes = sum(
+    realms.flatMap(({ heaps }) => heaps.map((heap) => (heap.collectedAt === undefined ? heap.memoryBytes : 0))),
+  );
+  const place = placeOf(first, first.createdStack ?? NO_STACK) ?? 'one line';
+  const start =
+    kind === 'leftover' ? `Each round leaves a worker from ${place}:` : `Likely leak: ${place} starts workers, and`;
+  return `${start} ${formatCount(realms.length)} are still running, with ${formatBytes(bytes)} of linear memory. End each, or reuse one.`;
 }
 
 /** The answer about leaks, in a sentence or two. */
@@ -153,7 +169,7 @@ export function describeHolder({ holder, holderType }: Pick<Objects, 'holder' | 
 }
 
 function heldBy(suspect: Suspect): string {
-  const holder = describeHolder(suspect);
+  const holder = suspect.timer ?? describeHolder(suspect);
   return holder ? `, and ${holder} holds ${suspect.holdsAll ? 'them all' : 'most of them'}` : '';
 }
 

@@ -7,11 +7,15 @@ import type { Bytes, Realm, SiteId } from '../trace/trace.ts';
 import type { Evidence } from './evidence/evidence.ts';
 import { linesOf } from './evidence/lines.ts';
 import { groupBy, type Objects, sum } from './evidence/objects.ts';
+import { runningWorkers, type Workers } from './evidence/workers.ts';
 import { withDoubts } from './rules/doubts.ts';
 import { leftToFinalizers, onlyInTable, unreachable } from './rules/dropped.ts';
-import { Growth } from './rules/growth.ts';
+import { Growth, MIN_CALLS } from './rules/growth.ts';
 import { growing, leftByRounds, pilingUp } from './rules/kept.ts';
 import type { Policy, Rule } from './rules/rule.ts';
+import { workersLeftByRounds, workersPileUp } from './rules/workers.ts';
+
+const WORKER_RULES = [workersLeftByRounds, workersPileUp];
 
 /** The first that applies to a line decides. */
 export const RULES: Rule[] = [unreachable, leftByRounds, pilingUp, onlyInTable, leftToFinalizers, growing];
@@ -24,6 +28,8 @@ export interface Ruling {
   /** Absent for a line that is not suspect. */
   rule?: Rule;
   accused: Objects[];
+  /** For a line whose workers pile up. */
+  workers?: Workers;
 }
 
 export interface Judgement {
@@ -46,7 +52,30 @@ export function judge(evidence: Evidence, policy: Policy = {}): Judgement {
     return { line, growth, objects, accused: [] };
   }
 
-  const rulings = linesOf(evidence.realms, objectsAt).map(ruleOn);
+  /** What forgotten workers hold goes to the line that started them, unless it would leak in a single one too. */
+  function withWorkers(rulings: Ruling[], workers: Workers): Ruling[] {
+    const isTheirs = ({ realm }: SelectedSite): boolean => workers.realms.includes(realm);
+    const ownLeaks = rulings.filter(({ rule, growth }) => rule && (rule.kind === 'lost' || growth.calls >= MIN_CALLS));
+    const spared = new Set(ownLeaks.flatMap(({ line }) => line.sites));
+    const sites = evidence.realms.flatMap((part) => part.sites.filter((row) => isTheirs(row) && !spared.has(row)));
+    if (sites.length === 0) return rulings;
+    const line = new Group(workers, sites);
+    const given = { line, objects: [], growth: new Growth(line, evidence), evidence, policy, workers };
+    const rule = WORKER_RULES.find((each) => each.apply(given));
+    if (!rule) return rulings;
+    const others = rulings.flatMap((ruling) => {
+      const rest = ruling.line.sites.filter((row) => !isTheirs(row) || spared.has(row));
+      return rest.length === ruling.line.sites.length
+        ? ruling
+        : rest.length > 0
+          ? ruleOn(new Group(ruling.line, rest))
+          : [];
+    });
+    return [...others, { ...given, rule, accused: [] }];
+  }
+
+  const candidates = runningWorkers(evidence.realms).filter(({ realms }) => realms.length > 1);
+  const rulings = candidates.reduce(withWorkers, linesOf(evidence.realms, objectsAt).map(ruleOn));
   spareParts(rulings);
   if (rulings.some(({ rule }) => rule)) return { evidence, rulings };
   const wholes = evidence

@@ -5,7 +5,16 @@ import type { Titled } from '../analysis/titles.ts';
 import { isCallName, typeName } from '../analysis/type-name.ts';
 import type { Address, Bytes, ObjectExample, ObjectState, Realm, SiteId } from '../trace/trace.ts';
 import { countObjects } from './count.ts';
-import { bytesOf, commonest, groupBy, type Objects, selectObjects, sum, wrappedObjects } from './evidence/objects.ts';
+import {
+  bytesOf,
+  commonest,
+  groupBy,
+  type Objects,
+  selectObjects,
+  sum,
+  timerOf,
+  wrappedObjects,
+} from './evidence/objects.ts';
 import { classifyGrowth, type Suspect } from './suspects.ts';
 
 export const NO_TYPE_TITLE = '(no type)';
@@ -96,8 +105,8 @@ function byType(selection: Selection, objectsOf: (line: Suspect) => Objects[], i
         state,
         estimated: !isExact || line.isEstimated,
         release: line.accused.length > 0 ? line.release : lead.release,
-        holder: lead.holder,
-        holderType: lead.holderType,
+        holder: timerOf(lead) ?? lead.holder,
+        holderType: lead.timer ? undefined : lead.holderType,
         examples: objects.flatMap((some) => (some.row.realm === lead.row.realm ? examplesOf(some) : [])),
       };
       const type = types.get(name) ?? { key: name, type: name, count: 0, bytes: 0, droppedCount: 0, lines: [] };

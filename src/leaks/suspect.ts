@@ -4,8 +4,9 @@ import type { SelectedSite } from '../analysis/select-realm.ts';
 import type { Bytes } from '../trace/trace.ts';
 import { type Counted, callerOf, countObjects } from './count.ts';
 import type { Evidence } from './evidence/evidence.ts';
-import { bytesOf, commonest, countOf, groupBy, type Objects, sum } from './evidence/objects.ts';
+import { bytesOf, commonest, countOf, groupBy, type Objects, sum, timerOf } from './evidence/objects.ts';
 import type { Survivors } from './evidence/survivors.ts';
+import type { Workers } from './evidence/workers.ts';
 import type { Ruling } from './judge.ts';
 import type { Growth, Trend } from './rules/growth.ts';
 import type { SuspectKind } from './rules/rule.ts';
@@ -43,7 +44,11 @@ export class Suspect extends Group {
   /** The path to what holds most of the objects, such as `app.history`, and the class of that. */
   readonly holder?: string;
   readonly holderType?: string;
+  /** The timer that leads to that, in words. */
+  readonly timer?: string;
   readonly holdsAll?: boolean;
+  /** For a line whose workers pile up. */
+  readonly workers?: Workers;
   /** For a line that adds to one object: that object. */
   owner?: Objects;
   /** The share of its blocks that no other line's objects retain. */
@@ -51,7 +56,7 @@ export class Suspect extends Group {
   readonly #evidence: Evidence;
 
   constructor(
-    { line, growth, rule }: Ruling,
+    { line, growth, rule, workers }: Ruling,
     sites: SelectedSite[],
     made: Objects[],
     accused: Objects[],
@@ -59,7 +64,7 @@ export class Suspect extends Group {
   ) {
     super(line, sites);
     [this.growth, this.made, this.accused, this.#evidence] = [growth, made, accused, evidence];
-    [this.kind, this.rule] = [rule?.kind, rule?.name];
+    [this.kind, this.rule, this.workers] = [rule?.kind, rule?.name, workers];
     this.isEstimated = evidence.isEstimated(line) || isEstimate(this, 'liveCount');
     if (this.isEstimated) this.estimates |= estimatesOf(['liveBytes', 'liveCount']);
     if (accused.length === 0) {
@@ -74,10 +79,12 @@ export class Suspect extends Group {
     const { row } = this.counted.lead;
     this.sites = [row, ...sites.filter((other) => other !== row)];
     this.retainedBytes = bytesOf(accused) + (accused.some((some) => some.finalizedCount > 0) ? this.finalizedBytes : 0);
-    const holders = commonest(accused, ({ holder, holderType }) => `${holder} ${holderType}`);
+    const holders = commonest(accused, (some) => timerOf(some) ?? `${some.holder} ${some.holderType}`);
     // The newest one is often in a variable as well.
     this.holdsAll = countOf(holders) + 1 >= countOf(accused);
-    if (2 * countOf(holders) > countOf(accused)) ({ holder: this.holder, holderType: this.holderType } = holders[0]);
+    if (2 * countOf(holders) <= countOf(accused)) return;
+    ({ holder: this.holder, holderType: this.holderType } = holders[0]);
+    this.timer = timerOf(holders[0]);
   }
 
   /** Hands over blocks that this line allocated and that the objects of another retain. */

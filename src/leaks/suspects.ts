@@ -82,7 +82,7 @@ function linesIn(selection: Selection, { rulings, evidence }: Judgement): Suspec
   const lines: Suspect[] = [];
   for (const ruling of rulings) {
     const sites = pick.sites(ruling);
-    if (!sites.some(holdsOrLeftBlocks)) continue;
+    if (ruling.workers ? sites.length === 0 : !sites.some(holdsOrLeftBlocks)) continue;
     const accused = pick.objects(ruling.accused);
     const isLeftOut = ruling.accused.length > 0 && accused.every(({ inDoubt }) => inDoubt);
     const shown = isLeftOut ? { ...ruling, rule: undefined } : ruling;
@@ -90,8 +90,9 @@ function linesIn(selection: Selection, { rulings, evidence }: Judgement): Suspec
   }
   moveParts(lines, pick);
   const objects = rulings.flatMap((ruling) => ruling.objects.filter(({ count }) => count === 1));
-  for (const line of lines) if (line.kind && line.accused.length === 0) line.owner = ownerOf(line, objects);
-  return ranked(lines.filter(holdsOrLeftBlocks));
+  for (const line of lines)
+    if (line.kind && !line.workers && line.accused.length === 0) line.owner = ownerOf(line, objects);
+  return ranked(lines.filter((line) => line.workers || holdsOrLeftBlocks(line)));
 }
 
 /** What accused objects retain moves to the line that made them, from the lines that allocated it. */
@@ -128,7 +129,8 @@ function ranked(lines: Suspect[]): Suspect[] {
   lines.forEach((line, at) => {
     const { kind, accused, growth } = line;
     // A line that runs all the time, and keeps something now and then, may only be working for what another forgot.
-    const isConsequence = (kind === 'leftover' || kind === 'growing') && !accused.length && !growth.keepsFromMostCalls;
+    const isConsequence =
+      (kind === 'leftover' || kind === 'growing') && !line.workers && !accused.length && !growth.keepsFromMostCalls;
     const standing = 2 * STANDINGS.indexOf(kind ?? (line.trend === 'set-up' ? 'set-up' : 'levelled-off'));
     const bytes = Math.max(0, Math.min(mostBytes, Math.round(kind ? line.grownBytes : line.liveBytes)));
     keys[at] = ((standing + Number(isConsequence)) * (mostBytes + 1) + mostBytes - bytes) * lines.length + at;

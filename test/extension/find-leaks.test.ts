@@ -85,7 +85,7 @@ describe('a page and its worker under a strict policy', () => {
 
   test('the verdict leads with the lost type and its line', async () => {
     await showTab(tab.panel, 'Suspects');
-    expect(await readText(tab.panel, '.findings')).toMatch(/^Leak: drawFrame \(paint\.js:\d+.*\) lost 30 Paint/);
+    expect(await readText(tab.panel, '.findings')).toMatch(/^Leak: drawFrame \(paint\.js:\d+.*\) lost 50 Paint/);
   });
 
   test('the scan keeps nothing alive, so the next one finds what has been dropped since', async () => {

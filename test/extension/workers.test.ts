@@ -1,6 +1,7 @@
 import { expect, onTestFinished, test } from 'vitest';
 import { groupSites } from '../../src/analysis/groups.ts';
 import { realmTitle } from '../../src/analysis/realm-names.ts';
+import { buildReport } from '../../src/analysis/report.ts';
 import { select } from '../../src/analysis/select.ts';
 import { titleOf } from '../../src/analysis/titles.ts';
 import { openControlPage } from '../../src/node/browser/control-page.ts';
@@ -362,4 +363,36 @@ test.each([
   expect(await page.evaluate('echoes')).toEqual([{ count: 300, later: 4000 }]);
   const makers = (await read()).realms.slice(1).map((realm) => titleOf(realm, realm.createdStack).location.column);
   expect(makers.sort()).toEqual([17, 38]);
+});
+
+test('workers that pile up are a suspect with the line that starts them, and a pool is none', async () => {
+  const { origin } = await site({
+    '/': `${starting('')}<script src="/main.js"></script>`,
+    '/main.js': `const pool = Array.from({ length: 6 }, () => new Worker('/w.js'));
+      async function convert(ends) {
+        const worker = new Worker('/w.js');
+        await ask(worker, 1);
+        if (ends) worker.terminate();
+      }
+      async function work(ends) {
+        for (let i = 0; i < 6; i++) await convert(ends);
+        await Promise.all(pool.map((worker) => ask(worker, 0)));
+      }`,
+    '/w.js': worker(1),
+  });
+  const page = await newTab(chrome());
+  const control = await openControlPage(chrome());
+  onTestFinished(control.close);
+  await control.startTracing(origin, { workers: true });
+  await page.goto(origin);
+  const report = async () => buildReport(select(readTrace(await control.readTrace())));
+
+  await page.evaluate('work(true)');
+  await expect.poll(report, PATIENT).toMatchObject({ liveCount: 6, suspects: [] });
+
+  await page.evaluate('work(false)');
+  await expect.poll(report, PATIENT).toMatchObject({
+    verdict: expect.stringMatching(/^Likely leak: convert \(main.js:3:24\) starts workers, and 6 are still running/),
+    suspects: [{ rule: 'workers-pile-up', title: { line: 3 }, liveCount: 6 * 2 }],
+  });
 });

@@ -1,6 +1,8 @@
 // What a realm knows of objects: from its scan, or else from the wrappers that it saw.
 
 import type { RealmSelection, SelectedSite } from '../../analysis/select-realm.ts';
+import { titleOf } from '../../analysis/titles.ts';
+import { fileName } from '../../symbols/format-frame.ts';
 import { type Address, type Bytes, NO_SITE, type ObjectGroup, type Realm, type SiteId } from '../../trace/trace.ts';
 
 /** A scan's group, less the objects that have been freed since. */
@@ -106,6 +108,14 @@ export function selectObjects(objects: Objects, { realm, keepsBlock }: RealmSele
   if (kept) return withMembers({ ...objects, row }, kept);
   const isEveryBlock = objects.count === row.site.liveCount && objects.deadCount !== undefined;
   return isEveryBlock && row.liveCount > 0 ? [{ ...objects, row, count: row.liveCount }] : [];
+}
+
+/** As in `the setInterval at Preview.jsx:12`. */
+export function timerOf({ timer, row }: Objects): string | undefined {
+  const location = timer && titleOf(row.realm, timer.stack).location;
+  return location?.file
+    ? `the ${timer?.kind} at ${fileName(location.file)}:${location.line}`
+    : timer && `a ${timer.kind}`;
 }
 
 export function countOf(objects: Objects[]): number {

@@ -1,6 +1,7 @@
 import type { Group } from '../../analysis/groups.ts';
 import type { Evidence } from '../evidence/evidence.ts';
 import type { Objects } from '../evidence/objects.ts';
+import type { Workers } from '../evidence/workers.ts';
 import type { Growth } from './growth.ts';
 
 /** In rank order: the strength of the evidence counts before the bytes. */
@@ -20,6 +21,8 @@ export interface Case {
   growth: Growth;
   evidence: Evidence;
   policy: Policy;
+  /** Set for a line that starts workers. Its sites are then theirs. */
+  workers?: Workers;
 }
 
 /** docs/suspects.md has each one in a sentence. */
