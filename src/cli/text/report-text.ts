@@ -103,10 +103,11 @@ function figures(sites: Suspect[]): TableRow['cells'] {
 }
 
 /** Around the site's line: the function that it called, which says what to free, and the user's own callers. */
-function pathRows({ sites: [{ realm, site }], location }: Suspect, style: Style): TableRow[] {
-  const frames = framesOf(realm, site.stack);
-  const at = frames.indexOf(location as ShownFrame);
-  const callee = calleeOf(realm, site.stack);
+function pathRows({ sites: [{ realm, site }], location, workers }: Suspect, style: Style): TableRow[] {
+  const stack = workers ? (realm.createdStack ?? site.stack) : site.stack;
+  const frames = framesOf(realm, stack);
+  const at = frames.indexOf((workers ? titleOf(realm, stack).location : location) as ShownFrame);
+  const callee = calleeOf(realm, stack);
   const callers = frames.slice(at + 1).filter(({ folded }) => !folded);
   const lines = callers.slice(0, CALLERS_SHOWN).map((frame) => `from ${formatFrame(frame, { short: true })}`);
   if (callee) lines.unshift(`calls ${callee}`);
