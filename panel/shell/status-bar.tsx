@@ -1,6 +1,7 @@
 import type { VNode } from 'preact';
 import { isEstimate } from '../../src/analysis/figures.ts';
 import { about, formatBytes, formatCount } from '../../src/analysis/format.ts';
+import { describeParts, listParts, memoryParts } from '../../src/analysis/memory-parts.ts';
 import type { Counters } from '../../src/trace/trace.ts';
 import { useStore } from '../state/context.ts';
 import { IconButton, Popover } from '../widgets/controls.tsx';
@@ -41,6 +42,7 @@ function Totals(): VNode {
         {realms.some((part) => part.keepsBlock) && 'Their sites: '}
         {figure('allocCount', formatCount)} allocated, {figure('freeCount', formatCount)} freed
       </span>
+      <Memory />
       {notes.length > 0 && (
         <Popover
           label={notes.join(' ')}
@@ -57,6 +59,34 @@ function Totals(): VNode {
         </Popover>
       )}
     </>
+  );
+}
+
+/** The size of the memory, which opens to its parts. */
+function Memory(): VNode | null {
+  const parts = memoryParts(useStore().selection.value);
+  const { totalBytes } = parts;
+  if (totalBytes === 0) return null;
+  const listed = listParts(parts);
+  const face = (
+    <span class="memory-face">
+      Memory <b>{formatBytes(totalBytes)}</b>
+      <span class="memory-bar">
+        {listed.map(({ name, bytes }) => (
+          <span key={name} class={`part-${name}`} style={{ flexGrow: (100 * bytes) / totalBytes }} />
+        ))}
+      </span>
+    </span>
+  );
+  return (
+    <Popover label={describeParts(parts)} face={face}>
+      {listed.map(({ name, title, bytes }) => (
+        <div key={name} class={`key memory-part part-${name}`}>
+          <span>{title}</span> <b>{formatBytes(bytes)}</b>
+        </div>
+      ))}
+      <p>Linear memory never shrinks, so free room still costs.</p>
+    </Popover>
   );
 }
 

@@ -12,13 +12,14 @@ import {
 import { formatBlocks, formatBytes, formatCount } from './format.ts';
 import { type Group, groupSites } from './groups.ts';
 import { type HeapRow, listHeaps } from './heap-map.ts';
+import { noReuse } from './no-reuse.ts';
 import type { RealmSelection, Selection } from './select.ts';
 import { framesOf, namesAppLine, placeOf } from './titles.ts';
 import { describeOverflow, trapAfterStackLeak } from './traps.ts';
 
 /** Trouble that no table of live blocks shows. */
 export interface CallOut {
-  kind: 'instances' | 'stack-drift' | 'stack-overflow' | 'failed-allocation' | 'finalized';
+  kind: 'no-reuse' | 'instances' | 'stack-drift' | 'stack-overflow' | 'failed-allocation' | 'finalized';
   message: string;
   realm?: Realm;
   /** The place to blame, where there is one. */
@@ -40,6 +41,7 @@ const MAX_PER_KIND = 5;
 export function callOuts(selection: Selection): CallOut[] {
   const heaps = listHeaps(selection);
   return [
+    noReuse(selection),
     selection.realms.flatMap(pilingInstances).sort((a, b) => (b.bytes ?? 0) - (a.bytes ?? 0)),
     heaps.flatMap(overflowedStack),
     heaps.flatMap(driftingStack),

@@ -50,7 +50,8 @@ function rank(selection: Selection): Finding[] {
   const allCalls = callOuts(selection);
   const calls = allCalls.filter(({ explainsTrap }) => !explainsTrap);
   const urgent = calls.filter(
-    ({ kind, bytes = 0 }) => kind.startsWith('stack-') || (kind === 'instances' && bytes >= HEAVY_INSTANCES),
+    ({ kind, bytes = 0 }) =>
+      kind.startsWith('stack-') || kind === 'no-reuse' || (kind === 'instances' && bytes >= HEAVY_INSTANCES),
   );
   const outweighing = urgent.filter(({ bytes = 0 }) => !suspect || bytes > suspect.liveBytes);
   const bad: Finding[] = [

@@ -14,6 +14,8 @@ export interface HeapLayout {
   used: Float64Array;
   /** Of the lowest block there has been. */
   firstAddress: Address;
+  /** Where the highest live block ends. */
+  lastAddress: Address;
   /** From `firstAddress` on. Absent if there is none of at least 1/65,536 of the memory. */
   largestGap?: Gap;
 }
@@ -32,17 +34,20 @@ export function heapLayout(trace: Trace, realm: Realm, heap: HeapId, cellCount: 
   const rows = keptRows({ realm, hasSite: new Uint8Array(realm.sites.map((site) => Number(site.heap === heap))) });
   // Hooks tell nothing of the memory, so its size may be unknown.
   let { memoryBytes, lowestAddress: firstAddress = Number.POSITIVE_INFINITY } = realm.heaps[heap];
+  let lastAddress = 0;
   for (let index = 0; index < rows.length; index++) {
     const start = address[rows[index]];
     firstAddress = Math.min(firstAddress, start);
-    memoryBytes = Math.max(memoryBytes, start + size[rows[index]]);
+    lastAddress = Math.max(lastAddress, start + size[rows[index]]);
   }
+  memoryBytes = Math.max(memoryBytes, lastAddress);
 
   const layout = {
     memoryBytes,
     cellBytes: Math.max(1, Math.ceil(memoryBytes / cellCount)),
     used: new Float64Array(cellCount),
     firstAddress: Math.min(firstAddress, memoryBytes),
+    lastAddress,
     largestGap: largestGap(realm.blocks, rows, firstAddress, memoryBytes),
   };
   cover(layout.used, layout.cellBytes, realm.blocks, rows);

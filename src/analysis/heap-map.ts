@@ -1,4 +1,4 @@
-import type { Bytes, Heap, HeapId, Realm } from '../trace/trace.ts';
+import type { Bytes, Growth, Heap, HeapId, Realm } from '../trace/trace.ts';
 import { keptRows } from './blocks.ts';
 import { formatBytes } from './format.ts';
 import { cover, type HeapLayout, heapLayout } from './heap-layout.ts';
@@ -23,7 +23,27 @@ export interface HeapMap extends HeapLayout {
 }
 
 /** About what an allocator adds to a block in header and padding. */
-const BLOCK_OVERHEAD: Bytes = 16;
+export const BLOCK_OVERHEAD: Bytes = 16;
+const PAGE: Bytes = 65_536;
+
+/** A growth that the allocator asked for, to make room for `block`. */
+export type ForcedGrowth = Required<Growth>;
+
+/**
+ * Leaves out what the app or a second allocator took for itself. The block need not reach the new pages: dlmalloc asks
+ * for its whole size, and then starts it in the room that was left.
+ */
+export function forcedGrowths(realm: Realm, heap: HeapId): ForcedGrowth[] {
+  return realm.growths.filter((growth): growth is ForcedGrowth => {
+    const { block, counters, fromBytes } = growth;
+    return growth.heap === heap && Boolean(counters && block && block.address + 2 * block.size + PAGE >= fromBytes);
+  });
+}
+
+/** What lay in no block just before a growth. */
+export function freeAt({ fromBytes, counters }: ForcedGrowth, { lowestAddress = 0 }: Heap): Bytes {
+  return Math.max(0, fromBytes - lowestAddress - counters.liveBytes - BLOCK_OVERHEAD * counters.liveCount);
+}
 
 export function heapName(realm: Realm, id: HeapId): string {
   const { module, source } = realm.heaps[id];
@@ -57,24 +77,39 @@ export function heapMap(selection: Selection, { realm, id, heap }: HeapRow, cell
     cover(selected, layout.cellBytes, realm.blocks, keptRows({ ...part, hasSite }));
   }
   const freeBytes = Math.max(0, layout.memoryBytes - layout.firstAddress - heap.liveBytes);
-  const shape = judgeShape(heap, freeBytes, layout.largestGap?.size ?? 0);
+  const shape = judgeShape(heap, freeBytes, layout, forcedGrowths(realm, id).at(-1));
   return { ...layout, selected, usedBytes: heap.liveBytes, freeBytes, ...shape };
 }
 
-function judgeShape(heap: Heap, freeBytes: Bytes, gapBytes: Bytes): Pick<HeapMap, 'shape' | 'verdict'> {
+function judgeShape(
+  heap: Heap,
+  freeBytes: Bytes,
+  { largestGap, lastAddress, memoryBytes }: HeapLayout,
+  growth: ForcedGrowth | undefined,
+): Pick<HeapMap, 'shape' | 'verdict'> {
   const [live, peak, free] = [heap.liveBytes, heap.peakBytes, freeBytes].map(formatBytes);
   const takenBytes = heap.liveBytes + BLOCK_OVERHEAD * heap.liveCount;
   const spareBytes = freeBytes - BLOCK_OVERHEAD * heap.liveCount;
   if (heap.liveCount === 0) {
     return { shape: 'empty', verdict: `No block is live${heap.peakBytes > 0 ? `, after a peak of ${peak}` : ''}.` };
   }
+  // The room after the last block says nothing of the gaps between blocks, and one large gap is as good as that room.
+  const gapBytes = largestGap?.size ?? 0;
+  const holeBytes =
+    spareBytes - (memoryBytes - lastAddress) - (largestGap && largestGap.address < lastAddress ? gapBytes : 0);
+  const holes = `Fragmented: ${formatBytes(holeBytes)} is free in gaps between live blocks`;
+  if (growth && holeBytes > takenBytes / 4 && Math.min(holeBytes, freeAt(growth, heap)) >= growth.block.size) {
+    return {
+      shape: 'fragmented',
+      verdict: `${holes}, yet memory grew for a block of ${formatBytes(growth.block.size)}.`,
+    };
+  }
   if (spareBytes < takenBytes / 2) {
     return { shape: 'full', verdict: `Mostly in use: ${live} is live. If that keeps rising, look for a leak.` };
   }
-  // Holes matter when they are most of the free space and large beside what is live.
-  if (gapBytes < spareBytes / 3) {
-    const gap = gapBytes > 0 ? `the largest gap is only ${formatBytes(gapBytes)}` : 'all its gaps are small';
-    return { shape: 'fragmented', verdict: `Fragmented: ${free} is free, but ${gap}.` };
+  if (gapBytes < spareBytes / 3 || holeBytes > Math.max(takenBytes / 2, spareBytes / 3)) {
+    const gap = gapBytes > 0 ? `The largest free range is ${formatBytes(gapBytes)}` : 'They are all small';
+    return { shape: 'fragmented', verdict: `${holes}. ${gap}.` };
   }
   if (heap.peakBytes > 2 * heap.liveBytes && heap.peakBytes > freeBytes / 4) {
     return {

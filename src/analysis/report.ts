@@ -20,6 +20,8 @@ import type { RelatedStack } from './errors/explanation.ts';
 import { FIGURES, type Figure, isEstimate } from './figures.ts';
 import { type Group, groupSites } from './groups.ts';
 import { type Finding, findings, headline } from './headline.ts';
+import { type MemoryParts, memoryParts } from './memory-parts.ts';
+import { type NoReuse, noReuse } from './no-reuse.ts';
 import type { Selection } from './select.ts';
 import { framesOf, titleOf } from './titles.ts';
 import { countViolations, describeViolation, selectViolations, type ViolationRow } from './violations.ts';
@@ -76,6 +78,9 @@ export interface ReportViolation extends Place {
 }
 
 export interface ReportFinding extends Pick<Finding, 'kind' | 'message' | 'error'>, Place {
+  /** For `no-reuse`: why, and the lines that grew the memory. */
+  cause?: NoReuse['cause'];
+  grownBy?: { title?: ReportFrame; bytes: Bytes; count: number }[];
   /** For an `error`: the other places that its message names. */
   related?: (Pick<RelatedStack, 'role'> & Place)[];
 }
@@ -95,6 +100,8 @@ export interface Report {
   peakIsBound: boolean;
   /** Whether any site's figures are estimates. */
   estimated: boolean;
+  /** How large the memory is, and what it consists of. No filter changes it. */
+  memory: MemoryParts;
   modules: Pick<Module, 'name' | 'traced' | 'allocator' | 'foundBy' | 'reason'>[];
   suspects: ReportSuspect[];
   /** Most live bytes first. */
@@ -117,6 +124,7 @@ export function buildReport(selection: Selection): Report {
       kind,
       message,
       ...reportPlace(realm, stack),
+      ...(kind === 'no-reuse' && reportNoReuse(selection, message)),
       ...(error && {
         error,
         related: related?.map((each) => ({ role: each.role, ...reportPlace(realm, each.stack) })),
@@ -130,6 +138,7 @@ export function buildReport(selection: Selection): Report {
     liveCount,
     peakIsBound: selection.peakIsBound,
     estimated: selection.estimated,
+    memory: memoryParts(selection),
     modules: selection.realms
       .flatMap(({ realm }) => realm.modules)
       .map(({ name, traced, allocator, foundBy, reason }) => ({ name, traced, allocator, foundBy, reason })),
@@ -143,6 +152,16 @@ export function buildReport(selection: Selection): Report {
     notes: selection.notes,
     blindSpots: blindSpots(selection),
   };
+}
+
+function reportNoReuse(selection: Selection, message: string): Pick<ReportFinding, 'cause' | 'grownBy'> {
+  const { cause, lines } = noReuse(selection).find((found) => found.message === message) ?? {};
+  const grownBy = lines?.map(({ location, bytes, count }) => ({
+    title: location && reportFrame(location),
+    bytes,
+    count,
+  }));
+  return { cause, grownBy };
 }
 
 function reportSuspect(suspect: Suspect): ReportSuspect {

@@ -1,5 +1,6 @@
 import { plural, printable } from '../analysis/format.ts';
 import { type Finding, findings } from '../analysis/headline.ts';
+import { noReuse } from '../analysis/no-reuse.ts';
 import type { Selection } from '../analysis/select.ts';
 import { selectViolations } from '../analysis/violations.ts';
 import { blindSpots, undecidedLines } from '../leaks/blind-spots.ts';
@@ -14,7 +15,7 @@ export const CHECKS = ['leaks', 'lost', 'violations'] as const;
 export type Check = (typeof CHECKS)[number];
 
 /** The findings that a check can be asked for. Whoever leaves one out has chosen to. */
-const CHECKABLE: Finding['kind'][] = ['verdict', 'violations'];
+const CHECKABLE: Finding['kind'][] = ['verdict', 'violations', 'no-reuse'];
 
 const LEAST_POOL: Bytes = 16_000;
 const ENOUGH_ROUNDS = 50;
@@ -31,12 +32,14 @@ export function applyChecks(selection: Selection, checks: Check[] = []): Outcome
   if (checks.length === 0) return { code: Exit.ok };
   const lost = checks.includes('lost') ? findSuspects(selection).filter(({ kind }) => kind === 'lost').length : 0;
   const suspects = checks.includes('leaks') ? findSuspects(selection).length - lost : 0;
+  const unreused = checks.includes('leaks') ? noReuse(selection).length : 0;
   const violations = checks.includes('violations')
     ? selectViolations(selection).reduce((sum, { violation }) => sum + violation.count, 0)
     : 0;
   const found = [
     lost > 0 && plural(lost, 'leak'),
     suspects > 0 && plural(suspects, 'likely leak'),
+    unreused > 0 && 'memory that is not reused',
     violations > 0 && plural(violations, 'violation'),
   ];
   if (found.some(Boolean))

@@ -41,6 +41,8 @@ export class HeapLedger implements RunHeap {
   private readonly ledger: RealmBooks;
   private readonly accounts: Accounts;
   private sites: SiteIndex;
+  /** The growths since the last allocation. A growth closes the log, so the next allocation is never logged. */
+  private readonly openGrowths: number[] = [];
 
   constructor(ledger: RealmBooks, id: HeapId, facts: HeapFacts) {
     this.ledger = ledger;
@@ -60,6 +62,7 @@ export class HeapLedger implements RunHeap {
     }
     const { ledger } = this;
     ledger.beginEvent();
+    this.explainGrowths(address, size);
     const row = this.addUnlogged(address, size, align, stack);
     if (row !== NO_ROW && ledger.observers.length > 0) {
       for (const observer of ledger.observers) observer.allocated?.(this.accounts.blockOf(row), zeroed);
@@ -100,6 +103,7 @@ export class HeapLedger implements RunHeap {
       const from = ledger.observers.length > 0 ? this.accounts.blockOf(row) : undefined;
       ledger.beginEvent();
       this.removeUnlogged(row, this.realStack(stack));
+      this.explainGrowths(address, size, true);
       const to = this.addUnlogged(address, size, align, stack);
       if (from) for (const observer of ledger.observers) observer.reallocated?.(from, this.accounts.blockOf(to));
     }
@@ -198,7 +202,11 @@ export class HeapLedger implements RunHeap {
     if (fromBytes === 0) return;
     if (ledger.growths.rows.length >= LEDGER_LIMITS.growths)
       ledger.note(limitNote('growths', 'later ones are not listed'));
-    else ledger.growths.add({ heap: this.id, time, fromBytes, toBytes: memoryBytes, stack });
+    else {
+      const counters = this.tally.allocCount > 0 && { counters: this.tally.counters() };
+      const growth = { heap: this.id, time, fromBytes, toBytes: memoryBytes, stack, ...counters };
+      this.openGrowths.push(ledger.growths.add(growth));
+    }
   }
 
   /** The memory was garbage-collected, and its blocks with it. */
@@ -260,6 +268,15 @@ export class HeapLedger implements RunHeap {
       this.ledger.heaps.edit(this.id);
     }
     for (const observer of this.ledger.observers) observer.failed?.(this.id, size, align, stack);
+  }
+
+  private explainGrowths(address: Address, size: Bytes, realloc?: true): void {
+    if (this.openGrowths.length === 0) return;
+    const { growths } = this.ledger;
+    // Clearing the ledger may have dropped them.
+    for (const id of this.openGrowths.splice(0).filter((id) => growths.rows[id]?.heap === this.id)) {
+      growths.edit(id).block ??= { address, size, ...(realloc && { realloc }) };
+    }
   }
 
   private addUnlogged(address: Address, size: Bytes, align: number, stack: StackId): Row {

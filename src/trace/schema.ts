@@ -182,7 +182,15 @@ export const TimelinePointSchema = v.object({
   heaps: table({ ...changes, memoryBytes: amounts }),
 });
 
-export const GrowthSchema = v.object({ heap: id, time, fromBytes: amount, toBytes: amount, stack });
+export const GrowthSchema = v.object({
+  heap: id,
+  time,
+  fromBytes: amount,
+  toBytes: amount,
+  stack,
+  counters: v.optional(CountersSchema),
+  block: v.optional(v.object({ address: amount, size: amount, realloc: v.optional(v.boolean()) })),
+});
 
 export const MarkSchema = v.object({ name: text, time, round: v.optional(v.boolean()) });
 

@@ -385,6 +385,10 @@ export interface Growth {
   fromBytes: Bytes;
   toBytes: Bytes;
   stack: StackId;
+  /** The heap's counters at that moment. Absent until it has had a block. */
+  counters?: Counters;
+  /** The heap's next block, which is the one that needed the room if the allocator asked for it. */
+  block?: { address: Address; size: Bytes; realloc?: boolean };
 }
 
 /** A block was allocated after a mark exactly when its time is greater. */

@@ -247,6 +247,18 @@ test('the heap map gives the largest gap and the stack behind each growth', asyn
   expect(await readRows(page)).toMatchObject([{ title: 'decode', added: 3 * 2 ** 20 }]);
 });
 
+test('the status bar opens to the parts of the memory', async () => {
+  const page = await open((app) => {
+    app.load();
+    app.free('main', app.allocate('main > decode', 3_000_000));
+    app.allocate('main > small', 1_000_000);
+  }, DOCKS.right);
+  await page.click('.status-bar [aria-label^="Memory: "]');
+  expect(await readText(page, '.status-bar :popover-open')).toMatch(
+    /live blocks\s*1\.0 MB.*free room.*MB.*static data/is,
+  );
+});
+
 describe('invalid frees', () => {
   test('a double free shows the allocation and both frees', async () => {
     const page = await open(shop);

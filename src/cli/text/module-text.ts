@@ -1,5 +1,6 @@
 import { formatBytes, formatCount, plural } from '../../analysis/format.ts';
 import { untracedGrowth } from '../../analysis/growths.ts';
+import { noReuse } from '../../analysis/no-reuse.ts';
 import type { Selection } from '../../analysis/select.ts';
 import { UNUSED_DEBUG_DATA } from '../../symbols/load-module-symbols.ts';
 import type { FoundBy, Module } from '../../trace/trace.ts';
@@ -51,15 +52,16 @@ export function moduleLines({ realms }: Selection, style: Style, limit: number):
   return hidden > 0 ? [...lines, style.paint(`… and ${plural(hidden, 'more module')}`, 'dim')] : lines;
 }
 
-/** The lines under which untraced modules grew their memory. */
+/** The lines that grew a memory which is not reused, if there are several. Else those that grew untraced ones. */
 export function growthTable(selection: Selection, style: Style, limit: number): string[] {
-  const rows = untracedGrowth(selection)
-    .slice(0, limit)
-    .map((line) => ({
-      cells: [{ text: formatBytes(line.bytes) }, { text: formatCount(line.count) }],
-      rest: siteName(line, style),
-    }));
-  return rows.length > 0
-    ? table([headings(['Grew by', 'Times'], 'Line that grew an untraced memory', style), ...rows], style)
-    : [];
+  const unreused = noReuse(selection).flatMap(({ lines }) => lines.filter(({ location }) => location));
+  const [lines, heading] =
+    unreused.length > 1
+      ? [unreused, 'Line that grew the memory']
+      : [untracedGrowth(selection), 'Line that grew an untraced memory'];
+  const rows = lines.slice(0, limit).map((line) => ({
+    cells: [{ text: formatBytes(line.bytes) }, { text: formatCount(line.count) }],
+    rest: siteName(line, style),
+  }));
+  return rows.length > 0 ? table([headings(['Grew by', 'Times'], heading, style), ...rows], style) : [];
 }

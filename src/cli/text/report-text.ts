@@ -1,6 +1,7 @@
 import { addFigures, FigureSum, isEstimate } from '../../analysis/figures.ts';
 import { about, formatBlocks, formatBytes, formatCount, formatFigure, plural } from '../../analysis/format.ts';
 import { findings } from '../../analysis/headline.ts';
+import { describeParts, memoryParts } from '../../analysis/memory-parts.ts';
 import { peakLines } from '../../analysis/peak.ts';
 import type { Selection } from '../../analysis/select.ts';
 import { calleeOf, framesOf, titleOf } from '../../analysis/titles.ts';
@@ -35,7 +36,12 @@ export function reportText(selection: Selection, style: Style, top?: number): st
       siteLines(selection, style, siteLimit, top ?? Math.min(suspectCount, 1)),
       peakTable(selection, style, limit),
       growthTable(selection, style, limit),
-      [...totalLines(selection, style), ...moduleLines(selection, style, limit), ...noteLines(notes, style, limit)],
+      [
+        ...totalLines(selection, style),
+        ...memoryLines(selection, style),
+        ...moduleLines(selection, style, limit),
+        ...noteLines(notes, style, limit),
+      ],
     );
   if (top) return layOut(top, top);
   for (let siteLimit = MOST_SITES; ; siteLimit--) {
@@ -120,6 +126,11 @@ function totalLines({ totals, peakIsBound }: Selection, style: Style): string[] 
   const peak = `${peakIsBound ? 'at most ' : ''}${about(isEstimate(totals, 'peakBytes'))}${formatBytes(totals.peakBytes)}`;
   const allocated = formatBlocks(totals, 'totalBytes', 'allocCount');
   return paragraph(`Live: ${live}. Peak: ${peak}. Allocated in all: ${allocated}.`, style);
+}
+
+function memoryLines(selection: Selection, style: Style): string[] {
+  const parts = memoryParts(selection);
+  return parts.totalBytes > 0 ? paragraph(describeParts(parts), style) : [];
 }
 
 function noteLines(notes: string[], style: Style, limit: number): string[] {

@@ -16,7 +16,7 @@ export interface Inputs extends Steps {
 }
 
 /** The work before the first mark is left out, since it holds the set-up. A worker goes by the marks of its page. */
-export function roundsOf(realms: RealmSelection[]): Steps {
+export function roundsOf(realms: Pick<RealmSelection, 'realm' | 'offset'>[]): Steps {
   const own = realms.map(({ realm }) => realm.marks.flatMap(({ time, round }) => (round ? time : [])));
   const bounds = new Map<Realm, Milliseconds[]>();
   let count = 0;

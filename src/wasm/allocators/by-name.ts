@@ -9,6 +9,7 @@ import { mimallocPrototypeOf } from './mimalloc-names.ts';
 import { entryWith, PROTOTYPES, type Prototype, prototype } from './roles.ts';
 import { misstatesLayouts } from './rust-layouts.ts';
 import { entriesBehindGlue } from './wasm-bindgen.ts';
+import { growsLikeWeeAlloc } from './wee-alloc.ts';
 
 type NamedFunction = [index: number, name: string];
 
@@ -63,7 +64,8 @@ export function findByName(module: WasmModule, followGlue: boolean): Named | und
   if (!isUsable(entries)) return undefined;
   const isRust = misstatesLayouts(module) || names.some(([, name]) => name.endsWith('_alloc') && RUST_NAME.test(name));
   const name = MAKERS.find(([pattern]) => names.some(([, name]) => pattern.test(name)))?.[1];
-  return { name, fallbackName: isRust ? 'Rust global allocator' : 'malloc', foundBy, entries };
+  const rustName = (): string => (growsLikeWeeAlloc(module) ? 'wee_alloc' : 'Rust global allocator');
+  return { name, fallbackName: isRust ? rustName() : 'malloc', foundBy, entries };
 }
 
 /** The functions that have an entry point's name and signature. */

@@ -30,9 +30,13 @@ const HEADER = 2 * WORD;
 /** It rounds a request for more memory up to pages, with room for a header. */
 const PAGE_ROUNDING = 65_535 + HEADER;
 
-export function findWeeAlloc(module: WasmModule): Structure | undefined {
+export function growsLikeWeeAlloc(module: WasmModule): boolean {
   const isRounding = (op: number, value: number): boolean => op === Op.i32Const && value === PAGE_ROUNDING;
-  if (!growersOf(module).some((index) => hasInstruction(module, index, isRounding))) return undefined;
+  return growersOf(module).some((index) => hasInstruction(module, index, isRounding));
+}
+
+export function findWeeAlloc(module: WasmModule): Structure | undefined {
+  if (!growsLikeWeeAlloc(module)) return undefined;
   // Both the search and free clear a lowest bit.
   const isMask = (before: number, after: number): boolean => before === Op.i32Const && after === Op.i32And;
   const flows = searchNumbers(module, [-2 & 0x7f], isMask).map((index) => evaluate(module, index));
