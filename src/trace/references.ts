@@ -52,6 +52,7 @@ export class ReferenceChecker {
       checkIds('scan.groups', [site, ...parts.site], 'site', sizes.sites, Number);
     }
     checkIds('scan.groups', rows.scan?.groups ?? [], 'stack', stackCount, (group) => group.timer?.stack);
+    checkIds('scan.pins', rows.scan?.pins ?? [], 'stack', stackCount, (group) => group.stack);
     checkIds('blocks.site', rows.blocks.site, 'site', sizes.sites, Number);
     rows.timeline.forEach((point, index) => {
       if (index > 0 && point.time < rows.timeline[index - 1].time) {

@@ -13,6 +13,7 @@ import {
   HEAP_SOURCES,
   OBJECT_STATES,
   ORIGINS,
+  PIN_KINDS,
   REALM_KINDS,
   STACK_MODES,
   TIMER_KINDS,
@@ -56,6 +57,7 @@ export const ModuleSchema = v.object({
   symbolNote: v.optional(text),
   instanceCount: amount,
   checksAccess: v.optional(v.boolean()),
+  callsJavaScript: v.optional(v.boolean()),
 });
 
 const FailureSchema = v.object({ size: amount, stack });
@@ -234,6 +236,19 @@ const ObjectGroupSchema = v.object({
   examples: v.array(v.object({ bytes: amount, blockCount: amount, blocks: amounts })),
 });
 
+const PinGroupSchema = v.object({
+  kind: v.picklist(PIN_KINDS),
+  count: amount,
+  bytes: v.optional(amount),
+  type: text,
+  isFunction: v.optional(v.boolean()),
+  holder: v.optional(text),
+  stack,
+  added: v.optional(table({ time: column(TIME), callCount: amounts })),
+  isNeverRemoved: v.optional(v.boolean()),
+  isOpen: v.optional(v.boolean()),
+});
+
 export const ScanSchema = v.object({
   time,
   evidence: v.picklist(EVIDENCE),
@@ -242,6 +257,8 @@ export const ScanSchema = v.object({
   quietWork: v.optional(time),
   blindSpots: v.optional(v.array(v.object({ code: text, text }))),
   groups: v.array(ObjectGroupSchema),
+  pinnedBytes: v.optional(amount),
+  pins: v.optional(v.array(PinGroupSchema)),
 });
 
 const RealmSchema = v.object({

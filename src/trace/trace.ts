@@ -126,6 +126,8 @@ export interface Module {
   instanceCount: number;
   /** Whether it ran with access checks. The realm's notes say what they left out. */
   checksAccess?: boolean;
+  /** Whether it imports a function. Without one it can hardly keep JavaScript alive. */
+  callsJavaScript?: boolean;
 }
 
 export const HEAP_SOURCES = ['module', 'hooks', 'buffers', 'none'] as const;
@@ -447,6 +449,38 @@ export interface Scan {
   blindSpots?: Note[];
   /** Most bytes first. */
   groups: ObjectGroup[];
+  /** All the JavaScript that only the modules keep alive. Absent where the scan could not see that. */
+  pinnedBytes?: Bytes;
+  /** What keeps it alive, most bytes first. Table slots are listed even where their size is unknown. */
+  pins?: PinGroup[];
+}
+
+/**
+ * `slot`: a callback in a function table. `handle`: a value that the module knows by a number, as with embind's `val` and
+ * wasm-bindgen's `JsValue`. `host-function`: a callback in a binding's own map. `file`: one in Emscripten's file system.
+ */
+export const PIN_KINDS = ['slot', 'handle', 'host-function', 'file'] as const;
+export type PinKind = (typeof PIN_KINDS)[number];
+
+/** JavaScript values of one sort that a module keeps alive in one place. */
+export interface PinGroup {
+  kind: PinKind;
+  count: number;
+  /** What would be freed without them. Absent where the scan could not see that. */
+  bytes?: Bytes;
+  /** Their class. Empty for files, and for functions and plain objects. */
+  type: string;
+  isFunction?: boolean;
+  /** The path to the list that has them, or the files' directory. */
+  holder?: string;
+  /** For slots, where they were taken. For other functions, one frame: where they are written. */
+  stack: StackId;
+  /** For slots and files: when each was added, and the timeline's `callCount` at that time. Earliest first. */
+  added?: { time: Milliseconds[]; callCount: number[] };
+  /** Slots: their stack never gave one back. */
+  isNeverRemoved?: boolean;
+  /** Files: the module has them open. */
+  isOpen?: boolean;
 }
 
 /** Objects that share a site, a state, a type and a holder. An object is a first block and all that it retains. */
