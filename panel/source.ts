@@ -1,4 +1,5 @@
 import type { ReadonlySignal } from '@preact/signals';
+import type { ScanStep } from '../src/client/realm-scans.ts';
 import type { RealmInfo, SourceLocation, Trace } from '../src/trace/trace.ts';
 import type { Settings } from '../src/tracer/settings.ts';
 
@@ -39,10 +40,7 @@ export interface UntracedWorker {
   name: string;
 }
 
-export interface ScanProgress {
-  step: string;
-  /** How much of the step is done. */
-  fraction?: number;
+export interface ScanProgress extends ScanStep {
   /** Its name, where several are scanned. */
   realm?: string;
 }

@@ -1,7 +1,7 @@
 import { signal } from '@preact/signals';
 import { realmName } from '../../src/analysis/realm-names.ts';
+import type { RealmFeed } from '../../src/client/realm-feed.ts';
 import type { ScanControls, ScanProgress } from '../source.ts';
-import type { RealmFeed } from './realm-feed.ts';
 
 /** Find leaks, over the realms that are running. Each scans itself, and its result arrives with its batches. */
 export class LiveScan implements ScanControls {

@@ -1,8 +1,8 @@
 import { signal } from '@preact/signals';
+import type { RealmFeed } from '../../src/client/realm-feed.ts';
 import { Symbolicator } from '../../src/symbols/symbolicator.ts';
 import { SCRIPT_LIST } from '../../src/trace/messages.ts';
 import type { Milliseconds, ModuleId, Realm } from '../../src/trace/trace.ts';
-import type { RealmFeed } from './realm-feed.ts';
 
 const READABLE = /^(https?|blob|file):/;
 

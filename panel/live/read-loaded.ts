@@ -1,4 +1,4 @@
-import { fromBase64 } from './file-reader.ts';
+import { fromBase64 } from '../../src/client/file-reader.ts';
 
 /** How every module begins. DevTools counts modules as scripts, but holds them as we rewrote them. */
 const WASM_IN_BASE64 = 'AGFzbQ';

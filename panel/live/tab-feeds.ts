@@ -1,7 +1,7 @@
 import type { Link } from '../../src/background/ports.ts';
+import { type FeedHost, RealmFeed } from '../../src/client/realm-feed.ts';
 import type { Bytes, Milliseconds, Realm } from '../../src/trace/trace.ts';
 import { addressOf } from '../../src/tracer/connection/notice-children.ts';
-import { type FeedHost, RealmFeed } from './realm-feed.ts';
 import { weigh } from './weigh.ts';
 
 const MAX_REALMS = 1000;

@@ -1,8 +1,8 @@
+import { fromBase64 } from '../../src/client/file-reader.ts';
 import { readTrace } from '../../src/trace/read-trace.ts';
 import type { Trace } from '../../src/trace/trace.ts';
 import { traceOf } from '../../src/trace/write-trace.ts';
 import { fileSource } from '../file-source.ts';
-import { fromBase64 } from '../live/file-reader.ts';
 import { mountPanel } from '../mount.tsx';
 import { openTrace, placeExcerpts } from '../state/file-actions.ts';
 import { CommandSource } from './command-source.ts';

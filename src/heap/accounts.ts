@@ -16,7 +16,7 @@ import type { RecentBlocks } from './recent-blocks.ts';
 import { SiteLedger } from './site-ledger.ts';
 import { Table } from './table.ts';
 import { Tally } from './tally.ts';
-import { TimelineRecorder } from './timeline-recorder.ts';
+import { TimelineBuilder } from './timeline-builder.ts';
 
 /** Books each block three times: for its site, for its heap and for the realm. */
 export class Accounts {
@@ -26,7 +26,7 @@ export class Accounts {
   readonly freeLog = new FreeLog();
   /** Set once recorders log. */
   recent: RecentBlocks | undefined;
-  timeline = new TimelineRecorder();
+  timeline = new TimelineBuilder();
   /** Of the event being booked. Logged events share that of the last event before them. */
   time: Milliseconds = 0;
   /** Blocks up to this time are known, so that freeing them is no violation, but not counted. */
@@ -132,7 +132,7 @@ export class Accounts {
     const { rows } = this.sites;
     this.recent?.adoptAll();
     this.clearedAt = time;
-    this.timeline = new TimelineRecorder();
+    this.timeline = new TimelineBuilder();
     this.roundEnds = [];
     this.peakBytes = 0;
     this.totals.clear();

@@ -29,7 +29,7 @@ import type { SiteLedger } from './site-ledger.ts';
 import { StackTable } from './stack-table.ts';
 import { Table } from './table.ts';
 import type { Tally } from './tally.ts';
-import type { TimelineRecorder } from './timeline-recorder.ts';
+import type { TimelineBuilder } from './timeline-builder.ts';
 
 const QUIET_SHARE = 1 / 16;
 
@@ -86,7 +86,7 @@ export class Ledger implements RealmBooks {
     return this.caughtUp().accounts.sites;
   }
 
-  get timeline(): TimelineRecorder {
+  get timeline(): TimelineBuilder {
     return this.caughtUp().accounts.timeline;
   }
 

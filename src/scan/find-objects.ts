@@ -13,7 +13,7 @@ import type { References } from './references.ts';
 
 export type Scanned = Pick<
   Tracer,
-  'ledger' | 'memories' | 'modules' | 'wrappers' | 'posted' | 'stackModes' | 'poll' | 'findSenders'
+  'ledger' | 'memories' | 'modules' | 'wrappers' | 'posted' | 'stackModes' | 'poll' | 'findSenders' | 'timers'
 >;
 export type OnProgress = (step: string, fraction: number) => void;
 

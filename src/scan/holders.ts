@@ -91,10 +91,19 @@ export class Holders {
   private timerAbove(node: GraphNode): Timer | undefined {
     const { kind, timers } = this.graph;
     for (let at = node, step = 0; timers && at !== 0 && step < MOST_STEPS; at = this.parentOf(at), step++) {
-      if (kind[at] === NodeKind.global) break;
+      if (kind[at] === NodeKind.global || this.isModule(at)) break;
       if (timers.has(at)) return timers.get(at);
     }
     return undefined;
+  }
+
+  /** In a snapshot, a module's scope is the one that has an extension. */
+  private isModule(node: GraphNode): boolean {
+    const { kind, firstEdge, edgeKind, edgeName, names } = this.graph;
+    for (let edge = firstEdge[node]; kind[node] === NodeKind.scope && edge < firstEdge[node + 1]; edge++) {
+      if (edgeKind[edge] === EdgeKind.internal && names[edgeName[edge]] === 'extension') return true;
+    }
+    return false;
   }
 
   private pathTo(node: GraphNode): string {

@@ -7,6 +7,7 @@ import { collectGarbage } from '../tracer/wrappers/collect-garbage.ts';
 import { openHeaps, type Scanned } from './find-objects.ts';
 import type { References } from './references.ts';
 import { scanRealm } from './scan-realm.ts';
+import { markTimers } from './timer-marks.ts';
 
 /** The key, for `Symbol.for`, of the global that holds the realm's `SnapshotSteps`. */
 export const STEPS_ENTRY = 'wasm-memory.scan-steps';
@@ -53,6 +54,7 @@ function snapshotSteps(tracer: Scanned): SnapshotSteps {
     begin(atExit) {
       // The tracer lets go of the newest wrappers here.
       tracer.poll();
+      markTimers(tracer.timers);
       // A page that is done may have dropped its instance. The snapshot's collection would take the evidence with it.
       if (atExit) for (const { memory } of openHeaps(tracer)) kept.add(memory);
     },
@@ -64,6 +66,7 @@ function snapshotSteps(tracer: Scanned): SnapshotSteps {
       };
     },
     finish({ references, atExit, note }) {
+      markTimers(undefined);
       if (note) tracer.ledger.note({ code: 'no-snapshot', text: note });
       scanRealm(tracer, { references, atExit });
     },

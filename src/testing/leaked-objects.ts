@@ -6,8 +6,8 @@ import { findReferences } from '../node/scan-process.ts';
 import { findObjects, openHeaps } from '../scan/find-objects.ts';
 import type { SiteId } from '../trace/trace.ts';
 import { sharedTracer } from '../tracer/tracer.ts';
+import type { Share } from './block-follower.ts';
 import { countedObjects, lineOf, type Objects, typeOf } from './objects.ts';
-import type { Share } from './recorder.ts';
 import { listed } from './report.ts';
 import { ownRealm } from './stacks.ts';
 

@@ -3,8 +3,8 @@ import { describeViolation } from '../analysis/violations.ts';
 import { NO_STACK, type Violation } from '../trace/trace.ts';
 import { sharedTracer } from '../tracer/tracer.ts';
 import { requireFunction } from './arguments.ts';
+import { BlockFollower, MAX_EVENTS, Shares } from './block-follower.ts';
 import type { Outcome } from './outcome.ts';
-import { MAX_EVENTS, Recorder, Shares } from './recorder.ts';
 import {
   type EventCounts,
   type Events,
@@ -32,25 +32,25 @@ export function recordWith<Returned>(
   fn: () => Returned,
   options: VerifyOptions,
 ): Outcome<Returned, Recording<Awaited<Returned>>> {
-  const recorder = new Recorder(watch);
-  return watch.run(recorder, fn, (watched, result) => {
+  const follower = new BlockFollower(watch);
+  return watch.run(follower, fn, (watched, result) => {
     const leaks = new Shares();
     // Read again, because a WasmBuffer may have labelled the block since.
-    for (const { row } of recorder.leaked()) leaks.add(sharedTracer().ledger.blockOf(row));
-    const allocations = recorder.allocations.largestFirst();
-    return toRecording(recorder, result, { ...watched, leaks: leaks.largestFirst(), allocations, options });
+    for (const { row } of follower.leaked()) leaks.add(sharedTracer().ledger.blockOf(row));
+    const allocations = follower.allocations.largestFirst();
+    return toRecording(follower, result, { ...watched, leaks: leaks.largestFirst(), allocations, options });
   });
 }
 
-function toRecording<Result>(recorder: Recorder, result: Result, findings: Findings): Recording<Result> {
-  const { counts, peakBytes, overflowed } = recorder;
+function toRecording<Result>(follower: BlockFollower, result: Result, findings: Findings): Recording<Result> {
+  const { counts, peakBytes, overflowed } = follower;
   const methods: EventCounts = {
     allocs: () => counts.alloc,
     reallocs: () => counts.realloc,
     frees: () => counts.free,
     maxMemoryUsed: () => peakBytes,
   };
-  const events = withHidden(recorder.events, methods);
+  const events = withHidden(follower.events, methods);
   const recording = {
     result,
     get events(): Events {

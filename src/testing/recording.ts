@@ -1,10 +1,10 @@
 // What `record` makes and `verify` judges.
 
 import type { Address, Bytes, ViolationKind } from '../trace/trace.ts';
+import type { Share } from './block-follower.ts';
 import type { CoverageOptions } from './coverage.ts';
 import type { HeapEvent } from './events.ts';
 import type { Ignore } from './patterns.ts';
-import type { Share } from './recorder.ts';
 import type { SiteStack } from './stacks.ts';
 import type { ContentCheckOptions } from './violations.ts';
 import type { Watched } from './watch.ts';

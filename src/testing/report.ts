@@ -5,7 +5,7 @@ import { describeViolation } from '../analysis/violations.ts';
 import type { StackTables } from '../symbols/survey.ts';
 import { NO_STACK, type Violation } from '../trace/trace.ts';
 import { BUN_NOTE, IS_BUN } from '../tracer/stacks/bun-stack.ts';
-import type { Share } from './recorder.ts';
+import type { Share } from './block-follower.ts';
 import { briefStack } from './stacks.ts';
 
 const MAX_LISTED = 10;

@@ -33,6 +33,11 @@ worker.onmessage = () => { globalThis.isDone = true; };`;
 
 const HELD = { remember: 'Paint held by history', addLayer: 'Paint held by app.layers' };
 
+function timersOf(realm) {
+  const timers = realm.scan.groups.flatMap(({ timer }) => timer ?? []);
+  return [...new Set(timers.map(({ kind, stack }) => `${kind} ${titleOf(realm, stack).location.line}`))];
+}
+
 test('Find leaks asks before it uses the debugger, and then names holders without running the app', async () => {
   const routes = {
     '/': `${PAINT_ROUTES['/paint-idle']}<body><script type="module" src="/hiding.js"></script>`,
@@ -88,10 +93,7 @@ test('Find leaks asks before it uses the debugger, and then names holders withou
     keepInTimer: 'Paint held by paint',
     keepInReaction: 'Paint unknown',
   });
-  const timers = inPage.scan.groups.flatMap(({ timer }) =>
-    timer ? `${timer.kind} ${titleOf(inPage, timer.stack).location.line}` : [],
-  );
-  expect([...new Set(timers)]).toEqual(['setInterval 12']);
+  expect(timersOf(inPage)).toEqual(['setInterval 12']);
   for (const realm of [page, ...page.workers()]) expect(await realm.evaluate('intrusions')).toEqual([]);
   expect(await readText(panel)).not.toContain('debugging bar');
 
@@ -105,7 +107,9 @@ test('Find leaks asks before it uses the debugger, and then names holders withou
 
   // As under `wasm-memory open`.
   await serveSnapshots(chrome(), { script: readFileSync(`${CHROME_EXTENSION}/content-script/scan.iife.js`, 'utf8') });
-  for (const realm of await scanned('Find leaks', 'snapshot')) expect(findingsOf(realm)).toMatchObject(HELD);
+  const realms = await scanned('Find leaks', 'snapshot');
+  expect(realms.map(findingsOf)).toMatchObject([HELD, HELD]);
+  expect(timersOf(realms[0])).toEqual(['setInterval 12']);
   // The scan's pause has not brought Sources to the front.
   expect(await (await panel.frameElement()).isVisible()).toBe(true);
 });

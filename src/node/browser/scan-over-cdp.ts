@@ -6,8 +6,8 @@ import { CdpClient, type CdpSession, TRACER_EXPRESSION } from '../../scan/cdp-cl
 import { type SnapshotSteps, STEPS_ENTRY } from '../../scan/in-browser.ts';
 import { type References, referencesIn } from '../../scan/references.ts';
 import { SnapshotReader } from '../../scan/snapshot-reader.ts';
+import { markedTimers } from '../../scan/timer-marks.ts';
 import type { Bytes, Milliseconds } from '../../trace/trace.ts';
-import { SCAN_ENTRY } from '../../tracer/connection/scan-provider.ts';
 
 export interface CdpScanOptions {
   /** The text of the scan's script, for realms whose tracer came without it. */
@@ -25,11 +25,6 @@ const PATIENCE: Milliseconds = 20_000;
 const PAUSE_NAME = 'wasmMemoryPause';
 const STEPS = `globalThis[Symbol.for('${STEPS_ENTRY}')]`;
 const LESS_EVIDENCE = 'so only objects whose wrappers were seen to die can be called lost';
-
-/** Without a snapshot, so it serves in any browser. `realm` is a page, a frame or a worker that imports the tracer. */
-export async function scanByEvaluate(realm: { evaluate(script: string): Promise<unknown> }): Promise<void> {
-  await realm.evaluate(`globalThis[Symbol.for('${SCAN_ENTRY}')]?.(() => {})`);
-}
 
 /** Scans every traced realm of the session with a heap snapshot. Rejects if they are too busy to answer. */
 export async function scanOverCdp(session: CdpSession, { script, atExit, realm }: CdpScanOptions = {}): Promise<void> {
@@ -68,7 +63,8 @@ async function findReferences(client: Client, context: number): Promise<{ refere
   const reader = new SnapshotReader();
   await client.takeSnapshot((chunk) => reader.push(Buffer.from(chunk)));
   const test = pointerTest(await client.step(context, 'listBlocks'));
-  return { references: referencesIn(reader.finish(), test) };
+  const graph = reader.finish();
+  return { references: referencesIn({ ...graph, timers: markedTimers(graph) }, test) };
 }
 
 export function inTime<Result>(answer: Promise<Result>): Promise<Result> {

@@ -7,7 +7,7 @@ import { droppedBy, failingSuspects } from '../failing.ts';
 import { isIgnoredTest, isReportOnly, requireOptions, type SuiteOptions } from '../suite/options.ts';
 import { unseenModules } from '../suite/unseen-modules.ts';
 import { verdictOn } from '../suite/verdict.ts';
-import { PageRecorder } from './page-recorder.ts';
+import { PageWatcher } from './page-watcher.ts';
 
 export interface WasmMemoryFixtures {
   /** Set it with `test.use`, or under `use` in the configuration. */
@@ -15,7 +15,7 @@ export interface WasmMemoryFixtures {
 }
 
 interface OwnFixtures extends WasmMemoryFixtures {
-  wasmMemoryRecorder: PageRecorder | undefined;
+  wasmMemoryWatcher: PageWatcher | undefined;
 }
 
 /** Scans have their own time, and take none of the test's. */
@@ -25,32 +25,32 @@ const TIMEOUT = 180_000;
 const ownFixtures: Fixtures<OwnFixtures, object, PlaywrightTestArgs> = {
   wasmMemory: [{}, { option: true }],
 
-  wasmMemoryRecorder: [
+  wasmMemoryWatcher: [
     async ({ wasmMemory }, use, info): Promise<void> => {
       requireOptions(wasmMemory);
       if (isIgnoredTest(info.titlePath.slice(1).join(' > '), wasmMemory)) return use(undefined);
-      const recorder = new PageRecorder(wasmMemory.checkAccess === true);
-      await use(recorder);
-      await judge(recorder, wasmMemory, info);
+      const watcher = new PageWatcher(wasmMemory.checkAccess === true);
+      await use(watcher);
+      await judge(watcher, wasmMemory, info);
     },
     { box: true, timeout: TIMEOUT },
   ],
 
   context: [
-    async ({ context, wasmMemoryRecorder }, use, info): Promise<void> => {
-      await wasmMemoryRecorder?.watchContext(context);
+    async ({ context, wasmMemoryWatcher }, use, info): Promise<void> => {
+      await wasmMemoryWatcher?.watchContext(context);
       await use(context);
-      for (const page of context.pages()) await wasmMemoryRecorder?.finish(page, hasPassed(info));
+      for (const page of context.pages()) await wasmMemoryWatcher?.finish(page, hasPassed(info));
     },
     { scope: 'test', timeout: TIMEOUT },
   ],
 
   // The user's own `page` may come from another context, or close itself before the context ends.
   page: [
-    async ({ page, wasmMemoryRecorder }, use, info): Promise<void> => {
-      await wasmMemoryRecorder?.watchPage(page);
+    async ({ page, wasmMemoryWatcher }, use, info): Promise<void> => {
+      await wasmMemoryWatcher?.watchPage(page);
       await use(page);
-      await wasmMemoryRecorder?.finish(page, hasPassed(info));
+      await wasmMemoryWatcher?.finish(page, hasPassed(info));
     },
     { scope: 'test', timeout: TIMEOUT },
   ],
@@ -64,9 +64,9 @@ function hasPassed({ status, expectedStatus }: TestInfo): boolean {
   return status === 'passed' && expectedStatus === 'passed';
 }
 
-async function judge(recorder: PageRecorder, options: SuiteOptions, info: TestInfo): Promise<void> {
-  const { realms, warnings } = recorder;
-  recorder.noteUnchecked();
+async function judge(watcher: PageWatcher, options: SuiteOptions, info: TestInfo): Promise<void> {
+  const { realms, warnings } = watcher;
+  watcher.noteUnchecked();
   for (const description of [...warnings, ...realms.flatMap(({ modules }) => unseenModules(modules, options))]) {
     info.annotations.push({ type: 'wasm-memory', description });
     console.warn(description);
@@ -92,8 +92,9 @@ async function judge(recorder: PageRecorder, options: SuiteOptions, info: TestIn
   console.warn(`In "${info.title}": ${verdict}`);
 }
 
-function unproved({ name, totals, scan }: Realm): string[] {
-  if (totals.liveCount === 0) return [];
+function unproved({ name, totals, scan, endedAt, timeline }: Realm): string[] {
+  const lastBytes = endedAt === undefined ? totals.liveBytes : timeline.at(-1)?.peakBytes;
+  if (!lastBytes) return [];
   if (!scan) return [`Wasm Memory checked ${name} for violations only, since it could not be scanned at the end.`];
   const count = scan.groups.reduce((sum, group) => sum + (group.state === 'unknown' ? group.count : 0), 0);
   return count > 0 ? [`Wasm Memory could not tell whether ${name} still holds ${plural(count, 'object')}.`] : [];

@@ -2,8 +2,8 @@ import type { AsyncLocalStorage } from 'node:async_hooks';
 import type { Row } from '../../heap/block-table.ts';
 import type { Block, Observer } from '../../heap/observer.ts';
 import type { StackId, Violation } from '../../trace/trace.ts';
+import { type Share, Shares } from '../block-follower.ts';
 import type { Mutable } from '../mute.ts';
-import { type Share, Shares } from '../recorder.ts';
 import { ViolationLog } from '../violations.ts';
 import type { DroppedObjects } from './verdict.ts';
 

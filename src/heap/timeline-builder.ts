@@ -10,7 +10,7 @@ const MOST_EVENTS = 32_768;
  * Cuts the stream of events into points. A span ends after some time or after some events, whichever is first,
  * so that a slow drip and a burst in one synchronous loop both get a shape.
  */
-export class TimelineRecorder {
+export class TimelineBuilder {
   points: TimelinePoint[] = [];
   eventCount = 0;
   callCount = 0;

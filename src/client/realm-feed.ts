@@ -1,11 +1,11 @@
-import type { Link } from '../../src/background/ports.ts';
-import type { Batch } from '../../src/trace/batch.ts';
-import { endRealm } from '../../src/trace/end-realm.ts';
-import type { Child, Command } from '../../src/trace/messages.ts';
-import { RealmMirror } from '../../src/trace/mirror.ts';
-import { withNotes } from '../../src/trace/notes.ts';
-import { readReport } from '../../src/trace/read-report.ts';
-import type { Milliseconds, Note, Realm } from '../../src/trace/trace.ts';
+import type { Link } from '../background/ports.ts';
+import type { Batch } from '../trace/batch.ts';
+import { endRealm } from '../trace/end-realm.ts';
+import type { Child, Command } from '../trace/messages.ts';
+import { RealmMirror } from '../trace/mirror.ts';
+import { withNotes } from '../trace/notes.ts';
+import { readReport } from '../trace/read-report.ts';
+import type { Milliseconds, Note, Realm } from '../trace/trace.ts';
 import { RealmFileReader } from './file-reader.ts';
 import { RealmScans } from './realm-scans.ts';
 
@@ -24,7 +24,7 @@ export interface FeedHost {
   refused(reason: string): void;
 }
 
-/** The panel's end of the line to one realm. What it shows is never given up for less. */
+/** The receiving end of the line to one realm, in the panel or in a test. What it shows is never given up for less. */
 export class RealmFeed {
   /** The last state that arrived whole, with the changes since. */
   realm: Realm | undefined;

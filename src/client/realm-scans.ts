@@ -1,18 +1,23 @@
-import type { Command, Report } from '../../src/trace/messages.ts';
-import type { Milliseconds } from '../../src/trace/trace.ts';
-import type { ScanProgress } from '../source.ts';
+import type { Command, Report } from '../trace/messages.ts';
+import type { Milliseconds } from '../trace/trace.ts';
 
 /** How long a realm may say nothing. A heap snapshot is one silent step. */
 const PATIENCE: Milliseconds = 120_000;
 const SILENT = 'It does not answer: it may be busy, paused in the debugger, or bundle an older Wasm Memory.';
 const GONE = 'The line to it broke before it had finished.';
 
+export interface ScanStep {
+  step: string;
+  /** How much of the step is done. */
+  fraction?: number;
+}
+
 type Answer = Extract<Report, { type: 'scanning' | 'scanned' }>;
 
 interface Awaited {
   request: number;
   answerCount: number;
-  onProgress(progress: ScanProgress): void;
+  onProgress(progress: ScanStep): void;
   settle(error?: string): void;
 }
 

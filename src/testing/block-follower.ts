@@ -21,7 +21,7 @@ interface Held {
 }
 
 /** Follows the blocks of one recording. Muted events are followed too, or their blocks would be misjudged later. */
-export class Recorder implements Observer {
+export class BlockFollower implements Observer {
   readonly events: HeapEvent[] = [];
   readonly counts = { alloc: 0, realloc: 0, free: 0, failed: 0 };
   readonly allocations = new Shares();

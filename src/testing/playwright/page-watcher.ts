@@ -1,7 +1,7 @@
 import { randomUUID } from 'node:crypto';
 import { readFileSync } from 'node:fs';
 import type { BrowserContext, Frame, Page } from '@playwright/test';
-import { scanByEvaluate, scanOverCdp } from '../../node/browser/scan-over-cdp.ts';
+import { scanOverCdp } from '../../node/browser/scan-over-cdp.ts';
 import { Symbolicator } from '../../symbols/symbolicator.ts';
 import type { Command } from '../../trace/messages.ts';
 import { findNote } from '../../trace/notes.ts';
@@ -13,7 +13,7 @@ import { WorkerSession, watchWorkers } from './worker-session.ts';
 const READABLE = /^(https?|blob|file):/;
 
 /** Traces the pages of one test, in the browser that the test already has. */
-export class PageRecorder {
+export class PageWatcher {
   /** What could not be checked. */
   readonly warnings = new Set<string>();
   readonly #binding = `wasmMemory${randomUUID().slice(0, 8)}`;
@@ -31,7 +31,7 @@ export class PageRecorder {
 
   /** Those that have loaded a module. */
   get realms(): Realm[] {
-    return [...this.#traced.values()].map(({ realm }) => realm).filter(({ modules }) => modules.length > 0);
+    return [...this.#traced.values()].flatMap(({ feed: { realm } }) => (realm?.modules.length ? realm : []));
   }
 
   async watchContext(context: BrowserContext): Promise<void> {
@@ -64,13 +64,15 @@ export class PageRecorder {
   /** Call it when every page is finished. */
   noteUnchecked(): void {
     const all = [...this.#traced.values()];
-    for (const { realm, fault, children } of all) {
+    for (const { feed, fault } of all) {
+      const { realm, children } = feed;
+      if (!realm) continue;
       if (fault) this.warnings.add(`Wasm Memory lost track of ${realm.name}: ${fault}`);
       if (realm.modules.length === 0 && findNote(realm, LATE_NOTE.code)) {
         this.warnings.add(`Wasm Memory did not check ${realm.name}. ${LATE_NOTE.text}`);
       }
       for (const { kind, name } of children) {
-        if (kind === 'frame' || all.some((other) => other.realm.name.startsWith(name))) continue;
+        if (kind === 'frame' || all.some((other) => other.feed.realm?.name.startsWith(name))) continue;
         this.warnings.add(`Wasm Memory did not check the ${kind.replace('-', ' ')} ${name}.`);
       }
     }
@@ -112,12 +114,9 @@ export class PageRecorder {
   }
 
   async #scan(page: Page, live: TracedRealm[]): Promise<void> {
-    const holders = live.filter(({ realm }) => realm.totals.liveCount > 0);
+    const holders = live.filter(({ feed }) => feed.realm?.totals.liveCount);
     try {
-      await scan(
-        page,
-        holders.map(({ place }) => place),
-      );
+      await scan(page, holders);
     } catch (error) {
       this.warnings.add(`Wasm Memory could not scan ${page.url()}: ${(error as Error).message}`);
     }
@@ -126,24 +125,30 @@ export class PageRecorder {
 
   /** A realm that has ended cannot read its scripts, so a document of its origin does. */
   async #resolve(traced: TracedRealm, live: TracedRealm[]): Promise<void> {
-    const { realm } = traced;
-    if (realm.modules.length === 0) return;
-    const reader = live.includes(traced) ? traced : live.find((other) => isSameOrigin(other.realm.name, realm.name));
+    const { realm, files } = traced.feed;
+    if (!realm?.modules.length) return;
+    const reader = live.includes(traced)
+      ? traced
+      : live.find((other) => isSameOrigin(other.feed.realm?.name ?? '', realm.name));
     await this.#symbolicator.resolve(realm, {
-      read: (url) => (READABLE.test(url) ? reader?.read({ url }) : undefined),
+      read: (url) => (READABLE.test(url) ? reader?.feed.files.read({ url }) : undefined),
       moduleBytes: (module) => {
         const { url } = realm.modules[module];
-        return reader === traced ? traced.read({ module }) : url ? reader?.read({ url }) : undefined;
+        return reader === traced ? files.read({ module }) : url ? reader?.feed.files.read({ url }) : undefined;
       },
     });
   }
 }
 
-async function scan(page: Page, places: Place[]): Promise<void> {
+async function scan(page: Page, realms: TracedRealm[]): Promise<void> {
   if (!isChromium(page.context())) {
-    for (const place of places) await scanByEvaluate(place);
+    for (const { feed } of realms) {
+      const error = await feed.scans.run({ mayWalk: false }, ignore);
+      if (error) throw new Error(error);
+    }
     return;
   }
+  const places = realms.map(({ place }) => place);
   const frames = places.filter((place) => !(place instanceof WorkerSession)) as Frame[];
   // A frame has a session only if it begins a process. That session scans all the frames inside.
   for (const frame of new Set(frames.flatMap(withAncestors))) {

@@ -1,5 +1,5 @@
-import type { Command, RealmFile, Report } from '../../src/trace/messages.ts';
-import type { Bytes, Milliseconds } from '../../src/trace/trace.ts';
+import type { Command, RealmFile, Report } from '../trace/messages.ts';
+import type { Bytes, Milliseconds } from '../trace/trace.ts';
 
 /** Above the largest debug builds in use. */
 const MAX_FILE: Bytes = 1 << 29;
