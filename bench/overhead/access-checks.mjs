@@ -34,7 +34,7 @@ async function compareWithSanitizer(only) {
       const job = VARIANTS.includes(variant)
         ? { ...jobOf(variant), script: plain }
         : { variant: 'untraced', script: sanitized };
-      return startChild({ job: 'emscripten', call, ...job }, ['--no-experimental-fetch']);
+      return startChild({ job: 'emscripten', call, ...job });
     };
     console.log(row(name, await timeVariants(variants, start)));
   }

@@ -57,6 +57,8 @@ const JOBS = {
   workload: () => timeTraced(() => WORKLOADS[given.workload](load)),
   emscripten: () =>
     timeTraced(async () => {
+      // The glue of older Emscriptens would hand a file's path to it.
+      delete globalThis.fetch;
       const app = await require(resolve(given.script))();
       const [name, ...args] = given.call ?? ['_trees', 40, 10];
       return () => app[name](...args);

@@ -22,7 +22,7 @@ export async function compareWithEmscripten() {
   const times = await timeVariants(variants, (variant) => {
     const job =
       variant in scripts ? { variant: 'untraced', script: scripts[variant] } : { variant, script: scripts.plain };
-    return startChild({ job: 'emscripten', ...job }, ['--no-experimental-fetch']);
+    return startChild({ job: 'emscripten', ...job });
   });
   console.log(header('C fixture, Node', [...variants, "`exact`'s share of the peer's added time"]));
   console.log(row('binary trees', times));

@@ -5,8 +5,8 @@ import { COLUMNS, header, row, timeVariants, VARIANTS } from './variants.mjs';
 import { WORKLOADS } from './workloads.mjs';
 
 /** Readies a job in a fresh process. Each call of `time` measures it once. */
-export async function startChild(job, flags = []) {
-  const child = fork('bench/overhead/child.mjs', [JSON.stringify(job)], { execArgv: ['--expose-gc', ...flags] });
+export async function startChild(job) {
+  const child = fork('bench/overhead/child.mjs', [JSON.stringify(job)], { execArgv: ['--expose-gc'] });
   const ended = once(child, 'exit');
   async function answer() {
     const [message] = await Promise.race([once(child, 'message'), ended.then(() => [])]);
