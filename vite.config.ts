@@ -6,6 +6,7 @@ import { crx, type ManifestV3Export } from '@crxjs/vite-plugin';
 import { build, defineConfig, type Plugin, type Rolldown } from 'vite';
 import manifest from './manifest.json' with { type: 'json' };
 import packageJson from './package.json' with { type: 'json' };
+import { shrink } from './scripts/build/shrink.ts';
 
 type Browser = 'chrome' | 'firefox';
 
@@ -56,6 +57,7 @@ function contentScripts(mode: Browser): Plugin {
           mode,
           configFile: false,
           logLevel: 'warn',
+          plugins: [shrink()],
           build: {
             write: false,
             target,

@@ -3,6 +3,7 @@
 import type { Ledger } from '../heap/ledger.ts';
 import type { Address, Milliseconds } from '../trace/trace.ts';
 import { patchFunction } from './patch.ts';
+import { epochTime } from './senders/sent-message.ts';
 import type { Callee } from './stacks/raw-stack.ts';
 
 /** Of one message. Looking at them takes about as long as copying them does. */
@@ -13,6 +14,8 @@ const FIRST_PRUNING = 50_000;
 /** The numbers in outgoing messages that could be addresses, each with the last time that it was sent. */
 export class PostedNumbers {
   readonly times = new Map<Address, Milliseconds>();
+  /** Is told of each message that was posted to a worker or a port. `at` is from before that call, and `above` is our patch. */
+  onSent: ((target: object, args: unknown[], above: Callee, at: number) => void) | undefined;
   private pruneAt = FIRST_PRUNING;
 
   constructor(
@@ -21,13 +24,16 @@ export class PostedNumbers {
   ) {}
 
   watch(): void {
-    const apply = (original: Callee, sender: unknown, args: unknown[]): unknown => {
+    const apply = (original: Callee, sender: object | undefined, args: unknown[]): unknown => {
       try {
         if (this.ledger.heaps.rows.length > 0) this.note(addressesIn(args[0]));
       } catch {
         // Such a message cannot be sent either, and the app gets that error.
       }
-      return Reflect.apply(original, sender, args);
+      const at = epochTime();
+      const result = Reflect.apply(original, sender, args);
+      if (sender && sender !== globalThis) this.onSent?.(sender, args, apply as Callee, at);
+      return result;
     };
     // Node's workers post through a port. A window's own `postMessage` is left alone: it tells the receiver who called it.
     const ports = globalThis.process?.getBuiltinModule?.('node:worker_threads') ?? globalThis;

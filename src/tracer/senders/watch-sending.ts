@@ -1,4 +1,4 @@
-import { patchConstructor, patchFunction } from '../patch.ts';
+import { patchConstructor } from '../patch.ts';
 import type { Callee } from '../stacks/raw-stack.ts';
 import type { Tracer } from '../tracer.ts';
 import type { Inbox } from './inbox.ts';
@@ -48,19 +48,13 @@ export function watchSending(tracer: Tracer, inbox: Inbox | undefined): WorkerWa
     postOn(`${SIDE_CHANNEL} ${asker}`, { sender, count, until: epochTime(), stacks: [...positions.keys()], sent });
   }
 
-  function apply(post: Callee, target: object, args: unknown[]): unknown {
-    const at = epochTime();
-    const result = Reflect.apply(post, target, args);
+  tracer.posted.onSent = (target, args, above, at): void => {
     const channel = channels.get(target) ?? outbox.open(ANY_PORT);
     channels.set(target, channel);
     channel.number++;
     for (const moved of transferred(args[1])) localPeers.delete(localPeers.get(moved) ?? moved);
-    if (!localPeers.has(target)) outbox.note(channel, channel.number, args[0], apply as Callee, at);
-    return result;
-  }
-  for (const kind of [globalThis.Worker, globalThis.MessagePort]) {
-    if (kind) patchFunction(kind.prototype, 'postMessage', { apply });
-  }
+    if (!localPeers.has(target)) outbox.note(channel, channel.number, args[0], above, at);
+  };
 
   if (!inbox) {
     patchConstructor(globalThis, 'MessageChannel', (args, construct) => {
