@@ -9,6 +9,7 @@ import { PATIENCE } from '../src/node/browser/until.ts';
 import type { Trace } from '../src/trace/trace.ts';
 import { ROOT, serve } from '../test/support/serve.ts';
 
+const ROUNDS = 6;
 const extension = join(ROOT, 'dist/chrome');
 
 /** Opens a window on the demo, which is already leaking, and settles when the user quits the browser. */
@@ -20,6 +21,7 @@ export function showDemo(): Promise<void> {
       console.error(`The demo is open at ${url}. Quit the browser or press Ctrl-C to stop.`);
       // The user may have been quicker, and closed DevTools or left the page.
       await browseFor(page, 15)
+        .then(() => playRounds(page, panel))
         .then(() => findLeaks(panel))
         .catch(() => {});
     }),
@@ -34,6 +36,7 @@ export function recordDemo(paths: { trace: string; screenshot: string }): Promis
       const { page, devtools, panel } = await showPage(browser, url);
       await widen(devtools);
       await play(page);
+      await playRounds(page, panel);
       await findLeaks(panel);
       const json = await (await openControlPage(browser)).readTrace();
       await save(paths.trace, json);
@@ -92,10 +95,24 @@ async function pictureOf(devtools: Page, panel: Frame): Promise<Uint8Array> {
 
 /** Presses the buttons while the page's slow leak draws a slope on the chart. A double free would take the headline. */
 async function play(page: Page): Promise<void> {
-  for (const control of ['log', 'leak', 'rust-leak', 'spike', 'healthy', 'browse']) {
+  for (const control of ['log', 'rust-leak', 'spike', 'healthy']) {
     await browseFor(page, 4);
-    await page.$eval(`#${control}`, (element) => (element as HTMLElement).click());
+    await press(page, control);
   }
+}
+
+/** A search should leave the shop as it was, so each one is a round. */
+async function playRounds(page: Page, panel: Frame): Promise<void> {
+  await press(page, 'browse');
+  for (let round = 1; round <= ROUNDS; round++) {
+    await press(page, 'leak');
+    await panel.locator('button[aria-label="Round"]').setTimeout(PATIENCE).click();
+    await panel.waitForSelector(`::-p-text(Round ${round} has ended)`, { timeout: PATIENCE });
+  }
+}
+
+function press(page: Page, id: string): Promise<void> {
+  return page.$eval(`#${id}`, (element) => (element as HTMLElement).click());
 }
 
 async function save(path: string, data: string | Uint8Array): Promise<void> {

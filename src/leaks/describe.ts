@@ -43,12 +43,14 @@ const SENTENCES: Record<SuspectKind, (suspect: Suspect) => string> = {
     `Left to finalizers: ${placeOfLine(suspect)} dropped ${amount(suspect)}. ` +
     `Only the garbage collector frees ${them(suspect)}, late or never${advice(suspect)}.`,
   growing: (suspect) => {
-    const { owner, counted, location, grownBytes } = suspect;
+    const { owner, counted, location, grownBytes, growth } = suspect;
     const place = placeOfLine(suspect);
     const grown = about(isEstimate(suspect, 'liveBytes')) + formatBytes(grownBytes);
-    if (owner) return `Growing: ${place} has added ${grown} to ${describeOwner(owner)}, and keeps adding.`;
+    const isCounted = !suspect.isEstimated && suspect.sites.every(({ site }) => site.callCount > 0 || site.allocCount === 0);
+    const calls = isCounted && growth.histories.length === 1 ? `, over ${plural(growth.calls, 'call')}` : '';
+    if (owner) return `Growing: ${place} has added ${grown} to ${describeOwner(owner)}${calls}.`;
     const held = counted ? amount(suspect) : formatBlocks(suspect, 'liveBytes', 'liveCount');
-    return `Growing: ${place} keeps growing and holds ${held}.${location ? '' : ' Exact stacks would show where.'}`;
+    return `Growing: ${place} has kept ${held}${calls}.${location ? '' : ' Exact stacks would show where.'}`;
   },
 };
 

@@ -16,7 +16,7 @@ it('exports the promised names and no others', async () => {
       .sort()
       .join(' ');
   expect(await namesOf('index')).toBe(
-    'Profiler callSites exportTrace findLeaks instrument mark readTrace reset snapshot symbolicatedReport withLabel',
+    'Profiler callSites exportTrace findLeaks instrument mark readTrace reset round snapshot symbolicatedReport withLabel',
   );
   expect(await namesOf('testing')).toBe('assertNoLeaks checked matchers mute record verify');
   expect(await namesOf('dispose')).toBe('WasmBuffer debugDispose debugRegister memoryStats reportLeakedBuffers');

@@ -131,6 +131,12 @@ describe('in a page', () => {
     expect(trends(`${frames} \n ${clicks} \n 1001..7001 step 1000 | cache | 500`).cache).toBe('levelled-off');
   });
 
+  test('one click that keeps something from each of its calls grows, until that click is repeated and does not', () => {
+    const search = `${frames} \n 1000 | input 1 \n 1001..1050 step 0.5 | find | 500 \n 5000 | input 2`;
+    expect(trends(search).find).toBe('growing');
+    expect(trends(`${search} \n 9000 | input 1`).find).toBe('levelled-off');
+  });
+
   test('what was loaded before the first input is no suspect, though no calls followed', () => {
     expect(trends(`${clicks} \n 0..200 | load | 500`).load).toBe('levelled-off');
   });
@@ -143,7 +149,7 @@ test('a short leak after heavy set-up is found, though it fits in one point', ()
 test('a leak too small to be sampled shows in the whole heap', () => {
   const selection = select(buildTrace('0..5000 step 100 | - | 32', { stackMode: 'sampled' }));
   expect(verdict(selection)).toBe(
-    `Growing: the heap keeps growing and holds 1.6 kB in 51 blocks. Exact stacks would show where.${OFFER}`,
+    `Growing: the heap has kept 1.6 kB in 51 blocks. Exact stacks would show where.${OFFER}`,
   );
 });
 
@@ -164,7 +170,7 @@ describe('suspects', () => {
 });
 
 test.each([
-  ['0..2000 step 200 | leak | 200', `Growing: leak (app.js:1:1) keeps growing and holds 2.2 kB in 11 blocks.${OFFER}`],
+  ['0..2000 step 200 | leak | 200', `Growing: leak (app.js:1:1) has kept 2.2 kB in 11 blocks, over 11 calls.${OFFER}`],
   [
     '0..2000 step 200 | slight | 20',
     'No suspect: 220 B in 11 blocks is live, and no line keeps growing by more than a few hundred bytes. The most, 220 B, is from slight (app.js:1:1).',

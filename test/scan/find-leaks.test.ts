@@ -316,7 +316,7 @@ test('kinds rank before bytes, and each names what the user needs', async () => 
     'Likely leak: remember has made 200 Handle, 80.0 kB, and `app.history` (an Array) holds them all.',
     'Likely leak: logIn has made 200 Handle, 40.0 kB, and `app.sessions` (an Object) holds them all.',
     'Left to finalizers: leave dropped 200 Handle, 800 kB. Only the garbage collector frees them, late or never; call .free().',
-    expect.stringMatching(/^Growing: insert has added 1.8 MB to one Table, and keeps adding.$/),
+    expect.stringMatching(/^Growing: insert has added 1.8 MB to one Table, over 200 calls.$/),
   ]);
   // The bodies that the world holds, and the cache that has filled, are at most data.
   expect(suspects.slice(5).filter(({ kind }) => kind !== 'growing')).toEqual([]);
