@@ -179,6 +179,7 @@ export class Ledger implements RealmBooks {
     const time = this.endSpanAtTick();
     this.marks.add({ name: clipped(name), time, ...(endsRound && { round: true }) });
     if (endsRound) this.accounts.roundEnds.push(time);
+    for (const listener of this.pointListeners) listener();
   }
 
   /** The app is back where it was at the last call. */

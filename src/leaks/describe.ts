@@ -46,7 +46,8 @@ const SENTENCES: Record<SuspectKind, (suspect: Suspect) => string> = {
     const { owner, counted, location, grownBytes, growth } = suspect;
     const place = placeOfLine(suspect);
     const grown = about(isEstimate(suspect, 'liveBytes')) + formatBytes(grownBytes);
-    const isCounted = !suspect.isEstimated && suspect.sites.every(({ site }) => site.callCount > 0 || site.allocCount === 0);
+    const isCounted =
+      !suspect.isEstimated && suspect.sites.every(({ site }) => site.callCount > 0 || site.allocCount === 0);
     const calls = isCounted && growth.histories.length === 1 ? `, over ${plural(growth.calls, 'call')}` : '';
     if (owner) return `Growing: ${place} has added ${grown} to ${describeOwner(owner)}${calls}.`;
     const held = counted ? amount(suspect) : formatBlocks(suspect, 'liveBytes', 'liveCount');

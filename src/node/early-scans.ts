@@ -3,6 +3,7 @@
 
 import type { SiteLedger } from '../heap/site-ledger.ts';
 import type { StackTable } from '../heap/stack-table.ts';
+import { callKeys } from '../symbols/forwarded.ts';
 import { isGlueFunction, kindOfPath } from '../symbols/frame-kinds.ts';
 import { type Bytes, MIN_REPEATS, NO_STACK, type SiteId, type StackId } from '../trace/trace.ts';
 import type { SiteWatcher } from '../tracer/sources/module-hooks.ts';
@@ -10,17 +11,20 @@ import type { Tracer } from '../tracer/tracer.ts';
 import type { findFates } from './find-fates.ts';
 
 /** They stop the app for a moment, so they are few, and only for small heaps. */
-const LIMITS = { scans: 24, snapshots: 6, blocks: 50_000, heapBytes: 64e6 as Bytes };
+const BUDGET = { scans: 24, snapshots: 6, repeats: 2 };
+const LARGEST = { blocks: 50_000, heapBytes: 64e6 as Bytes };
 
 /** `part`: its blocks are no objects, but parts of one or the module's own data. */
 export type Fate = 'held' | 'dropped' | 'part';
 
 export class EarlyScans implements SiteWatcher {
-  /** Objects that were held are looked at again, since a function may collect a few and then drop them all. */
-  readonly counts = [MIN_REPEATS, 4 * MIN_REPEATS, 16 * MIN_REPEATS];
-  readonly #fates = new Map<SiteId, { fate: Fate; allocCount: number }>();
-  #scanCount = 0;
-  #snapshotCount = 0;
+  /** The first serves a site whose first call had another stack. The last is for a function that collects, then drops. */
+  readonly counts = [MIN_REPEATS - 1, MIN_REPEATS, 8 * MIN_REPEATS];
+  readonly #fates = new Map<SiteId, { fate: Fate | 'unseen'; allocCount: number }>();
+  /** By `callKeys().later`, the sites that may be a first call's. */
+  readonly #firstCalls = new Map<string, SiteLedger>();
+  #keyedCount = 0;
+  readonly #left = { ...BUDGET };
 
   constructor(
     private readonly tracer: Tracer,
@@ -28,37 +32,56 @@ export class EarlyScans implements SiteWatcher {
     private readonly load: () => typeof findFates,
   ) {}
 
+  /** Those of a program that has used up its snapshots on lists count as held too. */
   get heldStacks(): Set<StackId> {
     const { rows } = this.tracer.ledger.sites;
-    return new Set([...this.#fates].flatMap(([site, { fate }]) => (fate === 'held' ? rows[site].stack : [])));
+    return new Set(
+      [...this.#fates].flatMap(([site, { fate }]) => (fate === 'held' || fate === 'unseen' ? rows[site].stack : [])),
+    );
   }
 
   reached(site: SiteLedger): void {
     try {
-      if (this.#isDue(site)) this.#scan(site);
+      this.#consider(site);
     } catch {
       // The app may have no stack left. Its objects are then judged by the last scan alone.
     }
   }
 
-  #isDue({ id, stack, callCount, tally }: SiteLedger): boolean {
+  #consider(site: SiteLedger): void {
     const { ledger } = this.tracer;
-    const last = this.#fates.get(id);
-    if (last && (last.fate !== 'held' || tally.allocCount <= 2 * last.allocCount)) return false;
-    if (Math.min(callCount, tally.liveCount) < MIN_REPEATS || !isCalledByApp(ledger.stacks, stack)) return false;
-    if (this.#scanCount >= LIMITS.scans || this.#snapshotCount >= LIMITS.snapshots) return false;
+    const { allocCount, liveCount } = site.tally;
+    const last = this.#fates.get(site.id);
+    if (last && (last.fate !== 'held' || allocCount <= 2 * last.allocCount || this.#left.repeats === 0)) return;
+    const repeats = Math.min(site.callCount, liveCount);
+    if (repeats < MIN_REPEATS - 1 || !isCalledByApp(ledger.stacks, site.stack)) return;
+    const first = this.#firstCallOf(site);
+    if (repeats + Number(first !== undefined) < MIN_REPEATS) return;
     const { used_heap_size: heapBytes } = process.getBuiltinModule('node:v8').getHeapStatistics();
-    return ledger.totals.liveCount <= LIMITS.blocks && heapBytes <= LIMITS.heapBytes;
+    if (ledger.totals.liveCount > LARGEST.blocks || heapBytes > LARGEST.heapBytes || this.#left.scans === 0) return;
+    if (this.#left.snapshots === 0) {
+      if (!last) this.#fates.set(site.id, { fate: 'unseen', allocCount });
+      return;
+    }
+    this.#left.scans--;
+    if (last) this.#left.repeats--;
+    const { fates, tookSnapshot } = this.load()(this.tracer, site.id, first?.id);
+    if (tookSnapshot) this.#left.snapshots--;
+    for (const [id, fate] of fates) {
+      if (this.#fates.get(id)?.fate !== 'dropped')
+        this.#fates.set(id, { fate, allocCount: ledger.sites.rows[id].tally.allocCount });
+    }
   }
 
-  #scan(site: SiteLedger): void {
-    this.#scanCount++;
-    const { fates, tookSnapshot } = this.load()(this.tracer, site.id);
-    if (tookSnapshot) this.#snapshotCount++;
-    for (const [id, fate] of fates) {
-      const { allocCount } = this.tracer.ledger.sites.rows[id].tally;
-      if (this.#fates.get(id)?.fate !== 'dropped') this.#fates.set(id, { fate, allocCount });
+  #firstCallOf({ heap, stack }: SiteLedger): SiteLedger | undefined {
+    const { sites, stacks } = this.tracer.ledger;
+    const tables = { frames: stacks.frames, stacks };
+    for (const site of sites.rows.slice(this.#keyedCount)) {
+      if (site.tally.liveCount > 0) this.#firstCalls.set(`${site.heap} ${callKeys(tables, site.stack).later}`, site);
     }
+    this.#keyedCount = sites.rows.length;
+    const first = this.#firstCalls.get(`${heap} ${callKeys(tables, stack).own}`);
+    return first?.tally.allocCount === 1 && first.tally.liveCount === 1 ? first : undefined;
   }
 }
 

@@ -58,7 +58,8 @@ function keptFromRepeatedWork({ sites }: Ledger): boolean {
     const isCounted = callCount > 0 && !estimated;
     const calls = (callsByStack.get(stack) ?? 0) + (isCounted ? Math.min(liveCount, callCount) : liveCount);
     callsByStack.set(stack, calls);
-    return calls >= MIN_REPEATS || finalizedCount > 0;
+    // The first call may have had a stack of its own: see symbols/forwarded.ts.
+    return calls >= MIN_REPEATS - 1 || finalizedCount > 0;
   });
 }
 

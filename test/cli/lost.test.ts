@@ -57,6 +57,20 @@ test('calls that allocate nothing show that loading has stopped', async () => {
   expect(suspects).toEqual([]);
 });
 
+test.each([
+  ['for (let i = 0; i < 3; i++) make();', [['make', 'lost', 3]]],
+  ['function main() { const all = [1, 2, 3].map(make); return all.length; } main();', []],
+])('three objects count as three where the first call binds the export: %s', async (use, expected) => {
+  const glue = 'exports.bind = (heap) => { const m = { take: (n) => (m.take = heap.malloc)(n) }; return m; };';
+  const folder = workspace({
+    'node_modules/lazy/index.js': glue,
+    'app.cjs': `${PRELUDE} const lazy = require('lazy').bind(heap); function make() { return lazy.take(64); } ${use}`,
+  });
+  await folder.cli('run', 'app.cjs');
+  const { suspects } = JSON.parse((await folder.cli('report', 'wasm-memory-trace.json', '--json')).stdout);
+  expect(suspects.map(({ title, kind, objects }) => [title.function, kind, objects.count])).toEqual(expected);
+});
+
 test('a function that collects a few objects and then drops them all has lost them', async () => {
   const { suspects } = await run(`
     function batch() { const all = []; for (let i = 0; i < 5; i++) all.push(heap.malloc(64)); return all.length; }

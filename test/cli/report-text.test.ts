@@ -19,7 +19,8 @@ test('the leak comes first, though set-up holds more', () => {
     0..2000 step 20 | main > lookUp > wasm:prepare | 100 | label=db`);
   const lines = reportText(select(trace), PLAIN);
   expect(lines[0]).toMatch(/^Growing: lookUp .* 10\.1 kB in 101 blocks/);
-  expect(lines.slice(2, 7).map((line) => line.trim().split(/ {2,}/))).toEqual([
+  const table = lines.findIndex((line) => line.includes('Trend'));
+  expect(lines.slice(table, table + 5).map((line) => line.trim().split(/ {2,}/))).toEqual([
     ['Live', 'Blocks', 'Trend', 'Site'],
     ['10.1 kB', '101', 'growing', 'lookUp', expect.stringMatching(/app\.js:\d+/), '[db]'],
     ['calls prepare'],
@@ -50,12 +51,17 @@ describe('a crowded trace', () => {
   });
 });
 
-test('workers that run the same line are told apart', () => {
+test('a line is one row in all its workers, and a row says where it ran', () => {
   const realms = ['process', 'worker', 'worker'].map((kind, id) =>
-    buildRealm('1 | main > load | 8', { kind, id: `${id}` }),
+    buildRealm(`1 | main > load | 8 \n 2 | main > only${id} | 4`, { kind, id: `${id}` }),
   );
-  const loads = reportText(select(traceOf(realms)), PLAIN).filter((line) => line.includes('load '));
-  expect(loads.map((line) => /in worker \d$/.exec(line)?.[0])).toEqual([undefined, 'in worker 1', 'in worker 2']);
+  const rows = reportText(select(traceOf(realms)), PLAIN).filter((line) => /set-up/.test(line));
+  expect(rows.map((line) => / in .*$/.exec(line)?.[0])).toEqual([
+    ' in 3 threads or processes',
+    undefined,
+    ' in worker 1',
+    ' in worker 2',
+  ]);
 });
 
 test('escapes in names, files, labels, reasons and notes stay text', () => {

@@ -1,11 +1,11 @@
-import loading from '@techstark/opencv-js';
+import src from '@techstark/opencv-js/dist/opencv.js?url';
 import { html, render } from 'lit';
 import { drive, hasBug } from '../drive.js';
 
-const { cv } = await new Promise((resolve) => {
-  if (loading instanceof Promise) loading.then((ready) => resolve({ cv: ready }));
-  else loading.onRuntimeInitialized = () => resolve({ cv: loading });
-});
+document.head.append(Object.assign(document.createElement('script'), { src }));
+// The module is a thenable that never settles, so it cannot be awaited.
+while (!window.cv?.Mat) await new Promise((resolve) => setTimeout(resolve, 50));
+const { cv } = window;
 const frame = cv.Mat.ones(120, 160, cv.CV_8UC3);
 function redLevel() {
   const channels = new cv.MatVector();

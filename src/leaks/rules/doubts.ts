@@ -18,9 +18,11 @@ const heldUntilExit: Doubt = (dropped, ofStack) => {
   return isAtExit(dropped) && wasHeld && !ofStack.some(({ state }) => state === 'held') ? 'held' : undefined;
 };
 
-/** Without stacks, what `main` held cannot be told from what it dropped. */
-const noStackAtExit: Doubt = (dropped) =>
-  isAtExit(dropped) && dropped.row.site.stack === NO_STACK ? 'unknown' : undefined;
+/** Without every stack, what `main` held cannot be told from what it dropped. */
+const noStackAtExit: Doubt = (dropped) => {
+  const { realm, site } = dropped.row;
+  return isAtExit(dropped) && (site.stack === NO_STACK || realm.stackMode === 'sampled') ? 'unknown' : undefined;
+};
 
 /** An app that makes an instance for each job may leave its blocks to go with it. */
 const instancePerJob: Doubt = (dropped) => {

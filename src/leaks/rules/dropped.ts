@@ -1,5 +1,6 @@
 // The rules about objects that the app has let go of.
 
+import { callKeys } from '../../symbols/forwarded.ts';
 import { type Bytes, MIN_REPEATS, NO_STACK } from '../../trace/trace.ts';
 import { callsOf } from '../evidence/history.ts';
 import { hasNoCaller } from '../evidence/lines.ts';
@@ -57,7 +58,7 @@ function dropped(given: Case, state: 'lost' | 'finalizer'): Objects[] | undefine
 
 /** Whether the objects are what start-up, a first use or the end of `main` leaves behind. */
 function isOneOff({ line, objects, growth }: Case, found: Objects[]): boolean {
-  const repeats = repeatsOf(found);
+  const repeats = repeatsOf(withDoubted(found, objects));
   const [{ realm, site }] = line.sites;
   const isWrapped = found.some(({ wrapped }) => wrapped);
   // Start-up has no line of the app's. Nor has anything when stacks are missing.
@@ -76,11 +77,15 @@ function isOneOff({ line, objects, growth }: Case, found: Objects[]): boolean {
   return keepsMore || isFirstUse || !factsOf(realm, site.stack).namesApp;
 }
 
-/** In how many calls, at least, one stack lost objects. */
-function repeatsOf(found: Objects[]): number {
-  const byStack = groupBy(found, ({ row }) => `${row.realm.id} ${row.site.heap} ${row.site.stack}`);
-  const repeats = Array.from(byStack.values(), (some) =>
-    sum([...groupBy(some, ({ row }) => row)].map(([{ site }, own]) => Math.min(countOf(own), callsOf(site)))),
-  );
-  return repeats.reduce((most, count) => Math.max(most, count), 0);
+/** In how many calls, at least, one stack made such objects. */
+function repeatsOf(objects: Objects[]): number {
+  const counts = new Map<string, number>();
+  for (const [{ realm, site }, own] of groupBy(objects, ({ row }) => row)) {
+    const keys = callKeys(realm, site.stack);
+    for (const key of site.allocCount === 1 ? [keys.own, keys.later] : [keys.own]) {
+      const place = `${realm.id} ${site.heap} ${key}`;
+      counts.set(place, (counts.get(place) ?? 0) + Math.min(countOf(own), callsOf(site)));
+    }
+  }
+  return [...counts.values()].reduce((most, count) => Math.max(most, count), 0);
 }

@@ -46,11 +46,12 @@ export class Growth {
   }
 
   get trend(): Trend {
-    this.#trend ??= this.#rises(this.histories) || this.histories.some((history) => this.#awaitsInput(history))
-      ? 'growing'
-      : this.calls < MIN_CALLS || this.isStartUp
-        ? 'set-up'
-        : 'levelled-off';
+    this.#trend ??=
+      this.#rises(this.histories) || this.histories.some((history) => this.#awaitsInput(history))
+        ? 'growing'
+        : this.calls < MIN_CALLS || this.isStartUp
+          ? 'set-up'
+          : 'levelled-off';
     return this.#trend;
   }
 
@@ -122,7 +123,13 @@ export class Growth {
     // Set-up that shares the line mostly has stacks of its own, which do not repeat.
     const repeating = rows.filter(({ site }) => callsOf(site) >= MIN_CALLS);
     const [own] = repeating.length % rows.length > 0 ? this.evidence.historiesOf(repeating) : [history];
-    if (this.#isStartUp(history) || own.stairs.length === 0 || !keepsPace(own, own.callsAt(end)) || worksOnWithoutGain(own)) return false;
+    if (
+      this.#isStartUp(history) ||
+      own.stairs.length === 0 ||
+      !keepsPace(own, own.callsAt(end)) ||
+      worksOnWithoutGain(own)
+    )
+      return false;
     // Blocks with no recorded caller are an arbitrary share of the heap, so the whole must rise too.
     if (!rows.every(hasNoCaller)) return true;
     const middle = (own.callsAt(own.stairs.point(0)) + own.callsNow) / 2;
