@@ -14,6 +14,9 @@ import type { findFates } from './find-fates.ts';
 const BUDGET = { scans: 24, snapshots: 6, repeats: 2 };
 const LARGEST = { blocks: 50_000, heapBytes: 64e6 as Bytes };
 
+// Taken before the app can replace it with a fake clock.
+const now = performance.now.bind(performance);
+
 /** `part`: its blocks are no objects, but parts of one or the module's own data. */
 export type Fate = 'held' | 'dropped' | 'part';
 
@@ -65,11 +68,27 @@ export class EarlyScans implements SiteWatcher {
     }
     this.#left.scans--;
     if (last) this.#left.repeats--;
-    const { fates, tookSnapshot } = this.load()(this.tracer, site.id, first?.id);
+    const { fates, tookSnapshot } = this.#offTheClock(() => this.load()(this.tracer, site.id, first?.id));
     if (tookSnapshot) this.#left.snapshots--;
     for (const [id, fate] of fates) {
       if (this.#fates.get(id)?.fate !== 'dropped')
         this.#fates.set(id, { fate, allocCount: ledger.sites.rows[id].tally.allocCount });
+    }
+  }
+
+  /**
+   * Our pause is no part of a block's age. All that came before it then seems that much later beside other threads, so a
+   * thread that may go by another's rounds, or has begun its own, keeps its clock running.
+   */
+  #offTheClock<Result>(work: () => Result): Result {
+    const { ledger, context } = this.tracer;
+    if (ledger.info.kind === 'worker' || ledger.marks.rows.length > 0) return work();
+    const [resume, start] = [context.stopClock(), now()];
+    try {
+      return work();
+    } finally {
+      resume();
+      ledger.info.startedAt += now() - start;
     }
   }
 

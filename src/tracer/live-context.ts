@@ -47,7 +47,7 @@ export class LiveContext implements EventContext {
     this.hasTime = false;
   }
 
-  /** For our own work at a program's end, which is no part of any block's age. Returns the way to start it again. */
+  /** For our own work in a scan, which is no part of any block's age. Returns the way to start it again. */
   stopClock(): () => void {
     if (this.stoppedAt !== undefined) return () => {};
     const stoppedAt = this.clock();

@@ -11,19 +11,24 @@ test("the stubs that addFunction compiles are no modules of the app's", async ()
   expect(trace().realms).toMatchObject([{ modules: [{ traced: true }], totals: { liveCount: 3 } }]);
 });
 
-test("the scan at exit is no part of a block's age", async () => {
+test("a scan, early or at exit, is no part of a block's age", async () => {
   const { cli, trace } = workspace({
     'app.cjs': `const v8 = require('node:v8');
       const { getHeapSnapshot } = v8;
       v8.getHeapSnapshot = (options) => {
-        require('node:fs').writeSync(1, 'scan at ' + Date.now());
+        require('node:fs').writeSync(1, ' scan at ' + Date.now());
         Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 500);
         return getHeapSnapshot(options);
       };
-      require('./heap.cjs').leak(30);`,
+      const { leak } = require('./heap.cjs');
+      require('node:fs').writeSync(1, 'start at ' + Date.now());
+      leak(30);`,
   });
   const { stdout } = await cli('run', 'app.cjs');
-  const [{ startedAt, time, scan }] = trace().realms;
+  const [{ blocks, time, scan }] = trace().realms;
   expect(scan.evidence).toBe('snapshot');
-  expect(startedAt + time).toBeLessThan(Number(/scan at (\d+)/.exec(stdout)[1]) + 500);
+  const [start, ...scans] = stdout.match(/\d+/g).map(Number);
+  expect(scans).toHaveLength(2);
+  // Each scan waits for 500 ms, so this holds on a machine of any speed.
+  expect(time - Math.min(...blocks.time)).toBeLessThan(scans[1] - start - 490);
 });
