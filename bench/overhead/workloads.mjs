@@ -56,6 +56,20 @@ export const WORKLOADS = {
     };
   },
 
+  /** Many small embind calls, each of which allocates much inside. */
+  async 'canvaskit path operations'(load) {
+    const kit = await load.canvaskit();
+    return () => {
+      for (let i = 0; i < 300; i++) {
+        const outline = kit.Path.MakeFromSVGString(`M0 0 L${20 + (i % 9)} 3 L9 30 L30 28 L2 12 Z`);
+        const stroked = outline.makeStroked({ width: 2 });
+        const joined = kit.Path.MakeFromOp(outline, stroked, kit.PathOp.Union);
+        joined.toSVGString();
+        for (const path of [outline, stroked, joined]) path.delete();
+      }
+    };
+  },
+
   /** The worst case for exact stacks: every event is a new call from JavaScript. */
   async 'malloc/free from JavaScript'(load) {
     const { _malloc, _free } = await load.sql();

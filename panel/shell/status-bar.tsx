@@ -1,7 +1,7 @@
 import type { VNode } from 'preact';
 import { isEstimate } from '../../src/analysis/figures.ts';
 import { about, formatBytes, formatCount } from '../../src/analysis/format.ts';
-import { describeParts, listParts, memoryParts } from '../../src/analysis/memory-parts.ts';
+import { describeParts, formatPart, listParts, memoryParts } from '../../src/analysis/memory-parts.ts';
 import type { Counters } from '../../src/trace/trace.ts';
 import { useStore } from '../state/context.ts';
 import { IconButton, Popover } from '../widgets/controls.tsx';
@@ -70,19 +70,19 @@ function Memory(): VNode | null {
   const listed = listParts(parts);
   const face = (
     <span class="memory-face">
-      Memory <b>{formatBytes(totalBytes)}</b>
+      Memory <b>{formatPart(parts, 'totalBytes')}</b>
       <span class="memory-bar">
-        {listed.map(({ name, bytes }) => (
-          <span key={name} class={`part-${name}`} style={{ flexGrow: (100 * bytes) / totalBytes }} />
+        {listed.map(({ name }) => (
+          <span key={name} class={`part-${name}`} style={{ flexGrow: (100 * parts[name]) / totalBytes }} />
         ))}
       </span>
     </span>
   );
   return (
     <Popover label={describeParts(parts)} face={face}>
-      {listed.map(({ name, title, bytes }) => (
+      {listed.map(({ name, title, figure }) => (
         <div key={name} class={`key memory-part part-${name}`}>
-          <span>{title}</span> <b>{formatBytes(bytes)}</b>
+          <span>{title}</span> <b>{figure}</b>
         </div>
       ))}
       <p>Linear memory never shrinks, so free room still costs.</p>

@@ -1,7 +1,8 @@
 // What a module's memory consists of. The parts add up to the whole.
 
 import type { Bytes, Heap, Realm } from '../trace/trace.ts';
-import { formatBytes } from './format.ts';
+import { about, formatBytes } from './format.ts';
+import { pinnedBytesOf } from './pinned.ts';
 import type { Selection } from './select.ts';
 
 export interface MemoryParts {
@@ -17,10 +18,14 @@ export interface MemoryParts {
   untracedBytes: Bytes;
   /** JavaScript that the modules keep alive, as far as it was seen. */
   pinnedBytes: Bytes;
+  /** Present if `pinnedBytes`, and so the total, is an estimate. */
+  estimated?: true;
 }
 
 /** The codes of the notes which say that some blocks were never counted. */
 const MISSED_BLOCKS = ['start-unseen', 'events-lost', 'threads-untraced', 'limit-blocks'];
+
+type Part = keyof typeof TITLES;
 
 const TITLES = {
   liveBytes: 'live blocks',
@@ -33,7 +38,12 @@ const TITLES = {
 /** Of the selection's realms and heap. A filter or a range picks blocks, and so changes nothing here. */
 export function memoryParts({ realms }: Selection): MemoryParts {
   const parts = { linearBytes: 0, liveBytes: 0, freeBytes: 0, staticBytes: 0, untracedBytes: 0, pinnedBytes: 0 };
+  let estimated = false;
   for (const { realm, heap: chosen } of realms) {
+    // It is known only for a whole realm.
+    const pinnedBytes = chosen === undefined || realm.heaps.length === 1 ? (pinnedBytesOf(realm) ?? 0) : 0;
+    parts.pinnedBytes += pinnedBytes;
+    estimated ||= pinnedBytes > 0 && realm.scan?.evidence !== 'snapshot';
     const firstSizes = new Map(realm.growths.toReversed().map(({ heap, fromBytes }) => [heap, fromBytes]));
     realm.heaps.forEach((heap, id) => {
       if (chosen !== undefined && id !== chosen) return;
@@ -46,7 +56,7 @@ export function memoryParts({ realms }: Selection): MemoryParts {
       parts[knowsEveryBlock(realm, heap) ? 'freeBytes' : 'untracedBytes'] += memoryBytes - liveBytes - staticBytes;
     });
   }
-  return { totalBytes: parts.linearBytes + parts.pinnedBytes, ...parts };
+  return { totalBytes: parts.linearBytes + parts.pinnedBytes, ...parts, ...(estimated && { estimated }) };
 }
 
 function knowsEveryBlock({ clearedAt = -1, noteCodes = [] }: Realm, { lowestAddress, createdAt }: Heap): boolean {
@@ -54,15 +64,19 @@ function knowsEveryBlock({ clearedAt = -1, noteCodes = [] }: Realm, { lowestAddr
   return lowestAddress !== undefined && createdAt > clearedAt && !missedSome;
 }
 
+export function formatPart(parts: MemoryParts, name: Part | 'totalBytes'): string {
+  return about(parts.estimated && (name === 'pinnedBytes' || name === 'totalBytes')) + formatBytes(parts[name]);
+}
+
 /** The parts that are not empty, in the order in which they are shown. */
-export function listParts(parts: MemoryParts): { name: keyof typeof TITLES; title: string; bytes: Bytes }[] {
-  const names = Object.keys(TITLES) as (keyof typeof TITLES)[];
-  return names.flatMap((name) => (parts[name] > 0 ? { name, title: TITLES[name], bytes: parts[name] } : []));
+export function listParts(parts: MemoryParts): { name: Part; title: string; figure: string }[] {
+  const names = (Object.keys(TITLES) as Part[]).filter((name) => parts[name] > 0);
+  return names.map((name) => ({ name, title: TITLES[name], figure: formatPart(parts, name) }));
 }
 
 /** `Memory: 17.0 MB = 1.2 MB live blocks + …` */
 export function describeParts(parts: MemoryParts): string {
-  const [total, listed] = [formatBytes(parts.totalBytes), listParts(parts)];
+  const [total, listed] = [formatPart(parts, 'totalBytes'), listParts(parts)];
   if (listed.length === 1) return `Memory: ${total}, ${listed[0].title}.`;
-  return `Memory: ${total} = ${listed.map(({ bytes, title }) => `${formatBytes(bytes)} ${title}`).join(' + ')}.`;
+  return `Memory: ${total} = ${listed.map(({ figure, title }) => `${figure} ${title}`).join(' + ')}.`;
 }
