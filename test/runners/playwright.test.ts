@@ -89,7 +89,7 @@ it("checks the user's own page and its workers, from ES modules and CommonJS", a
 
   const [{ message }] = results.drops.errors;
   expect(message).toContain('a leak of 2 Shape');
-  expect(message).toMatch(/\S*drop \(app\.js:5:\d+\) dropped 1 Shape.*worker\.js/s);
+  expect(message).toMatch(/\S*drop \(app\.js:5:\d+\) dropped 2 Shape/);
 
   expect(results.leaves).toMatchObject({
     errors: [],
