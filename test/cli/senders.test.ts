@@ -60,3 +60,23 @@ test('what a message leaves in a worker is titled with the line that sent it', a
   const names = live[0].frames.map((frame) => frame.function).filter((name) => /^(leak|passedOn|\(post)/.test(name));
   expect(names).toEqual(['leak', '(postMessage)', '(postMessage)', 'passedOn']);
 });
+
+test("the suspect is the caller of the app's own helper for messages", async () => {
+  const { cli } = workspace({
+    'app.cjs': `const worker = new (require('node:worker_threads').Worker)('./worker.cjs');
+      const call = (name) => new Promise((resolve) => worker.once('message', resolve).postMessage(name));
+      async function setUp() { await call('open'); }
+      async function search() { await call('find'); }
+      setUp().then(async () => { for (let i = 0; i < 50; i++) await search(); worker.terminate(); });`,
+    'worker.cjs': `const { heap } = require('./heap.cjs');
+      const { parentPort } = require('node:worker_threads');
+      const actions = { open: () => heap.malloc(64), find: () => heap.malloc(800) };
+      parentPort.on('message', (name) => parentPort.postMessage(Boolean(actions[name]())));`,
+  });
+  await cli('run', '--no-scan', 'app.cjs');
+
+  const { suspects } = JSON.parse((await cli('report', 'wasm-memory-trace.json', '--json')).stdout);
+  expect(suspects).toMatchObject([
+    { title: { function: 'search' }, liveCount: 50, message: expect.stringContaining('The worker allocates in find') },
+  ]);
+});

@@ -156,7 +156,7 @@ test('Find leaks names the lost objects of a page and its worker by their wrappe
   await eventually(() => firefox.inPage(() => document.title)).toBe('done');
   await eventually(panelText).toMatch('drawFrame');
   await pressInPanel('Find leaks');
-  await eventually(panelText).toMatch(/Leak: drawFrame \(paint\.js:\d+.*\) lost 30 Paint/);
+  await eventually(panelText).toMatch(/Leak: drawFrame \(paint\.js:\d+.*\) lost 50 Paint/);
 
   const before = await readdir(firefox.downloads);
   await pressInPanel('Export');

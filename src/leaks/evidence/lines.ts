@@ -90,14 +90,17 @@ function frameToBlame({ frames, sites }: Caller, callers: Caller[], objectsAt: O
   const weigh = (row: SelectedSite): number => sum(objectsAt(row).map(({ count }) => count)) + row.finalizedCount;
   const [lead] = sites.filter(holdsOrLeftBlocks).sort((a, b) => weigh(b) - weigh(a) || b.liveCount - a.liveCount);
   if (!lead || lead.site.estimated || fateOf(lead) === 'freed') return undefined;
-  const { inside } = factsOf(lead.realm, lead.site.stack);
+  const { inside, isSent } = factsOf(lead.realm, lead.site.stack);
   const isSame = ({ realm, site }: SelectedSite): boolean =>
     site.allocCount > 1 && !site.estimated && factsOf(realm, site.stack).inside === inside;
   let depth = 0;
   for (const other of callers) {
     const same = other.sites.find(isSame);
-    if (!same || fateOf(same) === fateOf(lead)) continue;
     const parting = frames.findIndex(({ frame }, at) => frame !== other.frames[at]?.frame);
+    // A line that sends a worker different work for different callers only passes their messages on.
+    const isOtherWork = ({ realm, site }: SelectedSite): boolean => factsOf(realm, site.stack).inside !== inside;
+    if (isSent && other.sites.every(isOtherWork)) depth = Math.max(depth, parting);
+    if (!same || fateOf(same) === fateOf(lead)) continue;
     depth = Math.max(depth, Math.min(parting, depthOfOwner(same, other.frames)));
   }
   return depth > 0 ? frames[depth] : undefined;

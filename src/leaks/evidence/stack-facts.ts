@@ -1,10 +1,12 @@
 import { stackCache } from '../../analysis/stack-cache.ts';
 import { titleOf } from '../../analysis/titles.ts';
-import { FRAMES_NOT_RECORDED, NO_STACK, type Realm, type StackId } from '../../trace/trace.ts';
+import { FRAMES_NOT_RECORDED, NO_STACK, type Realm, SENDER_BOUNDARY, type StackId } from '../../trace/trace.ts';
 
 export interface StackFacts {
   /** Whether its title is a line of the app's. */
   namesApp: boolean;
+  /** Whether that line sent a message to a worker. */
+  isSent: boolean;
   /** The stack from its title outwards: the same for all that one call of the line allocates. */
   caller: StackId;
   /** The frames inside its title: the same for objects of one kind, whichever line asks for them. */
@@ -45,6 +47,7 @@ function readFacts(realm: Realm, stack: StackId): StackFacts {
   const hasGap = frames.some((frame) => frame.function === FRAMES_NOT_RECORDED);
   return {
     namesApp: location?.kind === 'app',
+    isSent: frames.slice(0, depth).some((frame) => frame.function === SENDER_BOUNDARY),
     caller,
     inside: ids.slice(0, depth).join(),
     wasmPath: hasGap ? '' : ids.slice(0, wasmDepth).join(),
