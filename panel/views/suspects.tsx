@@ -1,11 +1,12 @@
 import type { VNode } from 'preact';
 import { bandedLines } from '../../src/analysis/bands.ts';
 import { isEstimate } from '../../src/analysis/figures.ts';
-import { about, formatCount, formatDuration, formatRate } from '../../src/analysis/format.ts';
+import { about, formatCount, formatDuration, formatRate, plural } from '../../src/analysis/format.ts';
 import { type Finding, findings } from '../../src/analysis/headline.ts';
 import { findingMarkdown } from '../../src/analysis/markdown.ts';
 import type { Selection } from '../../src/analysis/select.ts';
 import { describeObjects, describeSuspect } from '../../src/leaks/describe.ts';
+import { foldStartUp, StartUp } from '../../src/leaks/start-up.ts';
 import { classifyGrowth, type Suspect } from '../../src/leaks/suspects.ts';
 import type { Milliseconds } from '../../src/trace/trace.ts';
 import { describeSparkline, Sparkline } from '../charts/sparkline.tsx';
@@ -20,6 +21,8 @@ import { Notice } from '../widgets/messages.tsx';
 import { figureColumn, groupRow } from './group-rows.ts';
 import { NothingSelected } from './nothing-selected.tsx';
 import { sourceRows } from './source-rows.ts';
+
+type Line = Suspect | StartUp;
 
 const COPY = 'Copy as Markdown';
 const STALE_SCAN: Milliseconds = 10_000;
@@ -43,7 +46,7 @@ export function SuspectsView(): VNode {
           titleHeader="Caller"
           titleWidth={380}
           columns={columnsFor(selection, banded)}
-          items={lines}
+          items={foldStartUp(lines)}
           rowOf={(line) => suspectRow(store, selection, line)}
         />
       ) : (
@@ -78,7 +81,7 @@ function Findings({ selection }: { selection: Selection }): VNode {
         <Notice
           // A live message changes with every batch, and its button must outlast a click.
           key={`${finding.kind} ${index}`}
-          tone={finding.kind === 'verdict' && isMild ? 'warning' : finding.tone}
+          tone={finding.kind === 'verdict' && finding.tone === 'error' && isMild ? 'warning' : finding.tone}
           actions={finding.realm && <IconButton icon="copy" label={COPY} onClick={() => copyFinding(store, finding)} />}
         >
           {withCode(finding.message)} {finding.kind === 'violations' && link('violations', 'Show the stacks')}
@@ -131,8 +134,13 @@ function copyFinding({ activity }: Store, finding: Omit<Finding, 'kind' | 'tone'
   activity.announce('Copied as Markdown.');
 }
 
-function suspectRow(store: Store, selection: Selection, line: Suspect): Row<Suspect> {
-  const row = groupRow(selection, line, 'liveBytes');
+function suspectRow(store: Store, selection: Selection, line: Line): Row<Line> {
+  if (line instanceof StartUp) {
+    const { key, title, lines } = line;
+    const children = (): Row<Line>[] => lines.map((each) => suspectRow(store, selection, each));
+    return { key, title, item: line, tone: 'quiet', detail: () => plural(lines.length, 'place'), children };
+  }
+  const row = groupRow<Line>(selection, line, 'liveBytes');
   const { kind, counted, location } = line;
   const [{ realm, site }] = line.sites;
   const copy = (): void => copyFinding(store, { message: describeSuspect(line), realm, stack: site.stack });
@@ -152,7 +160,7 @@ function suspectRow(store: Store, selection: Selection, line: Suspect): Row<Susp
   };
 }
 
-function columnsFor(selection: Selection, banded: Suspect[]): Column<Suspect>[] {
+function columnsFor(selection: Selection, banded: Line[]): Column<Line>[] {
   return [
     {
       id: 'kind',
@@ -161,7 +169,7 @@ function columnsFor(selection: Selection, banded: Suspect[]): Column<Suspect>[] 
       width: 92,
       text: ({ standing }) => standing,
       draw: (line) => (
-        <span class={line.kind ? `kind-${line.kind}` : 'quiet'}>
+        <span class={line instanceof StartUp || !line.kind || line.sinceEdit?.isClear ? 'quiet' : `kind-${line.kind}`}>
           {banded.includes(line) && <span class={`key band-${banded.indexOf(line)}`} />}
           {line.standing}
         </span>
@@ -173,8 +181,8 @@ function columnsFor(selection: Selection, banded: Suspect[]): Column<Suspect>[] 
       title: 'Over time',
       width: 76,
       optional: true,
-      text: ({ sparkline }) => describeSparkline(sparkline),
-      draw: (line) => <Sparkline values={line.sparkline} band={banded.indexOf(line)} />,
+      text: (line) => (line instanceof StartUp ? '' : describeSparkline(line.sparkline)),
+      draw: (line) => !(line instanceof StartUp) && <Sparkline values={line.sparkline} band={banded.indexOf(line)} />,
     },
     {
       id: 'growth',
@@ -189,6 +197,6 @@ function columnsFor(selection: Selection, banded: Suspect[]): Column<Suspect>[] 
   ];
 }
 
-function rateOf({ trend, bytesPerSecond }: Suspect): number {
-  return trend === 'growing' ? bytesPerSecond : 0;
+function rateOf(line: Line): number {
+  return line instanceof StartUp || line.trend !== 'growing' || line.sinceEdit?.isClear ? 0 : line.bytesPerSecond;
 }

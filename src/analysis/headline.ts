@@ -76,9 +76,9 @@ function inTone(tone: Finding['tone']): (call: CallOut) => Finding {
   return ({ kind, message, realm, stack }) => ({ kind, tone, message, realm, stack });
 }
 
-function leakFinding(selection: Selection, { sites: [{ realm, site }], workers }: Suspect): Finding {
+function leakFinding(selection: Selection, { sites: [{ realm, site }], workers, sinceEdit }: Suspect): Finding {
   const stack = workers ? realm.createdStack : site.stack;
-  return { kind: 'verdict', tone: 'error', message: verdict(selection), realm, stack };
+  return { kind: 'verdict', tone: sinceEdit?.isClear ? 'info' : 'error', message: verdict(selection), realm, stack };
 }
 
 /** Names the line with the most violations of one kind, and counts the others. */

@@ -1,4 +1,5 @@
 import { formatFrame } from '../symbols/format-frame.ts';
+import { withoutParameters } from '../symbols/shorten-name.ts';
 import { ANONYMOUS, type ShownFrame, stackViewOf } from '../symbols/stack-view.ts';
 import type { StackTables } from '../symbols/survey.ts';
 import type { Realm, StackId } from '../trace/trace.ts';
@@ -21,8 +22,11 @@ export interface Titled {
 
 export function titleOf(realm: StackTables, stack: StackId): Titled {
   const location = stackViewOf(realm).title(stack);
-  const isMinified = location && location.kind !== 'app' && MINIFIED_NAME.test(location.function);
-  return { title: isMinified ? LIBRARY_TITLE : (location?.function ?? NO_STACK_TITLE), location };
+  if (!location) return { title: NO_STACK_TITLE, location };
+  const isMinified = location.kind !== 'app' && MINIFIED_NAME.test(location.function);
+  // With no line, only their parameters tell overloads apart.
+  const name = location.line ? withoutParameters(location.function) : location.function;
+  return { title: isMinified ? LIBRARY_TITLE : name, location };
 }
 
 /** What the title's line calls, such as `db.prepare`, which often names the thing to free. Never a made-up name. */
@@ -35,7 +39,7 @@ export function calleeOf(realm: StackTables, stack: StackId): string | undefined
   const callee = frames.slice(0, frames.indexOf(location)).findLast((frame) => frame.function !== '(anonymous)');
   // That a line allocates is no news.
   if (!callee || callee.kind === 'allocator') return undefined;
-  const name = callee.function.replace(MADE_UP_RECEIVER, '$1');
+  const name = withoutParameters(callee.function).replace(MADE_UP_RECEIVER, '$1');
   return MADE_UP_NAME.test(name) ? undefined : name;
 }
 

@@ -1,3 +1,4 @@
+import { shortenClass } from '../symbols/shorten-name.ts';
 import type { StackTables } from '../symbols/survey.ts';
 import type { Realm, StackId } from '../trace/trace.ts';
 import { calleeOf, callersOf } from './titles.ts';
@@ -10,12 +11,17 @@ const CONSTRUCTION = /^new (?:.*\.)?/;
 
 /** What to call the objects of a class that a stack made: the class, or else the call on the user's line. */
 export function typeName(realm: Scanned, stack: StackId, className: string): string | undefined {
-  return MINIFIED.test(className) ? makerOf(realm, stack)?.replace(CONSTRUCTION, '') : className;
+  return MINIFIED.test(className) ? makerOf(realm, stack)?.replace(CONSTRUCTION, '') : shortenClass(className);
 }
 
 /** Whether that name is a function's, such as `db.prepare`, rather than a class's. */
 export function isCallName(realm: Realm, stack: StackId, className: string): boolean {
   return MINIFIED.test(className) && !CONSTRUCTION.test(makerOf(realm, stack) ?? '');
+}
+
+/** Whether each of the line's calls makes one such object, however many wrappers of minified classes that has inside. */
+export function isConstructed(realm: Realm, stack: StackId, className: string): boolean {
+  return MINIFIED.test(className) && !isCallName(realm, stack, className);
 }
 
 /** A class of the app's that wraps a bare pointer says more than `malloc`, and less than a library's class. */

@@ -54,6 +54,8 @@ export class Ledger implements RealmBooks {
   readonly audits = new Table<Audit>();
   readonly wrappers = new Table<Wrappers>();
   /** The latest. It is replaced, never changed. */
+  /** Told the number of each round that ends. */
+  onRound: ((round: number) => void) | undefined;
   scan: Scan | undefined;
   /** By their text. */
   readonly notes = new Map<string, Note>();
@@ -179,6 +181,7 @@ export class Ledger implements RealmBooks {
     const time = this.endSpanAtTick();
     this.marks.add({ name: clipped(name), time, ...(endsRound && { round: true }) });
     if (endsRound) this.accounts.roundEnds.push(time);
+    if (endsRound) this.onRound?.(this.accounts.roundEnds.length);
     for (const listener of this.pointListeners) listener();
   }
 

@@ -1,7 +1,7 @@
 // Counts and names a line's objects. A count is exact, or says that it is not.
 
 import type { SelectedSite } from '../analysis/select-realm.ts';
-import { isCallName, typeName } from '../analysis/type-name.ts';
+import { isCallName, isConstructed, typeName } from '../analysis/type-name.ts';
 import { commonest, countOf, groupBy, type Objects, sum } from './evidence/objects.ts';
 import { factsOf } from './evidence/stack-facts.ts';
 
@@ -9,6 +9,8 @@ export interface Counted {
   type: string;
   /** Whether that type is only the name of the call that made them. */
   isTypeCall: boolean;
+  /** Whether a class tells the objects from their parts. If not, a call has made one. */
+  isByClass: boolean;
   count: number;
   isExact: boolean;
   /** Those that were counted. The others are their parts. */
@@ -31,9 +33,10 @@ export function countObjects(all: Objects[], sites: SelectedSite[]): Counted {
       Number(a.row.site.estimated === true) - Number(b.row.site.estimated === true) || countOf([b]) - countOf([a]),
   );
   const { realm, site } = lead.row;
+  const isByClass = type !== '' && !isConstructed(realm, site.stack, type);
   const counts = [...groupBy(objects, ({ row }) => callerOf(row))].map(([caller, some]) => {
     const bySite = Array.from(groupBy(some, ({ row }) => row.site.stack).values(), countInSite);
-    if (type) return { count: sum(bySite), isExact: true };
+    if (isByClass) return { count: sum(bySite), isExact: true };
     // With no class to count by, a call that leaves several blocks each time has made one object.
     const count = Math.max(...bySite);
     const calls = sites.reduce(
@@ -47,6 +50,7 @@ export function countObjects(all: Objects[], sites: SelectedSite[]): Counted {
   return {
     type: typeName(realm, site.stack, type) ?? '',
     isTypeCall: isCallName(realm, site.stack, type),
+    isByClass,
     count: sum(counts.map(({ count }) => count)),
     isExact: counts.every(({ isExact }) => isExact) && !objects.some(({ inDoubt }) => inDoubt),
     objects,

@@ -6,16 +6,23 @@ import { describeHugeBlocks } from '../analysis/huge-blocks.ts';
 import type { Selection } from '../analysis/select.ts';
 import { LIBRARY_TITLE, placeOf, titleOf, workerLineOf } from '../analysis/titles.ts';
 import { isCallName, typeName } from '../analysis/type-name.ts';
-import { formatFrame, formatLocation } from '../symbols/format-frame.ts';
-import { MIN_REPEATS, NO_STACK, type Note, type Realm } from '../trace/trace.ts';
+import { fileName, formatFrame, formatLocation } from '../symbols/format-frame.ts';
+import { kindOfPath } from '../symbols/frame-kinds.ts';
+import { isMinified } from '../symbols/script-kinds.ts';
+import { MIN_REPEATS, NO_STACK, type Note, type Pooled, type Realm } from '../trace/trace.ts';
+import type { SinceEdit } from './edits.ts';
 import { callsOf } from './evidence/history.ts';
 import { hasNoCaller } from './evidence/lines.ts';
-import { type Objects, sum } from './evidence/objects.ts';
+import { countOf, type Objects, sum } from './evidence/objects.ts';
 import { hasAnswer } from './evidence/steps.ts';
 import type { Workers } from './evidence/workers.ts';
 import { MIN_CALLS } from './rules/growth.ts';
+import { countPerRound } from './rules/pooled.ts';
 import type { SuspectKind } from './rules/rule.ts';
+import { staticHolderOf } from './static-holder.ts';
 import { classifyGrowth, findSuspects, judgementOf, type Suspect } from './suspects.ts';
+
+const MAX_POOLED_TYPES = 2;
 
 const SENTENCES: Record<SuspectKind, (suspect: Suspect) => string> = {
   lost: (suspect) =>
@@ -58,10 +65,19 @@ const SENTENCES: Record<SuspectKind, (suspect: Suspect) => string> = {
 export function describeSuspect(suspect: Suspect): string {
   const caveat = isLineGuess(suspect) ? ' Their stacks were estimated: exact stacks would settle the line.' : '';
   if (suspect.workers) return describeWorkers(suspect, suspect.workers);
+  if (suspect.pooled) return describePooled(suspect, suspect.pooled);
+  if (suspect.sinceEdit?.isClear) return describeFix(suspect, suspect.sinceEdit);
   const [{ realm, site }] = suspect.sites;
   const inWorker = workerLineOf(realm, site.stack);
   const through = inWorker ? ` The worker allocates in ${formatFrame(inWorker, { short: true })}.` : '';
-  return SENTENCES[suspect.kind ?? 'growing'](suspect) + through + caveat;
+  return (
+    SENTENCES[suspect.kind ?? 'growing'](suspect) +
+    insideModule(suspect) +
+    through +
+    caveat +
+    editNote(suspect) +
+    mapNote(suspect)
+  );
 }
 
 function describeWorkers({ kind }: Suspect, { realms }: Workers): string {
@@ -75,9 +91,54 @@ function describeWorkers({ kind }: Suspect, { realms }: Workers): string {
   return `${start} ${formatCount(realms.length)} are still running, with ${formatBytes(bytes)} of linear memory. End each, or reuse one.`;
 }
 
+function describePooled(suspect: Suspect, all: Pooled[]): string {
+  const amounts = all.slice(0, MAX_POOLED_TYPES).map((pooled) => {
+    const { type, maker, byRound } = pooled;
+    const count = countPerRound(pooled);
+    const what = type ? `${count} ${type}` : plural(count, 'object') + (maker ? ` from ${maker}()` : '');
+    return about(byRound.slice(0, -1).some((each) => each !== count)) + what;
+  });
+  const { byRound } = all[0];
+  return (
+    `Each round leaves ${amounts.join(' and ')} in the library's table, inside a pool that ${placeOfLine(suspect)} ` +
+    `allocated. ${byRound.filter(Boolean).length} of ${plural(byRound.length, 'round')}.`
+  );
+}
+
+function insideModule(suspect: Suspect): string {
+  const { accused } = suspect;
+  if (2 * countOf(accused.filter(({ inCycle }) => inCycle)) > countOf(accused)) {
+    return ` ${them(suspect) === 'it' ? 'It' : 'Each'} is in a cycle of pointers.`;
+  }
+  const name = accused.length === 0 && staticHolderOf(suspect);
+  return name ? ` The static \`${name}\` leads to those blocks.` : '';
+}
+
+function describeFix(suspect: Suspect, since: SinceEdit): string {
+  const left = suspect.kind === 'finalizer' || suspect.counted;
+  const what = left ? amount(suspect) : formatBlocks(suspect, 'liveBytes', 'liveCount');
+  return `Nothing new was lost since ${editOf(since)}. Before that, ${placeOfLine(suspect)} left ${what}.`;
+}
+
+function editNote({ sinceEdit: since }: Suspect): string {
+  if (!since) return '';
+  if (since.count === 0) return since.hasRun ? '' : ` That was before ${editOf(since)}: try it again.`;
+  return ` Since ${editOf(since)}, the line has left ${formatBytes(since.bytes)} in ${plural(since.count, 'block')}.`;
+}
+
+function editOf({ file, isReload }: SinceEdit): string {
+  return file ? `${fileName(file)} changed` : `the last ${isReload ? 'reload' : 'edit'}`;
+}
+
+function mapNote({ location }: Suspect): string {
+  const needsMap = location && isMinified(location) && !kindOfPath(location.file ?? '');
+  return needsMap ? ' That script is minified: a source map is needed to name your line.' : '';
+}
+
 /** The answer about leaks, in a sentence or two. */
 export function verdict(selection: Selection): string {
-  const [first, ...others] = findSuspects(selection);
+  const [first, ...rest] = findSuspects(selection);
+  const others = rest.filter(({ sinceEdit }) => !sinceEdit?.isClear);
   const more = `${plural(others.length, 'other line')} ${others.length > 1 ? 'are' : 'is'} suspect too.`;
   const sentences = first ? [describeSuspect(first), others.length > 0 && more] : [allClear(selection)];
   return [...sentences, offersRounds(selection) && roundsOffer(selection)].filter(Boolean).join(' ');
@@ -87,7 +148,7 @@ export function verdict(selection: Selection): string {
 export function offersRounds(selection: Selection): boolean {
   const { rounds, inputs } = judgementOf(selection.trace).evidence;
   const lines = classifyGrowth(selection);
-  if (hasAnswer(rounds) || lines.length === 0) return false;
+  if (hasAnswer(rounds) || lines.length === 0 || lines[0].sinceEdit?.isClear) return false;
   if (lines[0].kind) return lines[0].kind === 'piling-up' || lines[0].kind === 'growing';
   // In a page that is being used, a pool or a cache may be hiding what each action leaves.
   return rounds.bounds.size > 0 || inputs.count >= MIN_REPEATS || isTooShortToJudge(selection);
@@ -162,7 +223,7 @@ export function describeObjects(suspect: Suspect): string | undefined {
 
 /** Whether the count of its objects may be off. */
 export function isGuess(suspect: Suspect): boolean {
-  return suspect.isEstimated || suspect.counted?.isExact === false;
+  return suspect.isEstimated || suspect.pooled !== undefined || suspect.counted?.isExact === false;
 }
 
 /** `` `history` (an Array) `` */
@@ -203,7 +264,7 @@ function isLineGuess({ accused }: Suspect): boolean {
 function placeOfLine(suspect: Suspect): string {
   const { location, label, sites } = suspect;
   if (!location) return label ?? 'the heap';
-  if (sites.every(hasNoCaller)) return 'a caller that was not recorded';
+  if (location.kind === 'allocator' || sites.every(hasNoCaller)) return 'a caller that was not recorded';
   if (suspect.title === LIBRARY_TITLE && location.file)
     return `library code (${formatLocation(location, { short: true })})`;
   const [{ realm, site }] = sites;

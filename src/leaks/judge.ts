@@ -12,13 +12,14 @@ import { withDoubts } from './rules/doubts.ts';
 import { leftToFinalizers, onlyInTable, unreachable } from './rules/dropped.ts';
 import { Growth, MIN_CALLS } from './rules/growth.ts';
 import { growing, leftByRounds, pilingUp } from './rules/kept.ts';
+import { leftInPool } from './rules/pooled.ts';
 import type { Policy, Rule } from './rules/rule.ts';
 import { workersLeftByRounds, workersPileUp } from './rules/workers.ts';
 
 const WORKER_RULES = [workersLeftByRounds, workersPileUp];
 
 /** The first that applies to a line decides. */
-export const RULES: Rule[] = [unreachable, leftByRounds, pilingUp, onlyInTable, leftToFinalizers, growing];
+export const RULES: Rule[] = [unreachable, leftInPool, leftByRounds, pilingUp, onlyInTable, leftToFinalizers, growing];
 
 export interface Ruling {
   line: Group;

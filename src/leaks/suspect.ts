@@ -1,14 +1,16 @@
 import { estimatesOf, isEstimate } from '../analysis/figures.ts';
 import { Group } from '../analysis/groups.ts';
 import type { SelectedSite } from '../analysis/select-realm.ts';
-import type { Bytes } from '../trace/trace.ts';
+import type { Bytes, Pooled } from '../trace/trace.ts';
 import { type Counted, callerOf, countObjects } from './count.ts';
+import { type SinceEdit, sinceEdit } from './edits.ts';
 import type { Evidence } from './evidence/evidence.ts';
 import { bytesOf, commonest, countOf, groupBy, type Objects, sum, timerOf } from './evidence/objects.ts';
 import type { Survivors } from './evidence/survivors.ts';
 import type { Workers } from './evidence/workers.ts';
 import type { Ruling } from './judge.ts';
 import type { Growth, Trend } from './rules/growth.ts';
+import { countPerRound, leftInPool, leftInPoolOf } from './rules/pooled.ts';
 import type { SuspectKind } from './rules/rule.ts';
 
 const SPARKLINE_LENGTH = 24;
@@ -51,6 +53,10 @@ export class Suspect extends Group {
   readonly workers?: Workers;
   /** For a line that adds to one object: that object. */
   owner?: Objects;
+  /** For a line whose pool fills: with what. */
+  readonly pooled?: Pooled[];
+  /** For a suspect whose code has been replaced since. */
+  readonly sinceEdit?: SinceEdit;
   /** The share of its blocks that no other line's objects retain. */
   #ownShare = 1;
   readonly #evidence: Evidence;
@@ -65,6 +71,8 @@ export class Suspect extends Group {
     super(line, sites);
     [this.growth, this.made, this.accused, this.#evidence] = [growth, made, accused, evidence];
     [this.kind, this.rule, this.workers] = [rule?.kind, rule?.name, workers];
+    if (rule && !workers) this.sinceEdit = sinceEdit(line, rule.kind, evidence);
+    if (rule === leftInPool) this.pooled = leftInPoolOf(line);
     this.isEstimated = evidence.isEstimated(line) || isEstimate(this, 'liveCount');
     if (this.isEstimated) this.estimates |= estimatesOf(['liveBytes', 'liveCount']);
     if (accused.length === 0) {
@@ -98,6 +106,12 @@ export class Suspect extends Group {
   }
 
   get objects(): { type: string; count: number } | undefined {
+    const [pooled] = this.pooled ?? [];
+    if (pooled)
+      return {
+        type: pooled.type || (pooled.maker ?? ''),
+        count: countPerRound(pooled) * pooled.byRound.filter(Boolean).length,
+      };
     return this.counted && { type: this.counted.type, count: this.counted.count };
   }
 
@@ -114,7 +128,7 @@ export class Suspect extends Group {
 
   /** One or two words for a table. */
   get standing(): string {
-    return STANDINGS[this.kind ?? this.trend];
+    return this.sinceEdit?.isClear ? 'before edit' : STANDINGS[this.kind ?? this.trend];
   }
 
   /** What it has gained for good. For accused objects, what they retain. */
@@ -149,6 +163,8 @@ export class Suspect extends Group {
   get perRound(): { count?: number; bytes: Bytes } | undefined {
     const { rounds } = this.#evidence;
     const { leftovers } = this.growth;
+    if (this.pooled)
+      return { count: countPerRound(this.pooled[0]), bytes: Math.round((leftovers?.bytes ?? 0) / (rounds.count || 1)) };
     if (!leftovers) return undefined;
     const survivorsOf = (row: SelectedSite): Pick<Survivors, 'count' | 'bytes'> =>
       this.#evidence.survivorsOf(row, rounds) ?? { count: 0, bytes: 0 };
@@ -160,7 +176,7 @@ export class Suspect extends Group {
     );
     const bytes = leftovers.bytes + finalizedBytes + sum(this.retainedSites.map((row) => survivorsOf(row).bytes));
     const rows = this.counted ? [...new Set(this.counted.objects.map(({ row }) => row))] : this.sites;
-    const isClassKnown = Boolean(this.counted?.lead.type);
+    const isClassKnown = this.counted?.isByClass;
     const countable = rows.filter(({ site }) => isClassKnown || site.allocCount <= site.callCount);
     const count = sum(
       Array.from(groupBy(countable, callerOf).values(), (own) => {

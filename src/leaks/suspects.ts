@@ -12,7 +12,7 @@ import { Suspect } from './suspect.ts';
 
 export type { Suspect };
 
-const STANDINGS = [...SUSPECT_KINDS, 'levelled-off', 'set-up'];
+const STANDINGS = [...SUSPECT_KINDS, 'before-edit', 'levelled-off', 'set-up'];
 
 const judgements = new WeakMap<Trace, { basis: unknown[]; judgement: Judgement }>();
 const classified = new WeakMap<Selection, Suspect[]>();
@@ -91,7 +91,7 @@ function linesIn(selection: Selection, { rulings, evidence }: Judgement): Suspec
   moveParts(lines, pick);
   const objects = rulings.flatMap((ruling) => ruling.objects.filter(({ count }) => count === 1));
   for (const line of lines)
-    if (line.kind && !line.workers && line.accused.length === 0) line.owner = ownerOf(line, objects);
+    if (line.kind && !line.workers && !line.pooled && line.accused.length === 0) line.owner = ownerOf(line, objects);
   return ranked(lines.filter((line) => line.workers || holdsOrLeftBlocks(line)));
 }
 
@@ -131,7 +131,8 @@ function ranked(lines: Suspect[]): Suspect[] {
     // A line that runs all the time, and keeps something now and then, may only be working for what another forgot.
     const isConsequence =
       (kind === 'leftover' || kind === 'growing') && !line.workers && !accused.length && !growth.keepsFromMostCalls;
-    const standing = 2 * STANDINGS.indexOf(kind ?? (line.trend === 'set-up' ? 'set-up' : 'levelled-off'));
+    const rank = line.sinceEdit?.isClear ? 'before-edit' : kind;
+    const standing = 2 * STANDINGS.indexOf(rank ?? (line.trend === 'set-up' ? 'set-up' : 'levelled-off'));
     const bytes = Math.max(0, Math.min(mostBytes, Math.round(kind ? line.grownBytes : line.liveBytes)));
     keys[at] = ((standing + Number(isConsequence)) * (mostBytes + 1) + mostBytes - bytes) * lines.length + at;
   });

@@ -52,7 +52,9 @@ export function scanProcess(
 }
 
 /** At exit, what a stack left in a call or two went with `main`, whoever holds it. A finalizer's work shows otherwise. */
-function keptFromRepeatedWork({ sites }: Ledger): boolean {
+function keptFromRepeatedWork({ sites, accounts }: Ledger): boolean {
+  // Rounds may have left objects in a pool, which only a snapshot shows.
+  if (accounts.roundEnds.length >= MIN_REPEATS) return true;
   const callsByStack = new Map<StackId, number>();
   return sites.rows.some(({ stack, tally: { liveCount }, callCount, finalizedCount, estimated }) => {
     const isCounted = callCount > 0 && !estimated;

@@ -1,19 +1,21 @@
 import type { Row } from '../heap/block-table.ts';
 import type { HeapLedger } from '../heap/heap-ledger.ts';
 import type { Ledger } from '../heap/ledger.ts';
-import { type HeapId, NO_SITE, type Note, type ObjectGroup } from '../trace/trace.ts';
+import { type HeapId, NO_SITE, type Note, type ObjectGroup, type Pooled, type StaticHolder } from '../trace/trace.ts';
 import type { Tracer } from '../tracer/tracer.ts';
 import { cppClassReader } from '../tracer/wrappers/cpp-class.ts';
 import { blindSpotsOf, markPosted, markSparedByChance } from './blind-spots.ts';
 import { type Index, SortedBlocks } from './blocks.ts';
 import { findHandles, Grip, type Handles } from './handles.ts';
+import { findCycles, findStatics } from './inside-module.ts';
 import { findOwners, type Ownership } from './ownership.ts';
 import { readPointers } from './pointers.ts';
 import type { References } from './references.ts';
+import { countPooled } from './tables.ts';
 
 export type Scanned = Pick<
   Tracer,
-  'ledger' | 'memories' | 'modules' | 'wrappers' | 'posted' | 'stackModes' | 'poll' | 'findSenders' | 'timers'
+  'ledger' | 'memories' | 'modules' | 'wrappers' | 'posted' | 'pools' | 'stackModes' | 'poll' | 'findSenders' | 'timers'
 >;
 export type OnProgress = (step: string, fraction: number) => void;
 
@@ -36,7 +38,7 @@ export interface FindOptions {
 
 export type Description = Pick<
   ObjectGroup,
-  'type' | 'wrapped' | 'listed' | 'inDoubt' | 'release' | 'holder' | 'holderType' | 'timer'
+  'type' | 'wrapped' | 'listed' | 'inDoubt' | 'inCycle' | 'release' | 'holder' | 'holderType' | 'timer'
 >;
 
 export interface HeapObjects extends Ownership {
@@ -45,6 +47,8 @@ export interface HeapObjects extends Ownership {
   /** Whether only a snapshot can tell: of a bare pointer to it, or that its finalizer waits though a word points to it. */
   isUndecided(block: Index): boolean;
   describe(first: Index): Description;
+  statics(): StaticHolder[];
+  pooled: Pooled[];
 }
 
 /** Their blocks are garbage until their own collector has run, which is no leak. */
@@ -99,10 +103,17 @@ export function findObjects(tracer: Scanned, heaps: OpenHeap[], options: FindOpt
       unseenCount: references?.unseenCount ?? 0,
     });
     const byChance = markSparedByChance(ownership, handles, pointers);
+    const cycles = findCycles(memory.buffer, blocks, pointers, ownership);
     const cppClassAt = cppClassReader(memory.buffer, lowestAddress);
     return {
       ...ownership,
       blocks,
+      pooled: references?.tables && tracer.pools ? countPooled(tracer, heaps[position], references.tables) : [],
+      // Without debug data an address has no name.
+      statics: () =>
+        ledger.modules.rows[module ?? -1]?.hasDebugData
+          ? findStatics(pointers, ownership, (block) => ledger.blocks.site[blocks.row[block]])
+          : [],
       blindSpots: blindSpotsOf(ownership, handles, { posted, byChance, references }),
       isUndecided: (block) =>
         ownership.states.has(block)
@@ -111,6 +122,7 @@ export function findObjects(tracer: Scanned, heaps: OpenHeap[], options: FindOpt
       describe: (first) => ({
         ...describe(handles, first, () => cppClassAt(blocks.start[first])),
         ...(ownership.inDoubt.has(first) && { inDoubt: true }),
+        ...(cycles.has(first) && handles.grip[first] === Grip.none && { inCycle: true }),
       }),
     };
   });

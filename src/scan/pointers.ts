@@ -21,6 +21,8 @@ export interface Pointers {
   targets: Uint32Array;
   /** By block: the strength of the best pointer from outside all blocks. */
   fromRoots: Uint8Array;
+  /** By block: where a strong one of those lies. */
+  rootWords: Map<Index, Address>;
 }
 
 const PAGE: Bytes = 65_536;
@@ -44,7 +46,11 @@ export function readPointers(
   const { start, size, length, low, high } = blocks;
   const isWide = high > 2 ** 32;
 
-  function read(from: Address, to: Address, found: (target: Index, strength: Strength, value: Address) => void): void {
+  function read(
+    from: Address,
+    to: Address,
+    found: (target: Index, strength: Strength, value: Address, word: Address) => void,
+  ): void {
     const end = Math.min(Math.floor(to / 4), words.length);
     for (let at = Math.ceil(from / 4); at < end; at++) {
       const value = isWide && at % 2 === 0 ? words[at] + words[at + 1] * 2 ** 32 : words[at];
@@ -52,7 +58,7 @@ export function readPointers(
       const target = blocks.find(value);
       if (target === NOWHERE) continue;
       const strength = value === start[target] ? Strength.strong : innerStrength(target, value, at);
-      if (strength !== Strength.none) found(target, strength, value);
+      if (strength !== Strength.none) found(target, strength, value, 4 * at);
     }
   }
 
@@ -91,7 +97,9 @@ export function readPointers(
   }
 
   const fromRoots = new Uint8Array(length);
-  const hold = (target: Index, strength: Strength, value: Address): void => {
+  const rootWords = new Map<Index, Address>();
+  const hold = (target: Index, strength: Strength, value: Address, word = 0): void => {
+    if (strength === Strength.strong) rootWords.set(target, word);
     if (strength === Strength.weak && blocks.isDeep(target, value)) return;
     fromRoots[target] = Math.max(fromRoots[target], strength);
   };
@@ -124,7 +132,7 @@ export function readPointers(
       if (blankCount === 0) read(page, page + PAGE, doubt);
     }
   }
-  return { first, targets, fromRoots };
+  return { first, targets, fromRoots, rootWords };
 }
 
 /** Rust's hash tables are held by the middle, where a byte for each bucket starts. The buckets' mask lies nearby. */

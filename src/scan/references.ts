@@ -1,12 +1,13 @@
 import type { Address } from '../trace/trace.ts';
 import type { WrapperClass } from '../tracer/wrappers/read-wrapper.ts';
 import { asAddress, type PointerTest, Strength } from './blocks.ts';
-import type { Containers } from './containers.ts';
+import { type Containers, listedAt } from './containers.ts';
 import { Counters } from './counters.ts';
 import { EdgeKind, type GraphNode, type HeapGraph, NodeKind } from './heap-graph.ts';
 import { readHiddenScopes, type ScopeReader } from './hidden-scopes.ts';
 import { type HolderName, Holders } from './holders.ts';
 import { findRetainers, LEAST_KEY, Reach, type Retainers } from './retainers.ts';
+import { findTables, type SourceOf, type Table } from './tables.ts';
 import { countBigInts, countUnseenNumbers, mayHoldNumber } from './unseen-numbers.ts';
 
 /** Every number in JavaScript that points to a live block, as plain data. */
@@ -23,6 +24,7 @@ export interface References {
   unseenPlaces?: string[];
   /** They come from a walk, which misses some holders, and so show that a block is held but never that it is not. */
   isPartial?: boolean;
+  tables?: Table[];
 }
 
 export const BARE = -1;
@@ -62,8 +64,13 @@ export interface LiveHeap {
   leaveBareBlock(references: References): boolean;
 }
 
-export function referencesIn(graph: HeapGraph, test: PointerTest, live?: LiveHeap): References {
+export function referencesIn(graph: HeapGraph, test: PointerTest, live?: LiveHeap, sourceOf?: SourceOf): References {
   const retainers = findRetainers(graph, test);
+  const listedSource: SourceOf = (node) => {
+    const index = retainers.containers.indexOf(node);
+    return live && index >= 0 ? Function.prototype.toString.call(listedAt(index)) : undefined;
+  };
+  const tables = findTables(graph, retainers, sourceOf ?? listedSource);
   const found = findNumbers(graph, test, retainers);
   for (let index = 0; live && index < live.containers.count; index++) {
     const node: GraphNode | undefined = retainers.containers[index];
@@ -76,7 +83,7 @@ export function referencesIn(graph: HeapGraph, test: PointerTest, live?: LiveHea
     } = live.containers.read(index, !node || !mayHoldNumber(graph, node)) ?? {};
     for (const address of numbers) found.push({ address, node: node ?? 0, isChance: isData, isKey: isIndex });
   }
-  const visible = toReferences(found, graph, test, retainers);
+  const visible = { ...toReferences(found, graph, test, retainers), tables };
   if (live && !live.leaveBareBlock(visible)) return visible;
 
   const scopes = readHiddenScopes(graph, retainers, live?.scopes);
@@ -95,6 +102,7 @@ export function referencesIn(graph: HeapGraph, test: PointerTest, live?: LiveHea
   }).filter(([, count]) => count > 0);
   return {
     ...(found.length > visible.address.length ? toReferences(found, graph, test, retainers) : visible),
+    tables,
     unseenCount: unseen.reduce((sum, [, count]) => sum + count, 0),
     unseenPlaces: unseen.map(([place]) => place),
   };

@@ -112,7 +112,7 @@ export function findRetainers(graph: HeapGraph, test: PointerTest): Retainers {
   return { reach, parent, edge, tables, containers };
 }
 
-function hasNumber(graph: HeapGraph, node: GraphNode, wanted: number, depth: number): boolean {
+export function hasNumber(graph: HeapGraph, node: GraphNode, wanted: number, depth: number): boolean {
   const { kind, firstEdge, edgeKind, edgeTo } = graph;
   if (kind[node] !== NodeKind.object || firstEdge[node + 1] - firstEdge[node] > MOST_FIELDS) return false;
   for (let edge = firstEdge[node]; edge < firstEdge[node + 1]; edge++) {

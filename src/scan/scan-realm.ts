@@ -63,11 +63,18 @@ export function toScan(ledger: Ledger, found: HeapObjects[], options: ScanOption
   sized.sort((a, b) => b.bytes - a.bytes);
   const notes = found.flatMap((objects) => objects.blindSpots);
   const blindSpots = [...new Map(notes.map((note) => [note.text, note])).values()];
+  const statics = found
+    .flatMap((objects) => objects.statics())
+    .sort((a, b) => b.count - a.count)
+    .slice(0, MOST_GROUPS);
+  const pooled = found.flatMap((objects) => objects.pooled).slice(0, MOST_GROUPS);
   return {
     time: ledger.now(),
     evidence: references?.isPartial ? 'walk' : references ? 'snapshot' : 'wrappers',
     atExit,
     ...(blindSpots.length > 0 && { blindSpots }),
+    ...(statics.length > 0 && { statics }),
+    ...(pooled.length > 0 && { pooled }),
     groups: sized.map(({ group }, rank) => (rank < GROUPS_WITH_EXAMPLES ? group : { ...group, examples: [] })),
   };
 }
@@ -100,8 +107,8 @@ function groupObjects(ledger: Ledger, objects: HeapObjects): ObjectGroup[] {
     if (!ledger.isCounted(blocks.row[first])) continue;
     const site = siteOf(first);
     const description = objects.describe(first);
-    const keyOf = ({ type, listed, inDoubt, holder, holderType, timer } = description): string =>
-      `${site} ${state} ${type} ${listed} ${inDoubt} ${holderType} ${holder} ${timer?.stack}`;
+    const keyOf = ({ type, listed, inDoubt, inCycle, holder, holderType, timer } = description): string =>
+      `${site} ${state} ${type} ${listed} ${inDoubt} ${inCycle} ${holderType} ${holder} ${timer?.stack}`;
     let draft = drafts.get(keyOf());
     if (!draft && (groupCounts.get(site) ?? 0) >= MOST_HOLDERS) {
       delete description.holder;

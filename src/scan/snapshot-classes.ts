@@ -5,7 +5,8 @@ type Graph = Omit<HeapGraph, 'numberOf' | 'classOf'>;
 
 const MOST_PROTOTYPES = 32;
 const MINIFIED_LENGTH = 2;
-const CLASS_NAME = /^[A-Z][a-z]\w+$/;
+/** `Mat`, or `b2Body` with its library's prefix. */
+const CLASS_NAME = /^(?:[a-z][a-z\d]{0,2})?[A-Z][a-z]\w+$/;
 
 export function classFinder(graph: Graph): HeapGraph['classOf'] {
   const [releaseOf, exportedNameOf] = [releaseFinder(graph), exportFinder(graph)];

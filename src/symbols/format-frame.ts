@@ -1,7 +1,8 @@
 import type { SourceLocation } from '../trace/trace.ts';
+import { withoutParameters } from './shorten-name.ts';
 
 export interface FormatOptions {
-  /** Only the file's name, without its folder or query. */
+  /** Only the file's name, without its folder or query, and no parameter list. */
   short?: boolean;
 }
 
@@ -15,7 +16,8 @@ export function formatLocation({ file, line, column }: SourceLocation, { short }
 /** `lookUp (app.js:12:3)` */
 export function formatFrame(frame: SourceLocation, options?: FormatOptions): string {
   const location = formatLocation(frame, options);
-  return location ? `${frame.function} (${location})` : frame.function;
+  const name = options?.short ? withoutParameters(frame.function) : frame.function;
+  return location ? `${name} (${location})` : name;
 }
 
 /** The last part of a path or address. For a page at the root of a site, that is the host. */

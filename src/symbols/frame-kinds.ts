@@ -50,6 +50,7 @@ const NATIVE_NAMES: Rules = [
     anyOf(
       /^(_*|dl|mi_|emmalloc_|emscripten_builtin_|__libc_)(malloc|calloc|realloc|free|(posix_)?memalign|aligned_alloc)$/,
       /^(operator (new|delete)|(__rustc::)?__(rust|rdl|rg)_(alloc|dealloc|realloc)|__wbindgen_(malloc|realloc|free))/,
+      /^(operator_new(_aligned)?_impl$|_Z(n[wa]|d[la]))/,
       /^(dlmalloc|wee_alloc|talc|lol_alloc|rlsf|wasm_tracing_allocator|alloc::alloc)::/,
       /^(sbrk|internal_memalign|~lib\/rt\/.*)$/,
     ),
@@ -114,6 +115,7 @@ export function isGlueFunction(name: string): boolean {
 /** For a C, C++ or Rust function. Undefined where it could be the app's own. */
 export function kindOfNative({ function: name, file }: SourceLocation): FrameKind | undefined {
   if (GENERATED_SUFFIX.test(name)) return 'glue';
+  if (/::operator (new|delete)\b/.test(name)) return 'allocator';
   return kindBy(NATIVE_NAMES, qualifiedName(name)) ?? (file ? kindBy(NATIVE_PATHS, normalPath(file)) : undefined);
 }
 

@@ -57,6 +57,16 @@ export function locateWasmFrame(symbols: ModuleSymbols, frame: Frame): SourceLoc
   return lines || debugName || outermost.function !== frame.function ? locations : undefined;
 }
 
+export function nameStatic(symbols: ModuleSymbols, address: number): string | undefined {
+  try {
+    const name = symbols.dwarf?.variableAt(address);
+    return name ? readableName(name) : undefined;
+  } catch (error) {
+    symbols.problem = unreadableDwarf(error);
+    return undefined;
+  }
+}
+
 function readableName(name: string): string {
   if (name === '__original_main' || name === '__main_argc_argv') return 'main';
   // Binaryen escapes what its text format cannot hold: `f\28int\29`.

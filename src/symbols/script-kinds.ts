@@ -9,6 +9,10 @@ const MINIFIED_COLUMN = 240;
 
 const MINIFIED_FILE = /\.min\.[cm]?js($|\?)/;
 
+export function isMinified({ column = 0 }: SourceLocation): boolean {
+  return column > MINIFIED_COLUMN;
+}
+
 interface Script {
   file: string;
   kindByPath?: FrameKind;
@@ -41,7 +45,7 @@ export class ScriptKinds {
       const caller = parent === NO_STACK ? undefined : scriptOfFrame[stacks.frame[parent]];
       if (!caller || caller === scriptOfFrame[callee]) continue;
       if (frames[callee].wasm) caller.callsWasm = true;
-      else scriptOfFrame[callee]?.callers.add(caller);
+      else if (frames[stacks.frame[parent]].origin !== 'library') scriptOfFrame[callee]?.callers.add(caller);
     }
 
     const ordinary = [...this.#scripts.values()].filter((script) => !script.kindByPath);
@@ -65,7 +69,7 @@ export class ScriptKinds {
   }
 
   #survey(frame: Frame): Script | undefined {
-    const { file, wasm, column = 0, origin } = frame;
+    const { file, wasm, origin } = frame;
     if (wasm || !file) return undefined;
     let script = this.#scripts.get(file);
     if (!script) {
@@ -81,7 +85,7 @@ export class ScriptKinds {
       this.#scripts.set(file, script);
     }
     const source = frame.resolved?.[0] ?? frame;
-    script.minified ||= column > MINIFIED_COLUMN;
+    script.minified ||= isMinified(frame);
     script.mapped ||= source.file !== file;
     script.read ||= origin !== undefined;
     script.hasGlue ||= origin === 'glue' || source.origin === 'glue' || isGlueFunction(source.function);

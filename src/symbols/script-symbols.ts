@@ -16,11 +16,14 @@ import { offsetsIn } from './text-offsets.ts';
 const MAX_SCANNED_LENGTH = 2_000_000;
 /** A minifier's names are this short, and say nothing. */
 const MINIFIED_LENGTH = 2;
+const STATIC_IMPORT = /\b(?:from|import) ?["'`]([^"'`\s]{1,200})["'`]/g;
 const MAP_LINK = /^(?:\/\/|\/\*)[#@] ?sourceMappingURL=([^\s*]+)\s*(?:\*\/\s*)?(?:\/\/.*\s*){0,3}$/;
 
 /** One of the files that a script was made from. */
 interface Source {
   origin?: SourceLocation['origin'];
+  /** Only of the app's own. */
+  text?: string;
   nameAt(line: number, column: number, engineName: string): string;
   callAt?(line: number, column: number): string | undefined;
   excerptAt?(location: SourceLocation): Excerpt | undefined;
@@ -33,6 +36,7 @@ export class ScriptSymbols {
   #map?: TraceMap;
   /** Only for a script that could be the app's own. */
   #text?: { text: string; offsetOf: ReturnType<typeof offsetsIn>; originAt: ReturnType<typeof originsIn> };
+  readonly #importers = new Map<string, boolean>();
   #namesInText?: Source['nameAt'];
   /** By index in the map, or by address. */
   readonly #sources = new Map<number | string, Source>();
@@ -67,7 +71,20 @@ export class ScriptSymbols {
     return this.#text && calledName(this.#text.text, this.#text.offsetOf(line, column));
   }
 
-  *resolve(frame: Frame): Loading<void> {
+  /** Whether neither has a map, the other imports this one, and this one has no way to import the other. */
+  isOnlyImportedBy(other: ScriptSymbols, ownFile: string, otherFile: string): boolean {
+    if (!this.#text || !other.#text || this.#map || other.#map) return false;
+    let known = this.#importers.get(otherFile);
+    if (known === undefined) {
+      const imports = Array.from(other.#text.text.matchAll(STATIC_IMPORT), ([, link]) => resolveUrl(link, otherFile));
+      known = imports.includes(ownFile) && !this.#text.text.includes(fileName(otherFile));
+      this.#importers.set(otherFile, known);
+    }
+    return known;
+  }
+
+  /** For a frame in the app's own source, it returns the text of that. */
+  *resolve(frame: Frame): Loading<string | undefined> {
     const { line = 0, column = 1 } = frame;
     if (this.#text) frame.origin = this.#text.originAt(this.#text.offsetOf(line, column));
     const call = this.#text && callExpression(this.#text.text, this.#text.offsetOf(line, column));
@@ -76,10 +93,9 @@ export class ScriptSymbols {
     const position = mapping ?? this.ran?.positions?.[positionKey(frame)];
     if (!position) {
       this.#keepPosition(frame);
-      if (this.#text && frame.origin === 'app') {
-        keepExcerpt(frame, cutExcerpt(this.#text.text, this.#text.offsetOf, frame.resolved?.[0] ?? frame));
-      }
-      return;
+      if (!this.#text || frame.origin !== 'app') return undefined;
+      keepExcerpt(frame, cutExcerpt(this.#text.text, this.#text.offsetOf, frame.resolved?.[0] ?? frame));
+      return this.#text.text;
     }
     const key = mapping?.source ?? position.file;
     const source = this.#sources.get(key) ?? (yield* loadSource(position.file, this.#map, mapping?.source));
@@ -96,6 +112,7 @@ export class ScriptSymbols {
     const written = source.callAt && originalCall(call, source.callAt(position.line, position.column), exact);
     if (written) frame.call = written;
     else if (source.origin) delete frame.call;
+    return source.text;
   }
 
   /** For a frame that no map places. */
@@ -150,9 +167,10 @@ function* loadSource(file: string, map: TraceMap | undefined, index = -1): Loadi
   return { origin, nameAt: namesIn(text, file), ...(origin === 'app' && readerOf(text)) };
 }
 
-function readerOf(text: string): Pick<Source, 'callAt' | 'excerptAt'> {
+function readerOf(text: string): Pick<Source, 'text' | 'callAt' | 'excerptAt'> {
   const offsetOf = offsetsIn(text);
   return {
+    text,
     callAt: (line, column) => callExpression(text, offsetOf(line, column)),
     excerptAt: (location) => cutExcerpt(text, offsetOf, location),
   };

@@ -3,9 +3,11 @@ import type { Frame, Module, ModuleId } from '../trace/trace.ts';
 import { nameMinifiedCallees } from './called-names.ts';
 import { EvalModules } from './eval-modules.ts';
 import { fileName, stemOf } from './format-frame.ts';
+import { markFrameworks } from './frameworks.ts';
+import { SourceVersions } from './hot-reload.ts';
 import { loadModuleSymbols } from './load-module-symbols.ts';
 import { type AsyncLoader, type Loader, type Loading, messageOf, runAsync, runSync } from './loader.ts';
-import { locateWasmFrame, type ModuleSymbols, symbolNote } from './module-symbols.ts';
+import { locateWasmFrame, type ModuleSymbols, nameStatic, symbolNote } from './module-symbols.ts';
 import { moduleUse } from './module-use.ts';
 import { isEvalModule, type RanCodes } from './ran-code.ts';
 import { ScriptSymbols } from './script-symbols.ts';
@@ -21,6 +23,7 @@ interface RealmFiles {
   modules: Map<ModuleId, ModuleSymbols | undefined>;
   scripts: Map<string, ScriptSymbols>;
   evalModules: EvalModules;
+  versions: SourceVersions;
 }
 
 /**
@@ -80,15 +83,32 @@ export class Symbolicator {
         const current = this.#suppliedScripts.get(file) ?? (known?.ran === ran ? known : undefined);
         const script = current ?? (yield* ScriptSymbols.load(file, ran));
         files.scripts.set(file, script);
-        yield* script.resolve(frame);
+        const text = yield* script.resolve(frame);
+        if (text) files.versions.add(frame, text);
       }
     }
     const fresh = new Set(pending);
     const calledName = (caller: Frame): string | undefined => files.scripts.get(caller.file ?? '')?.calledName(caller);
     if (fresh.size > 0) nameMinifiedCallees(realm, (frame) => fresh.has(frame), calledName);
-    const changed = pending.some((frame) => frame.resolved || frame.origin);
+    const isFrameworkOf = (caller: string, callee: string): boolean => {
+      const importer = files.scripts.get(callee);
+      return importer !== undefined && files.scripts.get(caller)?.isOnlyImportedBy(importer, caller, callee) === true;
+    };
+    const hasFramework = fresh.size > 0 && markFrameworks(realm, isFrameworkOf);
+    const changed = this.#nameStatics(realm) || hasFramework || pending.some((frame) => frame.resolved || frame.origin);
     if (changed) realm.frames = [...realm.frames];
     return this.#writeNotes(realm, files) || changed;
+  }
+
+  /** Returns whether any got a name. */
+  #nameStatics(realm: StackTables): boolean {
+    const { scan, sites = [], heaps = [] } = realm;
+    const unnamed = scan?.statics?.filter(({ name }) => name === undefined) ?? [];
+    for (const holder of unnamed) {
+      const symbols = this.#symbolsOf(realm, heaps[sites[holder.site]?.heap]?.module ?? -1);
+      if (symbols?.dwarf) holder.name = nameStatic(symbols, holder.address) ?? '';
+    }
+    return unnamed.some(({ name }) => name);
   }
 
   /** A live realm's modules and notes are overwritten as batches arrive, so this runs every time. */
@@ -114,7 +134,12 @@ export class Symbolicator {
   }
 
   #filesOf({ id }: StackTables): RealmFiles {
-    const files = this.#realms.get(id) ?? { modules: new Map(), scripts: new Map(), evalModules: new EvalModules() };
+    const files = this.#realms.get(id) ?? {
+      modules: new Map(),
+      scripts: new Map(),
+      evalModules: new EvalModules(),
+      versions: new SourceVersions(),
+    };
     // A map keeps the order of insertion, so the first realm is the one that was used longest ago.
     this.#realms.delete(id);
     this.#realms.set(id, files);
@@ -162,6 +187,7 @@ export class Symbolicator {
     for (const realm of realms) {
       const isOfModule = realm.modules.map((other) => keyOf(other) === keyOf(module));
       for (const frame of realm.frames) if (isOfModule[frame.wasm?.module ?? -1]) resolveWasmFrame(frame, symbols);
+      this.#nameStatics(realm);
       realm.frames = [...realm.frames];
       this.#writeNotes(realm, this.#filesOf(realm));
     }

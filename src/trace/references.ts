@@ -53,6 +53,8 @@ export class ReferenceChecker {
     }
     checkIds('scan.groups', rows.scan?.groups ?? [], 'stack', stackCount, (group) => group.timer?.stack);
     checkIds('scan.pins', rows.scan?.pins ?? [], 'stack', stackCount, (group) => group.stack);
+    const inScan = [...(rows.scan?.statics ?? []), ...(rows.scan?.pooled ?? [])];
+    checkIds('scan', inScan, 'site', sizes.sites, ({ site }) => site);
     checkIds('blocks.site', rows.blocks.site, 'site', sizes.sites, Number);
     rows.timeline.forEach((point, index) => {
       if (index > 0 && point.time < rows.timeline[index - 1].time) {

@@ -128,6 +128,7 @@ export const FrameSchema = v.object({
   wasm: v.optional(v.object({ module: v.optional(id), functionIndex: amount, offset: amount })),
   resolved: v.optional(v.array(SourceLocationSchema)),
   call: v.optional(text),
+  edited: v.optional(v.boolean()),
   result: v.optional(v.picklist(CALL_RESULTS)),
 });
 
@@ -225,6 +226,7 @@ const ObjectGroupSchema = v.object({
   wrapped: v.boolean(),
   listed: v.optional(v.boolean()),
   inDoubt: v.optional(v.boolean()),
+  inCycle: v.optional(v.boolean()),
   wasHeld: v.optional(v.boolean()),
   release: v.optional(text),
   holder: v.optional(text),
@@ -259,6 +261,10 @@ export const ScanSchema = v.object({
   groups: v.array(ObjectGroupSchema),
   pinnedBytes: v.optional(amount),
   pins: v.optional(v.array(PinGroupSchema)),
+  statics: v.optional(v.array(v.object({ site: id, address: amount, count: amount, name: v.optional(text) }))),
+  pooled: v.optional(
+    v.array(v.object({ site: id, type: text, maker: v.optional(text), count: amount, byRound: amounts })),
+  ),
 });
 
 const RealmSchema = v.object({

@@ -257,6 +257,8 @@ export interface Frame extends SourceLocation {
   resolved?: SourceLocation[];
   /** What the app's own source calls here, such as `db.prepare` or `new cv.Mat`. */
   call?: string;
+  /** A hot reload has replaced its source with other text. `resolved` says where its line is now, if that is known. */
+  edited?: boolean;
   /** Where that call's result goes. */
   result?: CallResult;
 }
@@ -449,6 +451,8 @@ export interface Scan {
   blindSpots?: Note[];
   /** Most bytes first. */
   groups: ObjectGroup[];
+  statics?: StaticHolder[];
+  pooled?: Pooled[];
   /** All the JavaScript that only the modules keep alive. Absent where the scan could not see that. */
   pinnedBytes?: Bytes;
   /** What keeps it alive, most bytes first. Table slots are listed even where their size is unknown. */
@@ -483,6 +487,27 @@ export interface PinGroup {
   isOpen?: boolean;
 }
 
+/** So many of a site's blocks are the module's own, and are reached from this word of static data. */
+export interface StaticHolder {
+  site: SiteId;
+  address: Address;
+  count: number;
+  /** The variable that lies there, where debug data says. */
+  name?: string;
+}
+
+/** Wrappers of one type in a library's table of addresses, whose objects lie in a pool and have no block of their own. */
+export interface Pooled {
+  /** Of the block that has the most of them. */
+  site: SiteId;
+  /** Empty for a minified class. `maker` is then the method that makes them, if that is known. */
+  type: string;
+  maker?: string;
+  count: number;
+  /** How many of them date from each round. */
+  byRound: number[];
+}
+
 /** Objects that share a site, a state, a type and a holder. An object is a first block and all that it retains. */
 export interface ObjectGroup {
   /** Of their first blocks. */
@@ -496,6 +521,8 @@ export interface ObjectGroup {
   listed?: boolean;
   /** Their like are lost, and only a number that may be chance points to these. Their state is `unknown`. */
   inDoubt?: boolean;
+  /** Their parts, or their like, point back to them. */
+  inCycle?: boolean;
   /** In a scan at exit: JavaScript held their like whenever it was looked at while their line was running. */
   wasHeld?: boolean;
   /** The method that frees one. */

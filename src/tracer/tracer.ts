@@ -11,6 +11,7 @@ import { EventLog } from './log/event-log.ts';
 import { Memories } from './memories.ts';
 import type { KnownModule } from './modules/known-module.ts';
 import { ModuleRegistry } from './modules/module-registry.ts';
+import { PoolChanges } from './pool-changes.ts';
 import { PostedNumbers } from './posted-numbers.ts';
 import { describeRealm } from './realm-info.ts';
 import { DEFAULT_SETTINGS, type Settings } from './settings.ts';
@@ -34,6 +35,7 @@ export class Tracer {
   readonly ledger = new Ledger(describeRealm(this.settings.stacks), this.context);
   readonly modules = new ModuleRegistry(this.ledger, this.settings);
   readonly memories = new Memories(this.ledger);
+  readonly pools = new PoolChanges(this.ledger, this.memories);
   readonly wrappers = new WrapperLog(this.ledger);
   readonly posted = new PostedNumbers(this.ledger, (address) => this.wrappers.blockOf([address]) !== undefined);
   readonly stacks = new StackTaker(this.ledger.stacks, (url) => this.modules.guess(url));

@@ -25,7 +25,7 @@ const notesApp = (binary: Uint8Array) => join(folderWith({ 'app.mjs': NOTES_APP,
 const saved = (realm) => readTrace(serializeTrace(traceOf([realm]))).realms[0];
 
 const NOTES_TITLES = ['new_note (notes.c:14)', 'write_note (notes.c:21)'];
-const SCENE_TITLES = ['draw (scene.cpp:21)', 'scene::Layer<scene::Point>::add(scene::Point const&) (scene.cpp:12)'];
+const SCENE_TITLES = ['draw (scene.cpp:21)', 'scene::Layer<scene::Point>::add (scene.cpp:12)'];
 
 describe('debug data that a module carries or links to', () => {
   test.each(['notes-dwarf4.wasm', 'notes-dwarf5.wasm'])("%s titles sites with the app's C, not with libc", (name) => {
@@ -58,7 +58,7 @@ describe('debug data that a module carries or links to', () => {
   test("a Wasm source map gives lines, and keeps the app's function where the line is in an inlined header", () => {
     const titles = titlesOf(resolvedRealm(sceneApp('scene-map', 'scene-map.wasm.map')));
 
-    expect(titles).toEqual(['draw (scene.cpp:21)', 'scene::Layer<scene::Point>::add(scene::Point const&)']);
+    expect(titles).toEqual(['draw (scene.cpp:21)', 'scene::Layer<scene::Point>::add']);
   });
 
   test('a symbol map beside the glue gives names', () => {

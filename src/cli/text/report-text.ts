@@ -1,11 +1,13 @@
 import { addFigures, FigureSum, isEstimate } from '../../analysis/figures.ts';
 import { about, formatBlocks, formatBytes, formatCount, formatFigure, plural } from '../../analysis/format.ts';
+import type { Group } from '../../analysis/groups.ts';
 import { findings } from '../../analysis/headline.ts';
 import { describeParts, memoryParts } from '../../analysis/memory-parts.ts';
 import { peakLines } from '../../analysis/peak.ts';
 import type { Selection } from '../../analysis/select.ts';
 import { calleeOf, framesOf, titleOf } from '../../analysis/titles.ts';
 import { describeViolation, mergeAccesses, selectViolations, type ViolationRow } from '../../analysis/violations.ts';
+import { foldStartUp, StartUp } from '../../leaks/start-up.ts';
 import { classifyGrowth, findSuspects, type Suspect } from '../../leaks/suspects.ts';
 import { formatFrame } from '../../symbols/format-frame.ts';
 import type { ShownFrame } from '../../symbols/stack-view.ts';
@@ -68,13 +70,13 @@ function violationLines(rows: ViolationRow[], style: Style, limit: number): stri
 }
 
 function siteLines(selection: Selection, style: Style, limit: number, withPaths: number): string[] {
-  const sites = classifyGrowth(selection);
+  const sites = foldStartUp(classifyGrowth(selection));
   if (sites.length === 0) return [];
   const rows = sites.slice(0, limit).flatMap((site, rank): TableRow[] => {
-    const tone: Tone | undefined = site.kind ? 'red' : undefined;
+    const tone: Tone | undefined = !(site instanceof StartUp) && site.kind ? 'red' : undefined;
     const cells = [...figures([site]), { text: site.standing, tone, left: true }];
     const row = { cells, rest: siteName(site, style) + style.paint(realmSuffix(selection, site), 'dim') };
-    return rank < withPaths ? [row, ...pathRows(site, style)] : [row];
+    return rank < withPaths && !(site instanceof StartUp) ? [row, ...pathRows(site, style)] : [row];
   });
   const hidden = sites.slice(limit);
   if (hidden.length > 0) {
@@ -94,7 +96,7 @@ function peakTable(selection: Selection, style: Style, limit: number): string[] 
 }
 
 /** Says where a line ran, unless that is the main thread. */
-function realmSuffix({ trace }: Selection, { sites }: Suspect): string {
+function realmSuffix({ trace }: Selection, { sites }: Group): string {
   const [realm, ...others] = new Set(sites.flatMap((row) => (row.liveCount + row.finalizedCount > 0 ? row.realm : [])));
   if (!realm) return '';
   if (others.length > 0) return `  in ${others.length + 1} threads or processes`;
@@ -102,7 +104,7 @@ function realmSuffix({ trace }: Selection, { sites }: Suspect): string {
   return `  in ${realm.kind} ${trace.realms.filter(({ kind }) => kind === realm.kind).indexOf(realm) + 1}`;
 }
 
-function figures(sites: Suspect[]): TableRow['cells'] {
+function figures(sites: Group[]): TableRow['cells'] {
   const sum = new FigureSum();
   for (const site of sites) addFigures(sum, site);
   return [{ text: formatFigure(sum, 'liveBytes') }, { text: formatFigure(sum, 'liveCount') }];

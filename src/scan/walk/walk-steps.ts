@@ -83,7 +83,9 @@ export class WalkSteps {
     // The app has run meanwhile, and may have used an address again.
     const isOld = (address: number): boolean =>
       heaps.every(({ blocks }) => !(time[blocks.row[blocks.find(address)]] > this.startTime));
-    const found = referencesIn(walker.graph.finish(), testOf(heaps.map(({ blocks }) => blocks)));
+    const found = referencesIn(walker.graph.finish(), testOf(heaps.map(({ blocks }) => blocks)), undefined, (node) =>
+      walker.sourceAt(node),
+    );
     const scan = scanRealm(tracer, { references: holdersOnly(found, isOld) }, heaps);
     if (blindSpot) scan.blindSpots = [...(scan.blindSpots ?? []), blindSpot];
   }
@@ -97,5 +99,5 @@ function holdersOnly(found: References, isOld: (address: number) => boolean): Re
   const [address, wrapper, referrer] = [found.address, found.wrapper, found.referrer].map((list) =>
     list.filter(isKept),
   );
-  return { address, wrapper, referrer, referrers, unseenCount: 0, isPartial: true };
+  return { address, wrapper, referrer, referrers, unseenCount: 0, isPartial: true, tables: found.tables };
 }

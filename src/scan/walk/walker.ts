@@ -137,6 +137,11 @@ export class Walker {
     this.askAboutFunctions(false);
   }
 
+  sourceAt(wanted: GraphNode): string | undefined {
+    for (const [object, node] of this.nodes) if (node === wanted) return sourceOf(object);
+    return undefined;
+  }
+
   private nodeOf(object: object): GraphNode {
     let node = this.nodes.get(object);
     if (node === undefined) {

@@ -1,15 +1,27 @@
-// The parts of DWARF 2 to 5 that locate code. Names follow the standard's, without their DW_ prefixes.
+// The parts of DWARF 2 to 5 that locate code and static data. Names follow the standard's, without their DW_ prefixes.
 
-export const Tag = { inlinedSubroutine: 0x1d, subprogram: 0x2e } as const;
+export const Tag = {
+  arrayType: 0x01,
+  pointerType: 0x0f,
+  inlinedSubroutine: 0x1d,
+  subprogram: 0x2e,
+  variable: 0x34,
+} as const;
+
+export const Operation = { addr: 0x03, addrx: 0xa1 } as const;
 
 export const Attribute = {
+  location: 0x02,
   name: 0x03,
+  byteSize: 0x0b,
   stmtList: 0x10,
   lowPc: 0x11,
   highPc: 0x12,
   compDir: 0x1b,
   abstractOrigin: 0x31,
+  count: 0x37,
   specification: 0x47,
+  type: 0x49,
   ranges: 0x55,
   callColumn: 0x57,
   callFile: 0x58,

@@ -7,6 +7,7 @@ import { LineTable } from './line-table.ts';
 import { rangesOf } from './ranges.ts';
 import { readScopes, type Scope, scopesAt } from './scopes.ts';
 import { readUnits, type Unit } from './unit.ts';
+import { readVariables, type Variable } from './variables.ts';
 
 /** An inlined call leads to its abstract function, and that to its declaration. A longer chain is a loop. */
 const MAX_NAME_HOPS = 8;
@@ -23,6 +24,7 @@ export class Dwarf {
   readonly #units: Unit[];
   readonly #ranges: (Span & { unit: Unit })[];
   readonly #contents = new Map<Unit, { functions: Scope[]; lines?: LineTable }>();
+  readonly #variables = new Map<Unit, Variable[]>();
   readonly #names = new Map<number, string>();
 
   constructor(module: Pick<WasmModule, 'bytes' | 'sections'>) {
@@ -51,6 +53,16 @@ export class Dwarf {
     // The line table places the innermost call. Each inlined call places its caller.
     const locations = scopes.map(({ entry }, i) => locate(this.#nameAt(entry), i === 0 ? row : scopes[i - 1].call));
     return { locations, function: scopes.at(-1) };
+  }
+
+  /** The static variable at an address of linear memory. Only units that have had a frame are searched, since all would take long. */
+  variableAt(address: number): string | undefined {
+    for (const unit of this.#contents.keys()) {
+      if (!this.#variables.has(unit)) this.#variables.set(unit, readVariables(unit));
+      const found = this.#variables.get(unit)?.find(({ start, end }) => start <= address && address < end);
+      if (found) return this.#nameAt(found.entry);
+    }
+    return undefined;
   }
 
   #contentsOf(unit: Unit): { functions: Scope[]; lines?: LineTable } {

@@ -8,7 +8,7 @@ export interface Encoding {
   offsetSize: number;
 }
 
-/** An attribute's value before any table is consulted. For an inline string, `raw` is where it stands. */
+/** An attribute's value before any table is consulted. For an inline string or an expression, `raw` is where it stands. */
 export interface Value {
   form: number;
   raw: number;
@@ -75,8 +75,12 @@ export function readForm(reader: DwarfReader, form: number, encoding: Encoding):
     case Form.block4:
       return skipBlock(reader, reader.fixed(4));
     case Form.block:
-    case Form.exprloc:
       return skipBlock(reader, reader.unsigned());
+    case Form.exprloc: {
+      const start = reader.position;
+      skipBlock(reader, reader.unsigned());
+      return start;
+    }
     default:
       return reader.fail(`unknown form 0x${form.toString(16)}`);
   }
