@@ -2,6 +2,7 @@
 
 import type { SelectedSite } from '../analysis/select-realm.ts';
 import { isCallName, isConstructed, typeName } from '../analysis/type-name.ts';
+import { callKeys } from '../symbols/forwarded.ts';
 import { commonest, countOf, groupBy, type Objects, sum } from './evidence/objects.ts';
 import { factsOf } from './evidence/stack-facts.ts';
 
@@ -35,7 +36,7 @@ export function countObjects(all: Objects[], sites: SelectedSite[]): Counted {
   const { realm, site } = lead.row;
   const isByClass = type !== '' && !isConstructed(realm, site.stack, type);
   const counts = [...groupBy(objects, ({ row }) => callerOf(row))].map(([caller, some]) => {
-    const bySite = Array.from(groupBy(some, ({ row }) => row.site.stack).values(), countInSite);
+    const bySite = Array.from(bySameCall(some).values(), countInSite);
     if (isByClass) return { count: sum(bySite), isExact: true };
     // With no class to count by, a call that leaves several blocks each time has made one object.
     const count = Math.max(...bySite);
@@ -56,6 +57,16 @@ export function countObjects(all: Objects[], sites: SelectedSite[]): Counted {
     objects,
     lead,
   };
+}
+
+/** Joins the one block of a first call to those of the later ones. */
+function bySameCall(objects: Objects[]): Map<string, Objects[]> {
+  const keys = new Map(objects.map((some) => [some, callKeys(some.row.realm, some.row.site.stack)]));
+  const known = new Set([...keys.values()].map(({ own }) => own));
+  return groupBy(objects, (some) => {
+    const { own = '', later = '' } = keys.get(some) ?? {};
+    return some.row.allocCount === 1 && known.has(later) ? later : own;
+  });
 }
 
 /** The ledger knows how many the site never freed. Unless the scan proves two thirds of that, its own count stands. */

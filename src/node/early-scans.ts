@@ -9,6 +9,7 @@ import { type Bytes, MIN_REPEATS, NO_STACK, type SiteId, type StackId } from '..
 import type { SiteWatcher } from '../tracer/sources/module-hooks.ts';
 import type { Tracer } from '../tracer/tracer.ts';
 import type { findFates } from './find-fates.ts';
+import { isMapCallback } from './map-callback.ts';
 
 /** They stop the app for a moment, so they are few, and only for small heaps. */
 const BUDGET = { scans: 24, snapshots: 6, repeats: 2 };
@@ -62,7 +63,8 @@ export class EarlyScans implements SiteWatcher {
     if (repeats + Number(first !== undefined) < MIN_REPEATS) return;
     const { used_heap_size: heapBytes } = process.getBuiltinModule('node:v8').getHeapStatistics();
     if (ledger.totals.liveCount > LARGEST.blocks || heapBytes > LARGEST.heapBytes || this.#left.scans === 0) return;
-    if (this.#left.snapshots === 0) {
+    const isBare = (): boolean => this.tracer.wrappers.sightings().every((seen) => seen.heap !== site.heap);
+    if (this.#left.snapshots === 0 || (isMapCallback(ledger.stacks, site.stack) && isBare())) {
       if (!last) this.#fates.set(site.id, { fate: 'unseen', allocCount });
       return;
     }

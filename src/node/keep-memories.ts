@@ -8,11 +8,12 @@ const QUIET_TURNS = 2;
 /**
  * When `main` returns, a collection may take the instance, leak and all, just before the thread ends. So a module's
  * only memory is kept until the event loop has turned without it, which a loop that is about to end does not.
+ * That begins with the timeline's first point, or when the returned function is called.
  */
-export function keepMemories({ ledger, memories }: Pick<Tracer, 'ledger' | 'memories'>): void {
+export function keepMemories({ ledger, memories }: Pick<Tracer, 'ledger' | 'memories'>): () => void {
   let kept: unknown[] | undefined;
   const isSole = (module = -1): boolean => ledger.modules.rows[module]?.instanceCount === 1;
-  ledger.onPoint(() => {
+  function keep(): void {
     if (kept) return;
     kept = ledger.heaps.rows.filter(({ facts }) => isSole(facts.module)).map(({ id }) => memories.memoryOf(id));
     let [time, turns] = [ledger.accounts.time, 0];
@@ -23,5 +24,7 @@ export function keepMemories({ ledger, memories }: Pick<Tracer, 'ledger' | 'memo
       else kept = undefined;
     };
     setImmediate(turn).unref();
-  });
+  }
+  ledger.onPoint(keep);
+  return keep;
 }

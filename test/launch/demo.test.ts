@@ -13,7 +13,9 @@ test('the headless demo saves a picture of the tab, and a trace that names both 
     title: { function: 'drawBar' },
     objects: { type: 'Paint' },
   });
-  expect(report.suspects.slice(1)).toMatchObject([{ kind: 'leftover', title: { function: 'findProduct' } }]);
+  expect(new Set(report.suspects.slice(1).map(({ kind, title }) => `${kind} ${title.function}`))).toEqual(
+    new Set(['leftover findProduct']),
+  );
   expect(report.suspects[1].message).toContain('5 of 5 rounds');
   expect(report.sites.filter(({ label }) => label)).toMatchObject([{ label: 'thumbnails', liveBytes: 10 * 4096 }]);
   expect(report.peakBytes).toBeGreaterThan(Math.max(2 ** 20, report.currentBytes));

@@ -149,7 +149,7 @@ test('a short leak after heavy set-up is found, though it fits in one point', ()
 test('a leak too small to be sampled shows in the whole heap', () => {
   const selection = select(buildTrace('0..5000 step 100 | - | 32', { stackMode: 'sampled' }));
   expect(verdict(selection)).toBe(
-    `Growing: the heap has kept 1.6 kB in 51 blocks. Exact stacks would show where.${OFFER}`,
+    `Growing: the heap has kept 1.6 kB in 51 blocks, over 51 calls. Exact stacks would show where.${OFFER}`,
   );
 });
 

@@ -105,31 +105,28 @@ export class Growth {
     return active.some((history) => this.#risesWithCalls(history));
   }
 
-  /** It grew for as long as one input's work lasted, and that control has not been used since. Other work says nothing. */
-  #awaitsInput(history: History): boolean {
+  /** It kept something on most calls of one input's work, and that control has not been used since. Other work says nothing. */
+  #awaitsInput({ realm, rows }: History): boolean {
     const { inputs } = this.evidence;
-    const { realm, stairs } = history;
-    const bounds = inputs.bounds.get(realm);
-    if (this.leftovers || !bounds || stairs.length === 0 || history.timeOf(0) <= bounds[0]) return false;
-    const step = stepAt(bounds, history.timeOf(stairs.length - 1));
-    return inputs.byControl.some((steps) => steps.at(-1) === step) && this.#risesWithCalls(history, stairs.lastPoint);
+    if (this.leftovers || !inputs.bounds.has(realm) || this.calls < MIN_CALLS) return false;
+    const survivors = rows.map((row) => ({ site: row.site, some: this.evidence.survivorsOf(row, inputs) }));
+    const steps = survivors.flatMap(({ site, some }) => {
+      const keptCalls = Math.min(some?.count ?? 0, callsOf(site));
+      return some && keptCalls >= MIN_CALLS && 2 * keptCalls > this.calls && site.freeCount < some.count
+        ? [...some.steps]
+        : [];
+    });
+    return steps.length > 0 && inputs.byControl.some((own) => own.at(-1) === most(steps));
   }
 
-  /** Up to a point of the timeline, by default the last. */
-  #risesWithCalls(history: History, end = history.realm.timeline.length - 1): boolean {
+  #risesWithCalls(history: History): boolean {
     const { realm, rows, stairs } = history;
     if (callsIn(this.#sitesIn(realm)) < MIN_CALLS || Math.max(keptCallsIn(rows), stairs.length) < MIN_CALLS)
       return false;
     // Set-up that shares the line mostly has stacks of its own, which do not repeat.
     const repeating = rows.filter(({ site }) => callsOf(site) >= MIN_CALLS);
     const [own] = repeating.length % rows.length > 0 ? this.evidence.historiesOf(repeating) : [history];
-    if (
-      this.#isStartUp(history) ||
-      own.stairs.length === 0 ||
-      !keepsPace(own, own.callsAt(end)) ||
-      worksOnWithoutGain(own)
-    )
-      return false;
+    if (this.#isStartUp(history) || own.stairs.length === 0 || !keepsPace(own) || worksOnWithoutGain(own)) return false;
     // Blocks with no recorded caller are an arbitrary share of the heap, so the whole must rise too.
     if (!rows.every(hasNoCaller)) return true;
     const middle = (own.callsAt(own.stairs.point(0)) + own.callsNow) / 2;
@@ -170,10 +167,10 @@ export class Growth {
 }
 
 /** The later half of the calls since the line began has added at least a quarter as much as the earlier half. */
-function keepsPace(history: History, end: number): boolean {
+function keepsPace(history: History): boolean {
   const { stairs } = history;
   const start = history.callsAt(stairs.point(0) - 1);
-  const marks = [start + 1, (start + end) / 2, end];
+  const marks = [start + 1, (start + history.callsNow) / 2, history.callsNow];
   // The first call may do set-up too.
   const [first, half, all] = marks.map((calls) => history.keptAfterCalls(calls));
   // A buffer that fills and empties also ends on a rise, but to no new height.

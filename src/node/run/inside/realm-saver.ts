@@ -51,8 +51,12 @@ export class RealmSaver {
     { isLive, scansAtEnd }: Pick<Session, 'isLive' | 'scansAtEnd'>,
     private readonly tools?: ToolFilter,
   ) {
-    keepMemories(tracer);
-    this.#earlyScans = new EarlyScans(tracer, () => inspection().findFates);
+    const keep = keepMemories(tracer);
+    this.#earlyScans = new EarlyScans(tracer, () => {
+      // Its garbage brings the next collection forward.
+      keep();
+      return inspection().findFates;
+    });
     if (scansAtEnd) tracer.siteWatcher = this.#earlyScans;
     this.#busyShare = isLive ? WATCHED_SHARE : BUSY_SHARE;
     // Checkpoints are what is left after a crash or `kill -9`. A busy thread makes them between two events.
