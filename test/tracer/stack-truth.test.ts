@@ -309,3 +309,17 @@ test('a function that tends to allocate has its caller taken as it starts, and o
     for (let i = 0; i < 30; i++) (i % 3 ? left : right)();
   });
 });
+
+test.each([
+  ['closures of one function', (malloc) => () => malloc(8) + 0],
+  ['evaluated functions', (malloc) => new Function('malloc', 'return () => malloc(8) + 0')(malloc)],
+])('%s keep the names that glue gives them, however they alternate', (_, make) => {
+  const { malloc } = load(withAllocator('')) as Record<string, (size: number) => number>;
+  const invokers = ['open', 'close'].map((value) => Object.defineProperty(make(malloc), 'name', { value }));
+  const heap = () => ledger.heaps.rows.at(-1);
+  const callers = [0, 1, 0, 1, 1, 0].map((turn) => {
+    const address = invokers[turn]();
+    return namesOf(heap().blockAt(address).stack).find((name) => ['open', 'close'].includes(name));
+  });
+  expect(callers).toEqual(['open', 'close', 'open', 'close', 'close', 'open']);
+});

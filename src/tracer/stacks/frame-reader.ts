@@ -1,3 +1,4 @@
+import { LEDGER_LIMITS } from '../../heap/limits.ts';
 import type { StackTable } from '../../heap/stack-table.ts';
 import type { ParsedFrame } from '../../symbols/parse-stack.ts';
 import type { Frame, FrameId } from '../../trace/trace.ts';
@@ -9,7 +10,8 @@ interface Script {
   isWasm: boolean;
   /** A page's inline scripts share its address, and each counts characters from its own start. */
   mayBeInline: boolean;
-  byPosition: Map<number, { name: string | null; id: FrameId }>;
+  /** The frame that was first read there. Glue such as embind's gives many names to closures of one function. */
+  byPosition: Map<number, { name: string | null; id: FrameId; others?: Map<string | null, FrameId> }>;
 }
 
 const SCRIPT_FILE = /^node:|^[^?#]*\.[cm]?js($|[?#])/;
@@ -27,6 +29,7 @@ export class FrameReader {
   /** The module that was last seen at an address, and all those seen there that have a layout. */
   private readonly moduleByUrl = new Map<string, KnownModule>();
   private readonly laidOutByUrl = new Map<string, Set<KnownModule>>();
+  private readonly idByName = new Map<string, FrameId>();
   private idByParsed = new WeakMap<ParsedFrame, FrameId>();
 
   constructor(table: StackTable, guessModule: (url: string) => KnownModule | undefined) {
@@ -69,21 +72,31 @@ export class FrameReader {
 
   private readCallSite(site: NodeJS.CallSite): FrameId {
     const url = site.getScriptNameOrSourceURL();
-    // Built-in and evaluated functions: with no script to tell them apart, a position means nothing.
-    if (!url) return this.intern(describe(site));
+    if (!url) return this.readScriptless(site);
     const { isWasm, mayBeInline, byPosition } = this.scriptByUrl.get(url) ?? this.addScript(url, site);
     // The engine has to search for a line and a column.
     const position = mayBeInline
       ? (site.getLineNumber() ?? 0) * LINE_STRIDE + (site.getColumnNumber() ?? 0)
       : site.getPosition();
-    // Glue such as embind's gives many names to closures of one function.
     const name = isWasm ? null : site.getFunctionName();
     const known = byPosition.get(position);
     if (known?.name === name) return known.id;
+    const other = known?.others?.get(name);
+    if (other !== undefined) return other;
     const id = this.intern(describe(site));
-    byPosition.set(position, { name, id });
+    if (known) known.others = (known.others ?? new Map()).set(name, id);
+    else byPosition.set(position, { name, id });
     const receiver = !isWasm && site.getTypeName?.();
     if (receiver) this.receivers.set(id, receiver);
+    return id;
+  }
+
+  /** Built-in and evaluated functions, such as embind's invokers. With no script, only their names tell them apart. */
+  private readScriptless(site: NodeJS.CallSite): FrameId {
+    if (!site.isEval() && site.getPosition() > 0) return this.intern(describe(site));
+    const name = site.getFunctionName() ?? site.getMethodName() ?? '';
+    const id = this.idByName.get(name) ?? this.intern({ function: name });
+    if (this.idByName.size < LEDGER_LIMITS.frames) this.idByName.set(name, id);
     return id;
   }
 
