@@ -3,6 +3,7 @@ import { useMemo, useState } from 'preact/hooks';
 import { formatBytes, formatChange, formatDuration } from '../../src/analysis/format.ts';
 import { type GrowthRow, selectGrowths } from '../../src/analysis/growths.ts';
 import { type HeapRow, heapMap, listHeaps } from '../../src/analysis/heap-map.ts';
+import { noReuse } from '../../src/analysis/no-reuse.ts';
 import type { Selection } from '../../src/analysis/select.ts';
 import { CELL_COUNT, HeapCells } from '../charts/heap-cells.tsx';
 import { Legend } from '../charts/legend.tsx';
@@ -51,6 +52,10 @@ function MapOfHeap({ selection, heaps }: { selection: Selection; heaps: HeapRow[
   const [chosen, setChosen] = useState(keyOf(heaps[0]));
   const heap = heaps.find((row) => keyOf(row) === chosen) ?? heaps[0];
   const map = useMemo(() => heapMap(selection, heap, CELL_COUNT), [selection, chosen]);
+  const isUnreused = noReuse(selection).some((found) => found.realm === heap.realm && found.heap === heap.id);
+  const verdict = isUnreused
+    ? `Not reused: memory keeps growing, though ${formatBytes(map.freeBytes)} is free.`
+    : map.verdict;
   return (
     <>
       <div class="chart-head">
@@ -72,7 +77,7 @@ function MapOfHeap({ selection, heaps }: { selection: Selection; heaps: HeapRow[
         />
       </div>
       <HeapCells map={map} label={`Map of the ${formatBytes(map.memoryBytes)} of ${heap.name}`} />
-      <p class="verdict">{map.verdict}</p>
+      <p class="verdict">{verdict}</p>
     </>
   );
 }

@@ -5,6 +5,7 @@ import {
   type Bytes,
   type Growth,
   type Heap,
+  type HeapId,
   MIN_REPEATS,
   type Milliseconds,
   type Realm,
@@ -20,6 +21,7 @@ export interface NoReuse {
   kind: 'no-reuse';
   message: string;
   realm: Realm;
+  heap: HeapId;
   stack: StackId;
   cause: 'wee_alloc' | 'realloc' | 'allocator' | 'fragmentation';
   bytes: Bytes;
@@ -52,7 +54,7 @@ export function noReuse(selection: Selection): NoReuse[] {
     const message =
       `Memory is not reused: ${name} grew by ${formatBytes(bytes)}${under(realm, lines, bytes)}, ` +
       `though at most ${formatBytes(heap.peakBytes)} was ever live.${pace} ${explain(cause, needless, heap)}`;
-    return [{ kind: 'no-reuse', cause, realm, stack: lines[0].stack, bytes, lines, message }];
+    return [{ kind: 'no-reuse', cause, realm, heap: id, stack: lines[0].stack, bytes, lines, message }];
   });
   return found.sort((a, b) => b.bytes - a.bytes);
 }

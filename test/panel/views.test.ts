@@ -247,6 +247,17 @@ test('the heap map gives the largest gap and the stack behind each growth', asyn
   expect(await readRows(page)).toMatchObject([{ title: 'decode', added: 3 * 2 ** 20 }]);
 });
 
+test('memory that is not reused leads the findings, and the heap map does not call it room to spare', async () => {
+  const page = await open((app) => {
+    app.load();
+    for (let i = 0; i < 30; i++) app.free('main', app.allocate('main > decode', 1_000_000));
+    app.allocate('main > small', 1000);
+  });
+  expect(await readText(page, '.findings')).toMatch(/^\s*Memory is not reused: .* under decode/);
+  await showTab(page, 'Heap map');
+  expect(await readText(page, '.heap-map')).toMatch(/Not reused: memory keeps growing/);
+});
+
 test('the status bar opens to the parts of the memory', async () => {
   const page = await open((app) => {
     app.load();
