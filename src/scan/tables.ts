@@ -1,7 +1,7 @@
 // A library may keep its wrappers in a table by address, as sql.js and Emscripten's WebIDL binder do. Where their objects
 // lie in a pool, that table is all that shows them.
 
-import { type Address, MIN_REPEATS, type Pooled } from '../trace/trace.ts';
+import type { Address, Pooled } from '../trace/trace.ts';
 import type { Index } from './blocks.ts';
 import type { OpenHeap, Scanned } from './find-objects.ts';
 import { EdgeKind, type GraphNode, type HeapGraph, NodeKind } from './heap-graph.ts';
@@ -73,17 +73,26 @@ export function countPooled({ ledger, pools }: Scanned, { memory, blocks }: Open
   }
   return Array.from(byType).flatMap(([key, byBlock]) => {
     const inPools = [...byBlock].filter(([, { size }]) => size > 1).sort((a, b) => b[1].size - a[1].size);
-    const count = inPools.reduce((sum, [, { size }]) => sum + size, 0);
-    if (count < MIN_REPEATS - 1) return [];
-    const byRound = ledger.accounts.roundEnds.slice(1).map(() => 0);
-    for (const [block, addresses] of inPools) {
+    if (inPools.length === 0) return [];
+    const { roundEnds } = ledger.accounts;
+    const byRound = roundEnds.slice(1).map(() => 0);
+    let [count, pooledExcess] = [0, 0];
+    for (const [block, addresses] of byBlock) {
+      const [row, isPool] = [blocks.row[block], addresses.size > 1];
       for (const address of addresses) {
+        count++;
+        // Once a pool is full, further objects get blocks of their own.
+        const mark = isPool
+          ? pools.roundOf(row, address - blocks.start[block], view.getUint32(address, true))
+          : roundEnds.findIndex((end) => end >= ledger.blocks.time[row]) + 1;
         // The first mark ends the set-up, which is no round.
-        const round =
-          pools.roundOf(blocks.row[block], address - blocks.start[block], view.getUint32(address, true)) - 2;
-        if (round in byRound) byRound[round]++;
+        if (mark < 2) continue;
+        byRound[mark - 2]++;
+        pooledExcess += isPool ? 1 : -1;
       }
     }
+    // Then the line that allocates them can be named.
+    if (pooledExcess < 0) return [];
     const [type, maker] = key.split('\n');
     return { site: ledger.blocks.site[blocks.row[inPools[0][0]]], type, ...(maker && { maker }), count, byRound };
   });

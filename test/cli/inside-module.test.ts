@@ -38,7 +38,7 @@ const PHYSICS = `const { heap } = require('./heap.cjs');
   let free = heap.malloc(64 * 500);
   for (let slot = free; slot < free + 64 * 499; slot += 64) words[slot / 4] = slot + 64;
   exports.create = () => {
-    const pointer = free;
+    const pointer = free || heap.malloc(64);
     free = words[pointer / 4];
     words[pointer / 4] = 2;
     return (wrappers[pointer] ??= new Body(pointer));
@@ -62,6 +62,13 @@ test("objects that each round leaves in a library's pool are counted by type, an
   expect(verdict).toMatch(/^Each round leaves 3 Body in the library's table, .* 5 of 5 rounds\.$/);
   expect(suspects).toMatchObject([{ kind: 'leftover', rule: 'left-in-pool', perRound: { count: 3 } }]);
   expect((await play('bodies.forEach(destroy)')).verdict).toBe('Nothing is left from 5 rounds.');
+});
+
+test('they are still counted when the pool overflows into blocks of their own', async () => {
+  const { suspects } = await play('for (let more = 0; more < 90; more++) create()');
+  expect(suspects.find(({ rule }) => rule === 'left-in-pool').message).toMatch(
+    /^Each round leaves 100 Body in the library's table, .* 5 of 5 rounds\./,
+  );
 });
 
 test("sql.js's pooled statements go by the method that makes them", async () => {
