@@ -7,6 +7,7 @@ import { findingMarkdown } from '../../src/analysis/markdown.ts';
 import type { Selection } from '../../src/analysis/select.ts';
 import { describeObjects, describeSuspect } from '../../src/leaks/describe.ts';
 import { foldStartUp, StartUp } from '../../src/leaks/start-up.ts';
+import { describePinnedBriefly } from '../../src/leaks/describe-pins.ts';
 import { classifyGrowth, type Suspect } from '../../src/leaks/suspects.ts';
 import type { Milliseconds } from '../../src/trace/trace.ts';
 import { describeSparkline, Sparkline } from '../charts/sparkline.tsx';
@@ -141,13 +142,14 @@ function suspectRow(store: Store, selection: Selection, line: Line): Row<Line> {
     return { key, title, item: line, tone: 'quiet', detail: () => plural(lines.length, 'place'), children };
   }
   const row = groupRow<Line>(selection, line, 'liveBytes');
-  const { kind, counted, location } = line;
+  const { kind, counted, location, pinned } = line;
   const [{ realm, site }] = line.sites;
   const copy = (): void => copyFinding(store, { message: describeSuspect(line), realm, stack: site.stack });
   return {
     ...row,
     tone: kind && 'strong',
     detail: counted?.type && !counted.isTypeCall ? () => `→ ${describeObjects(line)}` : row.detail,
+    ...(pinned && { detail: () => describePinnedBriefly(pinned) }),
     children: () => [
       // The first suspect's sentence is the verdict above.
       ...(kind && line !== classifyGrowth(selection)[0]

@@ -9,7 +9,10 @@ const MAX_BANDS = 3;
 /** The lines that the chart shows apart: the first suspects, or with none, the largest that grew and levelled off. */
 export function bandedLines(selection: Selection): Suspect[] {
   const first = classifyGrowth(selection).slice(0, MAX_BANDS);
-  return first.filter(({ kind, trend, location }) => location && (first[0].kind ? kind : trend === 'levelled-off'));
+  return first.filter(
+    ({ kind, trend, location, isForPins }) =>
+      location && !isForPins && (first[0].kind ? kind : trend === 'levelled-off'),
+  );
 }
 
 /** What one line's sites held at each time of the selection's series, with those that its objects retain. */

@@ -53,7 +53,9 @@ function rank(selection: Selection): Finding[] {
     ({ kind, bytes = 0 }) =>
       kind.startsWith('stack-') || kind === 'no-reuse' || (kind === 'instances' && bytes >= HEAVY_INSTANCES),
   );
-  const outweighing = urgent.filter(({ bytes = 0 }) => !suspect || bytes > suspect.liveBytes);
+  const outweighing = urgent.filter(
+    ({ bytes = 0 }) => !suspect || bytes > suspect.liveBytes + (suspect.pinned?.bytes ?? 0),
+  );
   const bad: Finding[] = [
     ...selectErrors(selection).map((row): Finding => ({ kind: 'error', tone: 'error', ...row })),
     ...allCalls.filter(({ explainsTrap }) => explainsTrap).map(inTone('error')),

@@ -10,6 +10,7 @@ import {
   type Module,
   NO_STACK,
   type Note,
+  type PinKind,
   type Realm,
   type SourceLocation,
   type StackId,
@@ -54,6 +55,10 @@ export interface ReportSuspect extends ReportSite {
   objects?: { type: string; count: number; estimated?: true };
   /** What the objects keep alive, or kept until a finalizer ran. */
   retainedBytes?: Bytes;
+  /** The JavaScript that the module keeps alive for it. Absent where there is none, or its size is unknown. */
+  pinnedBytes?: Bytes;
+  /** What pins that. */
+  pins?: { kind: PinKind; count: number; holder?: string };
   /** The method that frees one. */
   release?: string;
   /** The path to what holds the objects, such as `app.history`, and the class of that. */
@@ -165,7 +170,8 @@ function reportNoReuse(selection: Selection, message: string): Pick<ReportFindin
 }
 
 function reportSuspect(suspect: Suspect): ReportSuspect {
-  const { kind = 'growing', rule = '', objects, retainedBytes, release, holder, holderType } = suspect;
+  const { kind = 'growing', rule = '', objects, retainedBytes, release, holder, holderType, pinned } = suspect;
+  const pinHolder = pinned?.lead.group.kind === 'slot' ? 'WebAssembly.Table' : pinned?.lead.group.holder;
   return {
     ...reportSite(suspect),
     kind,
@@ -173,8 +179,10 @@ function reportSuspect(suspect: Suspect): ReportSuspect {
     message: describeSuspect(suspect),
     objects: objects && { ...objects, ...(isGuess(suspect) && { estimated: true }) },
     retainedBytes,
+    pinnedBytes: pinned?.bytes,
+    pins: pinned && { kind: pinned.lead.group.kind, count: pinned.count, holder: pinHolder },
     release,
-    holder: suspect.timer ?? holder ?? holderType,
+    holder: suspect.timer ?? holder ?? holderType ?? (suspect.isForPins ? pinHolder : undefined),
     holderType,
     grownBytes: suspect.grownBytes,
     bytesPerSecond: suspect.bytesPerSecond,

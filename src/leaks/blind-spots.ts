@@ -2,12 +2,17 @@ import type { Selection } from '../analysis/select.ts';
 import { readable } from '../symbols/format-frame.ts';
 import { MIN_REPEATS, type Note, type Realm } from '../trace/trace.ts';
 import { describeUndecided } from './describe.ts';
+import { arePinsUnseen } from './describe-pins.ts';
 import { findSuspects, type Suspect } from './suspects.ts';
 
 /** What the evidence could not see. */
 export function blindSpots(selection: Selection): Note[] {
   const holders = selection.realms.flatMap(({ realm }) => (realm.totals.liveCount > 0 ? realm : []));
-  const spots = [...undecidedLines(selection).map(describeUndecided), ...holders.flatMap(spotsOf)];
+  const spots = [
+    ...undecidedLines(selection).map(describeUndecided),
+    ...holders.flatMap(spotsOf),
+    ...holders.filter(arePinsUnseen).map(pinsUnseen),
+  ];
   return [...new Map(spots.map((spot) => [spot.text, spot])).values()];
 }
 
@@ -20,6 +25,11 @@ export function undecidedLines(selection: Selection): Suspect[] {
     );
     return kind !== 'lost' && kind !== 'finalizer' && unknown >= MIN_REPEATS;
   });
+}
+
+function pinsUnseen({ name, scan }: Realm): Note {
+  const unseen = `JavaScript that a module keeps alive in ${readable(name) || 'the program'} was not measured`;
+  return { code: 'no-pins', text: `${unseen}${scan ? ': table slots were counted, but no handle or file' : ''}.` };
 }
 
 function spotsOf({ name, scan, stackMode }: Realm): Note[] {

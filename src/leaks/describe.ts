@@ -10,6 +10,7 @@ import { fileName, formatFrame, formatLocation } from '../symbols/format-frame.t
 import { kindOfPath } from '../symbols/frame-kinds.ts';
 import { isMinified } from '../symbols/script-kinds.ts';
 import { MIN_REPEATS, NO_STACK, type Note, type Pooled, type Realm } from '../trace/trace.ts';
+import { describePinned, describeShare, pinsBesideAllClear, sizeOf } from './describe-pins.ts';
 import type { SinceEdit } from './edits.ts';
 import { callsOf } from './evidence/history.ts';
 import { hasNoCaller } from './evidence/lines.ts';
@@ -65,6 +66,7 @@ const SENTENCES: Record<SuspectKind, (suspect: Suspect) => string> = {
 export function describeSuspect(suspect: Suspect): string {
   const caveat = isLineGuess(suspect) ? ' Their stacks were estimated: exact stacks would settle the line.' : '';
   if (suspect.workers) return describeWorkers(suspect, suspect.workers);
+  if (suspect.pinned && suspect.isForPins) return describePinned(suspect.pinned) + mapNote(suspect);
   if (suspect.pooled) return describePooled(suspect, suspect.pooled);
   if (suspect.sinceEdit?.isClear) return describeFix(suspect, suspect.sinceEdit);
   const [{ realm, site }] = suspect.sites;
@@ -72,12 +74,21 @@ export function describeSuspect(suspect: Suspect): string {
   const through = inWorker ? ` The worker allocates in ${formatFrame(inWorker, { short: true })}.` : '';
   return (
     SENTENCES[suspect.kind ?? 'growing'](suspect) +
+    pinnedShare(suspect) +
     insideModule(suspect) +
     through +
     caveat +
     editNote(suspect) +
     mapNote(suspect)
   );
+}
+
+/** The size of objects, and that of a round, include what they pin. That of bare growth does not. */
+function pinnedShare({ pinned, kind, counted }: Suspect): string {
+  if (!pinned) return '';
+  const size = sizeOf(pinned);
+  if (kind === 'leftover') return describeShare(pinned, `In all, ${size}`);
+  return describeShare(pinned, kind === 'growing' || !counted ? `Another ${size}` : `${size} of that`);
 }
 
 function describeWorkers({ kind }: Suspect, { realms }: Workers): string {
@@ -140,7 +151,9 @@ export function verdict(selection: Selection): string {
   const [first, ...rest] = findSuspects(selection);
   const others = rest.filter(({ sinceEdit }) => !sinceEdit?.isClear);
   const more = `${plural(others.length, 'other line')} ${others.length > 1 ? 'are' : 'is'} suspect too.`;
-  const sentences = first ? [describeSuspect(first), others.length > 0 && more] : [allClear(selection)];
+  const sentences = first
+    ? [describeSuspect(first), others.length > 0 && more]
+    : [allClear(selection), pinsBesideAllClear(selection)];
   return [...sentences, offersRounds(selection) && roundsOffer(selection)].filter(Boolean).join(' ');
 }
 
@@ -246,7 +259,9 @@ function describeOwner({ row: { realm, site }, type: className, holder }: Object
 function amount(suspect: Suspect): string {
   const objects = describeObjects(suspect);
   if (!objects) return formatBlocks(suspect, 'finalizedBytes', 'finalizedCount');
-  return `${objects}, ${about(isGuess(suspect))}${formatBytes(suspect.retainedBytes ?? suspect.liveBytes)}`;
+  const pinned = suspect.kind === 'growing' ? undefined : suspect.pinned;
+  const bytes = (suspect.retainedBytes ?? suspect.liveBytes) + (pinned?.bytes ?? 0);
+  return `${objects}, ${about(isGuess(suspect) || Boolean(pinned?.bytes && pinned.isEstimate))}${formatBytes(bytes)}`;
 }
 
 function them({ counted }: Suspect): string {

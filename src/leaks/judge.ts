@@ -8,6 +8,7 @@ import type { Evidence } from './evidence/evidence.ts';
 import { linesOf } from './evidence/lines.ts';
 import { groupBy, type Objects, sum } from './evidence/objects.ts';
 import { runningWorkers, type Workers } from './evidence/workers.ts';
+import { withPins } from './judge-pins.ts';
 import { withDoubts } from './rules/doubts.ts';
 import { leftToFinalizers, onlyInTable, unreachable } from './rules/dropped.ts';
 import { Growth, MIN_CALLS } from './rules/growth.ts';
@@ -15,23 +16,14 @@ import { growing, leftByRounds, pilingUp } from './rules/kept.ts';
 import { leftInPool } from './rules/pooled.ts';
 import type { Policy, Rule } from './rules/rule.ts';
 import { workersLeftByRounds, workersPileUp } from './rules/workers.ts';
+import type { Ruling } from './ruling.ts';
 
 const WORKER_RULES = [workersLeftByRounds, workersPileUp];
 
 /** The first that applies to a line decides. */
 export const RULES: Rule[] = [unreachable, leftInPool, leftByRounds, pilingUp, onlyInTable, leftToFinalizers, growing];
 
-export interface Ruling {
-  line: Group;
-  growth: Growth;
-  /** All that the line made. */
-  objects: Objects[];
-  /** Absent for a line that is not suspect. */
-  rule?: Rule;
-  accused: Objects[];
-  /** For a line whose workers pile up. */
-  workers?: Workers;
-}
+export type { Ruling };
 
 export interface Judgement {
   evidence: Evidence;
@@ -76,8 +68,9 @@ export function judge(evidence: Evidence, policy: Policy = {}): Judgement {
   }
 
   const candidates = runningWorkers(evidence.realms).filter(({ realms }) => realms.length > 1);
-  const rulings = candidates.reduce(withWorkers, linesOf(evidence.realms, objectsAt).map(ruleOn));
-  spareParts(rulings);
+  const ofBlocks = candidates.reduce(withWorkers, linesOf(evidence.realms, objectsAt).map(ruleOn));
+  spareParts(ofBlocks);
+  const rulings = withPins(ofBlocks, evidence, policy);
   if (rulings.some(({ rule }) => rule)) return { evidence, rulings };
   const wholes = evidence
     .wholeHeaps()

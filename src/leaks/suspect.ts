@@ -9,8 +9,10 @@ import { bytesOf, commonest, countOf, groupBy, type Objects, sum, timerOf } from
 import type { Survivors } from './evidence/survivors.ts';
 import type { Workers } from './evidence/workers.ts';
 import type { Ruling } from './judge.ts';
+import { type PinnedSum, sumPins } from './pinned-sum.ts';
 import type { Growth, Trend } from './rules/growth.ts';
 import { countPerRound, leftInPool, leftInPoolOf } from './rules/pooled.ts';
+import { PIN_RULES } from './rules/pinned.ts';
 import type { SuspectKind } from './rules/rule.ts';
 
 const SPARKLINE_LENGTH = 24;
@@ -51,6 +53,8 @@ export class Suspect extends Group {
   readonly holdsAll?: boolean;
   /** For a line whose workers pile up. */
   readonly workers?: Workers;
+  /** The JavaScript that a module keeps alive for it. */
+  readonly pinned?: PinnedSum;
   /** For a line that adds to one object: that object. */
   owner?: Objects;
   /** For a line whose pool fills: with what. */
@@ -62,7 +66,7 @@ export class Suspect extends Group {
   readonly #evidence: Evidence;
 
   constructor(
-    { line, growth, rule, workers }: Ruling,
+    { line, growth, rule, workers, pins }: Ruling,
     sites: SelectedSite[],
     made: Objects[],
     accused: Objects[],
@@ -71,8 +75,9 @@ export class Suspect extends Group {
     super(line, sites);
     [this.growth, this.made, this.accused, this.#evidence] = [growth, made, accused, evidence];
     [this.kind, this.rule, this.workers] = [rule?.kind, rule?.name, workers];
-    if (rule && !workers) this.sinceEdit = sinceEdit(line, rule.kind, evidence);
+    if (rule && !workers && !this.isForPins) this.sinceEdit = sinceEdit(line, rule.kind, evidence);
     if (rule === leftInPool) this.pooled = leftInPoolOf(line);
+    if (rule && pins) this.pinned = sumPins(pins);
     this.isEstimated = evidence.isEstimated(line) || isEstimate(this, 'liveCount');
     if (this.isEstimated) this.estimates |= estimatesOf(['liveBytes', 'liveCount']);
     if (accused.length === 0) {
@@ -138,6 +143,16 @@ export class Suspect extends Group {
     return Math.min(grown, this.liveBytes) + (this.kind === 'finalizer' ? this.finalizedBytes : 0);
   }
 
+  /** With the JavaScript that it pins. */
+  get cost(): Bytes {
+    return this.grownBytes + (this.pinned?.bytes ?? 0);
+  }
+
+  /** Whether that JavaScript is what it is suspect for. */
+  get isForPins(): boolean {
+    return PIN_RULES.some(({ name }) => name === this.rule);
+  }
+
   get bytesPerSecond(): number {
     const histories = [...this.growth.histories, ...this.#evidence.historiesOf(this.retainedSites)];
     return this.#ownShare * sum(histories.map(({ bytesPerSecond }) => bytesPerSecond));
@@ -159,8 +174,14 @@ export class Suspect extends Group {
     return this.#evidence.rounds.count;
   }
 
-  /** What one round leaves on average, with what that retains. The ledger gives the count, where each call makes one. */
+  /** What one round leaves on average, with what that retains and pins. */
   get perRound(): { count?: number; bytes: Bytes } | undefined {
+    const [blocks, pinned] = [this.#blocksPerRound, this.pinned?.perRound];
+    return pinned ? { ...(this.isForPins ? pinned : blocks), bytes: (blocks?.bytes ?? 0) + pinned.bytes } : blocks;
+  }
+
+  /** The ledger gives the count, where each call makes one. */
+  get #blocksPerRound(): { count?: number; bytes: Bytes } | undefined {
     const { rounds } = this.#evidence;
     const { leftovers } = this.growth;
     if (this.pooled)

@@ -2,7 +2,7 @@
 
 import type { RealmSelection, SelectedSite, Selection } from '../analysis/select.ts';
 import { stackViewOf } from '../symbols/stack-view.ts';
-import type { Realm, Trace } from '../trace/trace.ts';
+import { NO_SITE, type Realm, type Trace } from '../trace/trace.ts';
 import { Evidence } from './evidence/evidence.ts';
 import { holdsOrLeftBlocks } from './evidence/lines.ts';
 import { type Objects, selectObjects, sum } from './evidence/objects.ts';
@@ -62,6 +62,11 @@ class Picker {
     const picked: SelectedSite[] = [];
     for (const row of line.sites) {
       const { part, rows } = this.#parts.get(row.realm) ?? {};
+      // A line that pins JavaScript may have no site.
+      if (row.id === NO_SITE) {
+        if (part?.keepsOrigin(row.site) && !part.keepsBlock) picked.push(row);
+        continue;
+      }
       const kept = isWhole(row) ? part?.hasEverySite && part.heap === undefined && row : rows?.[row.id];
       if (kept) picked.push(kept);
     }
@@ -82,7 +87,7 @@ function linesIn(selection: Selection, { rulings, evidence }: Judgement): Suspec
   const lines: Suspect[] = [];
   for (const ruling of rulings) {
     const sites = pick.sites(ruling);
-    if (ruling.workers ? sites.length === 0 : !sites.some(holdsOrLeftBlocks)) continue;
+    if (ruling.workers || ruling.pins ? sites.length === 0 : !sites.some(holdsOrLeftBlocks)) continue;
     const accused = pick.objects(ruling.accused);
     const isLeftOut = ruling.accused.length > 0 && accused.every(({ inDoubt }) => inDoubt);
     const shown = isLeftOut ? { ...ruling, rule: undefined } : ruling;
@@ -91,8 +96,19 @@ function linesIn(selection: Selection, { rulings, evidence }: Judgement): Suspec
   moveParts(lines, pick);
   const objects = rulings.flatMap((ruling) => ruling.objects.filter(({ count }) => count === 1));
   for (const line of lines)
-    if (line.kind && !line.workers && !line.pooled && line.accused.length === 0) line.owner = ownerOf(line, objects);
-  return ranked(lines.filter((line) => line.workers || holdsOrLeftBlocks(line)));
+    if (line.kind && !line.workers && !line.pooled && !line.isForPins && line.accused.length === 0) line.owner = ownerOf(line, objects);
+  return withCostlyFirst(ranked(lines.filter((line) => line.workers || line.pinned || holdsOrLeftBlocks(line))));
+}
+
+/** A line that pins JavaScript passes the suspects that cost less in all, whatever their kind. */
+function withCostlyFirst(lines: Suspect[]): Suspect[] {
+  for (let from = 1; lines[from]?.kind; from++) {
+    const line = lines[from];
+    let to = from;
+    while (line.pinned && !line.sinceEdit?.isClear && to > 0 && lines[to - 1].cost < line.cost) to--;
+    if (to < from) lines.copyWithin(to + 1, to, from)[to] = line;
+  }
+  return lines;
 }
 
 /** What accused objects retain moves to the line that made them, from the lines that allocated it. */
@@ -130,7 +146,7 @@ function ranked(lines: Suspect[]): Suspect[] {
     const { kind, accused, growth } = line;
     // A line that runs all the time, and keeps something now and then, may only be working for what another forgot.
     const isConsequence =
-      (kind === 'leftover' || kind === 'growing') && !line.workers && !accused.length && !growth.keepsFromMostCalls;
+      (kind === 'leftover' || kind === 'growing') && !line.workers && !line.pinned && !accused.length && !growth.keepsFromMostCalls;
     const rank = line.sinceEdit?.isClear ? 'before-edit' : kind;
     const standing = 2 * STANDINGS.indexOf(rank ?? (line.trend === 'set-up' ? 'set-up' : 'levelled-off'));
     const bytes = Math.max(0, Math.min(mostBytes, Math.round(kind ? line.grownBytes : line.liveBytes)));

@@ -22,6 +22,7 @@ import { describe, takeRawStack } from '../tracer/stacks/raw-stack.ts';
 import { findCollector } from '../tracer/wrappers/collect-garbage.ts';
 import { canInspect, withInspector } from './inspector.ts';
 import { liveObjects, valuesOf } from './live-objects.ts';
+import { mayPinJavaScript } from './may-pin.ts';
 import { scopeReader } from './read-scopes.ts';
 import { whyNoSnapshot } from './snapshot-cost.ts';
 
@@ -39,7 +40,8 @@ export function scanProcess(
     if (canTakeSnapshot() && !options.atExit && tracer.ledger.totals.liveCount > 0) findCollector()?.();
     reviewInstances(tracer);
     const heaps = openHeaps(tracer);
-    const needsNone = heaps.length === 0 || (options.atExit && !keptFromRepeatedWork(tracer.ledger));
+    const isSettled = heaps.length === 0 || (options.atExit && !keptFromRepeatedWork(tracer.ledger));
+    const needsNone = isSettled && !(canTakeSnapshot() && mayPinJavaScript(tracer));
     const references = needsNone ? undefined : findReferences(tracer, heaps, options.onProgress);
     const scan = scanRealm(tracer, { ...options, references, isInCall: isInCall() }, heaps);
     if (needsNone && heaps.length > 0) scan.neededNoSnapshot = true;

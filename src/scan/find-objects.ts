@@ -15,7 +15,7 @@ import { countPooled } from './tables.ts';
 
 export type Scanned = Pick<
   Tracer,
-  'ledger' | 'memories' | 'modules' | 'wrappers' | 'posted' | 'pools' | 'stackModes' | 'poll' | 'findSenders' | 'timers'
+  'ledger' | 'memories' | 'modules' | 'wrappers' | 'slots' | 'posted' | 'pools' | 'stackModes' | 'poll' | 'findSenders' | 'timers'
 >;
 export type OnProgress = (step: string, fraction: number) => void;
 

@@ -1,4 +1,4 @@
-import type { Timer } from '../trace/trace.ts';
+import type { SourceLocation, Timer } from '../trace/trace.ts';
 import type { WrapperClass } from '../tracer/wrappers/read-wrapper.ts';
 
 /** Node 0 is the root. */
@@ -47,9 +47,25 @@ export interface HeapGraph {
   id: Uint32Array;
   /** The nodes that stand for pending timers, where those are known. */
   timers?: Map<GraphNode, Timer>;
+  /** Where a function is written. */
+  locationOf?(node: GraphNode): SourceLocation | undefined;
   numberOf(node: GraphNode): number;
   /** The engine's name for a class, a script or one of its own structures. */
   nameOf(node: GraphNode): string;
   /** For an object. Unlike a wrapper's, the `type` of an array or a map is given too. */
   classOf(node: GraphNode): WrapperClass;
+}
+
+type Edges = Pick<HeapGraph, 'firstEdge' | 'edgeKind' | 'edgeName' | 'edgeTo' | 'names'>;
+
+/** Where a property or one of the engine's fields leads. 0 if the node has none of that name. */
+export function childOf(
+  { firstEdge, edgeKind, edgeName, edgeTo, names }: Edges,
+  node: GraphNode,
+  name: string,
+): GraphNode {
+  for (let edge = firstEdge[node]; node > 0 && edge < firstEdge[node + 1]; edge++) {
+    if (edgeKind[edge] !== EdgeKind.element && names[edgeName[edge]] === name) return edgeTo[edge];
+  }
+  return 0;
 }

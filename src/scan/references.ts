@@ -6,6 +6,7 @@ import { Counters } from './counters.ts';
 import { EdgeKind, type GraphNode, type HeapGraph, NodeKind } from './heap-graph.ts';
 import { readHiddenScopes, type ScopeReader } from './hidden-scopes.ts';
 import { type HolderName, Holders } from './holders.ts';
+import { type FoundPins, findPins } from './pins/measure.ts';
 import { findRetainers, LEAST_KEY, Reach, type Retainers } from './retainers.ts';
 import { findTables, type SourceOf, type Table } from './tables.ts';
 import { countBigInts, countUnseenNumbers, mayHoldNumber } from './unseen-numbers.ts';
@@ -25,6 +26,8 @@ export interface References {
   /** They come from a walk, which misses some holders, and so show that a block is held but never that it is not. */
   isPartial?: boolean;
   tables?: Table[];
+  /** The JavaScript that only modules keep alive. */
+  pins?: FoundPins[];
 }
 
 export const BARE = -1;
@@ -71,6 +74,7 @@ export function referencesIn(graph: HeapGraph, test: PointerTest, live?: LiveHea
     return live && index >= 0 ? Function.prototype.toString.call(listedAt(index)) : undefined;
   };
   const tables = findTables(graph, retainers, sourceOf ?? listedSource);
+  const pins = findPins(graph, retainers);
   const found = findNumbers(graph, test, retainers);
   for (let index = 0; live && index < live.containers.count; index++) {
     const node: GraphNode | undefined = retainers.containers[index];
@@ -83,7 +87,7 @@ export function referencesIn(graph: HeapGraph, test: PointerTest, live?: LiveHea
     } = live.containers.read(index, !node || !mayHoldNumber(graph, node)) ?? {};
     for (const address of numbers) found.push({ address, node: node ?? 0, isChance: isData, isKey: isIndex });
   }
-  const visible = { ...toReferences(found, graph, test, retainers), tables };
+  const visible = { ...toReferences(found, graph, test, retainers), tables, pins };
   if (live && !live.leaveBareBlock(visible)) return visible;
 
   const scopes = readHiddenScopes(graph, retainers, live?.scopes);
@@ -103,6 +107,7 @@ export function referencesIn(graph: HeapGraph, test: PointerTest, live?: LiveHea
   return {
     ...(found.length > visible.address.length ? toReferences(found, graph, test, retainers) : visible),
     tables,
+    pins,
     unseenCount: unseen.reduce((sum, [, count]) => sum + count, 0),
     unseenPlaces: unseen.map(([place]) => place),
   };

@@ -12,6 +12,7 @@ import {
   type Scanned,
 } from './find-objects.ts';
 import { MODULE } from './ownership.ts';
+import { listPins } from './pins/list-pins.ts';
 
 export interface ScanOptions extends FindOptions {
   atExit?: boolean;
@@ -33,7 +34,8 @@ const DROPPED: (ObjectState | undefined)[] = ['lost', 'finalizer'];
 export function scanRealm(tracer: Scanned, options: ScanOptions = {}, heaps: OpenHeap[] = openHeaps(tracer)): Scan {
   const found = findObjects(tracer, heaps, options);
   tracer.stackModes.setDropped(found.flatMap(droppedRows));
-  tracer.ledger.scan = toScan(tracer.ledger, found, options);
+  const pins = listPins(tracer.ledger, tracer.slots, options.references);
+  tracer.ledger.scan = { ...toScan(tracer.ledger, found, options), ...pins };
   return tracer.ledger.scan;
 }
 

@@ -1,11 +1,17 @@
 // Reads a V8 heap snapshot as it streams by. Its text can be longer than a string may be, and its strings are the
 // app's secrets, so only the names of classes, variables, properties and scripts are kept.
 
-import { EdgeKind, type GraphNode, type HeapGraph, NodeKind } from './heap-graph.ts';
+import { childOf, EdgeKind, type GraphNode, type HeapGraph, NodeKind } from './heap-graph.ts';
 import { classFinder } from './snapshot-classes.ts';
 
 interface Header {
-  meta: { node_fields: string[]; node_types: [string[]]; edge_fields: string[]; edge_types: [string[]] };
+  meta: {
+    node_fields: string[];
+    node_types: [string[]];
+    edge_fields: string[];
+    edge_types: [string[]];
+    location_fields?: string[];
+  };
   node_count: number;
   edge_count: number;
 }
@@ -61,6 +67,8 @@ export class SnapshotReader {
   private size = new Uint32Array(0);
   private id = new Uint32Array(0);
   private nodeName = new Uint32Array(0);
+  /** By node: a function's line and column, from 1. */
+  private positions = new Uint32Array(0);
   private firstEdge = new Uint32Array(0);
   private edgeKind = new Uint8Array(0);
   private edgeName = new Uint32Array(0);
@@ -92,7 +100,15 @@ export class SnapshotReader {
     for (let node = 0; node < kind.length; node++) if (kind[node] === STRING) kind[node] = NodeKind.number;
     const nameOf = (node: GraphNode): string => names[nodeName[node]] ?? '';
     const graph = { kind, size: this.size, id: this.id, firstEdge, edgeKind, edgeName, edgeTo, names, nameOf };
-    return { ...graph, numberOf: (node) => numbers[nodeName[node]], classOf: classFinder(graph) };
+    const { positions } = this;
+    const locationOf: HeapGraph['locationOf'] = (node) => {
+      const code = childOf(graph, node, 'shared');
+      const script = childOf(graph, code, 'script') || childOf(graph, code, 'script_or_debug_info');
+      const file = script && nameOf(script).replace(/^system \/ Script( \/ )?/, '');
+      const [line, column] = positions.subarray(2 * node, 2 * node + 2);
+      return file && line ? { function: '', file, line, column } : undefined;
+    };
+    return { ...graph, locationOf, numberOf: (node) => numbers[nodeName[node]], classOf: classFinder(graph) };
   }
 
   private readHeader(): Step {
@@ -149,7 +165,22 @@ export class SnapshotReader {
         edgeTo[edge] = values[at + to] / nodeWidth;
       }
     };
-    return this.readRecords(fields.length, take, () => this.seek('"strings":[', () => this.readStrings()));
+    return this.readRecords(fields.length, take, () => this.readLocations(meta));
+  }
+
+  private readLocations({ location_fields: fields, node_fields: nodeFields }: Header['meta']): Step {
+    const next = (): Step => this.seek('"strings":[', () => this.readStrings());
+    if (!fields) return next();
+    const [object, line, column] = ['object_index', 'line', 'column'].map((field) => fields.indexOf(field));
+    this.positions = new Uint32Array(2 * this.kind.length);
+    const take: TakeRecords = (values, end) => {
+      for (let at = 0; at < end; at += fields.length) {
+        const node = values[at + object] / nodeFields.length;
+        this.positions[2 * node] = values[at + line] + 1;
+        this.positions[2 * node + 1] = values[at + column] + 1;
+      }
+    };
+    return this.seek('"locations":[', () => this.readRecords(fields.length, take, next));
   }
 
   private readRecords(width: number, take: TakeRecords, next: () => Step): Step {

@@ -247,6 +247,7 @@ const PinGroupSchema = v.object({
   holder: v.optional(text),
   stack,
   added: v.optional(table({ time: column(TIME), callCount: amounts })),
+  table: v.optional(amount),
   isNeverRemoved: v.optional(v.boolean()),
   isOpen: v.optional(v.boolean()),
 });

@@ -481,6 +481,8 @@ export interface PinGroup {
   stack: StackId;
   /** For slots and files: when each was added, and the timeline's `callCount` at that time. Earliest first. */
   added?: { time: Milliseconds[]; callCount: number[] };
+  /** Slots: the same number for the same table. */
+  table?: number;
   /** Slots: their stack never gave one back. */
   isNeverRemoved?: boolean;
   /** Files: the module has them open. */

@@ -26,6 +26,7 @@ export function installTracer(settings: Partial<Settings> = {}): Tracer {
   if (typeof WebAssembly === 'object') {
     interceptWebAssembly(tracer);
     watchGrowth(tracer);
+    tracer.slots.watch(ledger, (above) => tracer.captureStack(above));
     tracer.traps.watch();
     tracer.errors.watch();
   }

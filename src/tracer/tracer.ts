@@ -15,6 +15,7 @@ import { PoolChanges } from './pool-changes.ts';
 import { PostedNumbers } from './posted-numbers.ts';
 import { describeRealm } from './realm-info.ts';
 import { DEFAULT_SETTINGS, type Settings } from './settings.ts';
+import { SlotLog } from './slots.ts';
 import type { ContentChecks } from './sources/content-checks.ts';
 import { HooksRouter } from './sources/hooks-router.ts';
 import type { SiteWatcher } from './sources/module-hooks.ts';
@@ -37,6 +38,7 @@ export class Tracer {
   readonly memories = new Memories(this.ledger);
   readonly pools = new PoolChanges(this.ledger, this.memories);
   readonly wrappers = new WrapperLog(this.ledger);
+  readonly slots = new SlotLog();
   readonly posted = new PostedNumbers(this.ledger, (address) => this.wrappers.blockOf([address]) !== undefined);
   readonly stacks = new StackTaker(this.ledger.stacks, (url) => this.modules.guess(url));
   readonly traps = new Traps({

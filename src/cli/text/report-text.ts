@@ -8,6 +8,7 @@ import type { Selection } from '../../analysis/select.ts';
 import { calleeOf, framesOf, titleOf } from '../../analysis/titles.ts';
 import { describeViolation, mergeAccesses, selectViolations, type ViolationRow } from '../../analysis/violations.ts';
 import { foldStartUp, StartUp } from '../../leaks/start-up.ts';
+import { describePinnedBriefly } from '../../leaks/describe-pins.ts';
 import { classifyGrowth, findSuspects, type Suspect } from '../../leaks/suspects.ts';
 import { formatFrame } from '../../symbols/format-frame.ts';
 import type { ShownFrame } from '../../symbols/stack-view.ts';
@@ -111,7 +112,7 @@ function figures(sites: Group[]): TableRow['cells'] {
 }
 
 /** Around the site's line: the function that it called, which says what to free, and the user's own callers. */
-function pathRows({ sites: [{ realm, site }], location, workers }: Suspect, style: Style): TableRow[] {
+function pathRows({ sites: [{ realm, site }], location, workers, pinned }: Suspect, style: Style): TableRow[] {
   const stack = workers ? (realm.createdStack ?? site.stack) : site.stack;
   const frames = framesOf(realm, stack);
   const at = frames.indexOf((workers ? titleOf(realm, stack).location : location) as ShownFrame);
@@ -119,6 +120,7 @@ function pathRows({ sites: [{ realm, site }], location, workers }: Suspect, styl
   const callers = frames.slice(at + 1).filter(({ folded }) => !folded);
   const lines = callers.slice(0, CALLERS_SHOWN).map((frame) => `from ${formatFrame(frame, { short: true })}`);
   if (callee) lines.unshift(`calls ${callee}`);
+  if (pinned) lines.unshift(describePinnedBriefly(pinned));
   return lines.map((line) => ({ cells: [], rest: style.paint(`  ${shorten(line)}`, 'dim') }));
 }
 

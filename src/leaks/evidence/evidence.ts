@@ -5,6 +5,7 @@ import { type HeapId, NO_STACK, type Realm, type Site, type SiteId, type Trace }
 import { History } from './history.ts';
 import { holdsOrLeftBlocks } from './lines.ts';
 import { groupBy, type Objects, objectsOf } from './objects.ts';
+import { appCallsOf } from './pins.ts';
 import { realmRetention, siteRetention } from './retention.ts';
 import { factsOf } from './stack-facts.ts';
 import { type Inputs, inputsOf, roundsOf, type Steps } from './steps.ts';
@@ -20,6 +21,7 @@ export class Evidence {
   readonly #survivors = once((steps: Steps) =>
     once((realm: Realm) => survivorsBySite(realm, steps.bounds.get(realm) ?? [])),
   );
+  readonly appCalls = once(appCallsOf);
   readonly #wholeHeaps = new Set<SelectedSite>();
 
   constructor(trace: Trace) {

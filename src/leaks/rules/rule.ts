@@ -1,6 +1,7 @@
 import type { Group } from '../../analysis/groups.ts';
 import type { Evidence } from '../evidence/evidence.ts';
 import type { Objects } from '../evidence/objects.ts';
+import type { Pinned } from '../evidence/pins.ts';
 import type { Workers } from '../evidence/workers.ts';
 import type { Growth } from './growth.ts';
 
@@ -21,6 +22,8 @@ export interface Case {
   growth: Growth;
   evidence: Evidence;
   policy: Policy;
+  /** The JavaScript that a module keeps alive for it. */
+  pins?: Pinned[];
   /** Set for a line that starts workers. Its sites are then theirs. */
   workers?: Workers;
 }

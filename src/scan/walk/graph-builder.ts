@@ -1,10 +1,14 @@
-import type { Timer } from '../../trace/trace.ts';
+import type { Bytes, SourceLocation, Timer } from '../../trace/trace.ts';
 import { type GraphNode, type HeapGraph, NodeKind } from '../heap-graph.ts';
 import { classFinder } from '../snapshot-classes.ts';
 
 /** Collects nodes and edges in any order, and gives the graph that a heap snapshot would. Node 0 is the root. */
 export class GraphBuilder {
   readonly timers = new Map<GraphNode, Timer>();
+  /** Of functions. The debugger's id for a script stands in for its address. */
+  readonly locations = new Map<GraphNode, SourceLocation>();
+  /** By node: an estimate. */
+  readonly sizes: Bytes[] = [0];
   private readonly kinds: number[] = [NodeKind.roots];
   /** By node: the name of its class, or its number. */
   private readonly labels: (string | number)[] = [''];
@@ -13,7 +17,8 @@ export class GraphBuilder {
   /** Four numbers each: from, kind, name and to. */
   private readonly edges: number[] = [];
 
-  add(kind: number, label: string | number = ''): GraphNode {
+  add(kind: number, label: string | number = '', size: Bytes = 0): GraphNode {
+    this.sizes.push(size);
     this.labels.push(label);
     return this.kinds.push(kind) - 1;
   }
@@ -44,9 +49,10 @@ export class GraphBuilder {
       edgeName[edge] = edges[at + 2];
       edgeTo[edge] = edges[at + 3];
     }
-    const unknown = new Uint32Array(kinds.length);
+    const [size, id] = [Uint32Array.from(this.sizes), new Uint32Array(kinds.length)];
     const graph = {
-      ...{ kind: Uint8Array.from(kinds), size: unknown, id: unknown, firstEdge, edgeKind, edgeName, edgeTo, timers },
+      ...{ kind: Uint8Array.from(kinds), size, id, firstEdge, edgeKind, edgeName, edgeTo, timers },
+      locationOf: (node: GraphNode): SourceLocation | undefined => this.locations.get(node),
       names: [...this.names.keys()],
       nameOf: (node: GraphNode): string => String(labels[node]),
     };

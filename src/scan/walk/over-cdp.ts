@@ -23,6 +23,8 @@ interface Property {
 
 type Properties = { result: Property[]; internalProperties?: Property[]; privateProperties?: Property[] };
 
+type Location = { scriptId: string; lineNumber: number; columnNumber: number } | undefined;
+
 export interface Progress {
   readCount: number;
   /** Positions among the objects to look into. */
@@ -98,6 +100,11 @@ export async function walkOverCdp(
       );
       const places = slots.map(({ question, name }) => [question, name]);
       await call('answer', { value: places }, ...slots.map(({ value }) => value));
+      const locations = answers.flatMap(({ internalProperties }, question) => {
+        const at = internalProperties?.find(({ name }) => name === '[[FunctionLocation]]')?.value?.value as Location;
+        return at ? [[question, at.scriptId, at.lineNumber, at.columnNumber]] : [];
+      });
+      if (locations.length > 0) await call('locate', { value: locations });
       for (const [question, { privateProperties = [] }] of answers.entries()) {
         // A private getter has no value. Only the console's mode lets code outside a class name its fields, and in no function or block.
         const fields = privateProperties.filter(({ name, value }) => value && NAME.test(name));
@@ -112,10 +119,20 @@ export async function walkOverCdp(
     }
     signal.throwIfAborted();
     onProgress('Following pointers');
-    await call('finish', { value: next.objectId && CUT_SHORT });
+    const scripts = (await call('end')).value ? await listScripts(client) : {};
+    await call('finish', { value: next.objectId && CUT_SHORT }, { value: scripts });
   } finally {
     await client.send('Runtime.releaseObjectGroup', { objectGroup }).catch(ignore);
   }
+}
+
+/** Their addresses, by id. Chrome announces them before it answers. */
+async function listScripts(client: CdpClient): Promise<Record<string, string>> {
+  const scripts: Record<string, string> = {};
+  const hear = ({ scriptId, url }: { scriptId: string; url: string }): unknown => (scripts[scriptId] = url);
+  await client.listening('Debugger.scriptParsed', hear, () => client.send('Debugger.enable').catch(ignore));
+  await client.send('Debugger.disable').catch(ignore);
+  return scripts;
 }
 
 function ignore(): void {}

@@ -1,6 +1,6 @@
 // A scan that also names holders, for a browser whose debugger gives no heap snapshot. This is the realm's half.
 
-import type { Note } from '../../trace/trace.ts';
+import { MIN_REPEATS, type Note } from '../../trace/trace.ts';
 import type { Tracer } from '../../tracer/tracer.ts';
 import { testOf } from '../blocks.ts';
 import { openHeaps } from '../find-objects.ts';
@@ -30,6 +30,7 @@ class Instances {
 
 export class WalkSteps {
   private walker: Walker | undefined;
+  private found: References | undefined;
   private startTime = 0;
   private questions: object[] = [];
 
@@ -60,6 +61,13 @@ export class WalkSteps {
     });
   }
 
+  /** Where functions are written: the position of the question, a script's id, and a line and column from 0. */
+  locate(locations: [number, string, number, number][]): void {
+    for (const [question, file, line, column] of locations) {
+      this.walker?.locate(this.questions[question], { function: '', file, line: line + 1, column: column + 1 });
+    }
+  }
+
   /** Lists all that wait with the class of this question. */
   offerInstances(question: number): void {
     const value = new Instances(this.walker?.takeInstances(this.questions[question]) ?? []);
@@ -74,18 +82,26 @@ export class WalkSteps {
     });
   }
 
-  finish(blindSpot?: Note): void {
+  /** Ends the walk. Returns whether `finish` needs the addresses of scripts. */
+  end(): boolean {
     const { tracer, walker } = this;
     if (!walker) throw new Error('the walk has not begun');
+    const test = testOf(openHeaps(tracer).map(({ blocks }) => blocks));
+    this.found = referencesIn(walker.graph.finish(), test, undefined, (node) => walker.sourceAt(node));
     this.walker = undefined;
+    return this.found.pins?.some(({ location, count }) => location && count >= MIN_REPEATS) ?? false;
+  }
+
+  /** `scripts` has the address of each script, by its id. */
+  finish(blindSpot?: Note, scripts: Record<string, string> = {}): void {
+    const { tracer, found } = this;
+    if (!found) throw new Error('the walk has not ended');
+    for (const { location } of found.pins ?? []) if (location) location.file = scripts[location.file ?? ''];
     const heaps = openHeaps(tracer);
     const { time } = tracer.ledger.blocks;
     // The app has run meanwhile, and may have used an address again.
     const isOld = (address: number): boolean =>
       heaps.every(({ blocks }) => !(time[blocks.row[blocks.find(address)]] > this.startTime));
-    const found = referencesIn(walker.graph.finish(), testOf(heaps.map(({ blocks }) => blocks)), undefined, (node) =>
-      walker.sourceAt(node),
-    );
     const scan = scanRealm(tracer, { references: holdersOnly(found, isOld) }, heaps);
     if (blindSpot) scan.blindSpots = [...(scan.blindSpots ?? []), blindSpot];
   }
@@ -99,5 +115,5 @@ function holdersOnly(found: References, isOld: (address: number) => boolean): Re
   const [address, wrapper, referrer] = [found.address, found.wrapper, found.referrer].map((list) =>
     list.filter(isKept),
   );
-  return { address, wrapper, referrer, referrers, unseenCount: 0, isPartial: true, tables: found.tables };
+  return { address, wrapper, referrer, referrers, unseenCount: 0, isPartial: true, tables: found.tables, pins: found.pins };
 }

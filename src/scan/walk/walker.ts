@@ -1,6 +1,7 @@
 // Follows references inside the page, and runs none of the app's code: it reads descriptors, and never touches a proxy.
 // What no script can see, such as a function's variables, it asks the debugger for: see over-cdp.ts.
 
+import type { SourceLocation } from '../../trace/trace.ts';
 import type { Tracer } from '../../tracer/tracer.ts';
 import { asAddress, type PointerTest, Strength } from '../blocks.ts';
 import { EdgeKind, type GraphNode, NodeKind } from '../heap-graph.ts';
@@ -29,6 +30,10 @@ const NUMBERS_PER_POINTER = 8;
 /** By so many variables, a scope is known when the debugger copies it again. */
 const TELLING_VARIABLES = 32;
 const MOST_PROTOTYPES = 32;
+/** A walk cannot measure an object. These are about what V8 takes for one, and for each of its fields or items. */
+const [OBJECT_BYTES, FIELD_BYTES] = [32, 4];
+/** A shorter string counts as a field. */
+const LONG_TEXT = 256;
 
 const { getOwnPropertyDescriptor, getPrototypeOf, ownKeys, apply } = Reflect;
 const sourceOf = (code: object): string => apply(Function.prototype.toString, code, []);
@@ -45,6 +50,7 @@ export class Walker {
   private readonly queue: { object: object; type: string }[] = [];
   private readonly shapes = new Map<object | null, Shape>();
   private readonly scopes = new Map<string, GraphNode>();
+  private readonly primitives = new Map<unknown, GraphNode>();
   private readonly asked = new Set<object>();
   private readonly otherFunctions: object[] = [];
   private otherCount = 0;
@@ -126,6 +132,10 @@ export class Walker {
     this.askAboutFunctions(true);
   }
 
+  locate(code: object, location: SourceLocation): void {
+    this.graph.locations.set(this.nodeOf(code), location);
+  }
+
   /** The instances of this one's class whose private fields have not been read. */
   takeInstances(instance: object): object[] {
     return this.shapeOf(instance).waiting?.splice(0) ?? [];
@@ -145,10 +155,16 @@ export class Walker {
   private nodeOf(object: object): GraphNode {
     let node = this.nodes.get(object);
     if (node === undefined) {
-      const type = typeNameOf(object);
+      const name = typeNameOf(object);
+      const type =
+        name === 'Table' && getPrototypeOf(object) === WebAssembly.Table.prototype ? 'WebAssembly.Table' : name;
       const isCode = typeof object === 'function';
       // A proxy goes by the name that leads to it.
-      node = this.graph.add(type === PROXY ? NodeKind.internal : isCode ? NodeKind.function : NodeKind.object, type);
+      node = this.graph.add(
+        type === PROXY ? NodeKind.internal : isCode ? NodeKind.function : NodeKind.object,
+        type,
+        OBJECT_BYTES,
+      );
       this.nodes.set(object, node);
       if (type === PROXY) this.ask(object);
       else if (type !== '' && type !== 'Window') this.queue.push({ object, type });
@@ -160,13 +176,47 @@ export class Walker {
   private link(from: GraphNode, kind: number, name: string | number, value: unknown): void {
     const number = typeof value === 'bigint' ? Number(value) : value;
     if (isObject(value)) this.graph.link(from, kind, name, this.nodeOf(value));
+    else if (isTelling(value)) this.graph.link(from, kind, name, this.primitiveOf(value));
     else if (Number.isInteger(number) && asAddress(number as number) >= LEAST_KEY) {
       this.graph.link(from, kind, name, this.graph.number(number as number));
     }
   }
 
+  private primitiveOf(value: string | boolean | null): GraphNode {
+    const node =
+      this.primitives.get(value) ??
+      (typeof value === 'string'
+        ? this.graph.add(NodeKind.number, Number.NaN, OBJECT_BYTES + value.length)
+        : this.graph.add(NodeKind.internal, String(value)));
+    this.primitives.set(value, node);
+    return node;
+  }
+
+  /** The tracer knows the callbacks of a table of functions. wasm-bindgen's table of values starts with `undefined`. */
+  private readTable(node: GraphNode, table: WebAssembly.Table): void {
+    const { graph } = this;
+    for (const { pinnedSlot, callback } of this.tracer.slots.byTable.get(table)?.callbacks.values() ?? []) {
+      const slot = graph.add(NodeKind.object);
+      graph.link(slot, EdgeKind.property, 'pinnedSlot', graph.number(pinnedSlot));
+      this.link(slot, EdgeKind.property, 'callback', callback);
+      // So that the blocks which a callback refers to have a holder.
+      const held = graph.add(NodeKind.internal, 'system / WasmImportData');
+      graph.link(node, EdgeKind.internal, '', held);
+      this.link(held, EdgeKind.internal, '', callback);
+    }
+    const itemAt = (index: number): unknown => apply(WebAssembly.Table.prototype.get, table, [index]);
+    const length = Reflect.get(WebAssembly.Table.prototype, 'length', table);
+    if (itemAt(0) === undefined)
+      this.readItems(
+        node,
+        Array.from({ length }, (_, index) => itemAt(index)),
+      );
+  }
+
   private read(object: object, type: string): void {
     const node = this.nodeOf(object);
+    if (ArrayBuffer.isView(object)) this.link(node, EdgeKind.internal, '', bufferOf(object));
+    if (type === 'ArrayBuffer') this.graph.sizes[node] += Reflect.get(ArrayBuffer.prototype, 'byteLength', object);
     if (ArrayBuffer.isView(object) || type === 'String') return;
     if (typeof object === 'function') {
       const keys = ownKeys(object).filter((key) => key !== 'arguments' && key !== 'caller');
@@ -188,8 +238,12 @@ export class Walker {
       const add = (value: unknown, key: unknown): unknown => (key === value ? items.push(key) : items.push(key, value));
       apply((is(Map) ? Map : Set).prototype.forEach, object, [add]);
       this.readItems(node, items);
+      // A map by name is told from one by number.
+      if (typeof items[0] === 'string') this.graph.link(node, EdgeKind.element, 0, this.primitiveOf(''));
     }
-    this.askAboutFunctions(Array.isArray(object) || is(Map) || is(Set));
+    const isTable = type === 'WebAssembly.Table';
+    if (isTable) this.readTable(node, object as WebAssembly.Table);
+    this.askAboutFunctions(Array.isArray(object) || is(Map) || is(Set) || isTable);
     // The document's question covers its nodes. A prototype is no target, and its getters throw.
     if (is(EventTarget) && !is(globalThis.Node) && !Object.hasOwn(object, 'constructor')) {
       this.readListeners(node, object, shape.prototypes);
@@ -198,6 +252,7 @@ export class Walker {
   }
 
   private readProperties(node: GraphNode, object: object, keys: PropertyKey[], kind: number = EdgeKind.property): void {
+    this.graph.sizes[node] += FIELD_BYTES * keys.length;
     for (const key of keys) {
       const { value, get } = getOwnPropertyDescriptor(object, key) ?? {};
       const index = typeof key === 'string' && key.charCodeAt(0) <= 57 ? Number(key) : Number.NaN;
@@ -213,8 +268,10 @@ export class Walker {
       (typeof item === 'number' || typeof item === 'bigint') && this.test(asAddress(Number(item))) === Strength.strong;
     const numberCount = items.reduce<number>((count, item) => count + Number(typeof item === 'number'), 0);
     const isData = numberCount > NUMBERS_PER_POINTER * items.filter(isPointer).length;
+    this.graph.sizes[node] += FIELD_BYTES * items.length;
     items.forEach((item, index) => {
-      if (isObject(item) || (!isData && isPointer(item))) this.link(node, EdgeKind.element, index, item);
+      if (isObject(item) || isTelling(item) || (!isData && isPointer(item)))
+        this.link(node, EdgeKind.element, index, item);
     });
   }
 
@@ -287,6 +344,16 @@ export class Walker {
     }
     return shape;
   }
+}
+
+/** A long string has a size that matters, and a list of handles is known by where it has these constants. */
+function isTelling(value: unknown): value is string | boolean | null {
+  return value === null || typeof value === 'boolean' || (typeof value === 'string' && value.length >= LONG_TEXT);
+}
+
+function bufferOf(view: ArrayBufferView): unknown {
+  const isTyped = Reflect.get(Uint8Array.prototype, Symbol.toStringTag, view) !== undefined;
+  return Reflect.get((isTyped ? Uint8Array : DataView).prototype, 'buffer', view);
 }
 
 function itemsOf(array: unknown[]): unknown[] {

@@ -154,6 +154,7 @@ export class ModuleRegistry {
     const { maximum, pageSize = PAGE_SIZE } = module.memories.length === 1 ? module.memories[0] : {};
     known.maximumBytes = maximum === undefined ? undefined : Math.min(maximum * pageSize, Number.MAX_SAFE_INTEGER);
     row.hasDebugData = module.sections.some(({ name = '' }) => DEBUG_SECTIONS.includes(name));
+    if (module.imports.some(({ kind }) => kind === External.function)) row.callsJavaScript = true;
     if (row.hasDebugData) known.debugBytes = module.bytes;
     for (const { kind, name, index } of module.exports) {
       if (kind === External.function && !known.exportNames.has(index)) known.exportNames.set(index, name);
