@@ -59,8 +59,10 @@ export interface ReportSuspect extends ReportSite {
   pinnedBytes?: Bytes;
   /** What pins that. */
   pins?: { kind: PinKind; count: number; holder?: string };
-  /** The method that frees one. */
+  /** The method that frees one, if the line has an object with it. */
   release?: string;
+  /** Where several lines have one cause: all of them. */
+  lines?: ReportFrame[];
   /** The path to what holds the objects, such as `app.history`, and the class of that. */
   holder?: string;
   holderType?: string;
@@ -182,6 +184,9 @@ function reportSuspect(suspect: Suspect): ReportSuspect {
     pinnedBytes: pinned?.bytes,
     pins: pinned && { kind: pinned.lead.group.kind, count: pinned.count, holder: pinHolder },
     release,
+    ...(suspect.members.length > 1 && {
+      lines: suspect.members.flatMap(({ location }) => (location ? reportFrame(location) : [])),
+    }),
     holder: suspect.timer ?? holder ?? holderType ?? (suspect.isForPins ? pinHolder : undefined),
     holderType,
     grownBytes: suspect.grownBytes,

@@ -1,6 +1,7 @@
 #!/usr/bin/env node
 import { Command, CommanderError } from 'commander';
 import { version } from '../../package.json';
+import { addBaselineCommand } from './baseline.ts';
 import { addDiffCommand } from './diff.ts';
 import { Exit } from './exit-codes.ts';
 import { addExportCommand } from './export.ts';
@@ -44,6 +45,7 @@ for (const addCommand of [
   addViewCommand,
   addDiffCommand,
   addExportCommand,
+  addBaselineCommand,
   addInspectCommand,
   addInstrumentCommand,
 ]) {

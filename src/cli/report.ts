@@ -1,6 +1,8 @@
 import { basename } from 'node:path';
 import { type Command, Option } from 'commander';
 import { plural } from '../analysis/format.ts';
+import { findings } from '../analysis/headline.ts';
+import { findingMarkdown } from '../analysis/markdown.ts';
 import { buildReport } from '../analysis/report.ts';
 import { type Selection, select } from '../analysis/select.ts';
 import { applyChecks, type Check } from './checks.ts';
@@ -23,6 +25,7 @@ import { styleFor } from './text/style.ts';
 
 interface ReportOptions {
   json?: boolean;
+  markdown?: boolean;
   html?: string;
   source: boolean;
   filter?: TypedFilter;
@@ -38,6 +41,7 @@ export function addReportCommand(program: Command): void {
     .description('Prints the likely leaks, the violations and the sites that hold the most.')
     .argument('<file>', 'a trace')
     .addOption(jsonOption())
+    .addOption(new Option('--markdown', 'print the first finding for a bug tracker').conflicts(['json', 'html']))
     .addOption(
       new Option('--html <file>', 'write the panel and the whole trace as one page that opens offline').conflicts(
         'json',
@@ -66,6 +70,7 @@ async function report(file: string, options: ReportOptions): Promise<void> {
   const selection = select(await loadTrace(file, symbols), { filter });
   if (html !== undefined) await saveHtml(html, file, selection, options);
   else if (json) await printJson(buildReport(selection));
+  else if (options.markdown) await print(process.stdout, [findingMarkdown(findings(selection)[0]).trimEnd()]);
   else await print(process.stdout, reportText(selection, styleFor(process.stdout), top));
   const { code, message } = applyChecks(selection, failOn);
   if (message) await printMessage(message);

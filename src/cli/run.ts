@@ -2,6 +2,7 @@ import { constants, tmpdir } from 'node:os';
 import { basename, resolve } from 'node:path';
 import { type Command, InvalidArgumentError } from 'commander';
 import { select } from '../analysis/select.ts';
+import { isStub } from '../analysis/stubs.ts';
 import { moduleCacheFolder } from '../node/cache-folder.ts';
 import { TraceCollector } from '../node/run/collect-trace.ts';
 import { type CommandLine, readCommandLine } from '../node/run/command-line.ts';
@@ -20,7 +21,6 @@ import { checkOutput, explained } from './files.ts';
 import { allocatorOption, checkAccessOption, examples, failOnOption, outOption, stacksOption } from './options.ts';
 import { describeError, printError, printMessage } from './output.ts';
 import { readExcerpts } from './read-excerpts.ts';
-import { isStub } from './text/module-text.ts';
 import { parsePort } from './view.ts';
 
 interface RunOptions {

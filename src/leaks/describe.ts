@@ -27,7 +27,7 @@ const MAX_POOLED_TYPES = 2;
 
 const SENTENCES: Record<SuspectKind, (suspect: Suspect) => string> = {
   lost: (suspect) =>
-    `Leak: ${placeOfLine(suspect)} lost ${amount(suspect)}. Nothing refers to ${them(suspect)}${advice(suspect)}.`,
+    `Leak: ${placeOfLines(suspect)} lost ${amount(suspect)}. Nothing refers to ${them(suspect)}${advice(suspect)}.`,
   leftover: (suspect) => {
     const { perRound: { count = 0, bytes = 0 } = {}, growth, owner, counted } = suspect;
     const size = about(isEstimate(suspect, 'liveBytes')) + formatBytes(bytes);
@@ -37,7 +37,7 @@ const SENTENCES: Record<SuspectKind, (suspect: Suspect) => string> = {
       : size;
     const where = owner ? `, inside ${describeOwner(owner)}` : heldBy(suspect);
     const rounds = `${growth.leftovers?.roundCount} of ${plural(suspect.roundCount, 'round')}`;
-    return `Each round leaves ${what} from ${placeOfLine(suspect)}${where}. ${rounds}.`;
+    return `Each round leaves ${what} from ${placeOfLine(suspect)}${where}. ${rounds}${learnedAdvice(suspect)}.`;
   },
   'piling-up': (suspect) => {
     const place = placeOfLine(suspect);
@@ -268,12 +268,38 @@ function them({ counted }: Suspect): string {
   return counted?.count === 1 ? 'it' : 'them';
 }
 
-function advice({ release }: Suspect): string {
-  return release ? `; call .${release}()` : '';
+/** The end of a sentence about dropped objects, or one more, without its full stop. */
+function advice(suspect: Suspect): string {
+  const { advice } = suspect;
+  switch (advice?.kind) {
+    case 'method':
+      return `; call .${advice.method}()`;
+    case 'released':
+      return `. .${advice.method}() was called, and did not free ${them(suspect)}`;
+    case 'owner':
+      return `. They belonged to ${about(true)}${formatCount(advice.count)} ${advice.owner.type} that were dropped: call .${advice.owner.release}() on those`;
+    case 'learned':
+      return `. ${advice.call}() freed others of this kind`;
+    case 'inside':
+      return `. The leak is inside ${advice.package}, at ${formatFrame(advice.frame, { short: true })}, unless it has a clean-up call that was missed`;
+    case 'indirect':
+      return `; look for the library's way to release what ${advice.call}() returns`;
+    default:
+      return '';
+  }
+}
+
+/** Objects that are still in some list or world are often released by a call on that. */
+function learnedAdvice(suspect: Suspect): string {
+  return suspect.accused.length > 0 && suspect.advice?.kind === 'learned' ? advice(suspect) : '';
 }
 
 function isLineGuess({ accused }: Suspect): boolean {
   return accused.length > 0 && accused.every(({ row }) => row.site.estimated);
+}
+
+function placeOfLines({ members: [first, ...others] }: Suspect): string {
+  return placeOfLine(first) + (others.length > 0 ? ` and ${plural(others.length, 'other line')}` : '');
 }
 
 function placeOfLine(suspect: Suspect): string {

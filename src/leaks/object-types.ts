@@ -77,7 +77,7 @@ export function wrappedTypes(selection: Selection): ObjectType[] {
 function byType(selection: Selection, objectsOf: (line: Suspect) => Objects[], isScanned: boolean): ObjectType[] {
   const parts = new Map(selection.realms.map((part) => [part.realm, part]));
   const types = new Map<string, ObjectType>();
-  for (const line of classifyGrowth(selection)) {
+  for (const line of classifyGrowth(selection).flatMap(({ members }) => members)) {
     const found = objectsOf(line).map((objects) => ({
       objects,
       name: typeTitle(objects),

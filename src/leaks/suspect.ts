@@ -2,6 +2,7 @@ import { estimatesOf, isEstimate } from '../analysis/figures.ts';
 import { Group } from '../analysis/groups.ts';
 import type { SelectedSite } from '../analysis/select-realm.ts';
 import type { Bytes, Pooled } from '../trace/trace.ts';
+import { type Advice, adviceOn } from './advice.ts';
 import { type Counted, callerOf, countObjects } from './count.ts';
 import { type SinceEdit, sinceEdit } from './edits.ts';
 import type { Evidence } from './evidence/evidence.ts';
@@ -11,8 +12,8 @@ import type { Workers } from './evidence/workers.ts';
 import type { Ruling } from './judge.ts';
 import { type PinnedSum, sumPins } from './pinned-sum.ts';
 import type { Growth, Trend } from './rules/growth.ts';
-import { countPerRound, leftInPool, leftInPoolOf } from './rules/pooled.ts';
 import { PIN_RULES } from './rules/pinned.ts';
+import { countPerRound, leftInPool, leftInPoolOf } from './rules/pooled.ts';
 import type { SuspectKind } from './rules/rule.ts';
 
 const SPARKLINE_LENGTH = 24;
@@ -61,6 +62,8 @@ export class Suspect extends Group {
   readonly pooled?: Pooled[];
   /** For a suspect whose code has been replaced since. */
   readonly sinceEdit?: SinceEdit;
+  /** The lines that it stands for, where several have one cause. It is named after the first. */
+  members: Suspect[] = [this];
   /** The share of its blocks that no other line's objects retain. */
   #ownShare = 1;
   readonly #evidence: Evidence;
@@ -120,9 +123,14 @@ export class Suspect extends Group {
     return this.counted && { type: this.counted.type, count: this.counted.count };
   }
 
-  /** The method that frees such an object. */
+  get advice(): Advice | undefined {
+    return this.counted && adviceOn(this.counted);
+  }
+
+  /** The method that frees such an object, if the line has an object with it. */
   get release(): string | undefined {
-    return this.counted?.lead.release;
+    const { advice } = this;
+    return advice?.kind === 'method' ? advice.method : undefined;
   }
 
   get trend(): Trend {

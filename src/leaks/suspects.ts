@@ -3,6 +3,7 @@
 import type { RealmSelection, SelectedSite, Selection } from '../analysis/select.ts';
 import { stackViewOf } from '../symbols/stack-view.ts';
 import { NO_SITE, type Realm, type Trace } from '../trace/trace.ts';
+import { joinByCause } from './causes.ts';
 import { Evidence } from './evidence/evidence.ts';
 import { holdsOrLeftBlocks } from './evidence/lines.ts';
 import { type Objects, selectObjects, sum } from './evidence/objects.ts';
@@ -84,19 +85,21 @@ class Picker {
 
 function linesIn(selection: Selection, { rulings, evidence }: Judgement): Suspect[] {
   const pick = new Picker(selection);
-  const lines: Suspect[] = [];
+  const separate: Suspect[] = [];
   for (const ruling of rulings) {
     const sites = pick.sites(ruling);
     if (ruling.workers || ruling.pins ? sites.length === 0 : !sites.some(holdsOrLeftBlocks)) continue;
     const accused = pick.objects(ruling.accused);
     const isLeftOut = ruling.accused.length > 0 && accused.every(({ inDoubt }) => inDoubt);
     const shown = isLeftOut ? { ...ruling, rule: undefined } : ruling;
-    lines.push(new Suspect(shown, sites, pick.objects(ruling.objects), isLeftOut ? [] : accused, evidence));
+    separate.push(new Suspect(shown, sites, pick.objects(ruling.objects), isLeftOut ? [] : accused, evidence));
   }
+  const lines = joinByCause(separate, evidence);
   moveParts(lines, pick);
   const objects = rulings.flatMap((ruling) => ruling.objects.filter(({ count }) => count === 1));
   for (const line of lines)
-    if (line.kind && !line.workers && !line.pooled && !line.isForPins && line.accused.length === 0) line.owner = ownerOf(line, objects);
+    if (line.kind && !line.workers && !line.pooled && !line.isForPins && line.accused.length === 0)
+      line.owner = ownerOf(line, objects);
   return withCostlyFirst(ranked(lines.filter((line) => line.workers || line.pinned || holdsOrLeftBlocks(line))));
 }
 
@@ -146,7 +149,11 @@ function ranked(lines: Suspect[]): Suspect[] {
     const { kind, accused, growth } = line;
     // A line that runs all the time, and keeps something now and then, may only be working for what another forgot.
     const isConsequence =
-      (kind === 'leftover' || kind === 'growing') && !line.workers && !line.pinned && !accused.length && !growth.keepsFromMostCalls;
+      (kind === 'leftover' || kind === 'growing') &&
+      !line.workers &&
+      !line.pinned &&
+      !accused.length &&
+      !growth.keepsFromMostCalls;
     const rank = line.sinceEdit?.isClear ? 'before-edit' : kind;
     const standing = 2 * STANDINGS.indexOf(rank ?? (line.trend === 'set-up' ? 'set-up' : 'levelled-off'));
     const bytes = Math.max(0, Math.min(mostBytes, Math.round(kind ? line.grownBytes : line.liveBytes)));

@@ -1,50 +1,56 @@
-import type { Row } from '../heap/block-table.ts';
 import type { Ledger } from '../heap/ledger.ts';
 import { type HeapObjects, openHeaps, type Scanned } from '../scan/find-objects.ts';
-import { NO_SITE, type SiteId } from '../trace/trace.ts';
-import type { Fate } from './early-scans.ts';
+import type { ObjectState, SiteId } from '../trace/trace.ts';
+import type { Question, Seen } from './early-scans.ts';
 import { scanHeaps } from './scan-process.ts';
 
+const isHeld = (state: ObjectState | undefined): boolean => state === 'held' || state === 'shared';
+
 /**
- * What has become of the earlier blocks of the sites in one heap. It runs inside a call that allocates for `site`,
- * and takes a snapshot only if linear memory and wrappers do not explain that site's blocks. The block of the
- * site `firstCall` counts as one of them.
+ * What has become of the earlier blocks in one heap, by the key of their site. It runs inside a call that allocates for
+ * `site`, and takes a snapshot only if linear memory and wrappers do not explain the blocks with that site's key.
  */
-export function findFates(
+export function findFates<Key>(
   tracer: Scanned,
-  site: SiteId,
-  firstCall = NO_SITE,
-): { fates: Map<SiteId, Fate>; tookSnapshot: boolean } {
+  { site, keyOf, needsSnapshot, skipsStack }: Question<Key>,
+): { fates: Map<Key, Seen>; tookSnapshot: boolean } {
   const { ledger } = tracer;
   const heaps = openHeaps(tracer).filter(({ heap }) => heap.id === ledger.sites.rows[site].heap);
-  const { site: siteOfRow } = ledger.blocks;
-  const siteOf = (row: Row): SiteId => (siteOfRow[row] === firstCall ? site : siteOfRow[row]);
   const isOpen = (objects: HeapObjects): boolean =>
-    !fatesIn(ledger, siteOf, objects, false).some(([id]) => id === site);
-  const { found, references } = scanHeaps(tracer, heaps, isOpen, { isInCall: true });
+    needsSnapshot || !fatesIn(ledger, objects, keyOf, false).some(([key]) => key === keyOf(site));
+  const { found, references } = scanHeaps(tracer, heaps, isOpen, { isInCall: true, skipsStack });
   const tookSnapshot = references !== undefined;
-  return { fates: new Map(found.flatMap((objects) => fatesIn(ledger, siteOf, objects, tookSnapshot))), tookSnapshot };
+  return { fates: new Map(found.flatMap((objects) => fatesIn(ledger, objects, keyOf, tookSnapshot))), tookSnapshot };
 }
 
-function fatesIn(
+function fatesIn<Key>(
   ledger: Ledger,
-  siteOf: (row: Row) => SiteId,
-  { blocks, states }: HeapObjects,
+  objects: HeapObjects,
+  keyOf: (site: SiteId) => Key,
   hasSnapshot: boolean,
-): [SiteId, Fate][] {
-  const { time } = ledger.blocks;
-  const bySite = new Map<SiteId, number[]>();
+): [Key, Seen][] {
+  const { blocks, states, owner: firstOf } = objects;
+  const { site, time } = ledger.blocks;
+  const byKey = new Map<Key, number[]>();
   blocks.row.forEach((row, block) => {
-    if (!bySite.get(siteOf(row))?.push(block)) bySite.set(siteOf(row), [block]);
+    const key = keyOf(site[row]);
+    if (!byKey.get(key)?.push(block)) byKey.set(key, [block]);
   });
-  return [...bySite].flatMap(([id, all]): [SiteId, Fate][] => {
+  return [...byKey].flatMap(([key, all]): [Key, Seen][] => {
     if (all.length < 2) return [];
     // The newest are in the locals of the running call, which no scan can see.
     all.sort((a, b) => time[blocks.row[a]] - time[blocks.row[b]]);
-    const found = all.slice(0, Math.floor((2 * all.length) / 3)).flatMap((block) => states.get(block) ?? []);
-    if (found.length === 0) return [[id, 'part']];
+    // Objects that the module links to each other look like parts of one of them, and share its state.
+    const own = new Set(all);
+    const stateOf = (block: number): ObjectState | undefined =>
+      own.has(firstOf[block]) ? states.get(firstOf[block]) : undefined;
+    const found = all.slice(0, Math.floor((2 * all.length) / 3)).flatMap((block) => stateOf(block) ?? []);
+    const newestAt = time[blocks.row[all[all.length - 1]]];
+    if (found.length === 0) return [[key, { fate: 'part', heldCount: 0, newestAt }]];
     // Inside a call, a block that the snapshot shows no holder for is `unknown` too.
     if (!hasSnapshot && found.includes('unknown')) return [];
-    return [[id, found.every((state) => state === 'held' || state === 'shared') ? 'held' : 'dropped']];
+    const held = all.filter((block) => isHeld(stateOf(block)));
+    const owner = held.length > 0 ? objects.ownerOf(held[held.length - 1]) : undefined;
+    return [[key, { fate: found.every(isHeld) ? 'held' : 'dropped', heldCount: held.length, newestAt, owner }]];
   });
 }

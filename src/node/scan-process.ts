@@ -32,7 +32,7 @@ const MAX_BLOCKS_TO_CHECK = 100_000;
 /** Scans this thread with the best evidence that the runtime gives, and leaves the result in the ledger. Never throws. */
 export function scanProcess(
   tracer: Scanned,
-  options: Pick<ScanOptions, 'atExit' | 'heldStacks' | 'onProgress'> = {},
+  options: Pick<ScanOptions, 'atExit' | 'earlier' | 'onProgress'> = {},
 ): void {
   try {
     // First, since looking at a memory keeps it alive until the job ends. What an instance held when the app dropped it
@@ -40,7 +40,8 @@ export function scanProcess(
     if (canTakeSnapshot() && !options.atExit && tracer.ledger.totals.liveCount > 0) findCollector()?.();
     reviewInstances(tracer);
     const heaps = openHeaps(tracer);
-    const isSettled = heaps.length === 0 || (options.atExit && !keptFromRepeatedWork(tracer.ledger));
+    const sawDropped = [...(options.earlier?.values() ?? [])].some(({ wasDropped }) => wasDropped);
+    const isSettled = heaps.length === 0 || (options.atExit && !sawDropped && !keptFromRepeatedWork(tracer.ledger));
     const needsNone = isSettled && !(canTakeSnapshot() && mayPinJavaScript(tracer));
     const references = needsNone ? undefined : findReferences(tracer, heaps, options.onProgress);
     const scan = scanRealm(tracer, { ...options, references, isInCall: isInCall() }, heaps);
@@ -79,7 +80,7 @@ export function scanHeaps(
   tracer: Scanned,
   heaps: OpenHeap[],
   needsSnapshot: (objects: HeapObjects, heap: OpenHeap) => boolean,
-  options: Pick<FindOptions, 'isInCall' | 'onProgress'> = { isInCall: isInCall() },
+  options: Pick<FindOptions, 'isInCall' | 'skipsStack' | 'onProgress'> = { isInCall: isInCall() },
 ): HeapScan {
   // A function of its own, or its results would stay in this frame and hold their blocks in the snapshot.
   function withoutSnapshot(): HeapScan | undefined {

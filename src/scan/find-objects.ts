@@ -1,7 +1,16 @@
 import type { Row } from '../heap/block-table.ts';
 import type { HeapLedger } from '../heap/heap-ledger.ts';
 import type { Ledger } from '../heap/ledger.ts';
-import { type HeapId, NO_SITE, type Note, type ObjectGroup, type Pooled, type StaticHolder } from '../trace/trace.ts';
+import {
+  type HeapId,
+  NO_SITE,
+  type Note,
+  type ObjectGroup,
+  type Owner,
+  type Pooled,
+  type SiteId,
+  type StaticHolder,
+} from '../trace/trace.ts';
 import type { Tracer } from '../tracer/tracer.ts';
 import { cppClassReader } from '../tracer/wrappers/cpp-class.ts';
 import { blindSpotsOf, markPosted, markSparedByChance } from './blind-spots.ts';
@@ -12,10 +21,21 @@ import { findOwners, type Ownership } from './ownership.ts';
 import { readPointers } from './pointers.ts';
 import type { References } from './references.ts';
 import { countPooled } from './tables.ts';
+import { wasmPathOf } from './wasm-path.ts';
 
 export type Scanned = Pick<
   Tracer,
-  'ledger' | 'memories' | 'modules' | 'wrappers' | 'slots' | 'posted' | 'pools' | 'stackModes' | 'poll' | 'findSenders' | 'timers'
+  | 'ledger'
+  | 'memories'
+  | 'modules'
+  | 'wrappers'
+  | 'slots'
+  | 'posted'
+  | 'pools'
+  | 'stackModes'
+  | 'poll'
+  | 'findSenders'
+  | 'timers'
 >;
 export type OnProgress = (step: string, fraction: number) => void;
 
@@ -33,6 +53,8 @@ export interface FindOptions {
   livingWrappers?: Set<object>;
   /** Wasm is running further up the stack, and its locals cannot be seen. */
   isInCall?: boolean;
+  /** The running call's part of the shadow stack is not read, nor the stale words beyond it. */
+  skipsStack?: boolean;
   onProgress?: OnProgress;
 }
 
@@ -49,6 +71,8 @@ export interface HeapObjects extends Ownership {
   describe(first: Index): Description;
   statics(): StaticHolder[];
   pooled: Pooled[];
+  /** What holds its wrapper and has a method of release too. */
+  ownerOf(first: Index): Owner | undefined;
 }
 
 /** Their blocks are garbage until their own collector has run, which is no leak. */
@@ -80,10 +104,22 @@ export function findObjects(tracer: Scanned, heaps: OpenHeap[], options: FindOpt
   const { references, isInCall, onProgress } = options;
   const { ledger } = tracer;
   const sightings = tracer.wrappers.sightings(options.livingWrappers);
+  const kinds: unknown[] = [];
+  function kindOf(site: SiteId): unknown {
+    if (kinds[site] !== undefined) return kinds[site];
+    const path = wasmPathOf(ledger.stacks, ledger.sites.rows[site].stack);
+    // What JavaScript gets from the allocator itself may be anything.
+    kinds[site] = path.length > 1 ? path.join() : site;
+    return kinds[site];
+  }
   return heaps.map(({ heap, memory, blocks }, position) => {
     const { lowestAddress = blocks.low, stackPointer, shared, module } = heap.toHeap();
     const { dataChecksums } = tracer.modules.known[module ?? -1] ?? {};
-    const layout = { heapStart: lowestAddress, stackPointer: isInCall ? undefined : stackPointer?.last, dataChecksums };
+    const layout = {
+      heapStart: lowestAddress,
+      stackPointer: isInCall && !options.skipsStack ? undefined : stackPointer?.last,
+      dataChecksums,
+    };
     const report = (fraction: number): void => onProgress?.('Following pointers', (position + fraction) / heaps.length);
     report(0);
     const pointers = readPointers(memory.buffer, blocks, layout, report);
@@ -99,6 +135,7 @@ export function findObjects(tracer: Scanned, heaps: OpenHeap[], options: FindOpt
       site: blocks.row.map((row) => ledger.blocks.site[row]),
       time,
       makesOnePerCall: (site) => ledger.sites.rows[site].tally.allocCount <= ledger.sites.rows[site].callCount,
+      kindOf,
       isComplete: references !== undefined && !references.isPartial && !isHidden,
       unseenCount: references?.unseenCount ?? 0,
     });
@@ -119,6 +156,10 @@ export function findObjects(tracer: Scanned, heaps: OpenHeap[], options: FindOpt
         ownership.states.has(block)
           ? ownership.states.get(block) === 'unknown'
           : handles.grip[block] === Grip.unfinalized,
+      ownerOf(first) {
+        const { type, holder } = handles.referrer[first] ?? {};
+        return holder?.owner?.type === type ? undefined : holder?.owner;
+      },
       describe: (first) => ({
         ...describe(handles, first, () => cppClassAt(blocks.start[first])),
         ...(ownership.inDoubt.has(first) && { inDoubt: true }),
@@ -128,7 +169,11 @@ export function findObjects(tracer: Scanned, heaps: OpenHeap[], options: FindOpt
   });
 }
 
-function describe({ grip, sighting, referrer }: Handles, first: Index, cppClass: () => string): Description {
+function describe(
+  { grip, onlyInMaps, sighting, referrer }: Handles,
+  first: Index,
+  cppClass: () => string,
+): Description {
   const [seen, from] = [sighting[first], referrer[first]];
   const release = seen?.release ?? from?.release;
   const holder = grip[first] >= Grip.listed ? from?.holder : undefined;
@@ -136,7 +181,7 @@ function describe({ grip, sighting, referrer }: Handles, first: Index, cppClass:
   return {
     type: readableClass(seen?.type) || readableClass(from?.type) || cppClass(),
     wrapped: Boolean(seen || from?.type || from?.release),
-    ...(grip[first] === Grip.listed && { listed: true }),
+    ...((grip[first] === Grip.listed || onlyInMaps.has(first)) && { listed: true }),
     ...(release && { release }),
     ...(holder?.path && { holder: holder.path }),
     ...(holderType && { holderType }),

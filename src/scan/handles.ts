@@ -32,6 +32,8 @@ export interface Handles {
   grip: Uint8Array;
   /** Whether a number that may be chance points to it. */
   isDoubtful: Uint8Array;
+  /** The blocks whose address is a key of a Map, and that the app can get at only through such Maps. */
+  onlyInMaps: Set<Index>;
   sighting: (Sighting | undefined)[];
   referrer: (Referrer | undefined)[];
   /** For one of several blocks that one wrapper points to: the block that stands for them all. */
@@ -43,6 +45,7 @@ export function findHandles(blocks: SortedBlocks, sightings: Sighting[], referen
   const [grip, isDoubtful] = [new Uint8Array(length), new Uint8Array(length)];
   const [sighting, referrer] = [new Array<Sighting | undefined>(length), new Array<Referrer | undefined>(length)];
   const wrapperOf = new Int32Array(length).fill(BARE);
+  const [mapKeys, isOutsideMaps] = [new Set<Index>(), new Uint8Array(length)];
 
   for (const seen of sightings) {
     const index = blocks.find(seen.address);
@@ -63,6 +66,8 @@ export function findHandles(blocks: SortedBlocks, sightings: Sighting[], referen
       if (from.via !== 'table' && !blocks.isDeep(index, address)) isDoubtful[index] = 1;
       return;
     }
+    if (from.via === 'note' && from.isInMap) mapKeys.add(index);
+    if (from.via === 'app' && !from.isInMap) isOutsideMaps[index] = 1;
     if (from.via === 'note' && sighting[index]) return;
     const given = GRIPS[from.via];
     if (given < grip[index] || (given === grip[index] && wrapperOf[index] !== BARE)) return;
@@ -85,5 +90,6 @@ export function findHandles(blocks: SortedBlocks, sightings: Sighting[], referen
     if (wrapper !== BARE && (sighting[index] || !leaders.has(wrapper))) leaders.set(wrapper, index);
   }
   const leader = wrapperOf.map((wrapper, index) => (sighting[index] ? index : (leaders.get(wrapper) ?? index)));
-  return { grip, isDoubtful, sighting, referrer, leader };
+  const onlyInMaps = new Set([...mapKeys].filter((index) => !isOutsideMaps[index]));
+  return { grip, isDoubtful, onlyInMaps, sighting, referrer, leader };
 }

@@ -3,7 +3,7 @@
 //   scope ─history→ Array ─0→ Object ─tree→ Tree
 //                     └────1→ Object ─tree→ Tree        `history`, an Array
 
-import type { Timer } from '../trace/trace.ts';
+import type { Owner, Timer } from '../trace/trace.ts';
 import { EdgeKind, type GraphNode, type HeapGraph, NodeKind } from './heap-graph.ts';
 import type { Retainers } from './retainers.ts';
 
@@ -12,6 +12,7 @@ export interface HolderName {
   path: string;
   type: string;
   timer?: Timer;
+  owner?: Owner;
 }
 
 const MOST_STEPS = 16;
@@ -82,9 +83,34 @@ export class Holders {
       };
       const timer = this.timerAbove(node);
       if (timer) name.timer = timer;
+      name.owner = this.ownerAbove(node);
       this.names.set(node, name);
     }
     return name;
+  }
+
+  /** The outermost object with a method of release that leads to this node by properties. A `delete` may remove a key. */
+  private ownerAbove(node: GraphNode): Owner | undefined {
+    let owner: Owner | undefined;
+    for (let at = node, step = 0; this.graph.kind[at] === NodeKind.object && step < MOST_SEGMENTS; step++) {
+      const { type, release } = this.graph.classOf(at);
+      if (type && release && release !== 'delete') owner = { type, release };
+      at = this.objectAbove(at);
+    }
+    return owner;
+  }
+
+  /** A running method has `this` on the stack beside its properties, so their shortest paths leave it out. */
+  private objectAbove(node: GraphNode): GraphNode {
+    const { kind, firstEdge, edgeKind, edgeTo } = this.graph;
+    const parent = this.parentOf(node);
+    const hasNode = (object: GraphNode): boolean =>
+      kind[object] === NodeKind.object &&
+      edgeKind
+        .subarray(firstEdge[object], firstEdge[object + 1])
+        .some((by, at) => by === EdgeKind.property && edgeTo[firstEdge[object] + at] === node);
+    if (kind[parent] !== NodeKind.stack) return parent;
+    return edgeTo.subarray(firstEdge[parent], firstEdge[parent + 1]).find(hasNode) ?? parent;
   }
 
   /** What a module's own variables hold would outlive the timer that led there. */

@@ -22,6 +22,8 @@ export interface HeapEvidence {
   time: Float64Array;
   /** Whether a site never made two blocks in one call, so that none of its blocks is a part of another. */
   makesOnePerCall(site: SiteId): boolean;
+  /** The same for sites whose blocks are objects of one kind. */
+  kindOf(site: SiteId): unknown;
   /** Whether every pointer could be seen. If not, an object is lost only if its wrapper is known to be gone. */
   isComplete: boolean;
   /** Otherwise complete evidence may have missed this many. */
@@ -38,7 +40,7 @@ export interface Ownership {
 }
 
 export function findOwners(evidence: HeapEvidence): Ownership {
-  const { pointers, handles, site, time, makesOnePerCall, isComplete, unseenCount } = evidence;
+  const { pointers, handles, site, time, makesOnePerCall, kindOf, isComplete, unseenCount } = evidence;
   const { grip, leader } = handles;
   const owner = new Int32Array(grip.length).fill(NOBODY);
   const states = new Map<Index, ObjectState>();
@@ -138,8 +140,12 @@ export function findOwners(evidence: HeapEvidence): Ownership {
   const lostSites = new Set(sources.map((block) => site[block]));
   const isAlike = (block: Index): boolean =>
     lostSites.has(site[block]) && !mayBeHeld(block) && (isDropped(block) || makesOnePerCall(site[block]));
+  // A module may also link all its objects of one kind, such as open files, whichever lines made them.
+  const lostKinds = new Set([...lostSites].map(kindOf));
+  const isOfLostKind = (block: Index): boolean =>
+    !isDropped(block) && !mayBeHeld(block) && makesOnePerCall(site[block]) && lostKinds.has(kindOf(site[block]));
   const lost = makeObjects(
-    where((block) => isSource.has(block) || (isUnreached(block) && isAlike(block))),
+    where((block) => isSource.has(block) || (isUnreached(block) && (isAlike(block) || isOfLostKind(block)))),
     () => 'lost',
   );
   const doubted = makeObjects([...mayBeLeft, ...where((block) => isFree(block) && isAlike(block))], () => 'unknown');

@@ -41,6 +41,8 @@ export interface Referrer extends WrapperClass {
    */
   via: 'app' | 'note' | 'chance' | 'table' | 'owner' | 'finalizer';
   holder?: HolderName;
+  /** The app can get at it only through some object's Map from addresses, such as a library keeps for its callbacks. */
+  isInMap?: boolean;
 }
 
 /** They hold pointers, but do not stand for one. */
@@ -57,6 +59,7 @@ interface Found {
   wrapper?: WrapperClass;
   isChance: boolean;
   isKey?: boolean;
+  isInMap?: boolean;
 }
 
 /** What only the scanned thread can add to its snapshot. */
@@ -87,6 +90,7 @@ export function referencesIn(graph: HeapGraph, test: PointerTest, live?: LiveHea
     } = live.containers.read(index, !node || !mayHoldNumber(graph, node)) ?? {};
     for (const address of numbers) found.push({ address, node: node ?? 0, isChance: isData, isKey: isIndex });
   }
+  markAddressMaps(found, graph, test, retainers);
   const visible = { ...toReferences(found, graph, test, retainers), tables, pins };
   if (live && !live.leaveBareBlock(visible)) return visible;
 
@@ -113,6 +117,16 @@ export function referencesIn(graph: HeapGraph, test: PointerTest, live?: LiveHea
   };
 }
 
+/** A Map in a variable may well be the app's own list, so only those in a property count. */
+function markAddressMaps(found: Found[], graph: HeapGraph, test: PointerTest, { reach, parent }: Retainers): void {
+  const isAddressMap = ({ node, isKey, isChance }: Found): boolean =>
+    Boolean(isKey) && !isChance && graph.kind[parent[node]] === NodeKind.object && graph.nameOf(node) === 'Map';
+  const maps = new Set(found.filter(isAddressMap).map(({ node }) => node));
+  if (maps.size === 0) return;
+  const without = findRetainers(graph, test, [...maps]).reach;
+  for (const entry of found) entry.isInMap = reach[entry.node] === Reach.app && without[entry.node] !== Reach.app;
+}
+
 function toReferences(found: Found[], graph: HeapGraph, test: PointerTest, retainers: Retainers): References {
   const holders = new Holders(graph, retainers);
   const isHeld = ({ address, node, isChance }: Found): boolean =>
@@ -130,7 +144,9 @@ function toReferences(found: Found[], graph: HeapGraph, test: PointerTest, retai
     const { address, node, wrapper } = entry;
     references.address.push(address);
     references.wrapper.push(wrapper ? node : BARE);
-    references.referrer.push(positionOf(wrapper, describe(entry, isHeld(entry), graph, retainers, holders)));
+    references.referrer.push(
+      positionOf(wrapper, describe(entry, isHeld(entry), graph, retainers, holders), entry.isInMap),
+    );
   }
   return references;
 }
@@ -138,15 +154,18 @@ function toReferences(found: Found[], graph: HeapGraph, test: PointerTest, retai
 type Route = Pick<Referrer, 'via' | 'holder'>;
 
 /** Lists each referrer once, and gives its position. */
-function referrerLister(referrers: Referrer[]): (wrapper: WrapperClass | undefined, route: Route) => number {
+function referrerLister(
+  referrers: Referrer[],
+): (wrapper: WrapperClass | undefined, route: Route, isInMap?: boolean) => number {
   const positions = new Map<string, number>();
   let last = -1;
-  return (wrapper, { via, holder }) => {
+  return (wrapper, { via, holder }, isInMap) => {
     const [type, release, known] = [wrapper?.type ?? '', wrapper?.release, referrers[last]];
     // Neighbours are mostly alike.
-    if (known?.via === via && known.holder === holder && known.type === type && known.release === release) return last;
-    const key = `${via} ${type} ${release} ${holder?.type} ${holder?.path} ${holder?.timer?.kind} ${holder?.timer?.stack}`;
-    last = positions.get(key) ?? referrers.push({ type, ...wrapper, via, ...(holder && { holder }) }) - 1;
+    const isSameRoute = known?.via === via && known.holder === holder && known.isInMap === isInMap;
+    if (isSameRoute && known.type === type && known.release === release) return last;
+    const key = `${via} ${type} ${release} ${holder?.type} ${holder?.path} ${holder?.timer?.kind} ${holder?.timer?.stack} ${holder?.owner?.type} ${isInMap}`;
+    last = positions.get(key) ?? referrers.push({ type, ...wrapper, via, isInMap, ...(holder && { holder }) }) - 1;
     positions.set(key, last);
     return last;
   };

@@ -26,12 +26,14 @@ const TRACER_DEPTH = 4;
 export const LEAST_KEY = 1024;
 const MOST_FIELDS = 64;
 
-export function findRetainers(graph: HeapGraph, test: PointerTest): Retainers {
+/** No path goes through the `avoided` nodes. */
+export function findRetainers(graph: HeapGraph, test: PointerTest, avoided: GraphNode[] = []): Retainers {
   const { kind, firstEdge, edgeKind, edgeName, edgeTo } = graph;
   const reach = new Uint8Array(kind.length);
   const [parent, edge, queue] = [0, 0, 0].map(() => new Uint32Array(kind.length));
   const tables = new Set<GraphNode>();
   const { isOurs, containers } = findOurs(graph);
+  for (const node of avoided) isOurs[node] = 1;
   /** Pairs of a node and one of its edges, which are followed only once every better path has been. */
   const later = { stack: [] as number[], code: [] as number[], table: [] as number[] };
   let [head, tail] = [0, 0];

@@ -16,9 +16,11 @@ import { listPins } from './pins/list-pins.ts';
 
 export interface ScanOptions extends FindOptions {
   atExit?: boolean;
-  /** See `ObjectGroup.wasHeld`. */
-  heldStacks?: Set<StackId>;
+  /** What scans saw while the program ran. */
+  earlier?: Map<StackId, EarlierFacts>;
 }
+
+export type EarlierFacts = Pick<ObjectGroup, 'wasHeld' | 'wasDropped' | 'owner'>;
 
 /** They keep the result small enough for one message. */
 const MOST_GROUPS = 5000;
@@ -45,14 +47,14 @@ function droppedRows({ blocks, owner, states, inDoubt }: HeapObjects): Row[] {
 }
 
 export function toScan(ledger: Ledger, found: HeapObjects[], options: ScanOptions): Scan {
-  const { references, atExit = false, heldStacks } = options;
+  const { references, atExit = false, earlier } = options;
   const groups = found.flatMap((objects) => groupObjects(ledger, objects));
   const isDropped = ({ state }: ObjectGroup): number => Number(DROPPED.includes(state));
   let room = MOST_MEMBERS;
   for (const group of groups.toSorted((a, b) => isDropped(b) - isDropped(a) || a.count - b.count)) {
     if (group.count > room) delete group.members;
     else room -= group.count;
-    if (atExit && heldStacks?.has(ledger.sites.rows[group.site].stack)) group.wasHeld = true;
+    if (atExit) Object.assign(group, earlier?.get(ledger.sites.rows[group.site].stack));
   }
   const sized = groups.map((group) => ({ group, bytes: group.parts.bytes.reduce((sum, bytes) => sum + bytes, 0) }));
   if (sized.length > MOST_GROUPS) {

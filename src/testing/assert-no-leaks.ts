@@ -117,7 +117,7 @@ function describeGrowth({ sites }: Growth<SiteId>, { warmup, rounds, waitedForFi
     ? 'Waited for finalizers: these blocks outlived garbage collection.'
     : 'Did not wait for finalizers: a block that only a finalizer frees counts, unless you pass waitForFinalizers.';
   return [
-    ...describeObjects(shares, ' per round'),
+    ...describeObjects(shares),
     ...describeShares(shares, (left) => `${left} per round`),
     `Ran ${rounds} rounds after a warm-up of ${warmup}. A cache that is still filling needs a longer warm-up.\n${finalizers}`,
   ];

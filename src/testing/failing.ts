@@ -1,39 +1,79 @@
-// Which of the judge's suspects fail a test.
+// What fails a test: some of the judge's suspects, and violations.
 
+import { printable } from '../analysis/format.ts';
 import { select } from '../analysis/select.ts';
-import { describeSuspect } from '../leaks/describe.ts';
+import { titleOf } from '../analysis/titles.ts';
+import { describeSuspect, isGuess } from '../leaks/describe.ts';
 import { findSuspects, type Suspect } from '../leaks/suspects.ts';
-import type { Trace } from '../trace/trace.ts';
-import type { DroppedKind } from './objects.ts';
-import type { DroppedObjects } from './suite/verdict.ts';
+import { fileName } from '../symbols/format-frame.ts';
+import { ANONYMOUS, type ShownFrame } from '../symbols/stack-view.ts';
+import type { StackTables } from '../symbols/survey.ts';
+import type { Trace, Violation } from '../trace/trace.ts';
+import { siteFilter } from './patterns.ts';
+import { describeViolations, labelText } from './report.ts';
+import { briefStack, siteStack } from './stacks.ts';
+import type { SuiteOptions } from './suite/options.ts';
+
+/** Only text and counts: an address in it would hold its block in the next scan. */
+export interface Failure {
+  /** What it is and where, with no line number, so that it stays the same when code moves. */
+  key: string;
+  count: number;
+  /** Whether another run of the same code gives the same count. */
+  isCountStable: boolean;
+  /** The objects' type, which may be empty. Absent for a violation. */
+  type?: string;
+  text: string;
+  /** The option that accepts it, as the user would write it. */
+  option: string;
+}
+
+/** A line that calls the allocator makes blocks, and has no type to tell. */
+const ALLOCATOR = /(^|[._])([cm]|re)?alloc(_zeroed)?$/;
 
 /** What only grows or piles up may be the test's data. */
-const KINDS: Record<string, DroppedKind | undefined> = {
-  unreachable: 'lost',
-  'left-by-rounds': 'leftover',
-  'only-in-table': 'listed',
-  'left-to-finalizers': 'finalizer',
-};
-
 export function failingSuspects(trace: Trace): Suspect[] {
-  return findSuspects(select(trace), { endOfTest: true }).filter(droppedKindOf);
+  return findSuspects(select(trace), { endOfTest: true }).filter(({ rule, kind, accused }) => {
+    // Where an object has no method to free it, its finalizer is the library's only way.
+    if (kind === 'finalizer') return accused.some(({ release }) => release);
+    return kind === 'lost' || kind === 'leftover' || rule === 'only-in-table';
+  });
 }
 
-export function droppedKindOf({ rule = '' }: Suspect): DroppedKind | undefined {
-  return KINDS[rule];
+/** Leaves out those that the options accept. */
+export function leakFailures(suspects: Suspect[], { ignore, allowFinalizers }: SuiteOptions): Failure[] {
+  const isIgnored = siteFilter(ignore);
+  return suspects.flatMap((suspect) => {
+    const { kind, rule, counted, location, label } = suspect;
+    const [{ realm, site }] = suspect.sites;
+    const type = counted && !ALLOCATOR.test(counted.type) ? counted.type : '';
+    if ((allowFinalizers && kind === 'finalizer') || isIgnored({ ...siteStack(site, realm), type })) return [];
+    const pattern =
+      type || (location?.function === ANONYMOUS ? location.file && fileName(location.file) : location?.function);
+    const ignoring = pattern ? `ignore: '${printable(pattern)}'` : 'ignoreTests';
+    return {
+      key: `${type || 'blocks'} from ${placeKey(location)}${labelText(label)}`,
+      count: counted?.count ?? suspect.liveCount,
+      isCountStable: !isGuess(suspect) && (rule === 'unreachable' || kind === 'finalizer'),
+      type,
+      text: `${printable(describeSuspect(suspect))}\n${briefStack(site.stack, realm)}`,
+      option: kind === 'finalizer' ? 'allowFinalizers: true' : ignoring,
+    };
+  });
 }
 
-export function droppedBy(suspect: Suspect): DroppedObjects {
-  const { sites, counted, label, release, retainedBytes, liveBytes, liveCount } = suspect;
-  const kind = droppedKindOf(suspect) ?? 'lost';
-  return {
-    kind,
-    type: counted?.lead.type ?? '',
-    release,
-    stack: sites[0].site.stack,
-    label,
-    count: counted?.count ?? liveCount,
-    bytes: retainedBytes ?? liveBytes,
-    sentence: describeSuspect(suspect),
-  };
+export function violationFailures(violations: Violation[], realm: StackTables): Failure[] {
+  return violations.map((violation) => ({
+    key: `${violation.kind} in ${placeKey(titleOf(realm, violation.stack).location)}`,
+    count: violation.count,
+    isCountStable: true,
+    text: describeViolations([violation], realm).join(),
+    option: 'ignoreTests',
+  }));
+}
+
+function placeKey(location: ShownFrame | undefined): string {
+  if (!location?.file) return location?.function ?? 'an unknown line';
+  const file = fileName(location.file);
+  return location.function === ANONYMOUS ? file : `${location.function} (${file})`;
 }

@@ -519,7 +519,7 @@ export interface ObjectGroup {
   type: string;
   /** Whether they were seen to have a JavaScript wrapper. */
   wrapped: boolean;
-  /** Only another wrapper's table of addresses has them, as a sql.js database has its statements. */
+  /** Only another object's table of addresses has them, as a sql.js database has its statements. */
   listed?: boolean;
   /** Their like are lost, and only a number that may be chance points to these. Their state is `unknown`. */
   inDoubt?: boolean;
@@ -527,6 +527,10 @@ export interface ObjectGroup {
   inCycle?: boolean;
   /** In a scan at exit: JavaScript held their like whenever it was looked at while their line was running. */
   wasHeld?: boolean;
+  /** In a scan at exit: objects of their kind, from several lines, were seen to be dropped while the program ran. */
+  wasDropped?: boolean;
+  /** In a scan at exit: what held the newest of their like while their line was running, when the older ones were gone. */
+  owner?: Owner;
   /** The method that frees one. */
   release?: string;
   /** The path to what holds them, such as `app.history`, and the class of that. */
@@ -551,6 +555,12 @@ export interface Timer {
   stack: StackId;
 }
 
+/** The class of a JavaScript object that holds others, and its own method of release. */
+export interface Owner {
+  type: string;
+  release: string;
+}
+
 export interface ObjectExample {
   bytes: Bytes;
   blockCount: number;
@@ -565,6 +575,8 @@ export interface Wrappers {
   type: string;
   /** The method that frees such an object. */
   release?: string;
+  /** The app has called that method on one, and its block stayed live. */
+  survivedRelease?: boolean;
   /** Whether the app registers them with a finalizer. */
   finalizer: boolean;
   /** Of those blocks, how many are live, and how many of these have outlived all their wrappers. */

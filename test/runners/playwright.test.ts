@@ -23,6 +23,7 @@ export const actions = {
   keep() { kept.push(new Shape()); new Shape().free(); },
   drop() { new Shape(); },
   twice() { const shape = new Shape(); shape.free(); shape.free(); },
+  undo() { kept.pop().free(); },
 };`;
 const PAGE = `<script type="module">
   import { actions } from './app.js';
@@ -70,7 +71,12 @@ it("checks the user's own page and its workers, from ES modules and CommonJS", a
         },
       }).extend(fixtures);
       test('keeps', async ({ page }) => { await page.evaluate('keep()'); await page.evaluate('inWorker("keep")'); });
-      test('drops', async ({ page }) => { await page.evaluate('drop()'); await page.evaluate('inWorker("drop")'); });`,
+      test('drops', async ({ page }) => { await page.evaluate('drop()'); await page.evaluate('inWorker("drop")'); });
+      const inRounds = (work) => async ({ page }) => {
+        for (let round = 0; round < 5; round++) await page.evaluate(work + '; WasmMemory.round()');
+      };
+      test('leaves over', inRounds('keep()'));
+      test('undoes', inRounds('keep(); undo()'));`,
     'b.spec.js': `const { test } = require('wasm-memory/playwright');
       test.use({ wasmMemory: { reportOnly: true } });
       test('leaves', async ({ page }) => {
@@ -90,6 +96,11 @@ it("checks the user's own page and its workers, from ES modules and CommonJS", a
   const [{ message }] = results.drops.errors;
   expect(message).toContain('a leak of 2 Shape');
   expect(message).toMatch(/\S*drop \(app\.js:5:\d+\) dropped 2 Shape/);
+
+  expect(results['leaves over'].errors[0].message).toMatch(
+    /Each round leaves 1 Shape, 48 B, from \S*keep \(app\.js:4:.*4 of 4 rounds/,
+  );
+  expect(results.undoes.errors).toEqual([]);
 
   expect(results.leaves).toMatchObject({
     errors: [],

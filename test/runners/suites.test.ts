@@ -1,8 +1,9 @@
 // One suite under each runner. To try other versions of them, set RUNNER_MODULES to a node_modules folder that has them.
 
-import { readFileSync } from 'node:fs';
+import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, it } from 'vitest';
+import { ROOT } from '../support/serve.ts';
 import { toyBytes } from '../testing/toy.ts';
 import { usePackedPackage } from './packed.ts';
 
@@ -110,7 +111,7 @@ it.each(Object.entries(RUNNERS))(
       const [, title, words] = /\/\/ (.*): (.*)/.exec(line) ?? [];
       if (title) expect(failures[title], output).toMatch(new RegExp(`${words}.*a\\.test\\.\\w+:${index + 1}:`, 's'));
     }
-    expect(failures['fails one']).toContain('call .delete()');
+    expect(failures['fails one']).toMatch(/call \.delete\(\).*set `ignore: .?.?Paint/s);
     expect(failures.throws).toContain('its own error');
     expect(failures.throws).not.toContain('Wasm Memory');
     expect(output).toContain('This happened outside the tests');
@@ -118,6 +119,25 @@ it.each(Object.entries(RUNNERS))(
     expect(code).toBe(1);
   },
 );
+
+it("under Vitest, work behind an assertion that is not awaited counts, and a callback's stub is no untraced module", async () => {
+  const source = `
+    import { expect } from 'vitest';
+    const { Tiktoken } = require('tiktoken/lite');
+    const { Database } = await require('sql.js')();
+    new Database().create_function('twice', (n) => 2 * n).close();
+    new Tiktoken('YQ== 0', {}, 'a').free();
+    async function refuse(shouldFree) {
+      const own = new Tiktoken('YQ== 0', {}, 'a');
+      const fail = () => { if (shouldFree) own.free(); throw new Error('refused'); };
+      await Promise.resolve().then(fail);
+    }
+    test('drops', () => void expect(refuse(false)).rejects.toThrow());
+    test('frees', () => void expect(refuse(true)).rejects.toThrow());`;
+  const { failures, output } = await RUNNERS.vitest(source);
+  expect(failures, output).toEqual({ drops: expect.stringMatching(/1 Tiktoken.*allowFinalizers: true/s), frees: '' });
+  expect(output).not.toContain('did not check');
+});
 
 it("works from Jest's setupFiles too, where it can report without failing", async () => {
   const files = { 'set-up.js': "require('wasm-memory/jest').configure({ reportOnly: true });" };
@@ -145,7 +165,9 @@ describe('under node:test', () => {
       test('prepares', () => { for (let i = 0; i < 40; i++) db.prepare('select 1').step(); });
       test('some now', () => equal(snapshots > 0, true));`;
     const { failures } = await run(source);
-    const prepares = expect.stringMatching(/Likely leak: .* dropped at least \d+ db\.prepare.*call \.free/);
+    const prepares = expect.stringMatching(
+      /Likely leak: .* dropped at least \d+ objects from db\.prepare.*call \.free/,
+    );
     const drops = expect.stringMatching(/Left to finalizers: .* dropped 1 Tiktoken.*call \.free/);
     expect(failures).toEqual({ tidy: '', keeps: '', 'none so far': '', fills: '', drops, prepares, 'some now': '' });
   });
@@ -162,6 +184,48 @@ describe('under node:test', () => {
     expect(failures, output).toMatchObject({ keeps: '', old: '', forgets: '' });
     expect(output).toMatch(/a leak of 1 object\..*at Shape.*This comes from "keeps"/s);
     expect(code).toBe(1);
+  });
+
+  it("fails for a runtime that only its library's Map has, and not for a finalizer that is the only way", async () => {
+    const source = `${TOY}
+      const finalizers = new FinalizationRegistry(free);
+      class Glyph { ptr = malloc(48); constructor() { finalizers.register(this, this.ptr); } }
+      let engine, kept;
+      beforeAll(async () => void (engine = await require('quickjs-emscripten').getQuickJS()));
+      afterAll(() => kept.dispose());
+      test('keeps', () => void (kept = engine.newRuntime()));
+      test('drops', () => void engine.newRuntime().newContext().evalCode('big = new Uint8Array(2e6), 0').dispose());
+      test('glyph', () => void new Glyph());`;
+    const { failures, output } = await run(source);
+    const drops = expect.stringMatching(/dropped at least 1 \w+, 2\.0 MB.*call \.dispose\(\)/);
+    expect(failures, output).toEqual({ keeps: '', drops, glyph: '' });
+    expect(output).not.toContain('had ended');
+  });
+
+  it('a baseline accepts old findings where they have moved, fails new ones, and tells of those that are gone', async () => {
+    const head = `const { test } = require('node:test'), { Tiktoken } = require('tiktoken/lite');
+      function open() { return new Tiktoken('YQ== 0', {}, 'a'); }
+      open().free();`;
+    const leaks = (name, count) => `test('${name}', () => { for (let i = 0; i < ${count}; i++) open(); });`;
+    const project = makeProject({ 'a.test.cjs': head + leaks('same', 2) + leaks('more', 1) + leaks('mended', 1) });
+    const command = ['--import=wasm-memory/node-test', '--test', '--test-reporter=tap', 'a.test.cjs'];
+    const baseline = (...words) => project.run('node', join(ROOT, 'dist/cli/main.js'), 'baseline', 'node', ...words);
+
+    expect(await baseline('-e', '0')).toMatchObject({
+      code: 2,
+      output: expect.stringContaining('No test was checked'),
+    });
+    expect(await baseline(...command)).toMatchObject({ code: 0, output: expect.stringContaining('3 new, 0 gone') });
+    const entry = (count) => ({ 'Tiktoken from open (a.test.cjs)': count });
+    expect(JSON.parse(readFileSync(join(project.folder, 'wasm-memory-baseline.json'), 'utf8'))).toEqual({
+      'a.test.cjs': { mended: entry(1), more: entry(1), same: entry(2) },
+    });
+
+    const tests = leaks('new', 1) + leaks('mended', 0) + leaks('more', 2) + leaks('same', 2);
+    writeFileSync(join(project.folder, 'a.test.cjs'), `\n\n${head}\n${tests}`);
+    const { output } = await project.run('node', ...command);
+    expect(output.match(/(?<=not ok \d+ - ).*/g)).toEqual(['new', 'more']);
+    expect(output).toMatch(/The baseline accepts 1.*no longer finds Tiktoken from open \(a\.test\.cjs\) in "mended"/s);
   });
 
   it('a module that is not traced gets a warning, and a child process prints only its own output', async () => {

@@ -46,7 +46,7 @@ it.each(Object.entries(JSON.parse(readCase('expected.json'))))(
   async (name, { blocksPerRound, caller }) => {
     const { fixed, leaky } = await check(name);
     expect(fixed).not.toHaveProperty('message');
-    const objects = new RegExp(`^1 ${TYPES[name]} per round, made by ${caller} `, 'm');
+    const objects = new RegExp(`^[\\w ]+: ${caller} .* \\d+ (objects from )?${TYPES[name]}`, 'm');
     expect(leaky).toMatchObject({ blocksPerRound, message: expect.stringMatching(objects) });
   },
 );

@@ -2,6 +2,7 @@ import { formatBytes, formatCount, plural } from '../../analysis/format.ts';
 import { untracedGrowth } from '../../analysis/growths.ts';
 import { noReuse } from '../../analysis/no-reuse.ts';
 import type { Selection } from '../../analysis/select.ts';
+import { isStub } from '../../analysis/stubs.ts';
 import { UNUSED_DEBUG_DATA } from '../../symbols/load-module-symbols.ts';
 import type { FoundBy, Module } from '../../trace/trace.ts';
 import { headings, paragraph, shorten, siteName, table } from './layout.ts';
@@ -16,18 +17,11 @@ const FOUND_BY_TEXT: Record<FoundBy, string> = {
   host: 'shared with its host module',
 };
 
-const MAX_STUB_BYTES = 64;
-
 type Facts = Pick<Module, 'name' | 'traced' | 'allocator' | 'foundBy' | 'reason'>;
 
 export function describeModule({ name, traced, allocator, foundBy, reason = '' }: Facts): string {
   if (!traced) return `${shorten(name)} is not traced. ${reason}`;
   return `${shorten(name)}: ${[allocator, foundBy && FOUND_BY_TEXT[foundBy]].filter(Boolean).join(', ')}.`;
-}
-
-/** Glue makes modules of a few bytes, to test for features and to wrap callbacks. */
-export function isStub({ traced, byteLength }: Module): boolean {
-  return !traced && byteLength > 0 && byteLength < MAX_STUB_BYTES;
 }
 
 /** That a module has no debug data is usual, and not worth a line. That its debug data is unusable is. */

@@ -7,8 +7,8 @@ import { peakLines } from '../../analysis/peak.ts';
 import type { Selection } from '../../analysis/select.ts';
 import { calleeOf, framesOf, titleOf } from '../../analysis/titles.ts';
 import { describeViolation, mergeAccesses, selectViolations, type ViolationRow } from '../../analysis/violations.ts';
-import { foldStartUp, StartUp } from '../../leaks/start-up.ts';
 import { describePinnedBriefly } from '../../leaks/describe-pins.ts';
+import { foldStartUp, StartUp } from '../../leaks/start-up.ts';
 import { classifyGrowth, findSuspects, type Suspect } from '../../leaks/suspects.ts';
 import { formatFrame } from '../../symbols/format-frame.ts';
 import type { ShownFrame } from '../../symbols/stack-view.ts';
@@ -29,6 +29,9 @@ export function reportText(selection: Selection, style: Style, top?: number): st
   // The list of violations says more than their summary.
   const alsoBad = others.filter(({ tone, kind }) => tone === 'error' && kind !== 'violations');
   const notes = [...others.filter(({ tone }) => tone === 'warning').map(({ message }) => message), ...selection.notes];
+  if (findSuspects(selection)[0]?.advice?.kind === 'inside') {
+    notes.unshift("For that package's bug tracker: wasm-memory report --markdown TRACE");
+  }
   const suspectCount = findSuspects(selection).length;
   const layOut = (siteLimit: number, limit: number): string[] =>
     sections(

@@ -57,7 +57,7 @@ function dropped(given: Case, state: 'lost' | 'finalizer'): Objects[] | undefine
 }
 
 /** Whether the objects are what start-up, a first use or the end of `main` leaves behind. */
-function isOneOff({ line, objects, growth }: Case, found: Objects[]): boolean {
+function isOneOff({ line, objects, growth, policy }: Case, found: Objects[]): boolean {
   const repeats = repeatsOf(withDoubted(found, objects));
   const [{ realm, site }] = line.sites;
   const isWrapped = found.some(({ wrapped }) => wrapped);
@@ -66,7 +66,11 @@ function isOneOff({ line, objects, growth }: Case, found: Objects[]): boolean {
     const isUnplaced = site.stack === NO_STACK || line.sites.every(hasNoCaller);
     if (growth.isStartUp || (isUnplaced && !growth.isRising(found))) return true;
   }
-  if (found.every(({ row }) => row.realm.scan?.atExit && row.finalizedCount === 0)) return repeats < MIN_REPEATS;
+  if (found.every(({ row }) => row.realm.scan?.atExit && row.finalizedCount === 0)) {
+    return repeats < MIN_REPEATS && !found.some(({ wasDropped }) => wasDropped);
+  }
+  // Work that a test starts and does not await has none of the test's frames.
+  if (policy.endOfTest && isWrapped && !growth.isStartUp) return false;
   if (repeats > 1 || (factsOf(realm, site.stack).namesApp && (isWrapped || bytesOf(found) >= LARGE_LOSS))) return false;
   // Bare blocks that were lost once: the library's own, if the call made other things that last, or never did so again.
   const keepsMore =

@@ -29,8 +29,10 @@ export const pilingUp: Rule = {
     // Without a stack, bare blocks may be anybody's start-up.
     const isObject = ({ row, wrapped }: Objects): boolean =>
       Boolean(row.realm.scan) && (wrapped || row.site.stack !== NO_STACK);
-    const held = inState(objects, 'held', 'unknown').filter(isObject);
-    const shared = inState(objects, 'shared');
+    // What only a library's table has is no longer in use, whatever else points to it.
+    const listed = inState(objects, 'shared').filter((some) => some.listed);
+    const held = [...inState(objects, 'held', 'unknown').filter(isObject), ...listed];
+    const shared = inState(objects, 'shared').filter((some) => !some.listed);
     // What the module holds too is part of a larger whole, like the bodies of a world.
     if (countOf(held) < Math.max(MIN_CALLS, countOf(shared)) || !growth.isRising(held)) return undefined;
     // Stale words make a few of any site's objects look shared.

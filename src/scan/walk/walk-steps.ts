@@ -115,5 +115,14 @@ function holdersOnly(found: References, isOld: (address: number) => boolean): Re
   const [address, wrapper, referrer] = [found.address, found.wrapper, found.referrer].map((list) =>
     list.filter(isKept),
   );
-  return { address, wrapper, referrer, referrers, unseenCount: 0, isPartial: true, tables: found.tables, pins: found.pins };
+  return {
+    address,
+    wrapper,
+    referrer,
+    referrers,
+    unseenCount: 0,
+    isPartial: true,
+    tables: found.tables,
+    pins: found.pins,
+  };
 }

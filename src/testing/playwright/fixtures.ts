@@ -1,9 +1,11 @@
 import { writeFile } from 'node:fs/promises';
 import type { Fixtures, PlaywrightTestArgs, TestInfo } from '@playwright/test';
 import { plural } from '../../analysis/format.ts';
+import { readable } from '../../symbols/format-frame.ts';
 import type { Realm } from '../../trace/trace.ts';
 import { serializeTrace, traceOf } from '../../trace/write-trace.ts';
-import { droppedBy, failingSuspects } from '../failing.ts';
+import { failingSuspects, leakFailures, violationFailures } from '../failing.ts';
+import { Allowance } from '../suite/baseline.ts';
 import { isIgnoredTest, isReportOnly, requireOptions, type SuiteOptions } from '../suite/options.ts';
 import { unseenModules } from '../suite/unseen-modules.ts';
 import { verdictOn } from '../suite/verdict.ts';
@@ -28,7 +30,7 @@ const ownFixtures: Fixtures<OwnFixtures, object, PlaywrightTestArgs> = {
   wasmMemoryWatcher: [
     async ({ wasmMemory }, use, info): Promise<void> => {
       requireOptions(wasmMemory);
-      if (isIgnoredTest(info.titlePath.slice(1).join(' > '), wasmMemory)) return use(undefined);
+      if (isIgnoredTest(fullName(info), wasmMemory)) return use(undefined);
       const watcher = new PageWatcher(wasmMemory.checkAccess === true);
       await use(watcher);
       await judge(watcher, wasmMemory, info);
@@ -59,6 +61,10 @@ const ownFixtures: Fixtures<OwnFixtures, object, PlaywrightTestArgs> = {
 /** For `test.extend`. It keeps the `page` and `context` of the test that it extends. */
 export const fixtures = ownFixtures as Fixtures<WasmMemoryFixtures, object, PlaywrightTestArgs>;
 
+function fullName({ titlePath }: TestInfo): string {
+  return titlePath.slice(1).join(' > ');
+}
+
 /** A test that fails stops before its clean-up, so what it leaves says nothing. */
 function hasPassed({ status, expectedStatus }: TestInfo): boolean {
   return status === 'passed' && expectedStatus === 'passed';
@@ -75,16 +81,18 @@ async function judge(watcher: PageWatcher, options: SuiteOptions, info: TestInfo
   for (const description of hasPassed(info) ? realms.flatMap(unproved) : []) {
     info.annotations.push({ type: 'wasm-memory', description });
   }
-  if (realms.length === 0) return;
-  const path = info.outputPath('wasm-memory-trace.json');
-  await writeFile(path, serializeTrace(traceOf(realms)));
-  info.attachments.push({ name: 'wasm-memory-trace', path, contentType: 'application/json' });
-  const suspects = hasPassed(info) ? failingSuspects(traceOf(realms)) : [];
-  const found = realms.map((realm) => {
-    const dropped = suspects.flatMap((suspect) => (suspect.sites[0].realm === realm ? droppedBy(suspect) : []));
-    return { realm, dropped, violations: realm.violations };
-  });
-  const verdict = verdictOn(found, options);
+  if (realms.length > 0) {
+    const path = info.outputPath('wasm-memory-trace.json');
+    await writeFile(path, serializeTrace(traceOf(realms)));
+    info.attachments.push({ name: 'wasm-memory-trace', path, contentType: 'application/json' });
+  }
+  const allowance = new Allowance(info.file, fullName(info));
+  const failures = allowance.newAmong([
+    ...realms.flatMap((realm) => violationFailures(realm.violations, realm)),
+    ...(hasPassed(info) ? leakFailures(failingSuspects(traceOf(realms)), options) : []),
+  ]);
+  for (const warning of hasPassed(info) ? allowance.staleWarning() : []) console.warn(warning);
+  const verdict = verdictOn(failures);
   if (!verdict) return;
   // Playwright would print the frames twice.
   if (!isReportOnly(options)) throw Object.assign(new Error(verdict), { stack: '' });
@@ -92,7 +100,8 @@ async function judge(watcher: PageWatcher, options: SuiteOptions, info: TestInfo
   console.warn(`In "${info.title}": ${verdict}`);
 }
 
-function unproved({ name, totals, scan, endedAt, timeline }: Realm): string[] {
+function unproved({ name: address, totals, scan, endedAt, timeline }: Realm): string[] {
+  const name = readable(address);
   const lastBytes = endedAt === undefined ? totals.liveBytes : timeline.at(-1)?.peakBytes;
   if (!lastBytes) return [];
   if (!scan) return [`Wasm Memory checked ${name} for violations only, since it could not be scanned at the end.`];

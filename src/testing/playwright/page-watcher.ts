@@ -2,6 +2,7 @@ import { randomUUID } from 'node:crypto';
 import { readFileSync } from 'node:fs';
 import type { BrowserContext, Frame, Page } from '@playwright/test';
 import { scanOverCdp } from '../../node/browser/scan-over-cdp.ts';
+import { readable } from '../../symbols/format-frame.ts';
 import { Symbolicator } from '../../symbols/symbolicator.ts';
 import type { Command } from '../../trace/messages.ts';
 import { findNote } from '../../trace/notes.ts';
@@ -44,7 +45,7 @@ export class PageWatcher {
 
   async watchPage(page: Page): Promise<void> {
     if (!this.#contexts.has(page.context()) && page.url() !== 'about:blank') {
-      this.warnings.add(`Wasm Memory did not check ${page.url()}, which loaded before its fixture began.`);
+      this.warnings.add(`Wasm Memory did not check ${readable(page.url())}, which loaded before its fixture began.`);
     }
     await this.watchContext(page.context());
     await this.#watchWorkers(page);
@@ -67,13 +68,13 @@ export class PageWatcher {
     for (const { feed, fault } of all) {
       const { realm, children } = feed;
       if (!realm) continue;
-      if (fault) this.warnings.add(`Wasm Memory lost track of ${realm.name}: ${fault}`);
+      if (fault) this.warnings.add(`Wasm Memory lost track of ${readable(realm.name)}: ${fault}`);
       if (realm.modules.length === 0 && findNote(realm, LATE_NOTE.code)) {
-        this.warnings.add(`Wasm Memory did not check ${realm.name}. ${LATE_NOTE.text}`);
+        this.warnings.add(`Wasm Memory did not check ${readable(realm.name)}. ${LATE_NOTE.text}`);
       }
       for (const { kind, name } of children) {
         if (kind === 'frame' || all.some((other) => other.feed.realm?.name.startsWith(name))) continue;
-        this.warnings.add(`Wasm Memory did not check the ${kind.replace('-', ' ')} ${name}.`);
+        this.warnings.add(`Wasm Memory did not check the ${kind.replace('-', ' ')} ${readable(name)}.`);
       }
     }
   }
@@ -118,7 +119,7 @@ export class PageWatcher {
     try {
       await scan(page, holders);
     } catch (error) {
-      this.warnings.add(`Wasm Memory could not scan ${page.url()}: ${(error as Error).message}`);
+      this.warnings.add(`Wasm Memory could not scan ${readable(page.url())}: ${(error as Error).message}`);
     }
     await Promise.all(holders.map((traced) => traced.sync()));
   }

@@ -101,7 +101,11 @@ function attach(state: CircusState, suite: SuiteCheck): void {
 
   const begin = (test: Test): void => void runs.set(test, suite.begin(fullName(test), false));
   const first = [
-    hook('beforeAll', () => testsIn(root).forEach(wrap)),
+    hook('beforeAll', () => {
+      // This is `expect.getState()`, which needs no global `expect`.
+      suite.file = Reflect.get(globalThis, Symbol.for('$$jest-matchers-object'))?.state?.testPath;
+      testsIn(root).forEach(wrap);
+    }),
     hook('beforeEach', () => begin(state.currentlyRunningTest)),
   ];
   const last = [hook('afterEach', () => judge(state.currentlyRunningTest)), hook('afterAll', judgeRest)];

@@ -27,6 +27,7 @@ export function checkNodeTest(suite: SuiteCheck): void {
 
 function attach(suite: SuiteCheck): void {
   const { after, afterEach, beforeEach } = process.getBuiltinModule('node:test');
+  suite.file = process.argv[1];
   const runs = new WeakMap<object, TestRun>();
 
   // Node calls a test and its hooks through this, with the test's context as `this`, in an async context of its own.

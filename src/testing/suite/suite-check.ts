@@ -1,19 +1,21 @@
+import type { Row } from '../../heap/block-table.ts';
 import type { Ledger } from '../../heap/ledger.ts';
-import type { Block } from '../../heap/observer.ts';
-import { canTakeSnapshot } from '../../node/scan-process.ts';
-import type { Wrappers } from '../../trace/trace.ts';
+import { canTakeSnapshot, type HeapScan } from '../../node/scan-process.ts';
+import { traceOf } from '../../trace/write-trace.ts';
 import { collectGarbage } from '../../tracer/wrappers/collect-garbage.ts';
-import type { Share } from '../block-follower.ts';
+import { Shares } from '../block-follower.ts';
 import { catchUp, findUnseenWrites } from '../current-ledger.ts';
-import { findDropped } from '../dropped.ts';
+import { failingSuspects, leakFailures, violationFailures } from '../failing.ts';
 import { nextTask } from '../finalizers.ts';
 import { runningChecks } from '../mute.ts';
 import { ownRealm } from '../stacks.ts';
-import { askForContentChecks } from '../violations.ts';
+import { askForContentChecks, ViolationLog } from '../violations.ts';
+import { Allowance } from './baseline.ts';
 import { isIgnoredTest, isReportOnly, type SuiteOptions } from './options.ts';
+import { realmOfTest, scanBlocks } from './test-realm.ts';
 import { TestRun, TestTracker } from './test-tracker.ts';
 import { unseenModules } from './unseen-modules.ts';
-import { type DroppedObjects, type Found, verdictOn } from './verdict.ts';
+import { verdictOn } from './verdict.ts';
 
 const UNSURE =
   'Wasm Memory could not tell whether some objects are still held, and let them pass. ' +
@@ -21,6 +23,8 @@ const UNSURE =
 
 /** Checks every test of one file. Each runner's set-up tells it when a test begins and ends. */
 export class SuiteCheck {
+  /** The path of the test file, by which the baseline knows it. */
+  file: string | undefined;
   readonly #ledger: Ledger;
   readonly #options: SuiteOptions;
   readonly #tracker = new TestTracker();
@@ -30,6 +34,7 @@ export class SuiteCheck {
   readonly #unscanned = new Set<TestRun>();
   /** A test that fails stops before its clean-up, so what it leaves says nothing. */
   readonly #excused = new Set<TestRun>();
+  readonly #allowances = new Map<TestRun, Allowance>();
   readonly #kept = new Set<unknown>();
   readonly #warnings = new Set<string>();
 
@@ -92,8 +97,6 @@ export class SuiteCheck {
     const tests = [...this.#tests.filter((test) => !running.has(test)), unknown];
     // Nothing has run since the last test was judged.
     await this.#scan(tests.filter((test) => test !== this.#tests.at(-1) || this.#unscanned.has(test)));
-    for (const warning of [...this.#warnings, ...unseenModules(this.#ledger.modules.rows, this.#options)])
-      console.warn(warning);
     const verdicts = tests.flatMap((test) => {
       const when =
         test === unknown
@@ -101,6 +104,9 @@ export class SuiteCheck {
           : `This comes from "${test.name}", and showed only after that test had ended.`;
       return this.#verdictOn(test, [when]) ?? [];
     });
+    const stale = tests.flatMap((test) => (this.#excused.has(test) ? [] : this.#allowanceOf(test).staleWarning()));
+    const unseen = unseenModules(this.#ledger.modules.rows, this.#options);
+    for (const warning of new Set([...this.#warnings, ...unseen, ...stale])) console.warn(warning);
     return this.#deliver('After the tests', verdicts.join('\n'));
   }
 
@@ -127,30 +133,50 @@ export class SuiteCheck {
 
   async #scan(tests: TestRun[]): Promise<void> {
     const tracker = this.#tracker;
-    const makers = new Set<TestRun | undefined>(tests.filter((test) => test.liveCount > 0 && !this.#excused.has(test)));
+    const makers = new Set(tests.filter((test) => test.liveCount > 0 && !this.#excused.has(test)));
     for (const test of tests) this.#unscanned.delete(test);
     if (makers.size === 0) return;
     // Lets go of the caller's stack, and of what `WeakRef`s keep until the end of the job.
     await nextTask();
     // With no snapshot, only a collection shows which wrappers are gone.
     if (!canTakeSnapshot()) await collectGarbage();
-    const isCandidate = ({ row }: Block): boolean => makers.has(tracker.makerOf(row));
-    const dropped = findDropped(isCandidate, () => this.#warnings.add(UNSURE));
-    for (const { block, kind, type, release, bytes } of dropped) {
-      const { stack, label } = block;
-      tracker.release(block.row)?.dropped.push({ kind, type, release, stack, label, bytes, count: 1 });
+    const scan = scanBlocks((row) => makers.has(tracker.makerOf(row) as TestRun));
+    const doubtful = new Set<TestRun | undefined>();
+    for (const { blocks, states, describe } of scan.found) {
+      for (const [first, state] of states) {
+        const maker = tracker.makerOf(blocks.row[first]);
+        if (!maker || !makers.has(maker)) continue;
+        if (state === 'unknown') this.#warnings.add(UNSURE);
+        if (state === 'lost' || state === 'finalizer' || describe(first).listed) doubtful.add(maker);
+      }
     }
+    for (const test of makers) if (doubtful.has(test)) this.#findLeaks(test, tracker.rowsOf(test), scan);
+  }
+
+  /** What a finalizer has freed already counts as it would have without a collection. */
+  #findLeaks(test: TestRun, rows: Row[], scan: HeapScan): void {
+    const suspects = failingSuspects(traceOf([realmOfTest(test, rows, test.finalized.largestFirst(), scan)]));
+    test.leaks.push(...leakFailures(suspects, this.#options));
+    // Nothing is told twice.
+    test.finalized = new Shares();
+    const told = new Set(suspects.flatMap(({ accused }) => accused.map(({ row }) => row.id)));
+    for (const row of rows) if (told.has(this.#ledger.blocks.site[row])) this.#tracker.release(row);
   }
 
   #verdictOn(test: TestRun, closing?: string[]): string | undefined {
-    const { violations, dropped, finalized } = test.takeFindings();
     if (isIgnoredTest(test.name, this.#options)) return undefined;
-    const objects = this.#excused.has(test)
-      ? []
-      : [...dropped, ...finalizedObjects(finalized, this.#ledger.wrappers.rows)];
-    if (violations.length + objects.length === 0) return undefined;
-    const found: Found = { realm: ownRealm(), dropped: objects, violations };
-    return verdictOn([found], this.#options, closing);
+    if (!this.#excused.has(test) && test.finalized.largestFirst().length > 0) this.#findLeaks(test, [], { found: [] });
+    const violations = test.violations.list();
+    test.violations = new ViolationLog();
+    const leaks = test.leaks.splice(0).filter(() => !this.#excused.has(test));
+    const failures = [...(violations.length > 0 ? violationFailures(violations, ownRealm()) : []), ...leaks];
+    return verdictOn(this.#allowanceOf(test).newAmong(failures), closing);
+  }
+
+  #allowanceOf(test: TestRun): Allowance {
+    const allowance = this.#allowances.get(test) ?? new Allowance(this.file, test.name || '(outside the tests)');
+    this.#allowances.set(test, allowance);
+    return allowance;
   }
 
   #deliver(heading: string, verdict: string | undefined): Error | undefined {
@@ -159,14 +185,6 @@ export class SuiteCheck {
     console.warn(`${heading}: ${verdict}`);
     return undefined;
   }
-}
-
-/** They count as they would have without a collection. A block with no wrapper is part of some object, and not one. */
-function finalizedObjects(shares: Share[], wrappers: Wrappers[]): DroppedObjects[] {
-  return shares.flatMap(({ site, ...share }) => {
-    const { type, release } = wrappers.find((group) => group.site === site && group.finalizer) ?? {};
-    return type === undefined ? [] : { ...share, kind: 'finalizer' as const, type, release };
-  });
 }
 
 /** Its stack has the lines of the findings, and none of the hook that threw it. */

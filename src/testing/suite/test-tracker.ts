@@ -1,11 +1,11 @@
 import type { AsyncLocalStorage } from 'node:async_hooks';
 import type { Row } from '../../heap/block-table.ts';
 import type { Block, Observer } from '../../heap/observer.ts';
-import type { StackId, Violation } from '../../trace/trace.ts';
-import { type Share, Shares } from '../block-follower.ts';
+import type { SiteId, StackId, Violation } from '../../trace/trace.ts';
+import { Shares } from '../block-follower.ts';
+import type { Failure } from '../failing.ts';
 import type { Mutable } from '../mute.ts';
 import { ViolationLog } from '../violations.ts';
-import type { DroppedObjects } from './verdict.ts';
 
 /** One run of one test, with its own hooks. */
 export class TestRun {
@@ -15,24 +15,15 @@ export class TestRun {
   violations = new ViolationLog();
   /** Its blocks that a finalizer freed. */
   finalized = new Shares();
-  dropped: DroppedObjects[] = [];
+  /** Those that have not been told yet. */
+  readonly leaks: Failure[] = [];
+  readonly allocCounts = new Map<SiteId, number>();
   /** How many of its blocks are live. */
   liveCount = 0;
 
   constructor(name: string, isConcurrent: boolean) {
     this.name = name;
     this.isConcurrent = isConcurrent;
-  }
-
-  /** Leaves none behind, so that nothing is told twice. */
-  takeFindings(): { violations: Violation[]; finalized: Share[]; dropped: DroppedObjects[] } {
-    const found = {
-      violations: this.violations.list(),
-      finalized: this.finalized.largestFirst(),
-      dropped: this.dropped,
-    };
-    [this.violations, this.finalized, this.dropped] = [new ViolationLog(), new Shares(), []];
-    return found;
   }
 }
 
@@ -57,6 +48,10 @@ export class TestTracker implements Observer, Mutable {
     return this.#makers.get(~row);
   }
 
+  rowsOf(test: TestRun): Row[] {
+    return [...this.#makers].flatMap(([key, maker]) => (maker === test ? ~key : []));
+  }
+
   /** The block is no longer any test's concern. Returns whose it was. */
   release(row: Row): TestRun | undefined {
     const maker = this.#makers.get(~row);
@@ -66,12 +61,12 @@ export class TestTracker implements Observer, Mutable {
     return maker;
   }
 
-  allocated({ row }: Block): void {
-    if (this.#muteDepth === 0) this.#assign(row, this.#current());
+  allocated(block: Block): void {
+    if (this.#muteDepth === 0) this.#assign(block, this.#current());
   }
 
   reallocated(from: Block, to: Block): void {
-    this.#assign(to.row, this.release(from.row));
+    this.#assign(to, this.release(from.row));
   }
 
   freed(block: Block, _stack: StackId, byFinalizer: boolean): void {
@@ -95,10 +90,11 @@ export class TestTracker implements Observer, Mutable {
     this.#muteDepth--;
   }
 
-  #assign(row: Row, maker: TestRun | undefined): void {
+  #assign({ row, site }: Block, maker: TestRun | undefined): void {
     if (!maker) return;
     this.#makers.set(~row, maker);
     maker.liveCount++;
+    maker.allocCounts.set(site, (maker.allocCounts.get(site) ?? 0) + 1);
   }
 
   /** Work with no context, such as a server's that started before the tests, is a test's only if it runs alone. */

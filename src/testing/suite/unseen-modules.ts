@@ -1,4 +1,5 @@
 import { printable } from '../../analysis/format.ts';
+import { isStub } from '../../analysis/stubs.ts';
 import type { Module } from '../../trace/trace.ts';
 import { type CoverageOptions, isAllowedUntraced } from '../coverage.ts';
 
@@ -6,7 +7,11 @@ import { type CoverageOptions, isAllowedUntraced } from '../coverage.ts';
 export function unseenModules(modules: Module[], options: CoverageOptions): string[] {
   const unseen = modules.filter(
     (module) =>
-      !module.traced && module.instanceCount > 0 && !isPreloaded(module) && !isAllowedUntraced(module, options),
+      !module.traced &&
+      module.instanceCount > 0 &&
+      !isStub(module) &&
+      !isPreloaded(module) &&
+      !isAllowedUntraced(module, options),
   );
   const warnings = unseen.map(({ name, reason = '' }) =>
     printable(`Wasm Memory did not check ${name}. ${reason} The option \`allowUntraced\` hides this warning.`),

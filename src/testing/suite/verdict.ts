@@ -1,76 +1,37 @@
 // What a test is told, in the same words under every runner.
 
-import { formatBytes, printable } from '../../analysis/format.ts';
-import type { StackTables } from '../../symbols/survey.ts';
-import type { Violation } from '../../trace/trace.ts';
-import type { DroppedKind } from '../objects.ts';
-import { countedObjects, lineOf, type Objects, typeOf } from '../objects.ts';
-import { siteFilter } from '../patterns.ts';
-import { describeViolations, labelText, listed, report, violationSummary } from '../report.ts';
-import { briefStack, siteStack } from '../stacks.ts';
-import type { SuiteOptions } from './options.ts';
+import { printable } from '../../analysis/format.ts';
+import { groupBy, sum } from '../../leaks/evidence/objects.ts';
+import type { Failure } from '../failing.ts';
+import { counted, listed, report } from '../report.ts';
 
-export interface DroppedObjects extends Objects {
-  kind: DroppedKind;
-  bytes: number;
-  /** The judge's, where these are all the objects of its suspect. */
-  sentence?: string;
-}
+const MOST_TYPES = 4;
 
-/** What was found in one realm, whose frames have been resolved. */
-export interface Found {
-  realm: StackTables;
-  dropped: DroppedObjects[];
-  violations: Violation[];
-}
-
-/** The report. Undefined if there is nothing, or nothing that the options do not accept. */
-export function verdictOn(found: Found[], options: SuiteOptions, closing: string[] = []): string | undefined {
-  const leaks = found.flatMap((each) => leaksOf(each, options));
-  leaks.sort((a, b) => Number(b.kind === 'lost') - Number(a.kind === 'lost') || b.bytes - a.bytes);
-  const summary = violationSummary(found.flatMap(({ violations }) => violations));
-  if (summary.length + leaks.length === 0) return undefined;
-  return report(leaks.length > 0 ? [...summary, `a leak of ${countedObjects(leaks)}`] : summary, [
-    ...found.flatMap(({ realm, violations }) => describeViolations(violations, realm)),
-    ...listed(leaks, 'line', describeLeak),
+/** Undefined if nothing failed. */
+export function verdictOn(failures: Failure[], closing: string[] = []): string | undefined {
+  if (failures.length === 0) return undefined;
+  const violations = failures.filter(({ type }) => type === undefined);
+  const leaks = failures.filter(({ type }) => type !== undefined);
+  const found = [
+    ...(violations.length > 0 ? [counted(totalOf(violations), 'violation')] : []),
+    ...(leaks.length > 0 ? [`a leak of ${countedObjects(leaks)}`] : []),
+  ];
+  const options = new Intl.ListFormat('en').format(new Set(failures.map(({ option }) => `\`${option}\``)));
+  return report(found, [
+    ...listed([...violations, ...leaks], 'finding', ({ text }) => text),
     ...closing,
+    `To accept this, set ${options}. To accept all of today's findings, run the tests under \`wasm-memory baseline\`.`,
   ]);
 }
 
-interface Leak extends DroppedObjects {
-  realm: StackTables;
-  /** The line that made the objects. */
-  line: string;
+function totalOf(failures: Failure[]): number {
+  return sum(failures.map(({ count }) => count));
 }
 
-/** One for each line, kind and type. */
-function leaksOf({ realm, dropped }: Found, { ignore, allowFinalizers }: SuiteOptions): Leak[] {
-  const isIgnored = siteFilter(ignore);
-  const leaks = new Map<string, Leak>();
-  for (const objects of dropped) {
-    const { kind, stack, label, count, bytes } = objects;
-    const type = typeOf(objects, realm);
-    if ((allowFinalizers && kind === 'finalizer') || isIgnored({ ...siteStack(objects, realm), type })) continue;
-    const line = lineOf(realm, stack);
-    const key = JSON.stringify([line, kind, type, label, objects.sentence]);
-    const leak = leaks.get(key) ?? { ...objects, realm, line, type, count: 0, bytes: 0 };
-    leak.count += count;
-    leak.bytes += bytes;
-    leaks.set(key, leak);
-  }
-  return [...leaks.values()];
-}
-
-function describeLeak(leak: Leak): string {
-  const { kind, line, count, bytes, release, label, stack, realm } = leak;
-  const what = `${countedObjects([leak])}, ${formatBytes(bytes)}${labelText(label)}`;
-  const them = count === 1 ? 'it' : 'them';
-  const remedy = release ? `; call .${printable(release)}()` : '';
-  const sentence = {
-    lost: `Leak: ${line} lost ${what}. Nothing refers to ${them}${remedy}.`,
-    listed: `Likely leak: ${line} dropped at least ${what}. Only the library's own table has ${them}${remedy}.`,
-    leftover: `Each round leaves some of ${what} from ${line}.`,
-    finalizer: `Left to finalizers: ${line} dropped ${what}. Only the garbage collector frees ${them}${remedy}.`,
-  }[kind];
-  return `${leak.sentence ? printable(leak.sentence) : sentence}\n${briefStack(stack, realm)}`;
+/** As in `3 Paint and 1 Shader`. */
+function countedObjects(leaks: Failure[]): string {
+  const parts = [...groupBy(leaks, ({ type }) => type)]
+    .sort(([, a], [, b]) => totalOf(b) - totalOf(a))
+    .map(([type, some]) => (type ? `${totalOf(some)} ${printable(type)}` : counted(totalOf(some), 'object')));
+  return new Intl.ListFormat('en').format(parts.length > MOST_TYPES ? [...parts.slice(0, MOST_TYPES), 'more'] : parts);
 }

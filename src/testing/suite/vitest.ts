@@ -4,7 +4,6 @@ import type { SuiteCheck } from './suite-check.ts';
 import type { TestRun } from './test-tracker.ts';
 
 type Task = vitest.TestContext['task'];
-type OnFinished = vitest.TestContext['onTestFinished'];
 
 const NO_TIMEOUT = 0;
 const LONGEST_WAIT = 60_000;
@@ -12,6 +11,7 @@ const LONGEST_WAIT = 60_000;
 const { setTimeout, clearTimeout } = realTimers;
 
 export function checkVitest(suite: SuiteCheck): void {
+  if (!('onTestFinished' in (vitest as object))) throw new Error('wasm-memory/vitest needs Vitest 1.6 or later.');
   const waiting = new Set<() => void>();
 
   /**
@@ -25,28 +25,35 @@ export function checkVitest(suite: SuiteCheck): void {
     });
   }
 
-  function begin(task: Task, onFinished: OnFinished): TestRun {
-    const test = suite.begin(fullName(task), task.concurrent === true);
-    // The first of these runs last, after the test's own hooks and the teardown of its fixtures.
-    onFinished(async () => {
-      const passed = task.result?.state === 'pass';
-      suite.end(test, passed);
-      if (suite.isIdle) {
-        for (const resume of waiting) resume();
-        waiting.clear();
-      } else if (suite.needsScan(test)) await othersEnded(task.timeout);
-      fail(await suite.judge(test));
-    }, NO_TIMEOUT);
-    return test;
+  function begin(task: Task): TestRun {
+    suite.file = task.file?.filepath;
+    return suite.begin(fullName(task), task.concurrent === true);
+  }
+
+  async function finish(task: Task, test: TestRun): Promise<void> {
+    suite.end(test, task.result?.state === 'pass');
+    if (suite.isIdle) {
+      for (const resume of waiting) resume();
+      waiting.clear();
+    } else if (suite.needsScan(test)) await othersEnded(task.timeout);
+    fail(await suite.judge(test));
   }
 
   // Vitest reads the parameters' source for the fixtures that a hook needs, so they must be destructured.
   const { aroundEach } = vitest as Partial<typeof vitest>;
   if (aroundEach) {
-    aroundEach((run, { task, onTestFinished }) => suite.within(begin(task, onTestFinished), run), NO_TIMEOUT);
+    aroundEach(async (run, { task }) => {
+      const test = begin(task);
+      // Only afterwards has Vitest let go of the test's assertions, and of the errors that those hold.
+      await suite.within(test, run).finally(() => finish(task, test));
+    }, NO_TIMEOUT);
   } else {
     // Before 4.1 a test cannot be given an async context, so what concurrent tests drop fails their file.
-    vitest.beforeEach(({ task, onTestFinished }) => void begin(task, onTestFinished));
+    vitest.beforeEach(({ task, onTestFinished }) => {
+      const test = begin(task);
+      // The first of these runs last, after the test's own hooks and the teardown of its fixtures.
+      onTestFinished(() => finish(task, test), NO_TIMEOUT);
+    });
   }
   vitest.afterAll(async () => {
     const failure = await suite.judgeRest();

@@ -53,6 +53,8 @@ interface Handle {
   /** Its block is no younger. */
   time: Milliseconds;
   hasFinalizer: boolean;
+  /** For an early handle: its block's row, as `~row`, and that block's time. */
+  first?: [number, Milliseconds];
 }
 
 /** Which live blocks have a JavaScript wrapper, and whether it has died. It holds no wrapper past the current job. */
@@ -107,13 +109,17 @@ export class WrapperLog {
   /** For one of embind's. Most are deleted at once, which clears their pointer, so it is looked at a little later. */
   addHandle(wrapper: object, kind: WrapperClass): void {
     if (this.waiting.length >= MOST_WAITING) this.lookAtWaiting();
-    this.waiting.push({ wrapper, kind, time: this.ledger.accounts.time, hasFinalizer: false });
+    const handle: Handle = { wrapper, kind, time: this.ledger.accounts.time, hasFinalizer: false };
+    this.waiting.push(handle);
     this.queueLook();
     const count = this.handleCounts.get(kind) ?? 0;
     if (count >= EARLY_HANDLES) return;
     this.handleCounts.set(kind, count + 1);
     const block = this.blockOf(numbersIn(wrapper, 2), 0);
-    if (block && !block.estimated) this.siteTypes.set(block.site, kind.type);
+    if (!block || block.estimated) return;
+    this.siteTypes.set(block.site, kind.type);
+    handle.first = [~block.row, block.time];
+    this.ledger.endInstant();
   }
 
   /** The class of the wrappers that a site's blocks were seen to get, whether or not any is still live. */
@@ -178,14 +184,24 @@ export class WrapperLog {
   private lookAtWaiting(): void {
     const { waiting } = this;
     this.waiting = [];
-    for (const { wrapper, kind, time, hasFinalizer } of waiting) {
+    for (const { wrapper, kind, time, hasFinalizer, first } of waiting) {
       const block = this.blockOf(numbersIn(wrapper, 2), 0);
+      if (!block && first) this.noteIfLive(~first[0], first[1], kind);
       const wrapped = block && block.time <= time && this.add(block, kind, wrapper);
       if (!wrapped) continue;
       wrapped.isWatched = true;
       wrapped.group.finalizer ||= hasFinalizer;
       this.deaths?.register(wrapper, wrapped, wrapped);
     }
+  }
+
+  /** For the block of a handle that has been deleted. */
+  private noteIfLive(row: Row, time: Milliseconds, kind: WrapperClass): void {
+    const { blocks, wrappers } = this.ledger;
+    const group = blocks.site[row] !== NO_SITE && blocks.time[row] === time && this.groupOf(blocks.site[row], kind);
+    if (!group || group.survivedRelease) return;
+    group.survivedRelease = true;
+    wrappers.edit(wrappers.rows.indexOf(group));
   }
 
   private add(block: Block, kind: WrapperClass, wrapper: object): Wrapped | undefined {

@@ -89,8 +89,8 @@ export class RealmSaver {
     this.#write(true, willScan);
     if (!willScan) return;
     this.#saving = true;
-    const { heldStacks } = this.#earlyScans;
-    inspection().scanProcess(this.tracer, { atExit: final, heldStacks, onProgress: this.#progressOfScan() });
+    const earlier = this.#earlyScans.facts();
+    inspection().scanProcess(this.tracer, { atExit: final, earlier, onProgress: this.#progressOfScan() });
     this.#saving = false;
     if (final) this.#scannedChanges = this.#changes();
     if (final) this.#finalUntil = now() + LAST_MOMENTS;
