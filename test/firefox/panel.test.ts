@@ -128,6 +128,20 @@ test('"Export" saves the trace', async () => {
   ]);
 });
 
+test('three rounds name the line whose statements stay', async () => {
+  const verdict = () => firefox.inPanel(() => document.querySelector('.findings').textContent);
+  await pressInPanel('Clear');
+  await pressInPanel('Suspects');
+  for (let round = 1; round <= 3; round++) {
+    await pressInPage('Leak');
+    await eventually(() => liveBlocks('findProduct')).toBe(1000 * round);
+    await pressInPanel('Round');
+    await eventually(verdict).toMatch(
+      round < 3 ? `That was round ${round}` : /Each round leaves .* findProduct.* 2 of 2/,
+    );
+  }
+});
+
 test('the next page starts afresh, with its frame and a worker that imports the tracer', async () => {
   await firefox.goto(`${server.origin}/app`);
   await pressInPanel('Allocations');

@@ -67,6 +67,7 @@ const live = {
   stop: recorded('stop', () => setter(status)({ state: 'off' })),
   configure: recorded('configure', setter(settings)),
   clear: recorded('clear', () => apps[0].ledger.clear()),
+  round: recorded('round', (name) => apps[0].ledger.mark(name, true)),
   mark: recorded('mark', (name) => apps[0].ledger.mark(name)),
   setPreserve: recorded('setPreserve', setter(preserve)),
   traceFrame: recorded('traceFrame'),
