@@ -2,7 +2,7 @@ import { type SiteKey, siteOf } from '../../src/background/site.ts';
 import type { Child } from '../../src/trace/messages.ts';
 import type { UntracedWorker } from '../source.ts';
 
-const MOST_LISTED = 50;
+const MAX_LISTED = 50;
 
 /** The workers and frames that were started but do not report. */
 export function listUntraced(
@@ -22,6 +22,6 @@ export function listUntraced(
     .filter(({ kind, name, count }) =>
       kind === 'frame' ? !tracedSites.includes(name) : (reported.get(name) ?? 0) < (kind === 'worker' ? count : 1),
     )
-    .slice(0, MOST_LISTED)
+    .slice(0, MAX_LISTED)
     .map(({ kind, name }) => ({ kind, name }));
 }

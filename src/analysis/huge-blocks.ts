@@ -4,7 +4,7 @@ import type { Selection } from './select.ts';
 import { placeOf } from './titles.ts';
 
 const HUGE_BLOCK: Bytes = 1e6;
-const MOST_HUGE_BLOCKS = 10;
+const MAX_HUGE_BLOCKS = 10;
 
 /** A few forgotten buffers make no trend, and may be all that matters. */
 export function describeHugeBlocks(selection: Selection): string | undefined {
@@ -17,7 +17,7 @@ export function describeHugeBlocks(selection: Selection): string | undefined {
         huge.push({ size: size[row], place: placeOf(realm, realm.sites[site[row]].stack) });
     }
   }
-  const few = huge.sort((a, b) => b.size - a.size).slice(0, MOST_HUGE_BLOCKS);
+  const few = huge.sort((a, b) => b.size - a.size).slice(0, MAX_HUGE_BLOCKS);
   const bytes = few.reduce((sum, { size }) => sum + size, 0);
   if (2 * bytes <= selection.totals.liveBytes) return undefined;
   const [{ place }] = few;

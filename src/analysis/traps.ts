@@ -24,7 +24,7 @@ export interface TrapRow {
   message: string;
 }
 
-const MOST_TRAPS = 3;
+const MAX_TRAPS = 3;
 const MESSAGE_LENGTH = 80;
 /** How Emscripten's glue, and others, word an abort for lack of memory. */
 const OUT_OF_MEMORY = /\bOOM\b|out of memory|enlarge memory/i;
@@ -42,7 +42,7 @@ export function selectTraps(selection: Selection): TrapRow[] {
       ),
     )
     .sort((a, b) => a.time - b.time);
-  return [...new Map(rows.map(({ row }) => [row.message, row])).values()].slice(0, MOST_TRAPS);
+  return [...new Map(rows.map(({ row }) => [row.message, row])).values()].slice(0, MAX_TRAPS);
 }
 
 function rowOf(realm: Realm, id: HeapId, trap: Trap, inTab = false): TrapRow {

@@ -17,7 +17,7 @@ export type Check = (typeof CHECKS)[number];
 /** The findings that a check can be asked for. Whoever leaves one out has chosen to. */
 const CHECKABLE: Finding['kind'][] = ['verdict', 'violations', 'no-reuse'];
 
-const LEAST_POOL: Bytes = 16_000;
+const MIN_POOL: Bytes = 16_000;
 const ENOUGH_ROUNDS = 50;
 const POOL_CAVEAT =
   "That does not cover objects in a library's own pool, which take no block: repeat the work 100 times to empty it.";
@@ -69,7 +69,7 @@ export function applyChecks(selection: Selection, checks: Check[] = []): Outcome
 /** Whether the work was short, and a live block is large enough to serve all of its objects. */
 function mayHidePool({ realms }: Selection): boolean {
   const sites = realms.flatMap(({ realm }) => realm.sites);
-  const hasPool = sites.some(({ liveCount, liveBytes }) => liveCount > 0 && liveBytes / liveCount >= LEAST_POOL);
+  const hasPool = sites.some(({ liveCount, liveBytes }) => liveCount > 0 && liveBytes / liveCount >= MIN_POOL);
   return hasPool && sites.every((site) => callsOf(site) < ENOUGH_ROUNDS);
 }
 

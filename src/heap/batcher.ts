@@ -6,10 +6,10 @@ import type { Table } from './table.ts';
 import { rowCount } from './thin-timeline.ts';
 
 /** Per batch. Together they keep a message to a few megabytes and a few milliseconds. */
-const MOST_ROWS = 2000;
-const MOST_STACKS = 20_000;
-const MOST_BLOCKS = 20_000;
-const MOST_POINT_ROWS = 20_000;
+const MAX_ROWS = 2000;
+const MAX_STACKS = 20_000;
+const MAX_BLOCKS = 20_000;
+const MAX_POINT_ROWS = 20_000;
 
 /** Turns a ledger's changes into batches. Nothing queues: what is not pulled stays marked in the ledger. One per ledger. */
 export class Batcher {
@@ -52,9 +52,9 @@ export class Batcher {
     this.backlog = 0;
     this.blocked = false;
     const modules = this.takeRows(ledger.modules, copy);
-    const frames = this.takeNew(ledger.stacks.frames, MOST_ROWS);
+    const frames = this.takeNew(ledger.stacks.frames, MAX_ROWS);
     const firstStack = this.delivered.get(ledger.stacks.frame) ?? 0;
-    const frame = this.takeNew(ledger.stacks.frame, MOST_STACKS);
+    const frame = this.takeNew(ledger.stacks.frame, MAX_STACKS);
     const changes = {
       modules,
       frames,
@@ -104,12 +104,12 @@ export class Batcher {
     const firstNew = this.delivered.get(table.rows) ?? 0;
     const indices: number[] = [];
     for (const index of table.changed) {
-      if (index < firstNew && (this.blocked || indices.length === MOST_ROWS)) continue;
+      if (index < firstNew && (this.blocked || indices.length === MAX_ROWS)) continue;
       if (index < firstNew) indices.push(index);
       table.changed.delete(index);
     }
     this.backlog += table.changed.size;
-    indices.push(...this.takeNew(table.rows, MOST_ROWS).map((_, i) => firstNew + i));
+    indices.push(...this.takeNew(table.rows, MAX_ROWS).map((_, i) => firstNew + i));
     return indices.map((index) => [index, toPlain(table.rows[index])]);
   }
 
@@ -120,7 +120,7 @@ export class Batcher {
     this.deliveredPoints = this.deliveredPoints.filter((time) => times.has(time));
     const points: TimelinePoint[] = [];
     for (const point of all.slice(this.deliveredPoints.length)) {
-      if (this.blocked || rowCount(points) >= MOST_POINT_ROWS) break;
+      if (this.blocked || rowCount(points) >= MAX_POINT_ROWS) break;
       points.push(point);
       this.deliveredPoints.push(point.time);
     }
@@ -137,7 +137,7 @@ export class Batcher {
     const start = this.blockCursor;
     for (let step = 0; step < wordCount; step++) {
       const word = (start + step) % wordCount;
-      const isFull = this.blocked || taken.row.length >= MOST_BLOCKS;
+      const isFull = this.blocked || taken.row.length >= MAX_BLOCKS;
       if (isFull) {
         this.backlog += bitCount(changed[word]);
         continue;

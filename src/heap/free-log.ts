@@ -5,7 +5,7 @@ import { afterJob } from './after-job.ts';
 /** At least this far back a second free is recognised as a double free. An older one may be an `unallocated-free`. */
 export const REMEMBERED_FREES = 2 ** 18;
 
-const MOST_LATE_STACKS = 32;
+const MAX_LATE_STACKS = 32;
 /** Every allocation looks for a late stack at its address, so none may wait for more of them than this. */
 const LONGEST_WAIT = 4096;
 
@@ -48,7 +48,7 @@ export class FreeLog {
 
   /** Gives the newest free a stack that is read only if its address is not handed out again first, as most are. */
   addLateStack(heap: HeapId, address: Address, read: () => StackId): void {
-    if (this.lateStacks.size >= MOST_LATE_STACKS || this.lateStacks.has(address)) this.readLateStacks();
+    if (this.lateStacks.size >= MAX_LATE_STACKS || this.lateStacks.has(address)) this.readLateStacks();
     this.lateStacks.set(address, { heap, count: this.count, read });
     this.lookouts = LONGEST_WAIT;
     this.queueReading();

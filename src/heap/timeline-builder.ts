@@ -3,8 +3,8 @@ import type { Tally } from './tally.ts';
 import { MAX_POINTS, MAX_ROWS, rowCount, thinTimeline } from './thin-timeline.ts';
 
 const LONGEST_SPAN: Milliseconds = 100;
-const FEWEST_EVENTS = 32;
-const MOST_EVENTS = 32_768;
+const MIN_EVENTS = 32;
+const MAX_EVENTS = 32_768;
 
 /**
  * Cuts the stream of events into points. A span ends after some time or after some events, whichever is first,
@@ -18,7 +18,7 @@ export class TimelineBuilder {
   private sites: Tally[] = [];
   private heaps: Tally[] = [];
   private rows = 0;
-  private dueAtEvent = FEWEST_EVENTS;
+  private dueAtEvent = MIN_EVENTS;
   private dueAtTime = Number.POSITIVE_INFINITY;
 
   get hasOpenSpan(): boolean {
@@ -66,8 +66,7 @@ export class TimelineBuilder {
     this.sites = [];
     this.heaps = [];
     this.dueAtTime = Number.POSITIVE_INFINITY;
-    this.dueAtEvent =
-      this.eventCount + Math.min(Math.max(Math.floor(this.eventCount / 256), FEWEST_EVENTS), MOST_EVENTS);
+    this.dueAtEvent = this.eventCount + Math.min(Math.max(Math.floor(this.eventCount / 256), MIN_EVENTS), MAX_EVENTS);
     this.points.push(point);
     this.rows += rowCount([point]);
     if (this.points.length > MAX_POINTS || this.rows > MAX_ROWS) {

@@ -2,14 +2,14 @@
 
 import type { Address, Milliseconds, Note } from '../trace/trace.ts';
 import { type Index, NOWHERE, type SortedBlocks, Strength } from './blocks.ts';
-import { Grip, type Handles } from './handles.ts';
+import { type Handles, Retention } from './handles.ts';
 import { MODULE, type Ownership } from './ownership.ts';
 import type { Pointers } from './pointers.ts';
 import type { References } from './references.ts';
 
 /** Marks the blocks whose addresses were posted to another thread as perhaps held, and returns them. */
 export function markPosted(
-  { grip }: Handles,
+  { retention }: Handles,
   blocks: SortedBlocks,
   posted: Map<Address, Milliseconds>,
   madeAt: Float64Array,
@@ -18,8 +18,8 @@ export function markPosted(
   for (const [address, time] of posted) {
     const block = blocks.find(address);
     if (block === NOWHERE || blocks.strength(block, address) !== Strength.strong) continue;
-    if (madeAt[block] > time || grip[block] >= Grip.listed) continue;
-    grip[block] = Grip.unseen;
+    if (madeAt[block] > time || retention[block] >= Retention.listed) continue;
+    retention[block] = Retention.unseen;
     marked.push(block);
   }
   return marked;
@@ -48,7 +48,7 @@ interface Doubts {
   references?: References;
 }
 
-export function blindSpotsOf({ states }: Ownership, { grip }: Handles, doubts: Doubts): Note[] {
+export function blindSpotsOf({ states }: Ownership, { retention }: Handles, doubts: Doubts): Note[] {
   const { unseenCount = 0, unseenPlaces = [] } = doubts.references ?? {};
   const notes: Note[] = [];
   const posted = doubts.posted.filter((block) => states.get(block) === 'unknown');
@@ -66,7 +66,7 @@ export function blindSpotsOf({ states }: Ownership, { grip }: Handles, doubts: D
   }
   const isSpared = new Set(doubts.byChance);
   const mayBeUnseen = ([first, state]: [Index, string]): boolean =>
-    grip[first] === Grip.none && !isSpared.has(first) && (state === 'unknown' || state === 'lost');
+    retention[first] === Retention.none && !isSpared.has(first) && (state === 'unknown' || state === 'lost');
   if (unseenCount > 0 && [...states].some(mayBeUnseen)) {
     notes.push({
       code: 'unread-numbers',

@@ -18,7 +18,7 @@ const PADDING: Bytes = 128;
 const TAGGED: Bytes = 32;
 /** Some number falls inside any block of this size, so only those near its ends mean anything. */
 const LARGE: Bytes = 16_384;
-const [LARGE_HEAD, LARGE_TAIL, MOST_ALIGNMENT] = [4096, 256, 65_536];
+const [LARGE_HEAD, LARGE_TAIL, MAX_ALIGNMENT] = [4096, 256, 65_536];
 
 /** Blocks by address, with a directory that takes any number to the few blocks that could contain it. */
 export class SortedBlocks {
@@ -73,7 +73,7 @@ export class SortedBlocks {
     const size = this.size[index];
     if (offset <= HEADER || (offset <= PADDING && size >= 8 * PADDING && value % 16 === 0)) return Strength.strong;
     if (size < LARGE || offset <= LARGE_HEAD || size - offset <= LARGE_TAIL) return Strength.weak;
-    const isAlignedStart = offset <= MOST_ALIGNMENT && offset <= (value & -value) >>> 0;
+    const isAlignedStart = offset <= MAX_ALIGNMENT && offset <= (value & -value) >>> 0;
     return isAlignedStart ? Strength.weak : Strength.none;
   }
 

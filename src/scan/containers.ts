@@ -29,8 +29,8 @@ export interface Containers {
 }
 
 /** A table of records has a pointer in at least one field of this many. */
-const MOST_FIELDS = 8;
-const MOST_HOLES = 1024;
+const MAX_FIELDS = 8;
+const MAX_HOLES = 1024;
 /** A module's binary, which loaders keep, is large and holds no pointer. */
 const WASM_MAGIC = 0x6d736100;
 
@@ -143,7 +143,7 @@ class Gatherer {
     if (hits.length === 0) return undefined;
     this.numbers = [];
     const numbers = this.hasOddNumber ? this.withoutCounters(hits, () => read(container, this)) : hits;
-    return { numbers, isData: numbers.length * MOST_FIELDS < count, isIndex: keyCount === hits.length };
+    return { numbers, isData: numbers.length * MAX_FIELDS < count, isIndex: keyCount === hits.length };
   }
 
   private withoutCounters(hits: number[], readAgain: () => void): number[] {
@@ -252,7 +252,7 @@ function readArray(array: unknown[], gather: Gatherer): void {
       if (property.configurable) return;
     }
     gather.value(property?.value);
-    if (property || ++holes < MOST_HOLES) continue;
+    if (property || ++holes < MAX_HOLES) continue;
     for (const key of keys(array)) if (Number(key) > index) gather.value(getOwnPropertyDescriptor(array, key)?.value);
     return;
   }

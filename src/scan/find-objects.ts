@@ -15,7 +15,7 @@ import type { Tracer } from '../tracer/tracer.ts';
 import { cppClassReader } from '../tracer/wrappers/cpp-class.ts';
 import { blindSpotsOf, markPosted, markSparedByChance } from './blind-spots.ts';
 import { type Index, SortedBlocks } from './blocks.ts';
-import { findHandles, Grip, type Handles } from './handles.ts';
+import { findHandles, type Handles, Retention } from './handles.ts';
 import { findCycles, findStatics } from './inside-module.ts';
 import { findOwners, type Ownership } from './ownership.ts';
 import { readPointers } from './pointers.ts';
@@ -79,7 +79,7 @@ export interface HeapObjects extends Ownership {
 const COLLECTING_ALLOCATORS = ['AssemblyScript'];
 
 /** A scan takes a few seconds for each million, and memory that the app may not have to spare. */
-const MOST_BLOCKS = 5_000_000;
+const MAX_BLOCKS = 5_000_000;
 
 /** The heaps that have live blocks in a memory that can still be read. */
 export function openHeaps(tracer: Scanned): OpenHeap[] {
@@ -88,8 +88,8 @@ export function openHeaps(tracer: Scanned): OpenHeap[] {
   tracer.stackModes.review(true);
   const { ledger } = tracer;
   ledger.settle();
-  if (ledger.totals.liveCount > MOST_BLOCKS) {
-    throw new Error(`more than ${MOST_BLOCKS.toLocaleString('en')} blocks are live, which is its limit.`);
+  if (ledger.totals.liveCount > MAX_BLOCKS) {
+    throw new Error(`more than ${MAX_BLOCKS.toLocaleString('en')} blocks are live, which is its limit.`);
   }
   return Array.from(rowsByHeap(ledger)).flatMap(([id, rows]) => {
     const heap = ledger.heaps.rows[id];
@@ -155,7 +155,7 @@ export function findObjects(tracer: Scanned, heaps: OpenHeap[], options: FindOpt
       isUndecided: (block) =>
         ownership.states.has(block)
           ? ownership.states.get(block) === 'unknown'
-          : handles.grip[block] === Grip.unfinalized,
+          : handles.retention[block] === Retention.unfinalized,
       ownerOf(first) {
         const { type, holder } = handles.referrer[first] ?? {};
         return holder?.owner?.type === type ? undefined : holder?.owner;
@@ -163,25 +163,25 @@ export function findObjects(tracer: Scanned, heaps: OpenHeap[], options: FindOpt
       describe: (first) => ({
         ...describe(handles, first, () => cppClassAt(blocks.start[first])),
         ...(ownership.inDoubt.has(first) && { inDoubt: true }),
-        ...(cycles.has(first) && handles.grip[first] === Grip.none && { inCycle: true }),
+        ...(cycles.has(first) && handles.retention[first] === Retention.none && { inCycle: true }),
       }),
     };
   });
 }
 
 function describe(
-  { grip, onlyInMaps, sighting, referrer }: Handles,
+  { retention, onlyInMaps, sighting, referrer }: Handles,
   first: Index,
   cppClass: () => string,
 ): Description {
   const [seen, from] = [sighting[first], referrer[first]];
   const release = seen?.release ?? from?.release;
-  const holder = grip[first] >= Grip.listed ? from?.holder : undefined;
+  const holder = retention[first] >= Retention.listed ? from?.holder : undefined;
   const holderType = holder?.type === 'Object' ? holder.type : readableClass(holder?.type);
   return {
     type: readableClass(seen?.type) || readableClass(from?.type) || cppClass(),
     wrapped: Boolean(seen || from?.type || from?.release),
-    ...((grip[first] === Grip.listed || onlyInMaps.has(first)) && { listed: true }),
+    ...((retention[first] === Retention.listed || onlyInMaps.has(first)) && { listed: true }),
     ...(release && { release }),
     ...(holder?.path && { holder: holder.path }),
     ...(holderType && { holderType }),

@@ -2,8 +2,8 @@ import type { Sighting } from '../tracer/wrappers/wrapper-log.ts';
 import { type Index, NOWHERE, type SortedBlocks, Strength } from './blocks.ts';
 import { BARE, type References, type Referrer } from './references.ts';
 
-/** How JavaScript refers to a block, from the least to the most. */
-export const Grip = {
+/** How strongly JavaScript retains a block, from the weakest to the strongest. */
+export const Retention = {
   none: 0,
   /** It had a wrapper, which is gone or is only in a library's table of addresses. */
   dropped: 1,
@@ -18,18 +18,18 @@ export const Grip = {
   held: 6,
 } as const;
 
-const GRIPS: Record<Referrer['via'], number> = {
-  chance: Grip.none,
-  table: Grip.dropped,
-  finalizer: Grip.pending,
-  owner: Grip.listed,
-  note: Grip.held,
-  app: Grip.held,
+const RETENTION_BY_ROUTE: Record<Referrer['via'], number> = {
+  chance: Retention.none,
+  table: Retention.dropped,
+  finalizer: Retention.pending,
+  owner: Retention.listed,
+  note: Retention.held,
+  app: Retention.held,
 };
 
 /** What JavaScript has to do with each of a heap's blocks. */
 export interface Handles {
-  grip: Uint8Array;
+  retention: Uint8Array;
   /** Whether a number that may be chance points to it. */
   isDoubtful: Uint8Array;
   /** The blocks whose address is a key of a Map, and that the app can get at only through such Maps. */
@@ -42,7 +42,7 @@ export interface Handles {
 
 export function findHandles(blocks: SortedBlocks, sightings: Sighting[], references?: References): Handles {
   const { length } = blocks;
-  const [grip, isDoubtful] = [new Uint8Array(length), new Uint8Array(length)];
+  const [retention, isDoubtful] = [new Uint8Array(length), new Uint8Array(length)];
   const [sighting, referrer] = [new Array<Sighting | undefined>(length), new Array<Referrer | undefined>(length)];
   const wrapperOf = new Int32Array(length).fill(BARE);
   const [mapKeys, isOutsideMaps] = [new Set<Index>(), new Uint8Array(length)];
@@ -53,8 +53,8 @@ export function findHandles(blocks: SortedBlocks, sightings: Sighting[], referen
     sighting[index] = seen;
     // A snapshot would show a wrapper that lives.
     if (seen.state !== 'dead' && (!references || references.isPartial))
-      grip[index] = seen.state === 'held' ? Grip.held : Grip.unseen;
-    else grip[index] = seen.finalizer ? Grip.unfinalized : Grip.dropped;
+      retention[index] = seen.state === 'held' ? Retention.held : Retention.unseen;
+    else retention[index] = seen.finalizer ? Retention.unfinalized : Retention.dropped;
   }
 
   references?.address.forEach((address, at) => {
@@ -69,9 +69,9 @@ export function findHandles(blocks: SortedBlocks, sightings: Sighting[], referen
     if (from.via === 'note' && from.isInMap) mapKeys.add(index);
     if (from.via === 'app' && !from.isInMap) isOutsideMaps[index] = 1;
     if (from.via === 'note' && sighting[index]) return;
-    const given = GRIPS[from.via];
-    if (given < grip[index] || (given === grip[index] && wrapperOf[index] !== BARE)) return;
-    grip[index] = given;
+    const given = RETENTION_BY_ROUTE[from.via];
+    if (given < retention[index] || (given === retention[index] && wrapperOf[index] !== BARE)) return;
+    retention[index] = given;
     referrer[index] = from;
     wrapperOf[index] = wrapper;
   });
@@ -91,5 +91,5 @@ export function findHandles(blocks: SortedBlocks, sightings: Sighting[], referen
   }
   const leader = wrapperOf.map((wrapper, index) => (sighting[index] ? index : (leaders.get(wrapper) ?? index)));
   const onlyInMaps = new Set([...mapKeys].filter((index) => !isOutsideMaps[index]));
-  return { grip, isDoubtful, onlyInMaps, sighting, referrer, leader };
+  return { retention, isDoubtful, onlyInMaps, sighting, referrer, leader };
 }

@@ -15,10 +15,10 @@ export interface HolderName {
   owner?: Owner;
 }
 
-const MOST_STEPS = 16;
-const MOST_SEGMENTS = 6;
+const MAX_STEPS = 16;
+const MAX_SEGMENTS = 6;
 /** Beyond a closure lie the runtime's own lists of modules, which fork a little too. */
-const LEAST_CLOSURES = 5;
+const MIN_CLOSURES = 5;
 /** Anything else may be data, such as a session's key. */
 const PLAIN_NAME = /^(?!(?:.*\d){3})#?[\p{L}_$][\p{L}\d_$]{0,39}$/u;
 const UNSEEN_KINDS: number[] = [NodeKind.internal, NodeKind.registration, NodeKind.cell, NodeKind.timerArguments];
@@ -40,7 +40,7 @@ export class Holders {
   visible(node: GraphNode): GraphNode {
     const { kind } = this.graph;
     let at = node;
-    for (let step = 0; step < MOST_STEPS; step++) {
+    for (let step = 0; step < MAX_STEPS; step++) {
       if (!UNSEEN_KINDS.includes(kind[at])) break;
       at = this.retainers.parent[at];
     }
@@ -65,8 +65,8 @@ export class Holders {
   forkAbove(node: GraphNode): GraphNode {
     const { kind } = this.graph;
     let [best, least] = [node, 2];
-    for (let at = node, step = 0; at !== 0 && step < MOST_STEPS; at = this.parentOf(at), step++) {
-      if (kind[at] === NodeKind.scope) least = Math.max(least, LEAST_CLOSURES);
+    for (let at = node, step = 0; at !== 0 && step < MAX_STEPS; at = this.parentOf(at), step++) {
+      if (kind[at] === NodeKind.scope) least = Math.max(least, MIN_CLOSURES);
       else if (kind[at] !== NodeKind.object && kind[at] !== NodeKind.function) break;
       else if (this.forks[at] >= least) [best, least] = [at, this.forks[at] + 1];
     }
@@ -92,7 +92,7 @@ export class Holders {
   /** The outermost object with a method of release that leads to this node by properties. A `delete` may remove a key. */
   private ownerAbove(node: GraphNode): Owner | undefined {
     let owner: Owner | undefined;
-    for (let at = node, step = 0; this.graph.kind[at] === NodeKind.object && step < MOST_SEGMENTS; step++) {
+    for (let at = node, step = 0; this.graph.kind[at] === NodeKind.object && step < MAX_SEGMENTS; step++) {
       const { type, release } = this.graph.classOf(at);
       if (type && release && release !== 'delete') owner = { type, release };
       at = this.objectAbove(at);
@@ -116,7 +116,7 @@ export class Holders {
   /** What a module's own variables hold would outlive the timer that led there. */
   private timerAbove(node: GraphNode): Timer | undefined {
     const { kind, timers } = this.graph;
-    for (let at = node, step = 0; timers && at !== 0 && step < MOST_STEPS; at = this.parentOf(at), step++) {
+    for (let at = node, step = 0; timers && at !== 0 && step < MAX_STEPS; at = this.parentOf(at), step++) {
       if (kind[at] === NodeKind.global || this.isModule(at)) break;
       if (timers.has(at)) return timers.get(at);
     }
@@ -135,7 +135,7 @@ export class Holders {
   private pathTo(node: GraphNode): string {
     const { kind, edgeKind, edgeName, names } = this.graph;
     let path = '';
-    for (let at = node, step = 0; step < MOST_SEGMENTS; step++) {
+    for (let at = node, step = 0; step < MAX_SEGMENTS; step++) {
       // A walk shows a proxy as a structure of the engine's, and its target goes by the proxy's name.
       const above = this.retainers.parent[at];
       const isProxied = kind[above] === NodeKind.internal && this.graph.nameOf(above) === 'Proxy';

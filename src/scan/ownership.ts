@@ -8,7 +8,7 @@
 
 import type { ObjectState, SiteId } from '../trace/trace.ts';
 import { type Index, Strength } from './blocks.ts';
-import { Grip, type Handles } from './handles.ts';
+import { type Handles, Retention } from './handles.ts';
 import type { Pointers } from './pointers.ts';
 
 const NOBODY = -1;
@@ -41,8 +41,8 @@ export interface Ownership {
 
 export function findOwners(evidence: HeapEvidence): Ownership {
   const { pointers, handles, site, time, makesOnePerCall, kindOf, isComplete, unseenCount } = evidence;
-  const { grip, leader } = handles;
-  const owner = new Int32Array(grip.length).fill(NOBODY);
+  const { retention, leader } = handles;
+  const owner = new Int32Array(retention.length).fill(NOBODY);
   const states = new Map<Index, ObjectState>();
   const walk = new Walker(pointers);
   const where = (test: (block: Index) => boolean): Index[] => {
@@ -68,17 +68,17 @@ export function findOwners(evidence: HeapEvidence): Ownership {
   const strongly = (_: Index, isStrong: boolean): boolean => isStrong;
 
   const held = makeObjects(
-    where((block) => grip[block] >= Grip.unseen),
-    (block) => (grip[block] === Grip.held ? 'held' : 'unknown'),
+    where((block) => retention[block] >= Retention.unseen),
+    (block) => (retention[block] === Retention.held ? 'held' : 'unknown'),
   );
   // A wrapper in its owner's table counts as held if the module still reaches its block, so walks stop there at first.
-  const listed = where((block) => grip[block] === Grip.listed);
+  const listed = where((block) => retention[block] === Retention.listed);
   const statics = where((block) => isFree(block) && pointers.fromRoots[block] === Strength.strong);
   for (const block of statics) owner[block] = MODULE;
   claim(statics.concat(held), strongly);
   const reached = listed.filter((block) => !isFree(block));
   if (reached.length > 0) {
-    for (const block of where((at) => grip[at] < Grip.unseen)) owner[block] = NOBODY;
+    for (const block of where((at) => retention[at] < Retention.unseen)) owner[block] = NOBODY;
     for (const block of statics) owner[block] = MODULE;
     claim(
       statics.concat(
@@ -88,7 +88,7 @@ export function findOwners(evidence: HeapEvidence): Ownership {
       strongly,
     );
   }
-  for (const block of sharedBlocks(pointers, owner, grip)) states.set(owner[block], 'shared');
+  for (const block of sharedBlocks(pointers, owner, retention)) states.set(owner[block], 'shared');
 
   const doubt = owner.slice();
   for (const block of where((at) => !isFree(at))) walk.spread(doubt, block, () => true);
@@ -100,22 +100,22 @@ export function findOwners(evidence: HeapEvidence): Ownership {
 
   // A refcounted object may outlive a wrapper that was released properly, so one that the module holds is not left.
   const isLeft = (block: Index): boolean =>
-    grip[block] === Grip.unfinalized
+    retention[block] === Retention.unfinalized
       ? isFree(block)
-      : grip[block] === Grip.pending && handles.sighting[block] !== undefined;
+      : retention[block] === Retention.pending && handles.sighting[block] !== undefined;
   const leftSites = new Set(where(isLeft).map((block) => site[block]));
-  const mayBeLeft = where((at) => grip[at] === Grip.unfinalized && !isFree(at) && leftSites.has(site[at]));
+  const mayBeLeft = where((at) => retention[at] === Retention.unfinalized && !isFree(at) && leftSites.has(site[at]));
   claim(
     makeObjects(where(isLeft), () => 'finalizer'),
     surely,
   );
-  const unsighted = where((block) => grip[block] === Grip.pending && isFree(block));
+  const unsighted = where((block) => retention[block] === Retention.pending && isFree(block));
   claim(
     makeObjects(unsighted, () => 'finalizer'),
     surely,
   );
 
-  const isDropped = (block: Index): boolean => grip[block] !== Grip.none;
+  const isDropped = (block: Index): boolean => retention[block] !== Retention.none;
   const findSources = (): Index[] => {
     const unreached = where(isUnreached);
     const counts = countBySite(unreached, site);
@@ -162,13 +162,14 @@ function countBySite(blocks: Index[], site: Int32Array): Map<number, number> {
 }
 
 /** The blocks that JavaScript holds and that the module points to as well, from outside their own object. */
-function sharedBlocks({ first, targets, fromRoots }: Pointers, owner: Int32Array, grip: Uint8Array): Index[] {
+function sharedBlocks({ first, targets, fromRoots }: Pointers, owner: Int32Array, retention: Uint8Array): Index[] {
   const shared: Index[] = [];
   for (let block = 0; block < owner.length; block++) {
-    if (grip[block] >= Grip.unseen && fromRoots[block] === Strength.strong) shared.push(block);
+    if (retention[block] >= Retention.unseen && fromRoots[block] === Strength.strong) shared.push(block);
     for (let at = first[block]; owner[block] !== NOBODY && at < first[block + 1]; at++) {
       const target = targets[at] >>> 1;
-      if (targets[at] & 1 && grip[target] >= Grip.unseen && owner[target] !== owner[block]) shared.push(target);
+      if (targets[at] & 1 && retention[target] >= Retention.unseen && owner[target] !== owner[block])
+        shared.push(target);
     }
   }
   return shared;

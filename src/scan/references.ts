@@ -7,7 +7,7 @@ import { EdgeKind, type GraphNode, type HeapGraph, NodeKind } from './heap-graph
 import { readHiddenScopes, type ScopeReader } from './hidden-scopes.ts';
 import { type HolderName, Holders } from './holders.ts';
 import { type FoundPins, findPins } from './pins/measure.ts';
-import { findRetainers, LEAST_KEY, Reach, type Retainers } from './retainers.ts';
+import { findRetainers, MIN_KEY, Reach, type Retainers } from './retainers.ts';
 import { findTables, type SourceOf, type Table } from './tables.ts';
 import { countBigInts, countUnseenNumbers, mayHoldNumber } from './unseen-numbers.ts';
 
@@ -48,9 +48,9 @@ export interface Referrer extends WrapperClass {
 /** They hold pointers, but do not stand for one. */
 const COLLECTION = /^(?:\w*Array|Map|Set|WeakMap|DataView|Buffer|Promise|Generator|AsyncGenerator|Arguments)$/;
 /** A record of a wrapper's, such as embind's `$$`, has no more edges than this. */
-const MOST_FIELDS = 24;
-const MOST_ARGUMENTS = 16;
-const LEAST_UNALIGNED = 32;
+const MAX_FIELDS = 24;
+const MAX_ARGUMENTS = 16;
+const MIN_UNALIGNED = 32;
 
 interface Found {
   address: Address;
@@ -185,14 +185,14 @@ function findNumbers(graph: HeapGraph, test: PointerTest, retainers: Retainers):
     for (let edge = first; edge < end; edge++) {
       // A key beyond the number of edges is no position in a list.
       const key = edgeName[edge];
-      if (hasKeys && edgeKind[edge] === EdgeKind.element && key > LEAST_KEY + end - first) {
+      if (hasKeys && edgeKind[edge] === EdgeKind.element && key > MIN_KEY + end - first) {
         if (test(key) === Strength.strong) found.push({ address: key, node, isChance: false, isKey: true });
       }
       if (kind[edgeTo[edge]] !== NodeKind.number || edgeKind[edge] === EdgeKind.weak) continue;
       const address = asAddress(graph.numberOf(edgeTo[edge]));
       if (!(address > 0) || (edgeKind[edge] === EdgeKind.property && isCounter(key, address))) continue;
       // Glue may keep an address as an index into the memory's words.
-      if (address > LEAST_KEY && test(4 * address) === Strength.strong) {
+      if (address > MIN_KEY && test(4 * address) === Strength.strong) {
         found.push({ address: 4 * address, node, isChance: true });
       }
       if (test(address) === Strength.none) continue;
@@ -216,7 +216,7 @@ function findDataFields(graph: HeapGraph, test: PointerTest): DataFields {
     for (let edge = 0; edge < edgeKind.length; edge++) {
       if (edgeKind[edge] !== EdgeKind.property || kind[edgeTo[edge]] !== NodeKind.number) continue;
       const value = numberOf(edgeTo[edge]);
-      if (value > LEAST_KEY) visit(edgeName[edge], value);
+      if (value > MIN_KEY) visit(edgeName[edge], value);
     }
   }
   const isHit = (value: number): boolean => test(value) !== Strength.none || test(4 * value) === Strength.strong;
@@ -230,8 +230,8 @@ function findDataFields(graph: HeapGraph, test: PointerTest): DataFields {
   });
   eachNumber((name, value) => counters.get(name)?.see(value));
   return {
-    isDataField: (name) => excess[name] >= LEAST_UNALIGNED,
-    isCounter: (name, value) => value > LEAST_KEY && counters.get(name)?.has(value) === true,
+    isDataField: (name) => excess[name] >= MIN_UNALIGNED,
+    isCounter: (name, value) => value > MIN_KEY && counters.get(name)?.has(value) === true,
   };
 }
 
@@ -245,7 +245,7 @@ function placeOf(node: GraphNode, graph: HeapGraph, holders: Holders): Pick<Foun
   if (!own) return { node };
   if (own.type || own.release) return { node, wrapper: own };
   const parent = holders.parentOf(node);
-  const outer = graph.firstEdge[node + 1] - graph.firstEdge[node] <= MOST_FIELDS ? classOf(parent) : undefined;
+  const outer = graph.firstEdge[node + 1] - graph.firstEdge[node] <= MAX_FIELDS ? classOf(parent) : undefined;
   return outer?.release ? { node: parent, wrapper: outer } : { node };
 }
 
@@ -269,7 +269,7 @@ function describe(
   if (!isHeld) return { via: 'app' };
   const isScratch =
     !wrapper &&
-    holders.countIn(node) <= MOST_ARGUMENTS &&
+    holders.countIn(node) <= MAX_ARGUMENTS &&
     graph.kind[holders.parentOf(node)] === NodeKind.scope &&
     holders.nameOf(node).type === 'Array';
   return { via: isScratch || isKey ? 'note' : 'app', holder: holders.nameOf(holders.forkAbove(node)) };

@@ -23,8 +23,8 @@ export const TRACER = 'wasm-memory.tracer';
 /** Deep enough for the tracer's rows, which closures refer to as well. */
 const TRACER_DEPTH = 4;
 /** Smaller keys are positions in a list. */
-export const LEAST_KEY = 1024;
-const MOST_FIELDS = 64;
+export const MIN_KEY = 1024;
+const MAX_FIELDS = 64;
 
 /** No path goes through the `avoided` nodes. */
 export function findRetainers(graph: HeapGraph, test: PointerTest, avoided: GraphNode[] = []): Retainers {
@@ -64,7 +64,7 @@ export function findRetainers(graph: HeapGraph, test: PointerTest, avoided: Grap
   }
 
   function isEntry(table: GraphNode, key: number, value: GraphNode): boolean {
-    if (key < LEAST_KEY || kind[table] !== NodeKind.object || test(key) === Strength.none) return false;
+    if (key < MIN_KEY || kind[table] !== NodeKind.object || test(key) === Strength.none) return false;
     // In a list, an item's id may well be its position.
     return key > firstEdge[table + 1] - firstEdge[table] && hasNumber(graph, value, key, 2);
   }
@@ -116,7 +116,7 @@ export function findRetainers(graph: HeapGraph, test: PointerTest, avoided: Grap
 
 export function hasNumber(graph: HeapGraph, node: GraphNode, wanted: number, depth: number): boolean {
   const { kind, firstEdge, edgeKind, edgeTo } = graph;
-  if (kind[node] !== NodeKind.object || firstEdge[node + 1] - firstEdge[node] > MOST_FIELDS) return false;
+  if (kind[node] !== NodeKind.object || firstEdge[node + 1] - firstEdge[node] > MAX_FIELDS) return false;
   for (let edge = firstEdge[node]; edge < firstEdge[node + 1]; edge++) {
     const to = edgeTo[edge];
     if (edgeKind[edge] !== EdgeKind.property) continue;

@@ -23,13 +23,13 @@ export interface ScanOptions extends FindOptions {
 export type EarlierFacts = Pick<ObjectGroup, 'wasHeld' | 'wasDropped' | 'owner'>;
 
 /** They keep the result small enough for one message. */
-const MOST_GROUPS = 5000;
-const MOST_MEMBERS = 100_000;
-const MOST_EXAMPLES = 20;
-const MOST_EXAMPLE_BLOCKS = 10;
+const MAX_GROUPS = 5000;
+const MAX_MEMBERS = 100_000;
+const MAX_EXAMPLES = 20;
+const MAX_EXAMPLE_BLOCKS = 10;
 const GROUPS_WITH_EXAMPLES = 500;
 /** Beyond so many holders of one site's objects, the others go without. */
-const MOST_HOLDERS = 8;
+const MAX_HOLDERS = 8;
 const DROPPED: (ObjectState | undefined)[] = ['lost', 'finalizer'];
 
 /** Finds who holds the realm's live blocks, and leaves the result in its ledger. It runs none of the app's code. */
@@ -50,19 +50,19 @@ export function toScan(ledger: Ledger, found: HeapObjects[], options: ScanOption
   const { references, atExit = false, earlier } = options;
   const groups = found.flatMap((objects) => groupObjects(ledger, objects));
   const isDropped = ({ state }: ObjectGroup): number => Number(DROPPED.includes(state));
-  let room = MOST_MEMBERS;
+  let room = MAX_MEMBERS;
   for (const group of groups.toSorted((a, b) => isDropped(b) - isDropped(a) || a.count - b.count)) {
     if (group.count > room) delete group.members;
     else room -= group.count;
     if (atExit) Object.assign(group, earlier?.get(ledger.sites.rows[group.site].stack));
   }
   const sized = groups.map((group) => ({ group, bytes: group.parts.bytes.reduce((sum, bytes) => sum + bytes, 0) }));
-  if (sized.length > MOST_GROUPS) {
+  if (sized.length > MAX_GROUPS) {
     ledger.note({
       code: 'limit-scan-groups',
-      text: `A scan lists at most ${MOST_GROUPS.toLocaleString('en')} groups of objects. Small ones were left out.`,
+      text: `A scan lists at most ${MAX_GROUPS.toLocaleString('en')} groups of objects. Small ones were left out.`,
     });
-    sized.sort((a, b) => isDropped(b.group) - isDropped(a.group) || b.bytes - a.bytes).length = MOST_GROUPS;
+    sized.sort((a, b) => isDropped(b.group) - isDropped(a.group) || b.bytes - a.bytes).length = MAX_GROUPS;
   }
   sized.sort((a, b) => b.bytes - a.bytes);
   const notes = found.flatMap((objects) => objects.blindSpots);
@@ -70,8 +70,8 @@ export function toScan(ledger: Ledger, found: HeapObjects[], options: ScanOption
   const statics = found
     .flatMap((objects) => objects.statics())
     .sort((a, b) => b.count - a.count)
-    .slice(0, MOST_GROUPS);
-  const pooled = found.flatMap((objects) => objects.pooled).slice(0, MOST_GROUPS);
+    .slice(0, MAX_GROUPS);
+  const pooled = found.flatMap((objects) => objects.pooled).slice(0, MAX_GROUPS);
   return {
     time: ledger.now(),
     evidence: references?.isPartial ? 'walk' : references ? 'snapshot' : 'wrappers',
@@ -114,7 +114,7 @@ function groupObjects(ledger: Ledger, objects: HeapObjects): ObjectGroup[] {
     const keyOf = ({ type, listed, inDoubt, inCycle, holder, holderType, timer } = description): string =>
       `${site} ${state} ${type} ${listed} ${inDoubt} ${inCycle} ${holderType} ${holder} ${timer?.stack}`;
     let draft = drafts.get(keyOf());
-    if (!draft && (groupCounts.get(site) ?? 0) >= MOST_HOLDERS) {
+    if (!draft && (groupCounts.get(site) ?? 0) >= MAX_HOLDERS) {
       delete description.holder;
       draft = drafts.get(keyOf());
     }
@@ -134,7 +134,7 @@ function groupObjects(ledger: Ledger, objects: HeapObjects): ObjectGroup[] {
   const examples = new Map<Index, ObjectExample>();
   for (const { group, firsts } of drafts.values()) {
     group.members = { address: firsts.map((first) => blocks.start[first]), bytes: firsts.map((first) => bytes[first]) };
-    for (const first of firsts.sort((a, b) => bytes[b] - bytes[a]).slice(0, MOST_EXAMPLES)) {
+    for (const first of firsts.sort((a, b) => bytes[b] - bytes[a]).slice(0, MAX_EXAMPLES)) {
       const example = { bytes: bytes[first], blockCount: counts[first], blocks: [blocks.start[first]] };
       examples.set(first, example);
       group.examples.push(example);
@@ -150,7 +150,7 @@ function groupObjects(ledger: Ledger, objects: HeapObjects): ObjectGroup[] {
     parts.bytes[position] = (parts.bytes[position] ?? 0) + blocks.size[block];
     parts.blockCount[position] = (parts.blockCount[position] ?? 0) + 1;
     const listed = block === owner[block] ? undefined : examples.get(owner[block])?.blocks;
-    if (listed && listed.length < MOST_EXAMPLE_BLOCKS) listed.push(blocks.start[block]);
+    if (listed && listed.length < MAX_EXAMPLE_BLOCKS) listed.push(blocks.start[block]);
   }
   return Array.from(drafts.values(), ({ group }) => group);
 }

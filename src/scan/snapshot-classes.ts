@@ -3,7 +3,7 @@ import { EdgeKind, type GraphNode, type HeapGraph, NodeKind } from './heap-graph
 
 type Graph = Omit<HeapGraph, 'numberOf' | 'classOf'>;
 
-const MOST_PROTOTYPES = 32;
+const MAX_PROTOTYPES = 32;
 const MINIFIED_LENGTH = 2;
 /** `Mat`, or `b2Body` with its library's prefix. */
 const CLASS_NAME = /^(?:[a-z][a-z\d]{0,2})?[A-Z][a-z]\w+$/;
@@ -51,13 +51,13 @@ function releaseFinder(graph: Graph): (node: GraphNode) => string | undefined {
     rank = RELEASE_SIGNS.length;
     for (let edge = firstEdge[node]; edge < firstEdge[node + 1]; edge++) {
       const name = edgeKind[edge] === EdgeKind.property ? names[edgeName[edge]] : undefined;
-      if (name === '__proto__' && depth < MOST_PROTOTYPES) rank = Math.min(rank, rankOf(edgeTo[edge], depth + 1));
+      if (name === '__proto__' && depth < MAX_PROTOTYPES) rank = Math.min(rank, rankOf(edgeTo[edge], depth + 1));
       else if (name && kind[edgeTo[edge]] === NodeKind.function && RELEASE_SIGNS.includes(name)) {
         rank = Math.min(rank, RELEASE_SIGNS.indexOf(name));
       }
     }
     // A million small wrappers are each asked about once.
-    if (depth > 0 || firstEdge[node + 1] - firstEdge[node] > MOST_PROTOTYPES) ranks.set(node, rank);
+    if (depth > 0 || firstEdge[node + 1] - firstEdge[node] > MAX_PROTOTYPES) ranks.set(node, rank);
     return rank;
   }
   return (node) => RELEASE_METHODS[rankOf(node, 0)];

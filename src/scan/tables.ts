@@ -5,7 +5,7 @@ import type { Address, Pooled } from '../trace/trace.ts';
 import type { Index } from './blocks.ts';
 import type { OpenHeap, Scanned } from './find-objects.ts';
 import { EdgeKind, type GraphNode, type HeapGraph, NodeKind } from './heap-graph.ts';
-import { hasNumber, LEAST_KEY, Reach, type Retainers } from './retainers.ts';
+import { hasNumber, MIN_KEY, Reach, type Retainers } from './retainers.ts';
 
 export interface Table extends Pick<Pooled, 'type' | 'maker'> {
   addresses: Address[];
@@ -23,7 +23,7 @@ export function findTables(graph: HeapGraph, retainers: Retainers, sourceOf?: So
     let byType: Map<string, Address[]> | undefined;
     for (let edge = first; edge < end; edge++) {
       const key = edgeName[edge];
-      if (edgeKind[edge] !== EdgeKind.element || key < LEAST_KEY + end - first || key % 4 !== 0) continue;
+      if (edgeKind[edge] !== EdgeKind.element || key < MIN_KEY + end - first || key % 4 !== 0) continue;
       if (!hasNumber(graph, edgeTo[edge], key, 2)) continue;
       const { type } = graph.classOf(edgeTo[edge]);
       byType ??= new Map();

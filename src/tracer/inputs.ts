@@ -1,7 +1,7 @@
 import type { Ledger } from '../heap/ledger.ts';
 
 const EVENTS = ['click', 'keydown', 'input', 'drop'];
-const MOST_CONTROLS = 1000;
+const MAX_CONTROLS = 1000;
 
 /** Notes the user's inputs, by which growth in a page is measured. Of a control only a number is kept. */
 export function watchInputs(ledger: Ledger): void {
@@ -10,8 +10,8 @@ export function watchInputs(ledger: Ledger): void {
     // Frameworks make the same control anew, so it is known by its looks.
     const looks = target instanceof Element && [target.tagName, target.id, target.getAttribute('class')];
     const key = `${type} ${looks}`;
-    if (!controls.has(key) && controls.size < MOST_CONTROLS) controls.set(key, controls.size);
-    ledger.input(controls.get(key) ?? MOST_CONTROLS);
+    if (!controls.has(key) && controls.size < MAX_CONTROLS) controls.set(key, controls.size);
+    ledger.input(controls.get(key) ?? MAX_CONTROLS);
   }
   for (const type of 'document' in globalThis ? EVENTS : []) {
     globalThis.addEventListener?.(type, note, { capture: true, passive: true });

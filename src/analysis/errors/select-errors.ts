@@ -17,7 +17,7 @@ export interface ErrorRow {
   related: RelatedStack[];
 }
 
-const MOST_ERRORS = 3;
+const MAX_ERRORS = 3;
 
 const EXPLAINERS: Record<ErrorKind, (found: ErrorInHeap) => Explanation> = {
   'detached-buffer': explainDetachedBuffer,
@@ -45,7 +45,7 @@ export function selectErrors({ realms }: Selection): ErrorRow[] {
     const first = lines.get(key);
     lines.set(key, first ? { ...first, count: first.count + found.count } : found);
   }
-  return [...lines.values()].slice(0, MOST_ERRORS).map((found) => {
+  return [...lines.values()].slice(0, MAX_ERRORS).map((found) => {
     const { realm, error, count } = found;
     const { title, sentences, related } = EXPLAINERS[error.kind](found);
     if (count > 1) sentences.push(`It was thrown at least ${formatCount(count)} times.`);

@@ -19,7 +19,7 @@ import type { Style, Tone } from './style.ts';
 
 /** A terminal of 24 lines, less those that `run` prints around the report. */
 const SCREEN_LINES = 20;
-const MOST_SITES = 10;
+const MAX_SITES = 10;
 const CALLERS_SHOWN = 2;
 
 /** The report for people, on one screen. With `top`, each list has that many entries and each site its callers. */
@@ -50,7 +50,7 @@ export function reportText(selection: Selection, style: Style, top?: number): st
       ],
     );
   if (top) return layOut(top, top);
-  for (let siteLimit = MOST_SITES; ; siteLimit--) {
+  for (let siteLimit = MAX_SITES; ; siteLimit--) {
     const lines = layOut(siteLimit, Math.ceil(siteLimit / 2));
     if (lines.length <= SCREEN_LINES || siteLimit === 1) return lines;
   }

@@ -14,7 +14,7 @@ import { factsOf, frameIdsOf } from './stack-facts.ts';
 export type ObjectsAt = (row: SelectedSite) => Objects[];
 
 /** Comparing callers takes the square of their number. */
-const MOST_CALLERS = 200;
+const MAX_CALLERS = 200;
 
 /** One way to a line, in one realm. */
 interface Caller {
@@ -56,7 +56,7 @@ function splitByCaller(line: Group, objectsAt: ObjectsAt): Group[] {
   const blamed = new Map<string, { location: ShownFrame; sites: SelectedSite[] }>();
   for (const [realm, rows] of groupBy(line.sites, (row) => row.realm)) {
     const ways = groupBy(rows, ({ site }) => factsOf(realm, site.stack).caller);
-    if (ways.size < 2 || ways.size > MOST_CALLERS) continue;
+    if (ways.size < 2 || ways.size > MAX_CALLERS) continue;
     const callers = [...ways].map(([stack, sites]): Caller => ({ frames: callersOf(realm, stack), sites }));
     for (const caller of callers) {
       const location = frameToBlame(caller, callers, objectsAt);

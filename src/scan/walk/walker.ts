@@ -5,7 +5,7 @@ import type { SourceLocation } from '../../trace/trace.ts';
 import type { Tracer } from '../../tracer/tracer.ts';
 import { asAddress, type PointerTest, Strength } from '../blocks.ts';
 import { EdgeKind, type GraphNode, NodeKind } from '../heap-graph.ts';
-import { LEAST_KEY, TRACER } from '../retainers.ts';
+import { MIN_KEY, TRACER } from '../retainers.ts';
 import { GraphBuilder } from './graph-builder.ts';
 import { PROXY, typeNameOf, withTypeNames } from './type-names.ts';
 
@@ -24,12 +24,12 @@ interface Shape {
 
 /** The debugger takes up to a millisecond for a function, and those of one object or scope mostly share their variables. */
 const SURE_FUNCTIONS = 8;
-const MOST_OTHER_FUNCTIONS = 1500;
+const MAX_OTHER_FUNCTIONS = 1500;
 /** An array with more numbers than this for each pointer is data. */
 const NUMBERS_PER_POINTER = 8;
 /** By so many variables, a scope is known when the debugger copies it again. */
 const TELLING_VARIABLES = 32;
-const MOST_PROTOTYPES = 32;
+const MAX_PROTOTYPES = 32;
 /** A walk cannot measure an object. These are about what V8 takes for one, and for each of its fields or items. */
 const [OBJECT_BYTES, FIELD_BYTES] = [32, 4];
 /** A shorter string counts as a field. */
@@ -109,7 +109,7 @@ export class Walker {
     });
     if (this.readCount === queue.length && questions.length === 0) {
       for (const code of this.otherFunctions.splice(0)) {
-        if (!this.asked.has(code) && this.otherCount++ < MOST_OTHER_FUNCTIONS) this.ask(code);
+        if (!this.asked.has(code) && this.otherCount++ < MAX_OTHER_FUNCTIONS) this.ask(code);
       }
     }
     return this.readCount < queue.length || questions.length > 0;
@@ -177,7 +177,7 @@ export class Walker {
     const number = typeof value === 'bigint' ? Number(value) : value;
     if (isObject(value)) this.graph.link(from, kind, name, this.nodeOf(value));
     else if (isTelling(value)) this.graph.link(from, kind, name, this.primitiveOf(value));
-    else if (Number.isInteger(number) && asAddress(number as number) >= LEAST_KEY) {
+    else if (Number.isInteger(number) && asAddress(number as number) >= MIN_KEY) {
       this.graph.link(from, kind, name, this.graph.number(number as number));
     }
   }
@@ -336,7 +336,7 @@ export class Walker {
     if (shape) return shape;
     shape = { prototypes: new Set() };
     this.shapes.set(first, shape);
-    for (let at = first; at && shape.prototypes.size < MOST_PROTOTYPES; at = getPrototypeOf(at)) {
+    for (let at = first; at && shape.prototypes.size < MAX_PROTOTYPES; at = getPrototypeOf(at)) {
       if (typeNameOf(at) === PROXY) break;
       shape.prototypes.add(at);
       const maker: unknown = getOwnPropertyDescriptor(at, 'constructor')?.value;

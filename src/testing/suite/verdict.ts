@@ -5,7 +5,7 @@ import { groupBy, sum } from '../../leaks/evidence/objects.ts';
 import type { Failure } from '../failing.ts';
 import { counted, listed, report } from '../report.ts';
 
-const MOST_TYPES = 4;
+const MAX_TYPES = 4;
 
 /** Undefined if nothing failed. */
 export function verdictOn(failures: Failure[], closing: string[] = []): string | undefined {
@@ -33,5 +33,5 @@ function countedObjects(leaks: Failure[]): string {
   const parts = [...groupBy(leaks, ({ type }) => type)]
     .sort(([, a], [, b]) => totalOf(b) - totalOf(a))
     .map(([type, some]) => (type ? `${totalOf(some)} ${printable(type)}` : counted(totalOf(some), 'object')));
-  return new Intl.ListFormat('en').format(parts.length > MOST_TYPES ? [...parts.slice(0, MOST_TYPES), 'more'] : parts);
+  return new Intl.ListFormat('en').format(parts.length > MAX_TYPES ? [...parts.slice(0, MAX_TYPES), 'more'] : parts);
 }

@@ -2,7 +2,7 @@ import type { Address, Bytes } from '../../trace/trace.ts';
 import type { GuardedHeap } from '../../wasm/rewrite/manifest.ts';
 import type { GuardedBlocks } from './guarded-blocks.ts';
 import type { PoisonedMemory } from './poisoned-memory.ts';
-import { MOST_BYTES } from './quarantine.ts';
+import { MAX_BYTES } from './quarantine.ts';
 
 const PAGE_SIZE: Bytes = 65_536;
 /** Red zones may take this share of the heap's room, and so may the quarantine. */
@@ -12,7 +12,7 @@ const SMALLEST_QUARANTINE: Bytes = 2 ** 20;
 const MARGIN: Bytes = 4 * PAGE_SIZE;
 /** Rust's dlmalloc lets a chunk be 39 bytes larger than its block, and may use 27 of them itself. */
 const RED_ZONE = { narrow: 12, least: 32, most: 1024 };
-const MOST_ALIGNMENT = 4096;
+const MAX_ALIGNMENT = 4096;
 
 /** How much memory the checks may use. They must give way in time: many builds abort rather than let malloc fail. */
 export class Headroom {
@@ -34,7 +34,7 @@ export class Headroom {
   }
 
   get quarantineCapacity(): Bytes {
-    return Math.min(Math.floor(this.room * SHARE), MOST_BYTES);
+    return Math.min(Math.floor(this.room * SHARE), MAX_BYTES);
   }
 
   /**
@@ -73,7 +73,7 @@ export class Headroom {
   redZoneFor(size: Bytes, align: number): Bytes {
     const { redZones } = this.facts;
     if (redZones === 'narrow') return RED_ZONE.narrow;
-    if (redZones === 'none' || align > MOST_ALIGNMENT || (align & (align - 1)) !== 0) return 0;
+    if (redZones === 'none' || align > MAX_ALIGNMENT || (align & (align - 1)) !== 0) return 0;
     if (size < 512) return Math.max(RED_ZONE.least, align);
     return Math.max(Math.min(2 ** (28 - Math.clz32(size)), RED_ZONE.most), align);
   }

@@ -2,8 +2,8 @@ import { OWN_DATA } from '../../heap/own-data.ts';
 import type { Bytes } from '../../trace/trace.ts';
 import { NO_ROW, type Row } from './guarded-blocks.ts';
 
-const MOST_BLOCKS = 2 ** 15;
-export const MOST_BYTES: Bytes = 16 * 2 ** 20;
+const MAX_BLOCKS = 2 ** 15;
+export const MAX_BYTES: Bytes = 16 * 2 ** 20;
 
 /** The fields of a place in the queue. `entry`, `statedSize` and `other` are the free that is still to be done. */
 const [ROW, WEIGHT, SAVED_AT, ENTRY, STATED_SIZE, OTHER, FIELDS] = [0, 1, 2, 3, 4, 5, 6];
@@ -18,7 +18,7 @@ export class Quarantine {
   readonly view: DataView;
   readonly capacity: Bytes;
   count = 0;
-  private readonly queue = new Int32Array(MOST_BLOCKS * FIELDS);
+  private readonly queue = new Int32Array(MAX_BLOCKS * FIELDS);
   private readonly leave: Leave;
   private first = 0;
   private weight: Bytes = 0;
@@ -34,7 +34,7 @@ export class Quarantine {
 
   /** Lets older blocks go until `weight` more would keep it within `limit`. */
   shrinkFor(weight: Bytes, limit: Bytes): void {
-    while (this.count === MOST_BLOCKS || (this.count > 0 && this.weight + weight > limit)) this.releaseOldest();
+    while (this.count === MAX_BLOCKS || (this.count > 0 && this.weight + weight > limit)) this.releaseOldest();
   }
 
   /** Call `shrinkFor` first. Returns where the `kept` bytes of contents belong. */
@@ -48,7 +48,7 @@ export class Quarantine {
     // Every block takes a byte or more, so that the order of positions tells a full ring from an empty one.
     this.end += Math.max(kept, 1);
     while (this.count > 0 && this.oldestSavedAt() >= savedAt && this.oldestSavedAt() < this.end) this.releaseOldest();
-    const at = ((this.first + this.count++) & (MOST_BLOCKS - 1)) * FIELDS;
+    const at = ((this.first + this.count++) & (MAX_BLOCKS - 1)) * FIELDS;
     queue[at + ROW] = row;
     queue[at + WEIGHT] = weight;
     queue[at + SAVED_AT] = savedAt;
@@ -66,7 +66,7 @@ export class Quarantine {
   /** Takes a block out without freeing it. It searches, as only a mistake of the app's leads here. */
   withdraw(row: Row): void {
     for (let i = this.count - 1; i >= 0; i--) {
-      const at = ((this.first + i) & (MOST_BLOCKS - 1)) * FIELDS;
+      const at = ((this.first + i) & (MAX_BLOCKS - 1)) * FIELDS;
       if (this.queue[at + ROW] !== row) continue;
       this.queue[at + ROW] = NO_ROW;
       return;
@@ -80,7 +80,7 @@ export class Quarantine {
   private releaseOldest(): void {
     const { queue } = this;
     const at = this.first * FIELDS;
-    this.first = (this.first + 1) & (MOST_BLOCKS - 1);
+    this.first = (this.first + 1) & (MAX_BLOCKS - 1);
     this.count--;
     this.weight -= queue[at + WEIGHT];
     if (queue[at + ROW] === NO_ROW) return;

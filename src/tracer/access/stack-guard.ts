@@ -5,7 +5,7 @@ import type { Reporter } from './reporter.ts';
 
 const SPARE_SIZES: Bytes[] = [2 ** 20, 2 ** 16];
 /** Endless recursion has to end somewhere. */
-const MOST_SPARE: Bytes = 64 * 2 ** 20;
+const MAX_SPARE: Bytes = 64 * 2 ** 20;
 
 /**
  * Catches the shadow stack as it overflows, and lets the app run on: the frame that does not fit goes on a spare stack in
@@ -51,7 +51,7 @@ export class StackGuard {
     if (known && known.high - known.low >= needed + 16) return known;
     for (const extra of SPARE_SIZES) {
       const size = needed + extra;
-      const address = this.spareBytes + size <= MOST_SPARE ? this.allocate(size) : 0;
+      const address = this.spareBytes + size <= MAX_SPARE ? this.allocate(size) : 0;
       if (address === 0 || address + size >= 2 ** 31) continue;
       this.spareBytes += size;
       const spare = { low: address, high: (address + size) & ~15 };

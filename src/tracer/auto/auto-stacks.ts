@@ -26,7 +26,7 @@ import type { Rationing } from './rationing.ts';
 import { type Roots, rootKey } from './roots.ts';
 import { Want } from './stack-budget.ts';
 
-const MOST_KINDS = 2 ** 18;
+const MAX_KINDS = 2 ** 18;
 const LONGEST_WAIT = 2 ** 14;
 /** A kind is new for this many samples, and each of those calls may learn this many paths. */
 const NEWCOMER = { samples: 2500, paths: 32 };
@@ -129,7 +129,7 @@ export class AutoStacks implements EventStacks {
   private kindOf(event: HookEvent): Kind {
     let id = this.kindIds.get(event.low, event.high, event.base);
     if (id === ABSENT) {
-      if (this.kinds.length >= MOST_KINDS) [this.kindIds, this.kinds] = [new TripleMap(), []];
+      if (this.kinds.length >= MAX_KINDS) [this.kindIds, this.kinds] = [new TripleMap(), []];
       id = this.kinds.length;
       this.kinds.push({ ...NEW_KIND });
       this.kindIds.set(event.low, event.high, event.base, id);
@@ -185,7 +185,7 @@ export class AutoStacks implements EventStacks {
     if (stack !== ABSENT) return stack;
     const gap = taker.frameOf(root === NO_STACK ? CALLERS_NOT_RECORDED : FRAMES_NOT_RECORDED);
     stack = taker.stackOf([...(knowsPath ? exact.pathOf(event) : []), gap, ...outer]);
-    if (this.outlines.size >= MOST_KINDS) this.outlines = new TripleMap();
+    if (this.outlines.size >= MAX_KINDS) this.outlines = new TripleMap();
     this.outlines.set(low, high, root, stack);
     return stack;
   }

@@ -4,7 +4,7 @@ import type { Answers } from '../log/answers.ts';
 import type { StackBudget } from './stack-budget.ts';
 import type { Survivors } from './survivors.ts';
 
-const MOST_RENEWALS = 20;
+const MAX_RENEWALS = 20;
 
 /** What the instances of a realm share in `auto` mode. */
 export class Rationing {
@@ -25,7 +25,7 @@ export class Rationing {
     const { budget } = this;
     const { length } = this.ledger.violations.rows;
     // A mistake is seldom made once, and its next occurrence should have all of its stacks.
-    if (length > this.violationKinds && length <= MOST_RENEWALS) budget.renew();
+    if (length > this.violationKinds && length <= MAX_RENEWALS) budget.renew();
     this.violationKinds = length;
     budget.refill();
     this.survivors.reviewIfDue();

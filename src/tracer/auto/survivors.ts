@@ -18,7 +18,7 @@ import {
 import { sizeClassOf } from '../../wasm/recorder/layout.ts';
 import { FRAMES_LEFT_OUT } from '../stacks/shorten-stack.ts';
 
-const FEWEST_BETWEEN_REVIEWS = 4096;
+const MIN_BETWEEN_REVIEWS = 4096;
 /** How many allocations a review must wait for, for each block or site that it has had to weigh. */
 const WAIT_PER_BLOCK = 32;
 const WORK_PER_MILLISECOND = 2000;
@@ -61,7 +61,7 @@ export class Survivors {
   /** While the app runs, a survivor is a block that was already there at the last review. */
   reviewIfDue(): void {
     const { allocations, work, time } = this.latest;
-    if (this.allocations - allocations >= Math.max(FEWEST_BETWEEN_REVIEWS, work)) this.review(time);
+    if (this.allocations - allocations >= Math.max(MIN_BETWEEN_REVIEWS, work)) this.review(time);
   }
 
   /** Before the ledger is read. Unless it is `urgent`, it waits until it can take a small share of the time. */

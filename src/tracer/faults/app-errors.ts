@@ -28,9 +28,9 @@ const MESSAGES: [ErrorKind, RegExp][] = [
 ];
 const EMBIND_TYPE = /of type (.+?)(?: const)?\*?$|^(.+) instance already deleted$/;
 /** An app that throws in a loop must not pay for each. Counts are lower bounds. */
-const MOST_SIGHTINGS = 1000;
+const MAX_SIGHTINGS = 1000;
 /** Of one heap. */
-const MOST_ERRORS = 10;
+const MAX_ERRORS = 10;
 
 interface Sighting {
   kind: ErrorKind;
@@ -52,7 +52,7 @@ export class AppErrors {
   readonly #watched = new Set<object>();
   readonly #sources: EvidenceSources;
   readonly #ledger: Ledger;
-  #sightingsLeft = MOST_SIGHTINGS;
+  #sightingsLeft = MAX_SIGHTINGS;
 
   constructor(sources: EvidenceSources) {
     this.#sources = sources;
@@ -159,7 +159,7 @@ export class AppErrors {
   #add(heap: HeapLedger, { kind, message, time }: Sighting, stack: StackId, gather: () => Partial<AppError>): void {
     const errors = this.#errorsOf(heap);
     const index = errors.findIndex((row) => row.kind === kind && row.stack === stack);
-    if (index < 0 && errors.length >= MOST_ERRORS) return;
+    if (index < 0 && errors.length >= MAX_ERRORS) return;
     if (index < 0) errors.push({ kind, count: 1, time, message, stack, ...gather() });
     else errors[index] = { ...errors[index], count: errors[index].count + 1 };
     this.count++;

@@ -9,7 +9,7 @@ import type { WrapperLog } from '../wrappers/wrapper-log.ts';
 
 export const TWO_GB = 2 ** 31;
 /** Of the error's own class, and again of the others. */
-const MOST_FREES = 6;
+const MAX_FREES = 6;
 
 export interface EvidenceSources {
   ledger: Ledger;
@@ -52,7 +52,7 @@ export function latestFrees(
   const sites = ledger.sites.rows;
   const seen = new Set<number>();
   const found = new Map<string, { stack: StackId; type?: string }>();
-  const room = { wanted: MOST_FREES, others: MOST_FREES };
+  const room = { wanted: MAX_FREES, others: MAX_FREES };
   for (const { site, stack } of ledger.accounts.freeLog.before(freeCount)) {
     const key = stack * sites.length + site;
     if (stack === NO_STACK || sites[site].heap !== heap.id || seen.has(key)) continue;

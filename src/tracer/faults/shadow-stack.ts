@@ -11,10 +11,10 @@ import {
 const USUAL_STEPS = 4;
 /** Stacks are taken for a while after each new depth, and only so many in all. */
 const STACKS_PER_DEPTH = 1000;
-const MOST_STACKS = 20_000;
-const MOST_LEAKS = 100;
+const MAX_STACKS = 20_000;
+const MAX_LEAKS = 100;
 /** How often a stack is taken only to find that the pointer is low because Wasm is running. */
-const MOST_FALSE_ALARMS = 300;
+const MAX_FALSE_ALARMS = 300;
 const CALLS_PER_PROBE = 1000;
 
 /** A lowering of the pointer that has not been undone. */
@@ -37,7 +37,7 @@ export class ShadowStack {
   readonly #steps: Step[] = [];
   #mostSteps = USUAL_STEPS;
   #stacksWanted = 0;
-  #stacksLeft = MOST_STACKS;
+  #stacksLeft = MAX_STACKS;
   #last: Address | undefined;
   /** While this is above 0, every call is seen as it starts, and `lastCall` is the latest from outside Wasm. */
   #callsWanted = 0;
@@ -121,7 +121,7 @@ export class ShadowStack {
    * one, the calls that follow are looked at too, ever more rarely, until one comes from outside Wasm.
    */
   #probe(pointer: Address, stackAtRest: () => StackId | undefined): boolean {
-    const isSpent = this.#falseAlarms >= MOST_FALSE_ALARMS || this.#stacksLeft <= 0 || this.#probes >= CALLS_PER_PROBE;
+    const isSpent = this.#falseAlarms >= MAX_FALSE_ALARMS || this.#stacksLeft <= 0 || this.#probes >= CALLS_PER_PROBE;
     if (pointer >= this.#level() || isSpent) this.#probes = 0;
     else if ((this.#probes > 0 || pointer < this.#lowestNested) && Number.isInteger(Math.log2(++this.#probes))) {
       const stack = stackAtRest();
@@ -203,6 +203,6 @@ export class ShadowStack {
       const { count = 0, bytes = 0 } = byStack.get(stack) ?? {};
       byStack.set(stack, { stack, count: count + 1, bytes: bytes + from - to });
     }
-    return [...byStack.values()].sort((a, b) => b.count - a.count).slice(0, MOST_LEAKS);
+    return [...byStack.values()].sort((a, b) => b.count - a.count).slice(0, MAX_LEAKS);
   }
 }

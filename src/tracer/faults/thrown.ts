@@ -3,7 +3,7 @@
 import type { StackTable } from '../../heap/stack-table.ts';
 import type { Frame, StackId } from '../../trace/trace.ts';
 
-const MOST_CAUSES = 5;
+const MAX_CAUSES = 5;
 
 /**
  * An engine tells nobody of an error that the app catches. But whoever prints an error, or reads its stack, reads its name.
@@ -27,7 +27,7 @@ export function watchName(prototype: object, see: (error: unknown) => void): voi
 /** The app may have made the error that we look for the cause of one of its own. */
 export function findCause(thrown: unknown, isWanted: (error: Error) => boolean): Error | undefined {
   let error = thrown as Error | undefined;
-  for (let left = MOST_CAUSES; left > 0 && typeof error === 'object' && error !== null; left--) {
+  for (let left = MAX_CAUSES; left > 0 && typeof error === 'object' && error !== null; left--) {
     if (isWanted(error)) return error;
     error = error.cause as Error | undefined;
   }

@@ -13,9 +13,9 @@ import {
 import { findCause, printedStack, watchName } from './thrown.ts';
 
 /** An app that traps in a loop must not pay for each. The count is then a lower bound, as it is anyway. */
-const MOST_PENDING = 100;
+const MAX_PENDING = 100;
 /** C++ and `longjmp` can leave a module thousands of times a second. */
-const MOST_EXITS = 1000;
+const MAX_EXITS = 1000;
 /** V8's and SpiderMonkey's words for the end of the engine's own stack. */
 const CALL_STACK = /^Maximum call stack size exceeded|^too much recursion/;
 
@@ -49,7 +49,7 @@ export class Traps {
   /** For each error seen, if it was a heap's first trap: that heap, and its stack should it go uncaught. */
   readonly #seen = new WeakMap<Error, { heap: HeapId; stack: StackId } | undefined>();
   readonly #trapped = new Set<HeapId>();
-  #exitsLeft = MOST_EXITS;
+  #exitsLeft = MAX_EXITS;
   #exit: Exit | undefined;
 
   readonly #context: TrapContext;
@@ -77,7 +77,7 @@ export class Traps {
       const [sighting, first] = [this.#pending.get(error), this.#seen.get(error)];
       if (sighting) sighting.uncaught ||= uncaught;
       else if (first && uncaught) this.#markUncaught(first.heap, first.stack);
-      else if (!this.#seen.has(error) && (uncaught || this.#pending.size < MOST_PENDING)) {
+      else if (!this.#seen.has(error) && (uncaught || this.#pending.size < MAX_PENDING)) {
         if (this.#pending.size === 0) void Promise.resolve().then(() => this.poll());
         this.#pending.set(error, { time: ledger.now(), uncaught, exit: this.#exit });
         this.#exit = undefined;

@@ -2,7 +2,7 @@ import { samplePeriod } from '../../trace/sampling.ts';
 import { type Bytes, NO_STACK } from '../../trace/trace.ts';
 import { Answer, answerAt, Call, callAt, Habit, Header, KIND_BITS, nextRandom } from '../../wasm/recorder/layout.ts';
 
-const MOST_LABELS = 1024;
+const MAX_LABELS = 1024;
 
 /** As a number of uses. */
 export const ALWAYS = -1;
@@ -69,7 +69,7 @@ export class Answers {
   /** Holds for the events that are logged next. */
   setLabel(label: string | undefined): void {
     if (label === this.label) return;
-    if (this.labelIds.size >= MOST_LABELS) this.labelIds.clear();
+    if (this.labelIds.size >= MAX_LABELS) this.labelIds.clear();
     if (!this.labelIds.has(label)) this.labelIds.set(label, ++this.labelCount);
     this.label = label;
     this.words[Header.label] = this.labelIds.get(label) ?? 0;

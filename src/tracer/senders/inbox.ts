@@ -1,7 +1,7 @@
 import type { Ledger } from '../../heap/ledger.ts';
 import type { Milliseconds } from '../../trace/trace.ts';
 import { type Handled, SenderStacks } from './sender-stacks.ts';
-import { epochTime, keyOf, type MessageName, MOST_MESSAGES, type SentMessage, START } from './sent-message.ts';
+import { epochTime, keyOf, MAX_MESSAGES, type MessageName, type SentMessage, START } from './sent-message.ts';
 
 /** Two threads' readings of the time of day can differ by this much. */
 const CLOCK_SLACK: Milliseconds = 2;
@@ -9,7 +9,7 @@ const CLOCK_SLACK: Milliseconds = 2;
 const PATIENCE: Milliseconds = 10_000;
 const PATIENCE_FOR_CAUSE: Milliseconds = 500;
 /** Two workers that answer each other would make a chain with no end. */
-const MOST_SENDERS = 3;
+const MAX_SENDERS = 3;
 
 /** A worker's own scope or a port, as its receiver knows it. */
 export interface Port {
@@ -50,7 +50,7 @@ export class Inbox {
     ledger.onEvent = (): void => {
       const message = this.#handling();
       if (message && this.#waiting.at(-1) !== message) {
-        if (this.#waiting.push(message) > MOST_MESSAGES) this.#waiting.splice(0, MOST_MESSAGES / 2);
+        if (this.#waiting.push(message) > MAX_MESSAGES) this.#waiting.splice(0, MAX_MESSAGES / 2);
         onNeed();
       } else if (isFirst) onNeed();
       isFirst = false;
@@ -73,7 +73,7 @@ export class Inbox {
   hear(sent: SentMessage): void {
     const others = this.#heard.get(sent.key)?.filter(({ channel }) => channel !== sent.channel) ?? [];
     this.#heard.set(sent.key, [...others, sent]);
-    if (this.#heard.size > MOST_MESSAGES) this.#heard.delete(this.#heard.keys().next().value as number);
+    if (this.#heard.size > MAX_MESSAGES) this.#heard.delete(this.#heard.keys().next().value as number);
   }
 
   /** `heardUntil` is the time of day up to which the sender has told all. Unless `urgent`, the work may wait. */
@@ -101,7 +101,7 @@ export class Inbox {
     if (!this.#agreed(candidates)) this.#stacks.noteUnknown();
     const stacks: string[] = [];
     for (let sent = this.#agreed(candidates); sent; sent = this.#agreed(candidates)) {
-      if (stacks.push(sent.stack) === MOST_SENDERS || !sent.cause || candidates.length > 1) break;
+      if (stacks.push(sent.stack) === MAX_SENDERS || !sent.cause || candidates.length > 1) break;
       candidates = this.#candidates(sent.cause);
       if (candidates.length === 0 && waited < PATIENCE_FOR_CAUSE) return undefined;
     }
@@ -114,7 +114,7 @@ export class Inbox {
     );
     if (candidates.length === 1 && !port.channel) {
       port.channel = candidates[0].channel;
-      if (this.channels.size < MOST_MESSAGES) this.channels.add(port.channel);
+      if (this.channels.size < MAX_MESSAGES) this.channels.add(port.channel);
     }
     return candidates;
   }

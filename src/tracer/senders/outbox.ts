@@ -5,7 +5,7 @@ import type { Tracer } from '../tracer.ts';
 import type { Inbox } from './inbox.ts';
 import { epochTime, keyOf, type SentMessage, START } from './sent-message.ts';
 
-const MOST_FRAMES = 32;
+const MAX_FRAMES = 32;
 
 /** A `Worker` or a port, as its sender knows it. */
 export interface Channel {
@@ -54,7 +54,7 @@ export class Outbox {
     budget.refill();
     if (ledger.info.stackMode !== 'exact' && !budget.allows(Want.due)) return '';
     budget.start();
-    const { outer } = stacks.read(holdStack(above, MOST_FRAMES), MOST_FRAMES, undefined, 0);
+    const { outer } = stacks.read(holdStack(above, MAX_FRAMES), MAX_FRAMES, undefined, 0);
     // A module's id means nothing in another realm.
     const stack = stacks.stackOf(outer.filter((frame) => !stacks.isWasm(frame)));
     const text = this.#texts.get(stack) ?? JSON.stringify(ledger.stacks.framesOf(stack).map(this.complete));

@@ -31,10 +31,10 @@ export const ANY_PORT = 'port';
 export const START = 0;
 
 /** How many messages either end remembers. */
-export const MOST_MESSAGES = 2 ** 15;
+export const MAX_MESSAGES = 2 ** 15;
 
-const MOST_VALUES = 48;
-const MOST_CHARACTERS = 64;
+const MAX_VALUES = 48;
+const MAX_CHARACTERS = 64;
 const NUMBERS = 2 ** 20;
 const FNV_PRIME = 0x01000193;
 
@@ -45,7 +45,7 @@ export const epochTime = Date.now;
 /** Call it only for a message that has been cloned, and so holds no proxy. It runs no getter. */
 export function keyOf(address: string, number: number, message?: unknown): number {
   let hash = 0x811c9dc5;
-  function add(text: string, length = Math.min(text.length, MOST_CHARACTERS)): void {
+  function add(text: string, length = Math.min(text.length, MAX_CHARACTERS)): void {
     for (let at = 0; at < length; at++) hash = Math.imul(hash ^ text.charCodeAt(at), FNV_PRIME);
     hash = Math.imul(hash ^ text.length, FNV_PRIME);
   }
@@ -54,10 +54,10 @@ export function keyOf(address: string, number: number, message?: unknown): numbe
   for (const value of values) {
     if (typeof value !== 'object' || value === null) add(String(value));
     else if (!ArrayBuffer.isView(value)) {
-      const room = MOST_VALUES - values.length;
+      const room = MAX_VALUES - values.length;
       const names = Array.isArray(value) ? indices(Math.min(value.length, room)) : room > 0 ? keys(value) : [];
       for (const name of names.slice(0, room + 1)) {
-        if (name === CARRIER_KEY || values.length === MOST_VALUES) continue;
+        if (name === CARRIER_KEY || values.length === MAX_VALUES) continue;
         add(name);
         values.push(getOwnPropertyDescriptor(value, name)?.value);
       }

@@ -3,7 +3,7 @@ import type { Callee } from '../stacks/raw-stack.ts';
 import type { Tracer } from '../tracer.ts';
 import type { Inbox } from './inbox.ts';
 import { type Channel, Outbox } from './outbox.ts';
-import { ANY_PORT, epochTime, MOST_MESSAGES, type SentMessage, START } from './sent-message.ts';
+import { ANY_PORT, epochTime, MAX_MESSAGES, type SentMessage, START } from './sent-message.ts';
 import { listenOn, postOn, type Question, SIDE_CHANNEL } from './side-channel.ts';
 
 /** As the owner of a channel. */
@@ -28,12 +28,12 @@ export function watchSending(tracer: Tracer, inbox: Inbox | undefined): WorkerWa
 
   const outbox = new Outbox(tracer, inbox, (sent) => {
     count++;
-    if (log.push(sent) > MOST_MESSAGES) log.splice(0, MOST_MESSAGES / 2);
+    if (log.push(sent) > MAX_MESSAGES) log.splice(0, MAX_MESSAGES / 2);
     questions ??= listenOn(SIDE_CHANNEL, reply);
   });
 
   function setOwner(channel: number, owner: string): void {
-    if (owners.set(channel, owner).size > MOST_MESSAGES) owners.delete(owners.keys().next().value as number);
+    if (owners.set(channel, owner).size > MAX_MESSAGES) owners.delete(owners.keys().next().value as number);
   }
 
   function reply({ asker, heard, channels: claimed }: Question): void {

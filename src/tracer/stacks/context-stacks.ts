@@ -8,9 +8,9 @@ import type { EventStacks, HookEvent } from './event-stacks.ts';
 import { type Expected, type ImportCallExports, ImportCallers } from './import-callers.ts';
 import { type Callee, type HeldStack, holdStack } from './raw-stack.ts';
 import { UNCUT_DEPTH } from './shorten-stack.ts';
-import { type Capture, MOST_CALLERS, type StackTaker } from './stack-taker.ts';
+import { type Capture, MAX_CALLERS, type StackTaker } from './stack-taker.ts';
 
-const MOST_CONTEXTS = 2 ** 20;
+const MAX_CONTEXTS = 2 ** 20;
 /** In place of a base: the key of any stack that has the path. */
 const ANY_BASE = -2;
 
@@ -30,7 +30,7 @@ export class ContextStacks implements EventStacks {
   private readonly bases: CallBases;
   private readonly importCallers: ImportCallers | undefined;
   /** Follows the last stack, so that one with many calls through JavaScript is not walked twice. */
-  private outerLimit = MOST_CALLERS;
+  private outerLimit = MAX_CALLERS;
   private stacks = new TripleMap();
   private held: HeldStack | undefined;
   /** For the real stack that is being taken. */
@@ -153,7 +153,7 @@ export class ContextStacks implements EventStacks {
   learnPath(above: Callee, event: HookEvent): void {
     const { taker, module, meter } = this;
     const { low, high, depth, call } = event;
-    if (call === 0 || depth > UNCUT_DEPTH || this.knowsPath(event) || this.stacks.size >= MOST_CONTEXTS) return;
+    if (call === 0 || depth > UNCUT_DEPTH || this.knowsPath(event) || this.stacks.size >= MAX_CONTEXTS) return;
     meter.start();
     const frames = taker.framesOf(taker.read(holdStack(above, depth + 1), depth + 1, module, depth), module);
     if (taker.depthIn(frames, module) >= depth)
@@ -169,14 +169,14 @@ export class ContextStacks implements EventStacks {
     // At depth 1 JavaScript called free itself, so the stack would serve this one event.
     plan.isLate = depth === 1 && kind === EventKind.freeing && this.mayHold();
     plan.expected = plan.isLate ? undefined : this.importCallers?.expect(call);
-    if (plan.isLate) plan.limit = depth + MOST_CALLERS;
+    if (plan.isLate) plan.limit = depth + MAX_CALLERS;
     else plan.limit = depth + (this.hasBase(call) ? 1 : (plan.expected?.path.frameCount ?? this.outerLimit));
     return plan.limit;
   }
 
   private learnFrom(outer: FrameId[]): void {
     this.importCallers?.learn(outer);
-    this.outerLimit = MOST_CALLERS + 2 * outer.findLastIndex(this.taker.isWasm) + 2;
+    this.outerLimit = MAX_CALLERS + 2 * outer.findLastIndex(this.taker.isWasm) + 2;
   }
 
   /** Without a `path`, the event's must be known. */
@@ -187,7 +187,7 @@ export class ContextStacks implements EventStacks {
     let stack = this.stacks.get(low, high, event.base);
     if (stack !== ABSENT) return stack;
     stack = this.taker.stackOf((path ?? this.pathOf(event)).concat(this.bases.framesOf(call)));
-    if (this.stacks.size >= MOST_CONTEXTS) this.stacks = new TripleMap();
+    if (this.stacks.size >= MAX_CONTEXTS) this.stacks = new TripleMap();
     this.stacks.set(low, high, event.base, stack);
     this.stacks.set(low, high, ANY_BASE, stack);
     return stack;

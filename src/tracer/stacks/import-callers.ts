@@ -5,7 +5,7 @@ import type { KnownModule } from '../modules/known-module.ts';
 import type { CallBases } from './call-bases.ts';
 import type { Capture, StackTaker } from './stack-taker.ts';
 
-const MOST_PATHS = 2 ** 16;
+const MAX_PATHS = 2 ** 16;
 
 export interface ImportCallExports {
   read(): ImportCall;
@@ -87,7 +87,7 @@ export class ImportCallers {
     if (!bases.has(call)) bases.set(call, outer.slice(at + depth));
     const known = this.ids.get(low, high, offset);
     if (known >= 0) this.paths[known].frameCount = Math.max(this.paths[known].frameCount, at + 1);
-    else if (this.paths.length < MOST_PATHS)
+    else if (this.paths.length < MAX_PATHS)
       this.ids.set(low, high, offset, this.paths.push({ frames, frameCount: at + 1 }) - 1);
   }
 }

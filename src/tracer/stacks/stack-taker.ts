@@ -15,7 +15,7 @@ import {
 import { FRAMES_LEFT_OUT, shortenStack } from './shorten-stack.ts';
 
 /** A stack ends after this many JavaScript frames in a row. */
-export const MOST_CALLERS = 64;
+export const MAX_CALLERS = 64;
 
 export interface Capture {
   raw: RawStack;
@@ -48,7 +48,7 @@ export class StackTaker {
 
   capture(above: Callee, module: KnownModule | undefined, depth: number): Capture {
     // The cost follows the limit, so a deep JavaScript stack must not be walked whole.
-    for (let limit = depth + MOST_CALLERS; ; limit *= 4) {
+    for (let limit = depth + MAX_CALLERS; ; limit *= 4) {
       const capture = this.read(holdStack(above, limit), limit, module, depth);
       if (capture.isWhole) return capture;
     }
@@ -63,12 +63,12 @@ export class StackTaker {
     if (module) this.reader.learnUrl(raw, module);
     const outer: FrameId[] = [];
     let callers = 0;
-    for (let i = depth; i < raw.length && callers < MOST_CALLERS; i++) {
+    for (let i = depth; i < raw.length && callers < MAX_CALLERS; i++) {
       const frame = this.reader.read(raw[i]);
       outer.push(frame);
       callers = this.isWasm(frame) ? 0 : callers + 1;
     }
-    return { raw, depth, outer, isWhole: callers === MOST_CALLERS || !isCut };
+    return { raw, depth, outer, isWhole: callers === MAX_CALLERS || !isCut };
   }
 
   /** Innermost first. */

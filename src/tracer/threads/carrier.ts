@@ -5,7 +5,7 @@ import { patchFunction } from '../patch.ts';
 
 export const CARRIER_KEY = 'wasm-memory:ring';
 /** Loaders put the memory near the top of a small message; large ones must not be slowed down. */
-const MOST_VALUES = 256;
+const MAX_VALUES = 256;
 /** How Node hands a message to a port's listeners. */
 export const NODE_DISPATCH = Symbol.for('nodejs.internal.kHybridDispatch');
 
@@ -64,7 +64,7 @@ export function receiveRings(received: (...carried: Carried) => void): void {
 /** Visits the data properties of plain objects and arrays, breadth first. Runs none of the app's getters. */
 function search(message: unknown, visit: (holder: Holder, key: string, value: unknown) => void): void {
   const holders = isSmallHolder(message) ? [message] : [];
-  let budget = MOST_VALUES;
+  let budget = MAX_VALUES;
   for (const holder of holders) {
     for (const key of Object.keys(holder)) {
       if (budget-- === 0) return;
@@ -77,6 +77,6 @@ function search(message: unknown, visit: (holder: Holder, key: string, value: un
 
 function isSmallHolder(value: unknown): value is Holder {
   if (typeof value !== 'object' || value === null) return false;
-  if (Array.isArray(value)) return value.length <= MOST_VALUES / 8;
+  if (Array.isArray(value)) return value.length <= MAX_VALUES / 8;
   return Object.getPrototypeOf(Object.getPrototypeOf(value) ?? Object.prototype) === null;
 }

@@ -2,7 +2,7 @@ import type { Bytes, Milliseconds } from '../../trace/trace.ts';
 
 /** Engines collect when this much outside their heap has been asked for. It is never touched, so it is never backed. */
 const BALLAST: Bytes = 64 << 20;
-const MOST_ROUNDS = 160;
+const MAX_ROUNDS = 160;
 const PAUSE: Milliseconds = 25;
 /**
  * Objects that are dropped one by one, each when the last has died. The first two may die in collections that look only
@@ -48,7 +48,7 @@ async function provokeCollection(): Promise<boolean> {
   // Not in a loop of this function's, whose variable would hold the last.
   probes.forEach((probe) => void registry.register(probe, 0));
   const ballast: ArrayBuffer[] = [];
-  for (let round = 0; round < MOST_ROUNDS && deaths < PROBES; round++) {
+  for (let round = 0; round < MAX_ROUNDS && deaths < PROBES; round++) {
     probes.length = PROBES - 1 - deaths;
     try {
       // Kept for a few rounds, since what dies young is collected without a look at the rest.

@@ -4,8 +4,8 @@
 export const RELEASE_SIGNS = ['isAliasOf', 'free', 'destroy', 'dispose', 'delete', 'release', 'close'];
 export const RELEASE_METHODS = ['delete', ...RELEASE_SIGNS.slice(1)];
 /** A finalizer's held value is a few fields. Anything wider is not looked into. */
-const MOST_FIELDS = 16;
-const MOST_PROTOTYPES = 32;
+const MAX_FIELDS = 16;
+const MAX_PROTOTYPES = 32;
 
 // Taken now, because apps replace them.
 const { getOwnPropertyDescriptor, getOwnPropertyNames, getPrototypeOf } = Object;
@@ -38,7 +38,7 @@ export function numbersIn(value: unknown, depth: number, found: number[] = []): 
   else if (typeof value === 'bigint') found.push(Number(value));
   else if (depth > 0 && isSmallObject(value)) {
     const names = getOwnPropertyNames(value);
-    if (names.length <= MOST_FIELDS) for (const name of names) numbersIn(own(value, name), depth - 1, found);
+    if (names.length <= MAX_FIELDS) for (const name of names) numbersIn(own(value, name), depth - 1, found);
   }
   return found;
 }
@@ -50,18 +50,18 @@ function registeredName(value: unknown, maker: unknown, depth: number): string |
     const name = own(value, 'name');
     return own(value, 'constructor') === maker && typeof name === 'string' ? name : undefined;
   }
-  const names = getOwnPropertyNames(value).slice(0, MOST_FIELDS);
+  const names = getOwnPropertyNames(value).slice(0, MAX_FIELDS);
   return names.map((name) => registeredName(own(value, name), maker, depth - 1)).find(Boolean);
 }
 
 function isSmallObject(value: unknown): value is object {
   if (typeof value !== 'object' || value === null || isProxy(value) || ArrayBuffer.isView(value)) return false;
-  return !Array.isArray(value) || (own(value, 'length') as number) < MOST_FIELDS;
+  return !Array.isArray(value) || (own(value, 'length') as number) < MAX_FIELDS;
 }
 
 function describe(prototype: object): WrapperClass {
   const chain: object[] = [];
-  for (let link = prototype; link && !isProxy(link) && chain.length < MOST_PROTOTYPES; link = getPrototypeOf(link)) {
+  for (let link = prototype; link && !isProxy(link) && chain.length < MAX_PROTOTYPES; link = getPrototypeOf(link)) {
     chain.push(link);
   }
   const maker = chain.map((link) => own(link, 'constructor')).find((value) => typeof value === 'function');

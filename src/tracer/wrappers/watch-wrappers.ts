@@ -8,7 +8,7 @@ import { classOf, numbersIn } from './read-wrapper.ts';
 import type { WrapperLog } from './wrapper-log.ts';
 
 /** A registry whose held values lead to no block so much more often than to one is not about Wasm. */
-const MOST_MISSES = 32;
+const MAX_MISSES = 32;
 /** Embind registers a type of this name in every module, even without RTTI. */
 const EMBIND_MARK = Array.from('emscripten::memory_view<', (letter) => letter.charCodeAt(0));
 
@@ -21,7 +21,7 @@ export function watchFinalizers(ledger: Ledger, log: WrapperLog): void {
     apply(register, registry, args) {
       const result = Reflect.apply(register, registry, args);
       const luck = registries.get(registry);
-      if (!luck || log.finalizesHandle(args[0]) || luck.misses > MOST_MISSES || ledger.heaps.rows.length === 0)
+      if (!luck || log.finalizesHandle(args[0]) || luck.misses > MAX_MISSES || ledger.heaps.rows.length === 0)
         return result;
       quietly(() => {
         const [wrapper, held] = args;

@@ -14,10 +14,10 @@ import {
 import { numbersIn, type WrapperClass } from './read-wrapper.ts';
 
 /** wasm-bindgen's pointer lies past the two counts of an `Rc`. */
-const MOST_OFFSET = 16;
+const MAX_OFFSET = 16;
 /** A new wrapper belongs to a recent instance. */
-const MOST_HEAPS = 16;
-const MOST_WAITING = 128;
+const MAX_HEAPS = 16;
+const MAX_WAITING = 128;
 /** So many handles of each class are looked at as they are made, to learn which sites make that class. */
 const EARLY_HANDLES = 100;
 /** Recounting takes about a hundredth of the time, however many wrappers there are. */
@@ -79,13 +79,13 @@ export class WrapperLog {
   }
 
   /** Of the blocks that these numbers point to, the newest: a smart pointer is made after its object. */
-  blockOf(numbers: number[], mostOffset = MOST_OFFSET): Block | undefined {
+  blockOf(numbers: number[], mostOffset = MAX_OFFSET): Block | undefined {
     const heaps = this.ledger.heaps.rows;
     let newest: Block | undefined;
-    for (let id = Math.max(0, heaps.length - MOST_HEAPS); id < heaps.length; id++) {
+    for (let id = Math.max(0, heaps.length - MAX_HEAPS); id < heaps.length; id++) {
       if (heaps[id].facts.source === 'buffers') continue;
       for (const address of numbers) {
-        if (address <= MOST_OFFSET || address % 4 !== 0) continue;
+        if (address <= MAX_OFFSET || address % 4 !== 0) continue;
         let row = NO_ROW;
         for (let back = 0; row === NO_ROW && back <= mostOffset; back += 4) row = heaps[id].rowAt(address - back);
         const block = row === NO_ROW ? undefined : this.ledger.blockOf(row);
@@ -108,7 +108,7 @@ export class WrapperLog {
 
   /** For one of embind's. Most are deleted at once, which clears their pointer, so it is looked at a little later. */
   addHandle(wrapper: object, kind: WrapperClass): void {
-    if (this.waiting.length >= MOST_WAITING) this.lookAtWaiting();
+    if (this.waiting.length >= MAX_WAITING) this.lookAtWaiting();
     const handle: Handle = { wrapper, kind, time: this.ledger.accounts.time, hasFinalizer: false };
     this.waiting.push(handle);
     this.queueLook();

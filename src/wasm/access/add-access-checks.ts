@@ -20,7 +20,7 @@ import { relocatedDataEnd, StackSurvey } from './stack-bounds.ts';
 
 /** Checks make a function up to five times as long, and engines refuse one of more than 7.6 MB. */
 const LONGEST_FUNCTION = 1_200_000;
-const MOST_PAGES = 2 ** 16;
+const MAX_PAGES = 2 ** 16;
 
 /** What the pass over all functions has learnt. */
 interface Survey {
@@ -61,7 +61,7 @@ export const addAccessChecks: AccessPass = (edit, graph, allocator) => {
         gaps.push('blocks from inlined allocator code have no red zone');
       if (probes.some(({ kind }) => kind === 'free'))
         gaps.push('blocks that inlined code frees are not checked afterwards');
-      const maximumPages = module.memories[0].maximum ?? (survey.growsMemory ? MOST_PAGES : undefined);
+      const maximumPages = module.memories[0].maximum ?? (survey.growsMemory ? MAX_PAGES : undefined);
       return { gaps, stack, heap: { redZones: plan.redZones, overhead: plan.overhead, maximumPages } };
     },
   };

@@ -9,7 +9,7 @@ import { POISON, POISON_WORD } from './protocol.ts';
 /** A red zone has more bytes than this, unless it is narrow. A write across one of those may be found only later. */
 const SHORTEST_STRIDE = 8;
 /** Unless red zones are narrow, that of a block has more than a 32nd of its size in addition, up to this. */
-const MOST_EXTRA_STRIDE = 992;
+const MAX_EXTRA_STRIDE = 992;
 const EXTRA_STRIDE_SHIFT = 5;
 
 /** Returns a call that takes the arguments of the hook `moving`, and gives its result. */
@@ -34,7 +34,7 @@ function addPoisonSearch(edit: ModuleEdit, isNarrow: boolean): number {
   const returnIf = (result: number): Code => ifThen([i32Const(result), Op.return]);
   const last = [length, i32Const(1), Op.i32Sub];
   const extra = [at, i32Const(EXTRA_STRIDE_SHIFT), Op.i32ShrU];
-  const cappedExtra = [extra, i32Const(MOST_EXTRA_STRIDE), extra, i32Const(MOST_EXTRA_STRIDE), Op.i32LtU, Op.select];
+  const cappedExtra = [extra, i32Const(MAX_EXTRA_STRIDE), extra, i32Const(MAX_EXTRA_STRIDE), Op.i32LtU, Op.select];
   const stride = [i32Const(SHORTEST_STRIDE), isNarrow ? [] : [cappedExtra, Op.i32Add]];
   return edit.addFunction(
     [Type.i32, Type.i32, Type.i32],

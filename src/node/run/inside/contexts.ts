@@ -9,7 +9,7 @@ import { wrapMethod } from './wrap-method.ts';
 const TRIGGERS = ['WebAssembly', 'FinalizationRegistry'];
 
 /** In characters. An app that keeps compiling under new names must not grow for it. */
-const MOST_KEPT_LENGTH = 50e6;
+const MAX_KEPT_LENGTH = 50e6;
 /** Jest strips the objects on a context's global when a test file is done, after asking each for this property. */
 export const KEPT_BY_JEST = Symbol.for('$$jest-protect-from-deletion');
 
@@ -100,7 +100,7 @@ export function followCompiling(): (file: string) => string | undefined {
     texts.delete(file);
     texts.set(file, text);
     for (const [oldest, { length }] of texts) {
-      if (keptLength <= MOST_KEPT_LENGTH) break;
+      if (keptLength <= MAX_KEPT_LENGTH) break;
       texts.delete(oldest);
       keptLength -= length;
     }

@@ -1,5 +1,5 @@
 import { getEnvironmentData, setEnvironmentData } from 'node:worker_threads';
-import { MOST_MESSAGES, type SentMessage } from '../../../tracer/senders/sent-message.ts';
+import { MAX_MESSAGES, type SentMessage } from '../../../tracer/senders/sent-message.ts';
 
 const BOARD_KEY = 'wasm-memory.message-board';
 /** Numbers in a record: its own number, the message's name, its cause's, and where the text of its stack lies. */
@@ -8,7 +8,7 @@ const TEXT_BYTES = 2 ** 24;
 /** The two counters at the start of the buffer. */
 const [RECORDS_TAKEN, TEXT_TAKEN] = [0, 1];
 const RECORDS_START = 8;
-const TEXT_START = RECORDS_START + 8 * RECORD * MOST_MESSAGES;
+const TEXT_START = RECORDS_START + 8 * RECORD * MAX_MESSAGES;
 
 /** The latest messages that any thread of the process has posted, in a ring, and each of their stacks once. */
 export class MessageBoard {
@@ -40,7 +40,7 @@ export class MessageBoard {
       this.#placeOfText.set(stack, place);
     }
     const number = Atomics.add(counters, RECORDS_TAKEN, 1);
-    const start = (number % MOST_MESSAGES) * RECORD;
+    const start = (number % MAX_MESSAGES) * RECORD;
     records.set([0, key, channel, at, cause?.key ?? 0, cause?.channel ?? 0, cause?.at ?? 0, ...place], start);
     // The atomic step makes the rest visible before the number that says that it is there.
     Atomics.add(counters, RECORDS_TAKEN, 0);
@@ -52,8 +52,8 @@ export class MessageBoard {
     if (!this.#views) return;
     const { counters, records, text } = this.#views;
     const count = Atomics.load(counters, RECORDS_TAKEN);
-    for (this.#readCount = Math.max(this.#readCount, count - MOST_MESSAGES); this.#readCount < count; ) {
-      const first = (this.#readCount % MOST_MESSAGES) * RECORD;
+    for (this.#readCount = Math.max(this.#readCount, count - MAX_MESSAGES); this.#readCount < count; ) {
+      const first = (this.#readCount % MAX_MESSAGES) * RECORD;
       // It is still being written.
       if (records[first] <= this.#readCount) return;
       const [, key, channel, at, causeKey, causeChannel, causeAt, start, length] = records.slice(first, first + RECORD);
@@ -72,7 +72,7 @@ function viewsOf(
   return (
     buffer && {
       counters: new Uint32Array(buffer, 0, 2),
-      records: new Float64Array(buffer, RECORDS_START, RECORD * MOST_MESSAGES),
+      records: new Float64Array(buffer, RECORDS_START, RECORD * MAX_MESSAGES),
       text: Buffer.from(buffer, TEXT_START, TEXT_BYTES),
     }
   );

@@ -11,7 +11,7 @@ import { RealmSaver, type SaveOptions } from './realm-saver.ts';
 import type { ToolFilter } from './tools.ts';
 
 /** Each scan takes a heap snapshot, which an app that makes a context for every request cannot afford. */
-const MOST_CONTEXT_SCANS = 200;
+const MAX_CONTEXT_SCANS = 200;
 
 export interface ThreadHost {
   session: Session;
@@ -102,7 +102,7 @@ export class ThreadRealms {
   #letGo(): void {
     if (!this.#kept) return;
     const { saver, memories, unpatch } = this.#kept;
-    this.#save(saver, { final: true, scan: this.#count <= MOST_CONTEXT_SCANS });
+    this.#save(saver, { final: true, scan: this.#count <= MAX_CONTEXT_SCANS });
     memories.clear();
     this.#kept = undefined;
     if (!saver.tracer.ledger.heaps.rows.some(({ facts }) => facts.shared)) unpatch();
