@@ -69,7 +69,7 @@ export function offerLine(taken: (line: PageLine) => void): void {
   if (!offer()) addEventListener(ASK, offer, { once: true });
 }
 
-/** The shim's half. */
+/** The shim's half of the handshake. */
 export function takeLine(taken: (line: PageLine) => void): void {
   function take(event: Event): void {
     event.preventDefault();

@@ -15,7 +15,7 @@ import type { Session } from './worker-debugger.ts';
 
 type ScanCommand = Extract<Command, { type: 'scan' }>;
 
-/** A realm that is busy answers nothing, and so does not notice the walk's own limit. */
+/** A busy realm does not reply, and so cannot notice the walk's own time limit. This one ends the wait for it. */
 const PATIENCE: Milliseconds = WALK_LIMIT + 10_000;
 
 export class Scans {

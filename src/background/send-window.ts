@@ -1,4 +1,4 @@
-/** In characters. Above what a realm sends ahead, so that only a flood meets it. */
+/** The most characters in flight. It is above what a realm sends ahead, so that only a flood reaches it. */
 export const WINDOW = 48_000_000;
 /** What a message counts for besides its text, so that many small ones fill the window too. */
 const OVERHEAD = 8000;
@@ -27,7 +27,7 @@ export class SendWindow<Message> {
     else this.force(message, cost);
   }
 
-  /** For what must arrive and cannot be flooded. */
+  /** Sends regardless of the window, for messages that must arrive and that a page cannot flood. */
   force(message: Message, cost = 0): void {
     this.inFlight += cost;
     this.post({ ...message, cost });

@@ -3,7 +3,7 @@ import { BatchStore, type Budget } from './batch-store.ts';
 import type { Link, LinkMessage } from './ports.ts';
 import type { SendWindow } from './send-window.ts';
 
-/** In characters, for all workers of a tab: about two million live blocks. */
+/** The characters that are stored for all workers of a tab: about two million live blocks. */
 const STORE_BUDGET = 64_000_000;
 /** Beyond this many workers in a tab, the oldest that has ended is forgotten. */
 const MAX_WORKERS = 256;
@@ -46,7 +46,7 @@ export class TabRouter {
     for (const id of this.routes.keys()) this.command(id, { type: this.isWatched ? 'watch' : 'unwatch' });
   }
 
-  /** From a panel. */
+  /** Passes on a command from a panel. */
   command(id: string, command: Command): void {
     const route = this.routes.get(id);
     if (!route) return;
@@ -102,7 +102,7 @@ export class TabRouter {
     for (const [worker, { carrier }] of this.routes) if (carrier === id) this.close(worker);
   }
 
-  /** Messages were lost on their way here. */
+  /** Tells the panels that messages were lost on their way here. */
   dropped(): void {
     for (const panel of this.panels) panel.drop();
   }
@@ -132,7 +132,7 @@ export class TabRouter {
     for (const panel of this.panels) panel.force({ type: 'link', link });
   }
 
-  /** To every panel, as if from that realm. */
+  /** Sends a report to every panel, as if it came from that realm. */
   deliver(link: string, report: string): void {
     for (const panel of this.panels) panel.send({ type: 'report', link, report }, report.length);
   }

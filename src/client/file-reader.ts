@@ -1,9 +1,9 @@
 import type { Command, RealmFile, Report } from '../trace/messages.ts';
 import type { Bytes, Milliseconds } from '../trace/trace.ts';
 
-/** Above the largest debug builds in use. */
+/** The largest file that is read. It is above the largest debug builds in use. */
 const MAX_FILE: Bytes = 1 << 29;
-/** A realm answers between its tasks, so a busy one is slow. */
+/** How long to wait for a chunk. A realm replies only between its tasks, so a busy one is slow. */
 const PATIENCE: Milliseconds = 60_000;
 
 type Chunk = Extract<Report, { type: 'chunk' }>;

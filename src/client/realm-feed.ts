@@ -11,7 +11,7 @@ import { RealmScans } from './realm-scans.ts';
 
 const FIRST_RETRY: Milliseconds = 250;
 const LAST_RETRY: Milliseconds = 30_000;
-/** Good batches in a row. */
+/** The retry delay is reset after this many good batches in a row. */
 const FORGIVEN_AFTER = 50;
 const CUT_SHORT: Note = {
   code: 'cut-short',
@@ -24,7 +24,10 @@ export interface FeedHost {
   refused(reason: string): void;
 }
 
-/** The receiving end of the line to one realm, in the panel or in a test. What it shows is never given up for less. */
+/**
+ * The receiving end of the line to one realm, in the panel or in a test. It keeps the last state until a new one is
+ * whole.
+ */
 export class RealmFeed {
   /** The last state that arrived whole, with the changes since. */
   realm: Realm | undefined;
@@ -157,7 +160,7 @@ export class RealmFeed {
     const { sequence, backlog } = batch;
     if (sequence === 0) this.stream = { mirror: new RealmMirror(), sequence, backlog: Infinity };
     const { stream } = this;
-    // What was on its way when we asked for a restart.
+    // Ignore batches that were on their way when the restart was requested.
     if (!stream) return;
     if (stream.sequence !== sequence) {
       this.recover();

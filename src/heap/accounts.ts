@@ -24,10 +24,10 @@ export class Accounts {
   readonly blocks = new BlockTable();
   readonly sites = new Table<SiteLedger>();
   readonly freeLog = new FreeLog();
-  /** Set once recorders log. */
+  /** Set once the event log exists. */
   recent: RecentBlocks | undefined;
   timeline = new TimelineBuilder();
-  /** Of the event being booked. Logged events share that of the last event before them. */
+  /** The time of the event being booked. Logged events share the time of the last event that read the clock. */
   time: Milliseconds = 0;
   /** Blocks up to this time are known, so that freeing them is no violation, but not counted. */
   clearedAt: Milliseconds = -1;
@@ -82,7 +82,7 @@ export class Accounts {
     this.totals.freed(size, 1);
   }
 
-  /** For a block whose memory was garbage-collected. */
+  /** Removes a block whose memory was garbage-collected. That does not count as a free. */
   drop(heap: Tally, row: Row): void {
     const [size, site] = [this.blocks.size[row], this.siteOf(row)];
     this.blocks.remove(row);
@@ -110,7 +110,7 @@ export class Accounts {
     return this.blocks.time[row] > this.clearedAt;
   }
 
-  /** Scratch that a finalizer both allocates and frees was not forgotten by anyone. */
+  /** Whether a running finalizer is freeing a block older than itself. Its own scratch blocks do not count. */
   isFinalizing(row: Row): boolean {
     return this.blocks.time[row] <= this.finalizerStart;
   }
@@ -148,7 +148,7 @@ export class Accounts {
     return this.sites.rows[this.blocks.site[row]];
   }
 
-  /** Readies a site for a change, and returns the weight there of a block of this size. */
+  /** Prepares a site for a change, and returns how many blocks a block of this size stands for there. */
   private touch(site: SiteLedger, size: Bytes): number {
     site.catchUpWithPeak(this.peakNumber);
     this.timeline.touchSite(site.tally);

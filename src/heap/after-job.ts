@@ -1,4 +1,4 @@
-/** Returns a way to ask for `work` once the current job has ended. Asking again before then adds nothing. */
+/** Returns a function that schedules `work` as a microtask. Calling it again before then adds nothing. */
 export function afterJob(work: () => void): () => void {
   let isQueued = false;
   const run = (): void => {

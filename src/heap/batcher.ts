@@ -5,7 +5,7 @@ import type { Ledger } from './ledger.ts';
 import type { Table } from './table.ts';
 import { rowCount } from './thin-timeline.ts';
 
-/** Per batch. Together they keep a message to a few megabytes and a few milliseconds. */
+/** Limits for one batch. Together they keep a message to a few megabytes and a few milliseconds. */
 const MAX_ROWS = 2000;
 const MAX_STACKS = 20_000;
 const MAX_BLOCKS = 20_000;

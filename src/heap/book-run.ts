@@ -37,18 +37,19 @@ export function bookRun(accounts: Accounts, recent: RecentBlocks, heap: RunHeap,
   const sites = accounts.sites.rows;
   const { index, tally } = heap;
   const head = tally.id << KIND_BITS;
+  /** The sampling weight of a young block. In `sampled` mode such a block was not sampled. */
   const youngWeight = blockWeight(stackMode, NO_STACK, 0);
-  /** A block up to this time is not counted, or counts as a finalizer's. */
+  /** A block no newer than this predates `clear()` or is being freed by a finalizer, and takes the slow path. */
   const oldest = Math.max(accounts.clearedAt, accounts.finalizerStart);
   const realmPeak = accounts.peakBytes - totals.liveBytes;
   let { newestAddress, lowestAddress } = heap;
-  // All since the run began.
+  // These totals count from the start of the run.
   let allocCount = 0;
   let freeCount = 0;
   let totalBytes = 0;
   let liveBytes = 0;
   let highest = 0;
-  // Blocks that die together were mostly born together.
+  // Blocks that are freed together were mostly allocated together, so the last lifespan bucket is reused.
   let stamp = -1;
   let bucket = 0;
   let at = words[Header.booked];
@@ -129,7 +130,7 @@ export function bookRun(accounts: Accounts, recent: RecentBlocks, heap: RunHeap,
       liveBytes -= size;
     }
   } finally {
-    // Calls nothing, since the error may be that the app has used up the stack.
+    // This calls no function, since the error may be a stack overflow.
     words[Header.booked] = at;
     heap.newestAddress = newestAddress;
     heap.lowestAddress = lowestAddress;

@@ -1,11 +1,11 @@
 import type { Address, Milliseconds, StackId } from '../trace/trace.ts';
 
-/** What the ledger asks about the event that it is booking. */
+/** What the ledger needs to know about the event that it is booking. */
 export interface EventContext {
   /** Time since the realm started. */
   now(): Milliseconds;
   label(): string | undefined;
-  /** For a violation or a growth whose event came without a real stack. */
+  /** Takes a stack now, for a violation or a growth whose event came without a real one. */
   stack(): StackId;
   /** Differs from one call into Wasm to the next. 0 when unknown. */
   call: number;

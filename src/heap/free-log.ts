@@ -6,7 +6,7 @@ import { afterJob } from './after-job.ts';
 export const REMEMBERED_FREES = 2 ** 18;
 
 const MAX_LATE_STACKS = 32;
-/** Every allocation looks for a late stack at its address, so none may wait for more of them than this. */
+/** Every allocation checks for a late stack at its address. To bound that cost, they are read after this many. */
 const LONGEST_WAIT = 4096;
 
 interface LateStack {
@@ -34,7 +34,7 @@ export class FreeLog {
   private readonly queueReading = afterJob(() => this.readLateStacks());
   /** How many frees have been logged. */
   count = 0;
-  /** How many more allocations look. */
+  /** How many more allocations check `lateStacks` before those are read. */
   private lookouts = 0;
 
   add(address: Address, size: Bytes, align: number, site: SiteId, stack: StackId): void {
@@ -46,7 +46,7 @@ export class FreeLog {
     this.stack[at] = stack;
   }
 
-  /** Gives the newest free a stack that is read only if its address is not handed out again first, as most are. */
+  /** Gives the newest free a stack that is read later. Most addresses are reused first, and their stacks never read. */
   addLateStack(heap: HeapId, address: Address, read: () => StackId): void {
     if (this.lateStacks.size >= MAX_LATE_STACKS || this.lateStacks.has(address)) this.readLateStacks();
     this.lateStacks.set(address, { heap, count: this.count, read });
@@ -74,7 +74,7 @@ export class FreeLog {
     return undefined;
   }
 
-  /** The frees that are still remembered of the first `count`, newest first. */
+  /** Of the first `count` frees, those that are still remembered, newest first. */
   *before(count: number): Generator<Pick<PastFree, 'site' | 'stack'>> {
     this.readLateStacks();
     for (let number = count; number > Math.max(0, this.count - REMEMBERED_FREES); number--) {

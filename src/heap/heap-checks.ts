@@ -37,7 +37,9 @@ export class HeapChecks {
     private readonly heap: CheckedHeap,
   ) {}
 
-  /** After an invalid free, the best allocator may do anything. */
+  /**
+   * Whether an overlap can be blamed on something else. After an invalid free, even a good allocator may do anything.
+   */
   get trustsAllocator(): boolean {
     return this.isAllocatorKnown && !this.hadInvalidFree;
   }
@@ -73,7 +75,7 @@ export class HeapChecks {
     }
   }
 
-  /** For a second source, which knows the alignment of a block just counted. */
+  /** Corrects the alignment of a block just counted, when the hooks global reports the same block with one. */
   restateAlign(address: Address, align: number): void {
     const block = this.heap.blockAt(address);
     if (!block || block.align === align) return;
@@ -81,7 +83,7 @@ export class HeapChecks {
     this.checkNew(address, block.size, align, block.stack, NO_ROW);
   }
 
-  /** For a second source, which knows the layout that a free just counted has stated. */
+  /** Checks a free just counted again, when the hooks global reports the same free with a layout. */
   restateFree(address: Address, size: Bytes, align: number): void {
     const past = this.latestFreeOf(address);
     const kind = past && layoutFault(size, align, past.block.size, past.block.align);

@@ -34,7 +34,7 @@ export class HeapLedger implements RunHeap {
   memoryBytes: Bytes = 0;
   /** See `loseEvents`. */
   isComplete = true;
-  /** Of the blocks that have a row. */
+  /** Finds the blocks that have a row. Young blocks have none yet: see recent-blocks.ts. */
   index: AddressIndex;
   newestAddress: Address = 0;
   lowestAddress = Number.POSITIVE_INFINITY;
@@ -109,12 +109,12 @@ export class HeapLedger implements RunHeap {
     }
   }
 
-  /** Whether a new block can go unchecked for a while. */
+  /** Whether a new block may wait in the table of recent blocks before it is checked for overlaps. */
   get isTrusted(): boolean {
     return this.checks.trustsAllocator && this.isComplete;
   }
 
-  /** Gives a young block its row, and checks it. Of two that share a byte, the older was freed unseen. */
+  /** Gives a young block its row, and checks it. If two blocks overlap, the older one was freed unseen. */
   adopt(address: Address, size: Bytes, align: number, site: SiteId, time: Milliseconds): void {
     const { accounts, index } = this;
     const row = accounts.blocks.add(address, size, align, site, time);
@@ -128,7 +128,7 @@ export class HeapLedger implements RunHeap {
     index.add(row);
   }
 
-  /** Books an allocation from the log. The recorder has seen to it that it is aligned and did not fail. */
+  /** Books an allocation from the log. The logger has checked that it is aligned and did not fail. */
   allocateLogged(address: Address, size: Bytes, align: number, site: SiteId, call: number): void {
     this.add(address, size, align, this.accounts.sites.rows[site], call);
   }
@@ -138,7 +138,7 @@ export class HeapLedger implements RunHeap {
     if (row !== NO_ROW) this.remove(row, stack);
   }
 
-  /** The log must have been booked. */
+  /** The row of the block at this address. Book the log first. */
   rowAt(address: Address): Row {
     this.accounts.recent?.saveAt(this.id, address);
     return this.index.find(address);
@@ -156,7 +156,7 @@ export class HeapLedger implements RunHeap {
     return row === NO_ROW ? undefined : this.accounts.blockOf(row);
   }
 
-  /** The log must have been booked. */
+  /** The site of the block at this address. Book the log first. */
   siteAt(address: Address): SiteLedger | undefined {
     const row = this.rowAt(address);
     return row === NO_ROW ? undefined : this.accounts.sites.rows[this.accounts.blocks.site[row]];
@@ -257,7 +257,7 @@ export class HeapLedger implements RunHeap {
     return [new AddressIndex(blocks), new SiteIndex(sites, this.id, (note) => this.ledger.note(note))];
   }
 
-  /** A violation never rests on an estimate. */
+  /** `NO_STACK` in place of an estimated stack, since a violation must not name a guessed line. */
   private realStack(stack: StackId): StackId {
     return this.ledger.context.isEstimated ? NO_STACK : stack;
   }

@@ -31,6 +31,7 @@ import { Table } from './table.ts';
 import type { Tally } from './tally.ts';
 import type { TimelineBuilder } from './timeline-builder.ts';
 
+/** Calls that allocated nothing get a timeline point once they are this share of all calls. */
 const QUIET_SHARE = 1 / 16;
 
 /** Everything recorded in one realm. Events enter through its heaps; this class keeps what they have in common. */
@@ -53,11 +54,11 @@ export class Ledger implements RealmBooks {
   readonly inputs = new Table<Input>();
   readonly audits = new Table<Audit>();
   readonly wrappers = new Table<Wrappers>();
-  /** The latest. It is replaced, never changed. */
-  /** Told the number of each round that ends. */
+  /** Is told the number of each round that ends. */
   onRound: ((round: number) => void) | undefined;
+  /** The latest scan. It is replaced, never changed. */
   scan: Scan | undefined;
-  /** By their text. */
+  /** Keyed by their text, so that each is listed once. */
   readonly notes = new Map<string, Note>();
   /** While there is one, every event is booked at once. */
   observers: readonly Observer[] = [];
@@ -185,7 +186,7 @@ export class Ledger implements RealmBooks {
     for (const listener of this.pointListeners) listener();
   }
 
-  /** The app is back where it was at the last call. */
+  /** Ends a round: the app is in the same state as at the last call. */
   round(): void {
     this.mark(`Round ${this.accounts.roundEnds.length + 1}`, true);
   }
@@ -199,7 +200,7 @@ export class Ledger implements RealmBooks {
     this.inputs.add({ control, time: this.endSpanAtTick() });
   }
 
-  /** The calls since a heap's last allocation get a point of their own, once they are a noticeable share of all. */
+  /** Gives the calls since a heap's last allocation a timeline point, once they are a noticeable share of all. */
   countQuietCalls(heap: Tally, lastCall: number): void {
     const { timeline } = this;
     if (QUIET_SHARE * timeline.callCount >= lastCall - heap.lastCall) return;
@@ -253,7 +254,7 @@ export class Ledger implements RealmBooks {
     return this;
   }
 
-  /** Returns the instant at which it ended. Later events get a later time, however coarse the clock is. */
+  /** Ends the timeline's span and returns its end. Later events get a later time, however coarse the clock is. */
   private endSpanAtTick(): Milliseconds {
     const time = this.tick++ / TICKS;
     if (!this.timeline.hasOpenSpan) return time;

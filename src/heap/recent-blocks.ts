@@ -1,10 +1,11 @@
-// The recorder's table of recent blocks, as the ledger sees it. Most blocks are freed soon, so a logged one is *young*:
-// it is counted at once, but stands only in this table, and gets a row when its place is wanted or someone asks for it.
+// The logger's table of recent blocks, as the ledger sees it. Most blocks are freed soon, so a logged block starts
+// *young*: it is counted at once but is only in this table. It is *adopted*, given a row, when its slot is needed or it
+// is read.
 //
-//            recorder: malloc               recorder: free
-//   empty ─────────────────────► young ───────────────────► freed ──► the free log, when its place is wanted
+//            logger: malloc                 logger: free
+//   empty ─────────────────────► young ───────────────────► freed ──► the free log, when its slot is needed
 //     │                            │ adopted
-//     └── JavaScript: malloc ──► has a row ── either's free ──► empty
+//     └── JavaScript: malloc ──► has a row ──── any free ─────► empty
 //
 // The table runs ahead of the log. So while the log is being booked, only the copies in its records may be read.
 
@@ -64,7 +65,7 @@ export class RecentBlocks {
     return (this.epoch + stamp) / TICKS;
   }
 
-  /** For a block that JavaScript books, so that a recorder knows its free to be valid. */
+  /** Enters a block that JavaScript books, so that a logger can tell that its free is valid. */
   add(heap: HeapId, address: Address, size: Bytes, align: number): void {
     if (address >= 2 ** 32) return;
     const { words } = this;
@@ -80,7 +81,9 @@ export class RecentBlocks {
     if (at !== undefined) this.words[at + Recent.key] = 0;
   }
 
-  /** Keeps what only the table knew. `entry` is where an entry or a record's copy lies, and `place` where it lay. */
+  /**
+   * Moves an entry to the ledger before it is lost. `entry` is a slot or a record's copy of one; `place` is that slot.
+   */
   save(entry: number, place: number): void {
     const { words } = this;
     const key = words[entry + Recent.key];
@@ -100,7 +103,7 @@ export class RecentBlocks {
     if (at !== undefined) this.save(at, at);
   }
 
-  /** With `isWanted`, only those young blocks. Returns how many entries it had to look at. */
+  /** Adopts every young block, or those that `isWanted` picks. Returns how many slots it had to look at. */
   adoptAll(isWanted?: (site: SiteId, time: Milliseconds) => boolean): number {
     const { words } = this;
     let looked = 0;

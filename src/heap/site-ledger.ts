@@ -21,7 +21,7 @@ export class SiteLedger {
   private countAtPeak = 0;
   /** Which of the realm's successive peaks the two figures above belong to. */
   private peakNumber = 0;
-  /** The busiest counts of the two histograms are kept here, which spares the cache two arrays an event. */
+  /** The histograms' busiest buckets are plain fields, so that most events touch neither array. */
   private shortLived = 0;
   private sizeBucket = 0;
   private sizeCount = 0;

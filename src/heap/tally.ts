@@ -9,9 +9,9 @@ export class Tally implements Counters {
   liveBytes = 0;
   /** The most that was live since the timeline's last point. */
   spanPeak = 0;
-  /** Whether the timeline has it on the list for its next point. */
-  /** Of a heap: the highest number that a call into it was seen to have. */
+  /** For a heap: the highest call number seen so far. */
   lastCall = 0;
+  /** Whether the timeline has it on the list for its next point. */
   inSpan = false;
   readonly id: number;
   private earlierPeak = 0;

@@ -29,7 +29,7 @@ export class TimelineBuilder {
     return this.eventCount >= this.dueAtEvent || time >= this.dueAtTime;
   }
 
-  /** For each allocation. An instance numbers its calls, so those that allocated nothing count too. 0 is unknown. */
+  /** Call it for each allocation. Calls are numbered, so those that allocated nothing count too. Call 0 is unknown. */
   countCall(heap: Tally, call: number): void {
     if (call > heap.lastCall) {
       this.callCount += call - heap.lastCall;

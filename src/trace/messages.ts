@@ -8,10 +8,10 @@ export const MAX_REPORT_LENGTH = 12_000_000;
 /** How many different workers and frames a realm lists. */
 export const MAX_CHILDREN = 200;
 export const MAX_ADDRESS_LENGTH = 2000;
-/** Of a scan's step or error. */
+/** The longest text of a scan's step or error. */
 export const MAX_SENTENCE_LENGTH = 300;
 
-/** From a realm. A page can forge any of these. */
+/** A message from a realm. A page can forge any of these. */
 export type Report =
   | { type: 'batch'; batch: Batch }
   /** Replaces the list before. */
@@ -36,7 +36,7 @@ export interface Child {
   count: number;
 }
 
-/** To a realm. */
+/** A message to a realm. */
 export type Command =
   /** Send the whole state, from sequence 0, and then what changes. */
   | { type: 'watch' }

@@ -36,7 +36,7 @@ export class RealmMirror {
     append(realm.frames, batch.frames);
     append(realm.stacks.frame, batch.stacks.frame);
     append(realm.stacks.parent, batch.stacks.parent);
-    // The note is the receiver's own: it comes from resolving symbols.
+    // Merge, so as to keep `symbolNote`, which the receiver adds when it resolves symbols.
     for (const [index, module] of batch.modules) realm.modules[index] = { ...realm.modules[index], ...module };
     overwrite(realm.heaps, batch.heaps);
     overwrite(realm.sites, batch.sites);

@@ -21,7 +21,7 @@ export const UNKNOWN_SIZE: Bytes = -1;
 /** In `Blocks.site`: this row holds no block. Only a live view has such rows. */
 export const NO_SITE: SiteId = -1;
 
-/** The name of a frame of our own. Those beyond it are of the line that sent the message that a worker was handling. */
+/** The name of a marker frame. The frames beyond it belong to the line that sent the message a worker was handling. */
 export const SENDER_BOUNDARY = '(postMessage)';
 
 export interface Trace {
@@ -143,7 +143,7 @@ export interface Heap extends Counters {
   /** The size of linear memory, 0 when unknown. */
   memoryBytes: Bytes;
   shared: boolean;
-  /** Of any block so far, live or not. What lies below it is mostly static data and the stack. */
+  /** The lowest address of any block so far, live or not. What lies below it is mostly static data and the stack. */
   lowestAddress?: Address;
   /** Where JavaScript made its memory, or else its first instance. */
   createdStack?: StackId;
@@ -160,10 +160,12 @@ export interface Heap extends Counters {
   errors?: AppError[];
 }
 
-/** What happens this often is a pattern: in rounds, in inputs, or in the objects that one line has lost by the exit. */
+/**
+ * The fewest repeats that make a pattern: in rounds, in inputs, or in the objects that one line has lost by the exit.
+ */
 export const MIN_REPEATS = 3;
 
-/** Fewer instances of a module may be a pool. */
+/** The fewest instances of a module that count as piling up. Fewer may be a pool. */
 export const MIN_PILED_INSTANCES = 5;
 
 /** The shadow stack's pointer, read between calls. */
@@ -179,7 +181,7 @@ export interface StackPointer {
 /** The first time that the shadow stack was seen to have run into what lies below it. */
 export interface Overflow {
   usedBytes: Bytes;
-  /** At most: data that starts as zeroes takes some of it. */
+  /** The stack's size at most, since zero-initialised data takes some of this room. */
   roomBytes: Bytes;
   stack: StackId;
 }
@@ -195,11 +197,11 @@ export interface Trap {
   time: Milliseconds;
   message: string;
   uncaught: boolean;
-  /** As far as the error gives it. `NO_STACK` if unknown. */
+  /** The trap's stack, as far as the error gives it. `NO_STACK` if unknown. */
   stack: StackId;
-  /** Of the heap's newest block at the time. An earlier call than the one that trapped may have made it. */
+  /** The stack of the heap's newest block at the time. An earlier call than the one that trapped may have made it. */
   callerStack: StackId;
-  /** If it came before the trap. */
+  /** The stack overflow that came before the trap, if any. */
   overflow?: Overflow;
   /** The latest allocation that failed before it. */
   failure?: Failure;
@@ -489,7 +491,7 @@ export interface PinGroup {
   isOpen?: boolean;
 }
 
-/** So many of a site's blocks are the module's own, and are reached from this word of static data. */
+/** `count` of a site's blocks belong to the module, and are reached from the word of static data at `address`. */
 export interface StaticHolder {
   site: SiteId;
   address: Address;
@@ -500,7 +502,7 @@ export interface StaticHolder {
 
 /** Wrappers of one type in a library's table of addresses, whose objects lie in a pool and have no block of their own. */
 export interface Pooled {
-  /** Of the block that has the most of them. */
+  /** The site of the block that holds the most of them. */
   site: SiteId;
   /** Empty for a minified class. `maker` is then the method that makes them, if that is known. */
   type: string;
@@ -512,7 +514,7 @@ export interface Pooled {
 
 /** Objects that share a site, a state, a type and a holder. An object is a first block and all that it retains. */
 export interface ObjectGroup {
-  /** Of their first blocks. */
+  /** The site of their first blocks. */
   site: SiteId;
   state: ObjectState;
   /** The wrapper's class or the C++ class. Empty where there is none, or only a minified one. */
@@ -521,22 +523,26 @@ export interface ObjectGroup {
   wrapped: boolean;
   /** Only another object's table of addresses has them, as a sql.js database has its statements. */
   listed?: boolean;
-  /** Their like are lost, and only a number that may be chance points to these. Their state is `unknown`. */
+  /**
+   * Similar objects are lost, and only a number that may be a coincidence points to these. Their state is `unknown`.
+   */
   inDoubt?: boolean;
-  /** Their parts, or their like, point back to them. */
+  /** Their own parts, or similar objects, point back to them. */
   inCycle?: boolean;
-  /** In a scan at exit: JavaScript held their like whenever it was looked at while their line was running. */
+  /** In a scan at exit: JavaScript held such objects at every earlier look while their line was running. */
   wasHeld?: boolean;
   /** In a scan at exit: objects of their kind, from several lines, were seen to be dropped while the program ran. */
   wasDropped?: boolean;
-  /** In a scan at exit: what held the newest of their like while their line was running, when the older ones were gone. */
+  /**
+   * In a scan at exit: what held the newest such object while their line was running, when the older ones were gone.
+   */
   owner?: Owner;
   /** The method that frees one. */
   release?: string;
-  /** The path to what holds them, such as `app.history`, and the class of that. */
+  /** The path to what holds them, such as `app.history`, and that holder's class. */
   holder?: string;
   holderType?: string;
-  /** The timer whose callback leads to that. */
+  /** The timer whose callback leads to that holder. */
   timer?: Timer;
   count: number;
   /** What they retain, first blocks included, by the site that allocated it. */

@@ -7,7 +7,7 @@ const MAX_CONTROLS = 1000;
 export function watchInputs(ledger: Ledger): void {
   const controls = new Map<string, number>();
   function note({ type, target }: Event): void {
-    // Frameworks make the same control anew, so it is known by its looks.
+    // Frameworks recreate elements, so a control is identified by its tag, id and class.
     const looks = target instanceof Element && [target.tagName, target.id, target.getAttribute('class')];
     const key = `${type} ${looks}`;
     if (!controls.has(key) && controls.size < MAX_CONTROLS) controls.set(key, controls.size);

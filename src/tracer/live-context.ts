@@ -42,12 +42,12 @@ export class LiveContext implements EventContext {
     this.call = 0;
   }
 
-  /** Something slow has happened during the event. */
+  /** Makes the next `now()` read the clock, after something slow has happened during the event. */
   dropTime(): void {
     this.hasTime = false;
   }
 
-  /** For our own work in a scan, which is no part of any block's age. Returns the way to start it again. */
+  /** Stops the clock during a scan, which must not add to the blocks' ages. Returns a function that restarts it. */
   stopClock(): () => void {
     if (this.stoppedAt !== undefined) return () => {};
     const stoppedAt = this.clock();

@@ -37,8 +37,8 @@ export class Memories {
   private readonly shadowStacks = new Map<HeapId, ShadowStack>();
   private readonly references = new Map<HeapId, WeakRef<WebAssembly.Memory>>();
   /**
-   * For each memory, an object that nobody holds, and that our weak references pin whenever they pin the memory. A memory
-   * that outlives its decoy is held by the app. Any other may only be waiting for the collector.
+   * For each memory, an object that nobody holds, and that our weak references pin whenever they pin the memory. A
+   * memory that outlives this sentinel is held by the app. Any other may only be waiting for the collector.
    */
   private readonly decoys = new Map<HeapId, WeakRef<object>>();
   /** Older workerd has neither this nor WeakRef. */
@@ -83,7 +83,7 @@ export class Memories {
     return this.references.get(heap)?.deref();
   }
 
-  /** Where a module has many instances, finds out now which of them the app holds. No other memory is let go. */
+  /** Collects garbage to find out which of a module's many instances the app holds. Other memories are kept alive. */
   reviewInstances(collectGarbage: () => void): void {
     const byModule = new Map<ModuleId | undefined, HeapLedger[]>();
     for (const heap of this.ledger.heaps.rows) {
@@ -115,7 +115,7 @@ export class Memories {
     return result;
   }
 
-  /** For a memory's first instance only: side modules share its stack, and their moves would look like its own. */
+  /** Follows the shadow stack of a memory's first instance. Side modules share that stack, and are not followed. */
   watchStack(memory: WebAssembly.Memory, read: unknown, dataEnd = 0): ShadowStack | undefined {
     const heap = this.heaps.get(memory);
     if (!heap || typeof read !== 'function' || this.shadowStacks.has(heap.id)) return undefined;
@@ -125,7 +125,7 @@ export class Memories {
     return shadow;
   }
 
-  /** For a memory's first instance only. `read` gives the number of its latest call. */
+  /** Follows the call count of a memory's first instance. `read` gives the number of its latest call. */
   watchCalls(memory: WebAssembly.Memory, read: unknown): void {
     if (typeof read === 'function' && !this.lastCalls.has(memory)) this.lastCalls.set(memory, () => Number(read()));
   }

@@ -9,9 +9,9 @@ import type { Memories } from './memories.ts';
 const [MIN_POOL, MAX_POOL, MAX_WATCHED]: Bytes[] = [1 << 10, 1 << 20, 1 << 23];
 
 interface Watched {
-  /** It tells this block from a later one in its row. */
+  /** The block's time, which tells it from a later block in the same row. */
   time: number;
-  /** By word. Too short for a scan to take them for pointers. */
+  /** One hash for each word. At 16 bits they are too short for a scan to take them for pointers. */
   hashes: Uint16Array;
   rounds: Uint16Array;
 }

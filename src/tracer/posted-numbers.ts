@@ -6,7 +6,7 @@ import { patchFunction } from './patch.ts';
 import { epochTime } from './senders/sent-message.ts';
 import type { Callee } from './stacks/raw-stack.ts';
 
-/** Of one message. Looking at them takes about as long as copying them does. */
+/** The most values that are examined in one message. That takes about as long as copying them does. */
 const MAX_VALUES = 10_000;
 const MIN_ADDRESS = 1024;
 const FIRST_PRUNING = 50_000;
@@ -46,7 +46,7 @@ export class PostedNumbers {
   private note(addresses: Address[]): void {
     if (addresses.length === 0) return;
     const { ledger, times } = this;
-    // This first books the blocks that exist by now, so they are no younger than the message.
+    // `now()` books the log first, so no block that exists by now gets a later time than the message.
     const time = ledger.now();
     for (const address of addresses) times.set(address, time);
     if (times.size < this.pruneAt) return;

@@ -1,4 +1,5 @@
-// Glue puts a callback into a function table by trying the plain function, which throws, and then a Wasm wrapper of it.
+// Emscripten's glue first tries to put a plain function into a table, which throws, and then a Wasm wrapper of it. A
+// failed `set` and a second one at the same index therefore reveal the callback behind a slot.
 
 import type { Ledger } from '../heap/ledger.ts';
 import { OWN_DATA } from '../heap/own-data.ts';

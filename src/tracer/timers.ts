@@ -4,7 +4,7 @@ import { type Milliseconds, NO_STACK, type StackId, TIMER_KINDS, type Timer } fr
 import { patchFunction } from './patch.ts';
 import type { Callee } from './stacks/raw-stack.ts';
 
-/** A busy page runs its timers late. One that waits longer than this is worth a stack. */
+/** A timer this long gets a stack. It is also how late a busy page may run a timer. */
 const SECOND: Milliseconds = 1000;
 const FIRST_PRUNING = 1000;
 
@@ -16,7 +16,7 @@ interface Pending extends Timer {
 export class TimerLog {
   /** By id, which is negated for a frame. */
   private readonly timers = new Map<number, Pending>();
-  /** Where each callback was passed again, as that of a loop is. */
+  /** For each callback, the stack that scheduled it a second time, as an animation loop does. */
   private readonly loops = new WeakMap<object, StackId>();
   private pruneAt = FIRST_PRUNING;
 
@@ -56,7 +56,7 @@ export class TimerLog {
     }
   }
 
-  /** Among them are some that have just run. A collection takes the callbacks of those. */
+  /** May include timers that have just run. A garbage collection clears the callbacks of those. */
   pending(): Pending[] {
     const now = this.now();
     for (const [id, { until }] of this.timers) if (until < now) this.timers.delete(id);

@@ -3,7 +3,7 @@ import { worksOnHeap } from './heap-memory.ts';
 import { External, narrowed, Op } from './opcodes.ts';
 import { instructionsOf, is64, type WasmModule, wordTypeOf } from './read-module.ts';
 
-/** How many frames settle the question. */
+/** The search stops once this many prologues have lowered the same global. */
 const ENOUGH_FRAMES = 8;
 /** A prologue stands within this many instructions of a function's start, even after Asyncify's. */
 const PROLOGUE_LENGTH = 48;

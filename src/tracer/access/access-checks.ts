@@ -9,7 +9,7 @@ import { HeapGuard, type RealAllocator } from './heap-guard.ts';
 import { Reporter } from './reporter.ts';
 import { StackGuard } from './stack-guard.ts';
 
-/** What a live view may spend on each update: about a quarter of a millisecond. */
+/** The bytes that a live view may sweep on each update, which takes about a quarter of a millisecond. */
 const SOME_BYTES: Bytes = 2 ** 18;
 
 /** Makes access checks available to this realm's tracer. Its settings say whether modules get them. */
@@ -93,7 +93,7 @@ class RealmChecks implements AccessChecks {
   }
 }
 
-/** Between the data and where the pointer stands, since nothing has run yet. */
+/** The stack lies between the end of the data and the stack pointer, since no code has run yet. */
 function relocatedStack(exports: WebAssembly.Exports, reporter: Reporter): StackBounds | undefined {
   const readers = [exports[AccessExport.dataEnd], exports[HiddenExport.stackPointer]];
   if (!readers.every((read) => typeof read === 'function')) return undefined;

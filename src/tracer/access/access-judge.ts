@@ -9,7 +9,7 @@ import type { Fault, Reporter } from './reporter.ts';
 const LONGEST_RUN: Bytes = 2 ** 16;
 const SHORTEST_HEADER: Bytes = 4;
 
-/** Decides whether an access by Wasm code is a fault, and lets it go on as it would have without us. */
+/** Decides whether an access by Wasm code is a fault, and lets it proceed as it would without the checks. */
 export class AccessJudge {
   private readonly guard: HeapGuard;
   private readonly reporter: Reporter;
@@ -37,7 +37,7 @@ export class AccessJudge {
     const standIn = guard.standIn + (address & 15);
     const isKept = isFreed && address >= start && address < start + blocks.kept[row];
     if (!isKept) return base;
-    // No base leads to the stand-in if the offset is larger than its address.
+    // The instruction adds its offset to the base, so no base reaches a scratch area below that offset.
     const place = standIn < offset ? address : standIn;
     this.lend(row, address, Math.min(width, start + blocks.kept[row] - address), place, isWrite);
     return place - offset;
@@ -53,7 +53,8 @@ export class AccessJudge {
     const start = blocks.address[row];
     const isFreed = blocks.state[row] === State.freed;
     if (!isFreed && (end <= blocks.zoneStart(row) || blocks.zoneStart(row) === blocks.zoneEnd(row))) return false;
-    // What starts outside any block that we know is not ours to judge, and the engine traps on what ends outside memory.
+    // A range that starts outside every known block is not checked, and the engine traps on one that ends outside
+    // memory.
     if (start > address || !memory.reaches(end)) return false;
     const { unsettled } = guard;
     guard.unsettled = undefined;
@@ -82,7 +83,7 @@ export class AccessJudge {
     this.run = isRunOn || (end >= zoneEnd && kind === 'heap-overflow') ? { fault, end } : undefined;
   }
 
-  /** Whether a write belongs to a run that has trampled everything up to it, as the poison at the run's end shows. */
+  /** Whether a write continues an overflow that has overwritten everything up to it, as the damaged poison shows. */
   private continues({ end }: { end: Address }, address: Address): boolean {
     const { blocks, memory } = this.guard;
     if (address < end || address - end > LONGEST_RUN) return false;
@@ -101,7 +102,7 @@ export class AccessJudge {
     return next === NO_ROW ? row : next;
   }
 
-  /** Puts a freed block's old contents at `place` for one access. What that writes is kept for the next. */
+  /** Puts a freed block's old contents at `place` for one access. Whatever that access writes is saved for the next. */
   private lend(row: Row, address: Address, length: Bytes, place: Address, isWrite: boolean): void {
     const { guard } = this;
     const { blocks, memory, quarantine, unsettled } = guard;

@@ -46,7 +46,7 @@ export class Headroom {
     return Math.max(this.memory.bytes.length / 4, 2 * this.largestFreed, SMALLEST_QUARANTINE);
   }
 
-  /** Call it for every new block. */
+  /** Records how far the heap reaches. Call it for every new block. */
   reach(end: Address): void {
     if (end <= this.highest) return;
     this.highest = end;
@@ -67,8 +67,8 @@ export class Headroom {
   }
 
   /**
-   * A full one is a multiple of 16, so that the block's size class is rounded as before, and of the alignment, as C11 asks.
-   * wasm/access/range-check.ts relies on these widths.
+   * A full red zone is a multiple of 16, so that the block's size is rounded as before, and of the alignment, as C11
+   * asks. wasm/access/range-check.ts relies on these widths.
    */
   redZoneFor(size: Bytes, align: number): Bytes {
     const { redZones } = this.facts;

@@ -14,14 +14,14 @@ export interface RealAllocator {
   releases: ((address: number, statedSize: number, other: number) => void)[];
 }
 
-/** Our one block: a counter, then room for an access of 16 bytes at any alignment. */
+/** The size of the guard's own block: a counter, then scratch for an access of 16 bytes at any alignment. */
 const OWN_BLOCK: Bytes = 64;
 const STAND_IN_OFFSET = 16;
-/** Poisoning costs four passes over a block. Once this much of large blocks is done, only their starts are. */
+/** Poisoning costs four passes over a block. After this many bytes of large blocks, only their starts are poisoned. */
 const LARGE_BLOCK_CREDIT: Bytes = 256 * 2 ** 20;
 const LARGE_BLOCK: Bytes = 2 ** 16;
 const LARGEST_PADDED: Bytes = 2 ** 31;
-/** Moving a block at every small step of its growth would take quadratic time. */
+/** A larger block is moved only when it grows by an eighth, since moving at every small step takes quadratic time. */
 const ALWAYS_MOVED: Bytes = 1024;
 
 /** Gives one heap's blocks their red zones, and takes them through the quarantine. */
@@ -189,7 +189,9 @@ export class HeapGuard {
     }
   }
 
-  /** After a resize that we cannot steer, the block has at least the smaller of its two sizes. */
+  /**
+   * Follows a free or resize by inlined allocator code. A resized block keeps at least the smaller of its two sizes.
+   */
   surrendering(address: Address, newSize: Bytes | undefined): void {
     const { blocks } = this;
     const row = blocks.startingAt(address);
@@ -200,7 +202,9 @@ export class HeapGuard {
     if (isSound && size >= 8) blocks.add(address, size, 0);
   }
 
-  /** `overhead` is what the allocator's header takes of the size that it states. */
+  /**
+   * Returns a block's header without the red zone. `overhead` is the part of the stated size that the app cannot use.
+   */
   sizeRead(header: number, address: Address, overhead: Bytes): number {
     const { blocks } = this;
     const row = blocks.startingAt(address);
@@ -214,7 +218,7 @@ export class HeapGuard {
     return shown;
   }
 
-  /** For memory of our own. Returns 0 if there is no room. */
+  /** Allocates for the checks' own use. Returns 0 if there is no room. */
   allocate(size: Bytes): Address {
     if (this.isSound() && !this.makeRoomFor(size)) return 0;
     const address = this.real.allocate(size) >>> 0;

@@ -34,7 +34,7 @@ export class Inspector {
     this.inspectZone(row, blocks.zoneEnd(row));
   }
 
-  /** The red zone, up to `end`. */
+  /** Looks for damage in the red zone, up to `end`. */
   inspectZone(row: Row, end: Address): void {
     const { blocks } = this;
     const start = blocks.zoneStart(row);
@@ -58,7 +58,7 @@ export class Inspector {
     if (this.damaged.size > 0) this.damaged.delete(row);
   }
 
-  /** A long overflow runs on through its neighbours, which are not to blame. */
+  /** Reports damage against an earlier block whose overflow ran on into this one. Returns whether there was one. */
   private blamePrevious(victim: Row): boolean {
     let culprit = victim;
     for (let row = this.overrunBefore(victim); row !== NO_ROW; row = this.overrunBefore(row)) {

@@ -1,7 +1,7 @@
 import type { Address } from '../../trace/trace.ts';
 import { POISON } from '../../wasm/access/protocol.ts';
 
-/** Up to here a loop beats a call of the engine's own routine. */
+/** Up to this many bytes, a loop is faster than the engine's own routine. */
 const SHORT = 384;
 /** Eight bytes of poison. They are an ordinary number, and no NaN, so they are stored and compared bit for bit. */
 const [POISON_DOUBLE] = new Float64Array(new Uint8Array(8).fill(POISON).buffer);
@@ -30,7 +30,7 @@ export class PoisonedMemory {
     this.fill(start, end, POISON, POISON_DOUBLE);
   }
 
-  /** Poison that is left behind would send the next owner's accesses the slow way. */
+  /** Removes poison, which would send the next owner's accesses down the slow path. */
   clear(start: Address, end: Address): void {
     this.fill(start, end, 0, 0);
   }

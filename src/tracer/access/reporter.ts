@@ -13,7 +13,7 @@ import type { KnownModule } from '../modules/known-module.ts';
 import type { Callee } from '../stacks/raw-stack.ts';
 import { cppClassReader } from '../wrappers/cpp-class.ts';
 
-/** After this many stacks for one block, only one access in so many takes one: a loop can repeat a mistake for ever. */
+/** A loop can repeat a bad access for ever. So after this many for one block, only one in this many takes a stack. */
 const STACKS_PER_BLOCK = 128;
 const REMEMBERED_BLOCKS = 4096;
 
@@ -51,7 +51,7 @@ export class Reporter {
     this.heap = host.memories.find(memory);
   }
 
-  /** Something is not checked. */
+  /** Tells the user of something that is not checked. */
   gap(text: string): void {
     const { ledger } = this.host;
     ledger.note({ code: 'access-gap', text: `Access checks of ${ledger.modules.rows[this.module.id].name}: ${text}.` });
@@ -75,12 +75,12 @@ export class Reporter {
     ledger.report({ kind: 'stack-overflow', count: 1, heap: heap.id, time: ledger.now(), ...where, ...what });
   }
 
-  /** The address is about to belong to another block. */
+  /** Drops the history of a block whose address is about to be reused. */
   forget(address: Address): void {
     if (this.histories.size > 0) this.histories.delete(address);
   }
 
-  /** One call from JavaScript may touch a block at dozens of places. They all count for the first. */
+  /** One call from JavaScript may touch a block at dozens of places. All are counted as repeats of the first. */
   private firstLike(fault: Fault, hook: Callee): Violation | undefined {
     const { histories } = this;
     if (histories.size >= REMEMBERED_BLOCKS) histories.clear();
@@ -140,13 +140,13 @@ export class Reporter {
     return allocStack !== NO_STACK && types.size === 1 && type.length > 2 ? type : '';
   }
 
-  /** What is found later has nothing to do with the work that is going on then. */
+  /** Damage that is found late takes the block's label, since the current label belongs to unrelated work. */
   private labelled(ofBlock: string | undefined, isLate = false): { label?: string } {
     const label = (isLate ? undefined : this.host.labels.current()) ?? ofBlock;
     return label === undefined ? {} : { label: clipped(label) };
   }
 
-  /** Without the function of ours through which the access called the hook. */
+  /** The access's stack, without the helper function that the rewrite added to call the hook. */
   private stackOf(hook: Callee): StackId {
     const stack = this.host.stacks.take(hook, this.module);
     return stack === NO_STACK ? stack : this.host.ledger.stacks.parent[stack];

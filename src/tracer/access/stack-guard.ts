@@ -4,7 +4,7 @@ import type { Callee } from '../stacks/raw-stack.ts';
 import type { Reporter } from './reporter.ts';
 
 const SPARE_SIZES: Bytes[] = [2 ** 20, 2 ** 16];
-/** Endless recursion has to end somewhere. */
+/** The limit on all spare stacks together, so that endless recursion still ends. */
 const MAX_SPARE: Bytes = 64 * 2 ** 20;
 
 /**

@@ -25,7 +25,7 @@ export interface Life extends AuditOptions {
 export interface AuditListener {
   stackText(stack: StackId): string;
   disposed(record: AuditRecord): void;
-  /** These two are told only of the first among objects that share a label and stacks. */
+  /** These two are called only for the first of the objects that share a label and stacks. */
   disposedTwice(life: Life, again: StackId): void;
   collected(life: Life): void;
 }

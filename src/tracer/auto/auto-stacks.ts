@@ -5,7 +5,7 @@
 //   the root           the path, if known, then (frames not recorded), on that root
 //   neither            the last real stack of an allocation with the same path and size class; see survivors.ts
 //
-// Such allocations are sampled ever more rarely, after Chilimbi and Hauswirth (2004), unless their blocks survive.
+// Such allocations are sampled ever more rarely unless their blocks survive, after Chilimbi and Hauswirth (2004).
 
 import { ABSENT, TripleMap } from '../../heap/triple-map.ts';
 import {
@@ -28,30 +28,33 @@ import { Want } from './stack-budget.ts';
 
 const MAX_KINDS = 2 ** 18;
 const LONGEST_WAIT = 2 ** 14;
-/** A kind is new for this many samples, and each of those calls may learn this many paths. */
+/** A group is warming up for this many samples, and each of those calls may learn this many call paths. */
 const NEWCOMER = { samples: 2500, paths: 32 };
-/** Samples become rarer only after this many in a row were freed. */
+/** Sampling slows down only after this many sampled blocks in a row were freed. */
 const FREED_IN_A_ROW = 8;
+/** The most allocations in a row that are sampled to find where a group's surviving blocks come from. */
 const LONGEST_HUNT = 2 ** 13;
-/** How many events a recorder logs on one estimate before it asks again. */
+/** How many events a logger may log with one estimated stack before it calls JavaScript again. */
 const GRANT = 256;
 
-/** The allocations that a recorder cannot tell apart: one path and size class, from callers that are not known. */
+/**
+ * Allocations that a logger cannot tell apart: they share a call path and a size class, and their callers are unknown.
+ */
 interface Kind {
   /** The latest real stack, or `ABSENT`. */
   stack: StackId;
-  /** The block that it was taken for, negated so that a scan sees no pointer. */
+  /** The address of the block that was sampled last, negated so that a scan sees no pointer. */
   negatedAddress: number;
   samples: number;
   freedInARow: number;
-  /** Allocations until the next sample, and what that wait is drawn from. */
+  /** `wait` counts the allocations until the next sample. It is drawn at random from `period`. */
   wait: number;
   period: number;
-  /** The uses that the recorder was last given. */
+  /** How many uses the group's site cache entry was last given. */
   granted: number;
   /** How many more allocations to sample in a row. */
   hunt: number;
-  /** As they were when the last hunt began. */
+  /** The number of survivors when the last burst began, and the allocations since. */
   survivors: number;
   allocationsSince: number;
 }
@@ -72,7 +75,7 @@ export class AutoStacks implements EventStacks {
     private readonly taker: StackTaker,
     private readonly rationing: Rationing,
     private readonly roots: Roots,
-    /** Whether a block with this real stack is live there. */
+    /** Whether a block with this real stack is live at this address. */
     private readonly isLive: (address: Address, stack: StackId) => boolean,
   ) {}
 
@@ -125,7 +128,7 @@ export class AutoStacks implements EventStacks {
     return this.exact.takeHeld();
   }
 
-  /** Also counts this allocation, and those that the recorder has logged since it last asked. */
+  /** Finds the event's group, and counts this allocation and those that the logger has logged since the last. */
   private kindOf(event: HookEvent): Kind {
     let id = this.kindIds.get(event.low, event.high, event.base);
     if (id === ABSENT) {
@@ -143,7 +146,7 @@ export class AutoStacks implements EventStacks {
     return kind;
   }
 
-  /** Only calls from the app count: an interpreter's calls back into itself are of ever new kinds. */
+  /** Only calls from the app count, since an interpreter's calls back into itself keep forming new groups. */
   private isNewcomer(kind: Kind | undefined, { call, excursion }: HookEvent): boolean {
     if (!kind) return call === this.newcomer.call && this.newcomer.paths++ < NEWCOMER.paths;
     if (excursion !== 0 || kind.samples >= NEWCOMER.samples) return false;
@@ -154,7 +157,7 @@ export class AutoStacks implements EventStacks {
   private wantOf(kind: Kind, event: HookEvent, size: Bytes): number {
     if (kind.stack === ABSENT) return Want.firstLook;
     const survivors = this.rationing.survivors.countLike(kind.stack, size);
-    // Each time that survivors double, enough allocations in a row are sampled to meet two more.
+    // Whenever the survivors double, a burst samples enough allocations in a row to catch about two more.
     if (survivors > 2 * kind.survivors) {
       kind.hunt = Math.min(Math.ceil((2 * kind.allocationsSince) / (survivors - kind.survivors)), LONGEST_HUNT);
       kind.survivors = survivors;
@@ -172,11 +175,11 @@ export class AutoStacks implements EventStacks {
     kind.samples++;
     if (kind.hunt > 0) kind.hunt--;
     kind.period = kind.freedInARow < FREED_IN_A_ROW ? 1 : Math.min(4 * kind.period, LONGEST_WAIT);
-    // At random, so that it cannot fall in step with a loop of the app's.
+    // The wait is random, so that sampling cannot fall in step with one of the app's loops.
     kind.wait = kind.period + this.rationing.draw(kind.period);
   }
 
-  /** What is known of a stack, around a gap. `outer` are the frames of `root`. */
+  /** Builds a stack from the known frames, with a placeholder for the rest. `outer` are the frames of `root`. */
   private outline(event: HookEvent, root: StackId, outer: FrameId[]): StackId {
     const { exact, taker } = this;
     const knowsPath = exact.knowsPath(event);

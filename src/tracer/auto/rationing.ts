@@ -6,9 +6,9 @@ import type { Survivors } from './survivors.ts';
 
 const MAX_RENEWALS = 20;
 
-/** What the instances of a realm share in `auto` mode. */
+/** The sampling state that all of a realm's instances share in `auto` mode. */
 export class Rationing {
-  /** Whether a recorder may be logging events on an estimate. */
+  /** Whether the site cache may hold an estimated stack. */
   hasGranted = false;
   private violationKinds = 0;
   private random = 1;
@@ -20,11 +20,11 @@ export class Rationing {
     readonly survivors: Survivors,
   ) {}
 
-  /** Call it before deciding on a stack. */
+  /** Refills the budget and reviews the survivors. Call it before deciding whether to take a stack. */
   update(): void {
     const { budget } = this;
     const { length } = this.ledger.violations.rows;
-    // A mistake is seldom made once, and its next occurrence should have all of its stacks.
+    // A violation usually recurs, so the budget is renewed to give its next occurrence all of its stacks.
     if (length > this.violationKinds && length <= MAX_RENEWALS) budget.renew();
     this.violationKinds = length;
     budget.refill();
@@ -34,7 +34,7 @@ export class Rationing {
     this.answers.takeAllBack();
   }
 
-  /** A whole number below `limit`. */
+  /** A random whole number below `limit`. */
   draw(limit: number): number {
     this.random = nextRandom(this.random);
     return Math.floor(((this.random >>> 0) / 2 ** 32) * limit);

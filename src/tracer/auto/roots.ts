@@ -5,7 +5,7 @@ import { excursionKey, SIZE_CLASSES } from '../../wasm/recorder/layout.ts';
 import type { Answers } from '../log/answers.ts';
 import type { HookEvent } from '../stacks/event-stacks.ts';
 
-/** Allocations that reach JavaScript in one excursion before its root is worth a real stack. */
+/** An import span's root is worth a real stack once this many of its allocations have reached JavaScript. */
 const LONG_EXCURSION = 3;
 
 /** What a root adds to an unknown base. `ABSENT` adds nothing. */
@@ -13,9 +13,9 @@ export function rootKey(root: StackId): number {
   return (root - ABSENT) * SIZE_CLASSES;
 }
 
-/** The line of the app that an instance's current excursion stands on. See wasm/rewrite/excursions.ts. */
+/** Tracks the root of an instance's current import span: the app's stack below it. See wasm/rewrite/import-spans.ts. */
 export class Roots {
-  /** Of the root, where it is known. */
+  /** The root's frames, where it is known. */
   frames: FrameId[] = [];
   private excursion = 0;
   private visits = 0;
@@ -28,7 +28,7 @@ export class Roots {
     private readonly endExcursion: (() => void) | undefined,
   ) {}
 
-  /** `ABSENT` where it is not known. */
+  /** The root of the event's import span, or `ABSENT` if it is not known. */
   of({ excursion, source }: HookEvent): StackId {
     if (excursion !== this.excursion) this.forget(excursion, source);
     return this.root;
@@ -38,7 +38,7 @@ export class Roots {
     return excursion !== 0 && ++this.visits >= LONG_EXCURSION;
   }
 
-  /** Takes all that lies beyond the event's call. */
+  /** Finds the root in `outer`, the frames of a real stack that lie beyond the event's call path. */
   learn({ excursion, source }: HookEvent, outer: FrameId[]): void {
     if (excursion === 0) return;
     const { frames } = this.table;

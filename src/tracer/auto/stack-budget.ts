@@ -1,24 +1,24 @@
 import type { Milliseconds } from '../../trace/trace.ts';
 import type { StackMeter } from '../stacks/context-stacks.ts';
 
-/** The first stacks are reckoned and not timed, so that a short program gets the same stacks on every machine. */
+/** Assumed costs in ms. The first stacks are charged these, so that a short program gets the same stacks everywhere. */
 const COST = { held: 0.004, read: 0.004, frame: 0.0007 } as const;
-/** A stack that took this many times as long was interrupted, as on a busy machine. */
+/** A stack is charged at most this many times its assumed cost. Any longer, and the thread was interrupted. */
 const INTERRUPTED = 10;
-/** What pays for any stack. It is large only at first, or every burst after a pause would be slow. */
+/** The budget, in ms, for any stack. It starts large but refills only to `most`, so later bursts of work stay fast. */
 const SPARE = { first: 150, most: 1, share: 0.02 };
-/** A report of a bad access needs the stacks of a block that nothing had marked out. */
+/** Access checks get more, since any block may turn up in a report, which needs its stacks. */
 const SPARE_FOR_ACCESS_CHECKS = { first: 1000, most: 15, share: 0.03 };
-/** What pays for chosen stacks once the spare is used up. It grows only while the app is busy allocating. */
+/** The budget, in ms, for chosen stacks once the general one is spent. It refills only while the app is allocating. */
 const RESERVE = { most: 100, share: 0.05, longestGap: 2 } as const;
 
-/** What pays, once, for calls of a kind that is still new. A start-up cannot use it up, since it makes few calls. */
+/** A one-off budget for stacks on call paths with few samples. Start-up makes too few calls to use it up. */
 const FOR_NEWCOMERS: Milliseconds = 200;
 
-/** Why a stack is wanted, and what part of the reserve must be left for better reasons. */
+/** The reasons to take a stack, most urgent first. Each value is the share of the reserve that must stay unspent. */
 export const Want = { firstLook: 0, hunt: 1 / 6, root: 2 / 6, due: 3 / 6, detail: 4 / 6, never: 1 } as const;
 
-/** A stack for one of the lesser reasons is charged this many times over, so that those get a smaller share. */
+/** A low-priority stack is charged this many times its cost, so that such stacks get a smaller share of the time. */
 const SURCHARGE = 2.5;
 
 /** The time that `auto` mode may spend on real stacks, in one realm. */
@@ -42,7 +42,7 @@ export class StackBudget implements StackMeter {
     this.spare = this.terms.first;
   }
 
-  /** Stacks have not been wanted for a while. */
+  /** Whether the general budget has refilled, because no stack was needed for a while. */
   get isRested(): boolean {
     return this.spare >= this.terms.most;
   }
@@ -64,7 +64,7 @@ export class StackBudget implements StackMeter {
     this.reserve = Math.min(this.reserve + Math.min(passed, RESERVE.longestGap) * RESERVE.share, RESERVE.most);
   }
 
-  /** Starts again as a new realm does. */
+  /** Restores the general budget to what a new realm has. */
   renew(): void {
     this.spare = this.terms.first;
   }

@@ -1,7 +1,7 @@
-// A block that borrowed its stack may come from another line than the stack's: a leak of one call in a thousand borrows
-// from the busy line beside it. So an estimated block that survives is given the stack of the nearest block in time
-// that was really sampled, has the same path and size, and has survived too. Where there is none, it names no caller.
-// Once a scan has told dropped blocks from held ones, each borrows only from its own kind.
+// An estimated block borrows its stack from a sampled one, which may come from another line: a leak of one call in a
+// thousand borrows from the busy line beside it. So an estimated block that survives gets the stack of the sampled
+// survivor nearest in time with the same path and size. If there is none, its stack names no caller. Once a scan has
+// told dropped blocks from held ones, dropped blocks borrow only from dropped ones, and held from held.
 
 import type { Row } from '../../heap/block-table.ts';
 import type { Ledger } from '../../heap/ledger.ts';
@@ -19,12 +19,12 @@ import { sizeClassOf } from '../../wasm/recorder/layout.ts';
 import { FRAMES_LEFT_OUT } from '../stacks/shorten-stack.ts';
 
 const MIN_BETWEEN_REVIEWS = 4096;
-/** How many allocations a review must wait for, for each block or site that it has had to weigh. */
+/** The next review waits this many allocations for each block or site that the last one examined. */
 const WAIT_PER_BLOCK = 32;
 const WORK_PER_MILLISECOND = 2000;
-/** A line that was seen to leave survivors for some time speaks for this many times as long before and after. */
+/** A line that left survivors for some time is assumed to be active this many times as long before and after. */
 const REACH = 8;
-/** For a stack whose callers are no guess. */
+/** In place of a path's id, for a stack whose callers are not estimated. */
 const SETTLED = -1;
 const KEYS_PER_PATH = 2 ** 33;
 
@@ -33,14 +33,14 @@ interface Sample {
   stack: StackId;
 }
 
-/** Really sampled survivors that are alike, oldest first, and when each of their stacks was first and last seen. */
+/** Sampled survivors of one path and size, oldest first, and when each of their stacks was first and last seen. */
 interface Samples {
   list: Sample[];
   spans: Map<StackId, { first: Milliseconds; last: Milliseconds }>;
 }
 
 export class Survivors {
-  /** That reached `auto` without a known stack. */
+  /** How many allocations have reached `auto` mode without a known stack. */
   allocations = 0;
   private latest = { allocations: 0, events: 0, time: 0, work: 0, isWhole: false };
   private readonly pathIds = new Map<string, number>();
@@ -53,7 +53,7 @@ export class Survivors {
 
   constructor(private readonly ledger: Pick<Ledger, 'accounts' | 'heaps' | 'stacks' | 'timeline' | 'now'>) {}
 
-  /** At the last review: the estimated survivors with this stack's path and this size class. */
+  /** How many estimated survivors had this stack's path and this size class at the last review. */
   countLike(stack: StackId, size: Bytes): number {
     return this.counts.size === 0 ? 0 : (this.counts.get(classKey(this.pathOf(stack), size)) ?? 0);
   }
@@ -64,7 +64,9 @@ export class Survivors {
     if (this.allocations - allocations >= Math.max(MIN_BETWEEN_REVIEWS, work)) this.review(time);
   }
 
-  /** Before the ledger is read. Unless it is `urgent`, it waits until it can take a small share of the time. */
+  /**
+   * Call it before the ledger is read. Unless it is `urgent`, it waits until a review takes a small share of the time.
+   */
   reviewAtRest(urgent: boolean): void {
     const { ledger, latest } = this;
     if (this.allocations === 0 || (latest.isWhole && latest.events === ledger.timeline.eventCount)) return;
@@ -148,7 +150,7 @@ export class Survivors {
     return samples;
   }
 
-  /** A number for the Wasm frames on top of a stack. */
+  /** An id for the call path: the Wasm frames on top of a stack. */
   private pathOf(stack: StackId): number {
     let path = this.pathByStack.get(stack);
     if (path !== undefined) return path;
@@ -177,7 +179,7 @@ export class Survivors {
 const sizeKey = (path: number, size: Bytes): number => path * KEYS_PER_PATH + (size >>> 0);
 const classKey = (path: number, size: Bytes): number => path * KEYS_PER_PATH + 2 ** 32 + sizeClassOf(size);
 
-/** Of the samples just before and after this time, the nearer one that can speak for it. */
+/** The stack of the sample just before or after `time`, whichever is nearer, if its line may have been active then. */
 function nearest(samples: Samples | undefined, time: Milliseconds, borrowed: StackId): StackId | undefined {
   if (!samples) return undefined;
   const { list, spans } = samples;

@@ -7,7 +7,7 @@ import { type Connection, connect, isConnected, type Transport } from './connect
 import { addressOf } from './notice-children.ts';
 import { type ChannelMessage, type Speaker, WORKER_CHANNEL } from './worker-channel.ts';
 
-/** A worker that posts many messages flushes before this many in a row, and then once in each interval. */
+/** A worker flushes before each of its first `FLUSH_BURST` messages in a row, and then once in each interval. */
 const FLUSH_BURST = 100;
 const FLUSH_INTERVAL: Milliseconds = 50;
 const FIRST_PRUNING = 1000;
@@ -37,7 +37,7 @@ export function connectWorker(tracer: Tracer): void {
   };
 }
 
-/** Starts sending unasked, since a worker may be busy from its first line to its last. Returns the way back in. */
+/** Starts sending unasked, since a worker may be busy from its first line to its last. Returns the command handler. */
 export function streamFromWorker(tracer: Tracer, transport: Transport): (command: Command) => void {
   const connection = connect(tracer, transport, watchReceiving(tracer, addressOf(location.href)));
   flushBeforeEnding(connection);
@@ -46,7 +46,7 @@ export function streamFromWorker(tracer: Tracer, transport: Transport): (command
   return connection.receive;
 }
 
-/** Most of a worker's JavaScript is held by nothing else, and a scan's walk has to start somewhere. */
+/** Lists the worker's event listeners as roots for a scan's walk, since nothing else holds most of its JavaScript. */
 function noteListeners(tracer: Tracer): void {
   const known = new WeakSet<object>();
   let pruneAt = FIRST_PRUNING;
@@ -63,7 +63,7 @@ function noteListeners(tracer: Tracer): void {
   });
 }
 
-/** `terminate()` gives no warning, but it usually answers a message. */
+/** `terminate()` gives no warning, but it usually follows a message from the worker. So flush before each message. */
 function flushBeforeEnding(connection: Connection): void {
   const now = performance.now.bind(performance);
   let paidUntil: Milliseconds = -Infinity;

@@ -89,7 +89,7 @@ export function connect(tracer: Tracer, transport: Transport, inbox?: Inbox): Co
     watchSending(tracer, inbox),
   );
 
-  // Not sooner: a worker has no timers while it waits for the debugger, and a page with no Wasm should pay nothing.
+  // Timers are watched only from the first heap: a paused worker has none, and a page without Wasm should pay nothing.
   tracer.memories.onHeap ??= (): void => {
     tracer.timers ??= new TimerLog(now, (above) => tracer.captureStack(above));
   };

@@ -1,4 +1,4 @@
-// The scan's code does not load with the tracer. Whoever brings it leaves it here, where the connection finds it.
+// The scan's code does not load with the tracer. The script that loads it registers it here for the connection.
 
 /** The key, for `Symbol.for`, of the global that holds the realm's scan. */
 export const SCAN_ENTRY = 'wasm-memory.scan';

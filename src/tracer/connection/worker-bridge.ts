@@ -37,7 +37,7 @@ export class WorkerBridge {
     if (start.kind !== 'worker') this.command(start.name, { type: 'watch' });
   }
 
-  /** Nothing ties a `Worker` to a speaker, and a terminated one says no goodbye. So those of its address are asked. */
+  /** A terminated worker sends nothing, and a `Worker` does not know its realm's id. So ask all from that address. */
   noteTerminated(name: string): void {
     const isKnown = (start: { name: string }): boolean => start.name === name;
     if (!this.expected.some(isKnown) && this.running(name).length === 0) return;
@@ -84,7 +84,7 @@ export class WorkerBridge {
     return this.adopted.get(id);
   }
 
-  /** A busy worker is silent too, so none is given up until no more are silent than were terminated. */
+  /** A busy worker is silent too, so workers count as ended only once no more are silent than were terminated. */
   private findMissing(name: string): void {
     const missing = this.missing.get(name);
     if (!missing) return;

@@ -12,9 +12,9 @@ export interface Speaker extends Start {
 
 export type ChannelMessage =
   | { from: Speaker; report: string }
-  /** The speaker has started a worker of its own. */
+  /** The worker has started a worker of its own. */
   | { from: Speaker; started: Start }
-  /** The speaker has terminated a worker of its own, from this address. */
+  /** The worker has terminated a worker of its own, from this address. */
   | { from: Speaker; terminated: string }
   /** Answers the roll call of this number. */
   | { from: Speaker; present: number }

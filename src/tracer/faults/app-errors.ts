@@ -27,9 +27,9 @@ const MESSAGES: [ErrorKind, RegExp][] = [
   ],
 ];
 const EMBIND_TYPE = /of type (.+?)(?: const)?\*?$|^(.+) instance already deleted$/;
-/** An app that throws in a loop must not pay for each. Counts are lower bounds. */
+/** Only this many errors are examined, so that an app that throws in a loop stays fast. Counts are lower bounds. */
 const MAX_SIGHTINGS = 1000;
-/** Of one heap. */
+/** The most errors that one heap lists. */
 const MAX_ERRORS = 10;
 
 interface Sighting {
@@ -46,7 +46,7 @@ export class AppErrors {
   count = 0;
   readonly #pending = new Map<Error, Sighting>();
   readonly #seen = new WeakSet<object>();
-  /** Those that a module has announced with its whole stack. Their `Error` has nothing to add. */
+  /** The messages that a module has reported with a whole stack. Their `Error` objects are ignored. */
   readonly #announced = new Set<string>();
   readonly #heaps = new Set<HeapLedger>();
   readonly #watched = new Set<object>();

@@ -8,7 +8,7 @@ import type { StackTaker } from '../stacks/stack-taker.ts';
 import type { WrapperLog } from '../wrappers/wrapper-log.ts';
 
 export const TWO_GB = 2 ** 31;
-/** Of the error's own class, and again of the others. */
+/** The most frees that are listed for the error's own class, and again for all other classes. */
 const MAX_FREES = 6;
 
 export interface EvidenceSources {

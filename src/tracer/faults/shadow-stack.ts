@@ -7,13 +7,13 @@ import {
   type StackPointer,
 } from '../../trace/trace.ts';
 
-/** Glue seldom has more scratch than this outstanding, so until then no stack is taken. */
+/** Glue seldom lowers the pointer more often than this without restoring it, so until then no stack is taken. */
 const USUAL_STEPS = 4;
-/** Stacks are taken for a while after each new depth, and only so many in all. */
+/** This many stacks are taken after each new record number of steps, up to `MAX_STACKS` in all. */
 const STACKS_PER_DEPTH = 1000;
 const MAX_STACKS = 20_000;
 const MAX_LEAKS = 100;
-/** How often a stack is taken only to find that the pointer is low because Wasm is running. */
+/** The most stacks to spend on finding that the pointer is low only because Wasm is still running. */
 const MAX_FALSE_ALARMS = 300;
 const CALLS_PER_PROBE = 1000;
 
@@ -102,8 +102,8 @@ export class ShadowStack {
   }
 
   /**
-   * Undefined if it stands where it stood, or if Wasm is running, when it means nothing. With no `value`, as when the
-   * instance is gone, it is where it was last seen.
+   * Reports the pointer. Returns undefined if it has not moved, or if Wasm is running, when its value means nothing.
+   * Without a `value`, as when the instance is gone, the pointer is taken to be where it was last seen.
    */
   poll(value: number | undefined, isAtRest: () => boolean): StackPointer | undefined {
     const pointer = value === undefined ? this.#level() : this.#addressOf(value);
@@ -141,7 +141,7 @@ export class ShadowStack {
     if (this.#callsWanted > 0) this.#lastCall = stack;
   }
 
-  /** No Wasm runs, so whatever the steps do not explain was lost by the last call. */
+  /** Call it while no Wasm runs: any drop that the steps do not explain was leaked by the last call. */
   #noteLoss(pointer: Address): void {
     if (pointer >= this.#level()) return;
     if (this.#steps.length >= this.#mostSteps) {
@@ -177,7 +177,10 @@ export class ShadowStack {
     }
   }
 
-  /** wasm-bindgen's glue gives its scratch back by adding its size, so what the throw left stays. */
+  /**
+   * wasm-bindgen's glue releases its scratch by adding its size to the pointer, so the space that a throw left stays
+   * lost.
+   */
   #releaseUnderThrow(from: Address, to: Address): boolean {
     const [scratch, thrown] = [this.#steps.at(-2), this.#steps.at(-1)];
     if (!scratch || !thrown?.isThrow || scratch.isThrow || thrown.to !== from) return false;

@@ -9,7 +9,7 @@ import type { Traps } from './traps.ts';
 
 export type StackHookName = 'stackMoved' | 'throwing';
 
-/** The messages that we know are shorter. */
+/** The longest thrown message that is read. All that the tracer recognises are shorter. */
 const LONGEST_MESSAGE = 200;
 
 export interface FaultTools {
@@ -27,7 +27,7 @@ interface Instance {
   shadow?: ShadowStack;
 }
 
-/** What wasm/rewrite/stack-moves.ts calls. */
+/** The hooks that the code from wasm/rewrite/stack-moves.ts calls. */
 export function stackHooks(
   tools: FaultTools,
   { exports, memory, heap, shadow }: Instance,
@@ -38,10 +38,10 @@ export function stackHooks(
   const stackOfMove = (): StackId => tools.captureStack(stackMoved);
   // Its innermost frame is the function that was added to make the report.
   const stackOfThrow = (): StackId => stacks.parent[tools.captureStack(throwing)] ?? NO_STACK;
-  /** Of the last throw or trap, if its stack was taken. */
+  /** The stack of the last throw or trap, if it was taken. */
   let exitStack = NO_STACK;
 
-  /** Undefined if other Wasm frames lie below these innermost few. */
+  /** The caller's stack, or undefined if it has more Wasm frames than `ownFrames`, which means that Wasm is running. */
   function stackAtRest(ownFrames: number): StackId | undefined {
     const stack = stackOfMove();
     const depth = stacks.framesOf(stack).filter(({ wasm }) => wasm).length;

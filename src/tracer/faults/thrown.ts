@@ -24,7 +24,7 @@ export function watchName(prototype: object, see: (error: unknown) => void): voi
   });
 }
 
-/** The app may have made the error that we look for the cause of one of its own. */
+/** Searches the chain of `cause`s, since the app may have wrapped the error in one of its own. */
 export function findCause(thrown: unknown, isWanted: (error: Error) => boolean): Error | undefined {
   let error = thrown as Error | undefined;
   for (let left = MAX_CAUSES; left > 0 && typeof error === 'object' && error !== null; left--) {
@@ -34,7 +34,7 @@ export function findCause(thrown: unknown, isWanted: (error: Error) => boolean):
   return undefined;
 }
 
-/** For the frames of an error's own `stack`. */
+/** Interns the frames of an error's own `stack`. */
 export function printedStack(table: StackTable, frames: Frame[]): StackId {
   const shown = isFormattedByApp()
     ? frames.map((frame) => (frame.wasm ? frame : { ...frame, resolved: [frame] }))

@@ -12,9 +12,9 @@ import {
 } from '../../trace/trace.ts';
 import { findCause, printedStack, watchName } from './thrown.ts';
 
-/** An app that traps in a loop must not pay for each. The count is then a lower bound, as it is anyway. */
+/** Only this many traps wait to be read, so that an app that traps in a loop stays fast. The count is a lower bound. */
 const MAX_PENDING = 100;
-/** C++ and `longjmp` can leave a module thousands of times a second. */
+/** Only this many throws get a stack, since C++ and `longjmp` can leave a module thousands of times a second. */
 const MAX_EXITS = 1000;
 /** V8's and SpiderMonkey's words for the end of the engine's own stack. */
 const CALL_STACK = /^Maximum call stack size exceeded|^too much recursion/;
@@ -29,13 +29,13 @@ interface Exit {
 interface Sighting {
   time: Milliseconds;
   uncaught: boolean;
-  /** The last one before it was seen. */
+  /** The module's last throw or trap before the error was seen. */
   exit: Exit | undefined;
 }
 
 export interface TrapContext {
   ledger: Ledger;
-  /** As it would be in the original file. */
+  /** Maps frames to their positions in the original file. */
   locate(frames: ParsedFrame[]): Frame[];
   overflowOf(heap: HeapId, stack: StackId): Overflow | undefined;
   stackDropsOf(heap: HeapId): number;
@@ -144,7 +144,9 @@ export class Traps {
     this.#trapped.add(found.heap);
   }
 
-  /** An error names the module but not the instance. That is taken to be the one with the newest block, or the newest. */
+  /**
+   * An error names the module but not the instance. So blame the heap with the newest block, or else the newest heap.
+   */
   #heapOf(module: number | undefined, time: Milliseconds): { heap: HeapId; stack: StackId } | undefined {
     const { ledger } = this.#context;
     const live = ledger.heaps.rows.filter(({ facts }) => facts.collectedAt === undefined);
@@ -168,7 +170,7 @@ export class Traps {
   }
 }
 
-/** By name, since it may come from a worker or another context. */
+/** Goes by the error's name, since `instanceof` fails for one from a worker or another context. */
 function isTrap({ name, message }: Error): boolean {
   return name === 'RuntimeError' || CALL_STACK.test(message);
 }

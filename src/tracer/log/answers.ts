@@ -4,10 +4,10 @@ import { Answer, answerAt, Call, callAt, Habit, Header, KIND_BITS, nextRandom } 
 
 const MAX_LABELS = 1024;
 
-/** As a number of uses. */
+/** A number of uses that makes a cache entry last indefinitely. */
 export const ALWAYS = -1;
 
-/** The key under which a recorder looks for an answer. */
+/** The key under which a logger looks an event up in the site cache. */
 export interface Question {
   source: number;
   kind: number;
@@ -18,16 +18,16 @@ export interface Question {
   base: number;
 }
 
-/** Tells the recorders what JavaScript has worked out for an event, so that they can log the next one like it. */
+/** Caches the site or stack that JavaScript found for an event, so that loggers can log similar events alone. */
 export class Answers {
   private readonly labelIds = new Map<string | undefined, number>();
   private labelCount = 0;
-  /** Null until one is set. */
+  /** The current label, or null until one is set. */
   private label: string | undefined | null = null;
 
   constructor(private readonly words: Int32Array) {}
 
-  /** `value` is a record's `answer`. It serves `uses` times. */
+  /** `value` is what the log's records get: see `Log` in layout.ts. The entry expires after `uses` hits. */
   give({ source, kind, low, high, call, base }: Question, value: number, uses: number): void {
     const { words } = this;
     if (base >= NO_STACK) {
@@ -47,7 +47,7 @@ export class Answers {
     words[at + Answer.uses] = uses;
   }
 
-  /** Withdraws an answer, and returns how many of its uses were left. */
+  /** Removes an entry, and returns how many of its uses were left. */
   takeBack({ source, kind, low, high, base }: Question): number {
     const { words } = this;
     const tag = (source << KIND_BITS) + kind;
@@ -59,14 +59,14 @@ export class Answers {
     return left;
   }
 
-  /** Answers hold only under their label's number, so new numbers withdraw them all. */
+  /** An entry matches only under its label's number, so renumbering the labels invalidates every entry. */
   takeAllBack(): void {
     this.labelIds.clear();
     this.label = null;
     this.words[Header.label] = ++this.labelCount;
   }
 
-  /** Holds for the events that are logged next. */
+  /** Sets the label of the events that are logged next. */
   setLabel(label: string | undefined): void {
     if (label === this.label) return;
     if (this.labelIds.size >= MAX_LABELS) this.labelIds.clear();
@@ -75,7 +75,7 @@ export class Answers {
     this.words[Header.label] = this.labelIds.get(label) ?? 0;
   }
 
-  /** An event has needed this call's base, so the next call of the same function may too. */
+  /** Tells the predictor that an event needed this call's base, so the next call of the same function may too. */
   noteNeed(call: number, source: number): void {
     if (!this.isWeighed(call, source)) return;
     const { words } = this;
@@ -85,7 +85,7 @@ export class Answers {
     words[at + Call.started] = 0;
   }
 
-  /** Whether a recorder saw the call start. One that cannot log does not, and passes on every start. */
+  /** Whether a logger saw the call start. One that cannot log sees none, and passes every start on. */
   isWeighed(call: number, source: number): boolean {
     return this.words[callAt(call, source) + Call.started] === call;
   }

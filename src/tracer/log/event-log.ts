@@ -9,20 +9,20 @@ import { type LoggedEvent, LogReader } from './log-reader.ts';
 
 const START = 4 * Log.start;
 const RECORD = 4 * Log.words;
-/** A batch may hold this share of the events of the last millisecond or so. So it spans about an eighth of one. */
+/** A batch of events shares one time. It holds at most this share of the last millisecond's events. */
 const BATCH_SHARE = 1 / 8;
-/** A burst may give way to slow work at any time, so the clock is looked at after every so many events. */
+/** Fast work can turn slow at any moment, so the clock is read again after this many events. */
 const STEP = 32;
 const LONGEST_BATCH: Milliseconds = 0.5;
-/** Violations come in runs. Booked at once, each has all of its stacks. */
+/** Violations come in runs. After one, this many events bypass the log, so that the next has all of its stacks. */
 const CAUTIOUS_EVENTS = 50_000;
 
 /**
- * The realm's log, which recorders write to while it is open. An event that a recorder passes on interrupts it: what was
- * logged is booked, then that event, and the log opens again. Whoever reads the ledger closes it.
+ * The realm's event log, which loggers write to while it is open. When a logger passes an event to JavaScript, the log
+ * is booked first, then that event, and the log opens again. Reading the ledger closes the log.
  */
 export class EventLog {
-  /** Absent where there was no room for it. Every event is then booked at once. */
+  /** Absent if it could not be allocated. Every event is then booked at once. */
   readonly memory = newMemory();
   private readonly words = new Int32Array(this.memory?.buffer ?? new ArrayBuffer(START));
   readonly answers = new Answers(this.words);
@@ -59,7 +59,7 @@ export class EventLog {
     ledger.catchUp = () => this.close();
   }
 
-  /** Books what was logged. Returns whether the batch, and with it the time, can go on. */
+  /** Books what was logged. Returns whether the next event may join the batch and share its time. */
   interrupt(): boolean {
     if (this.isOpen) this.book();
     this.eventsInBatch++;
@@ -72,7 +72,7 @@ export class EventLog {
     this.book();
   }
 
-  /** Every kind of event reaches JavaScript once more. */
+  /** Empties the site cache, so that every kind of event reaches JavaScript once more. */
   forget(): void {
     this.close();
     this.answers.takeAllBack();
@@ -84,7 +84,7 @@ export class EventLog {
     return end > START ? this.reader.recordBefore(end / 4) : undefined;
   }
 
-  /** The next event reads the clock. */
+  /** Makes the next event read the clock. */
   private endBatch(): void {
     this.room = 0;
   }
@@ -137,7 +137,7 @@ export class EventLog {
     try {
       if (count > 0) this.reader.book(end / 4);
     } catch (error) {
-      // It takes no more records, but still has some.
+      // The log takes no more records, but stays open so that the rest are booked later.
       this.isOpen = true;
       throw error;
     }
@@ -147,7 +147,7 @@ export class EventLog {
     this.eventsInBatch += count;
   }
 
-  /** The limit on blocks is kept by counting rows. */
+  /** The limit on blocks counts rows, so near that limit every block must get its row at once. */
   private isNearlyFull(): boolean {
     const { blocks, totals } = this.ledger.accounts;
     const isFull = Math.max(blocks.length, totals.liveCount) + Log.count >= LEDGER_LIMITS.blocks;
@@ -158,7 +158,7 @@ export class EventLog {
   private isCautious(): boolean {
     if (this.seenViolations !== this.ledger.violationCount) {
       this.caution = CAUTIOUS_EVENTS;
-      // Some were given on trust in the allocator.
+      // Some entries let blocks skip their checks because the allocator was trusted.
       this.answers.takeAllBack();
     }
     this.seenViolations = this.ledger.violationCount;

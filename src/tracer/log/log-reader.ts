@@ -27,7 +27,7 @@ export interface LoggedEvent {
 
 /** Books the log's records. */
 export class LogReader {
-  /** The block that a realloc is about to move. One half of a realloc may be logged, and the other passed on. */
+  /** The block that a realloc is about to move. One half of a realloc may be logged and the other go to JavaScript. */
   private moving: Row = NO_ROW;
   private movingStack = NO_STACK;
 
@@ -53,13 +53,13 @@ export class LogReader {
         this.bookOne(heap, at);
         isBooked = true;
       } finally {
-        // There may be no room to call anything.
+        // The stack may have overflowed, so this calls no function.
         heap.isComplete &&= isBooked;
       }
     }
   }
 
-  /** The record that ends here, in words. */
+  /** The record that ends at the word `end`. */
   recordBefore(end: number): LoggedEvent {
     const at = end - Log.words;
     const head = this.words[at + Log.head];
@@ -73,7 +73,7 @@ export class LogReader {
     const address = words[at + Log.address] >>> 0;
     const answer = words[at + Log.answer];
     const isReused = words[at + Log.entry + Recent.key] === (recentKey(heap.id, address) | FREED);
-    // For a free that is the block itself, and for an allocation the one whose place it took.
+    // Save what the slot held before: for a free the block itself, for an allocation the block that it displaced.
     if (address !== 0 && !isReused) this.recent.save(at + Log.entry, recentAt(heap.id, address));
     if (kind === EventKind.freeing) heap.freeLogged(heap.index.find(address), answer);
     else if (kind === EventKind.reallocating) this.begin(heap.index.find(address), answer);

@@ -9,7 +9,7 @@ export interface RecorderImports {
   log: { memory: WebAssembly.Memory | undefined; heap: number; source: number; mode: number; extend(): boolean };
 }
 
-/** Makes recorders. Only a Wasm function fits in a hook table, so even an instance that logs nothing needs one. */
+/** Makes loggers. A hook table takes only Wasm functions, so even an instance that logs nothing needs a logger. */
 export class Recorders {
   private readonly compiled: WebAssembly.Module[] = [];
 

@@ -13,11 +13,11 @@ export class KnownModule {
   manifest: Manifest | undefined;
   /** The original binary, kept only if it has debug data. */
   debugBytes: Uint8Array | undefined;
-  /** Of its static data, before any allocation: see constant-data.ts. */
+  /** Checksums of its static data before any allocation: see constant-data.ts. */
   dataChecksums: ArrayBuffer | undefined;
-  /** What the module declares for its only memory. */
+  /** The maximum size that the module declares for its only memory. */
   maximumBytes: number | undefined;
-  /** Of what was compiled. Only in Firefox, and only if we saw the bytes. */
+  /** The layout of the compiled code. It is kept only in Firefox, and only if the tracer saw the bytes. */
   layout: CodeLayout | undefined;
   /** Names for functions that have none in the name section. */
   readonly exportNames = new Map<number, string>();

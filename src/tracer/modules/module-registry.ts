@@ -59,7 +59,7 @@ export class ModuleRegistry {
     this.settings = settings;
   }
 
-  /** For a valid binary. Never throws: any failure of ours leaves the module untraced, and says so. */
+  /** Lists a valid binary and rewrites it. Never throws: any failure leaves the module untraced, with the reason. */
   prepare(bytes: Uint8Array<ArrayBuffer>, origin: Origin): { known?: KnownModule; replacement?: Replacement } {
     if (isCallbackStub(bytes) || this.admits?.(origin, () => hasAllocator(bytes)) === false) return {};
     const fingerprint = fingerprintOf(bytes);
@@ -84,7 +84,7 @@ export class ModuleRegistry {
     }
   }
 
-  /** For a module that was compiled where we could not see its bytes: in another realm, or before we started. */
+  /** Lists a module whose bytes the tracer never saw: it was compiled in another realm, or before tracing began. */
   receive(manifest: ArrayBuffer | undefined, origin: Origin): KnownModule | undefined {
     if (this.admits?.(origin, () => manifest !== undefined) === false) return undefined;
     if (!manifest) {
@@ -100,7 +100,7 @@ export class ModuleRegistry {
     return known;
   }
 
-  /** For a module that was not rewritten, but whose allocations reach us all the same. */
+  /** Marks a module as traced that was not rewritten, but whose allocations are reported in another way. */
   traceThrough(known: KnownModule, allocator: string, foundBy: FoundBy): void {
     const row = this.ledger.modules.edit(known.id);
     if (!row.traced) Object.assign(row, { traced: true, allocator, foundBy });
@@ -122,7 +122,9 @@ export class ModuleRegistry {
     this.leaveUntraced(known, `Wasm Memory failed on it, so the original runs: ${message}`);
   }
 
-  /** For frames of a module that calls no hook. V8 names one by its URL or, if it is large, after its length. */
+  /**
+   * Finds the module of a frame that came from no hook. V8 names a module by its URL or, if large, after its length.
+   */
   guess(url: string): KnownModule | undefined {
     const hash = Number.parseInt(/^wasm:.*([\da-f]{8})$/.exec(url)?.[1] ?? '', 16);
     const matches = this.known.filter(({ id, manifest }) => {
@@ -179,7 +181,7 @@ export class ModuleRegistry {
     const options = JSON.stringify([stacks, name, config, accessPass !== undefined]);
     const rewritten = this.cache ? this.cache(module.bytes, options, rewrite) : rewrite();
     if (rewritten) return readModule(rewritten);
-    // It may have been found since to report through the hooks global, or through a host.
+    // Since it first loaded, it may have turned out to report through the hooks global or a host module.
     if (this.ledger.modules.rows[known.id].traced) return undefined;
     this.leaveUntraced(known, reason);
     const watched = stacks !== 'off' && watchGrowth(module, { name, fingerprint, reason });

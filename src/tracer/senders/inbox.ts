@@ -5,16 +5,16 @@ import { epochTime, keyOf, MAX_MESSAGES, type MessageName, type SentMessage, STA
 
 /** Two threads' readings of the time of day can differ by this much. */
 const CLOCK_SLACK: Milliseconds = 2;
-/** A sender that is not traced never answers. */
+/** How long a message waits for its sender's stack. A sender that is not traced never replies. */
 const PATIENCE: Milliseconds = 10_000;
 const PATIENCE_FOR_CAUSE: Milliseconds = 500;
-/** Two workers that answer each other would make a chain with no end. */
+/** The longest chain of senders. Two workers that reply to each other would make an endless one. */
 const MAX_SENDERS = 3;
 
 /** A worker's own scope or a port, as its receiver knows it. */
 export interface Port {
   address: string;
-  /** Of the last message. */
+  /** The number of the last message. */
   number: number;
   /** The sender's channel, once a message could have come from no other. */
   channel: number;
@@ -76,7 +76,7 @@ export class Inbox {
     if (this.#heard.size > MAX_MESSAGES) this.#heard.delete(this.#heard.keys().next().value as number);
   }
 
-  /** `heardUntil` is the time of day up to which the sender has told all. Unless `urgent`, the work may wait. */
+  /** Gives waiting messages their senders, which have reported up to `heardUntil`. Unless `urgent`, this may wait. */
   attribute(heardUntil: number, urgent: boolean): void {
     this.#handling();
     if (this.#waiting.length > 0 && (urgent || this.#stacks.isRested)) {
@@ -94,7 +94,7 @@ export class Inbox {
     if (start) this.#start = undefined;
   }
 
-  /** Their stacks, the nearest sender first. Undefined while more may be learnt. */
+  /** The senders' stacks, nearest first. Undefined while more of them may still arrive. */
   #sendersOf(message: Received, waited: Milliseconds): string[] | undefined {
     let candidates = this.#candidatesOn(message);
     if (candidates.length === 0) return undefined;
@@ -138,7 +138,7 @@ export class Inbox {
   #endCurrent(): Milliseconds {
     this.ledger.endInstant();
     const time = this.ledger.now();
-    // The test would keep the event, and so the app's message.
+    // `isOver` is dropped, since its closure would keep the event and the app's message alive.
     if (this.#current) Object.assign(this.#current, { to: time, isOver: undefined });
     this.#current = undefined;
     return time;

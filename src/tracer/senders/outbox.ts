@@ -12,11 +12,11 @@ export interface Channel {
   id: number;
   /** The worker's address, or `ANY_PORT`. */
   address: string;
-  /** Of the last message. */
+  /** The number of the last message. */
   number: number;
 }
 
-/** Notes the stack of each message that this realm posts. In `auto` mode it rations them, as for allocations. */
+/** Notes the stack of each message that this realm posts. In `auto` mode stacks have a budget, as for allocations. */
 export class Outbox {
   readonly #texts = new Map<StackId, string>();
   readonly #budget: StackBudget;

@@ -11,14 +11,14 @@ import {
   type StackId,
 } from '../../trace/trace.ts';
 
-/** Looking through the blocks takes a few hundredths of the time, however many there are. */
+/** Sets the pause after each pass over the blocks, so that passes take a few percent of the time. */
 const BLOCKS_PER_MILLISECOND = 5000;
 const UNKNOWN: Note = {
   code: 'senders-unknown',
   text: 'The line that sent some messages to a worker is not known. What they left is listed under the worker’s own lines.',
 };
 
-/** The handling of one message. A block is its own if it is as old as `from`, or younger, and older than `to`. */
+/** The handling of one message. It owns the blocks that were allocated at or after `from`, and before `to`. */
 export interface Handled {
   from: Milliseconds;
   to: Milliseconds;

@@ -7,7 +7,7 @@
 
 import { CARRIER_KEY } from '../threads/carrier.ts';
 
-/** A key is shared by workers of one script that were sent the same, so it names a message only with its channel. */
+/** Identifies a message. Workers of one script that get equal messages share a key, so the channel is needed too. */
 export interface MessageName {
   key: number;
   /** The `Worker` or port that it was posted to. 0 where that is not known. */

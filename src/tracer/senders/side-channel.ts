@@ -3,20 +3,20 @@
 
 import type { SentMessage } from './sent-message.ts';
 
-/** For questions. A worker's answers come on this name, a space and its id. */
+/** The channel for workers' questions. Replies go to a channel with this name, a space and the worker's id. */
 export const SIDE_CHANNEL = 'wasm-memory.senders.v1';
 
 export interface Question {
   asker: string;
-  /** How many messages it knows of each sender. */
+  /** How many messages of each sender the worker already knows. */
   heard: Map<string, number>;
-  /** The channels that have turned out to lead to it. */
+  /** The channels that have turned out to lead to this worker. */
   channels: number[];
 }
 
 export interface Reply {
   sender: string;
-  /** How many messages it has sent until this time of day. */
+  /** How many messages it had sent by the time of day `until`. */
   count: number;
   until: number;
   stacks: string[];

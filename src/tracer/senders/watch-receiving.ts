@@ -5,7 +5,7 @@ import { Inbox, type Port } from './inbox.ts';
 import { ANY_PORT, START } from './sent-message.ts';
 import { listenOn, postOn, type Reply, SIDE_CHANNEL } from './side-channel.ts';
 
-/** One question serves all the messages of so long. */
+/** A worker waits this long before it asks for senders, so that one question covers many messages. */
 const ASK_DELAY: Milliseconds = 5;
 
 /** For a browser's worker, before its first line: our listeners must come before the app's. */

@@ -6,7 +6,7 @@ import { type Channel, Outbox } from './outbox.ts';
 import { ANY_PORT, epochTime, MAX_MESSAGES, type SentMessage, START } from './sent-message.ts';
 import { listenOn, postOn, type Question, SIDE_CHANNEL } from './side-channel.ts';
 
-/** As the owner of a channel. */
+/** The owner of a channel whose worker was terminated. */
 const TERMINATED = 'nobody';
 
 export interface WorkerWatch {

@@ -20,7 +20,10 @@ export interface HookCaller {
 
 type Import = (...args: unknown[]) => unknown;
 
-/** The hooks global does not say which memory it speaks of, nor whether a rewritten allocator said the same already. */
+/**
+ * Finds the heap for each call of the hooks global, which names no memory. A rewritten allocator may have reported the
+ * same event already: such a repeat is an *echo*, and is counted once.
+ */
 export class HooksRouter {
   /** Who is calling a hook right now. All callers that we cannot identify share one heap. */
   caller: HookCaller = {};
@@ -74,8 +77,9 @@ export class HooksRouter {
   }
 
   /**
-   * Where a new block goes that is no echo. Where the hook is called from inside the rewritten function, the wrapper's event
-   * is yet to come and will be the echo. A block inside one of the rewritten allocator's belongs to another allocator.
+   * The heap for a new block that is not an echo. If the hook is called from inside the rewritten function, the
+   * wrapper's event comes later and will be the echo. A block inside a rewritten allocator's block belongs to another
+   * allocator.
    */
   heapForNew(pointer: number, replacing?: HeapLedger): HeapLedger {
     const rewritten = this.rewrittenHeap();
@@ -95,7 +99,7 @@ export class HooksRouter {
     return wasCounted;
   }
 
-  /** Where a free belongs that is no echo. */
+  /** The heap for a free that is not an echo. */
   heapHolding(address: Address): HeapLedger {
     const { heap } = this.caller;
     const rewritten = this.rewrittenHeap();
@@ -117,7 +121,7 @@ export class HooksRouter {
     const { ledger, memories, modules } = this;
     if (known) modules.traceThrough(known, 'WasmTracingAllocator', 'hooks');
     const heap = memory && memories.find(memory);
-    // Hooks that are no echo of the rewritten allocator speak of blocks inside its blocks, so they are kept apart.
+    // Hooks that do not echo the rewritten allocator report blocks inside its blocks, so they get a heap of their own.
     if (!heap || heap.facts.source === 'module') return ledger.addHeap('hooks', known?.id);
     ledger.heaps.edit(heap.id).facts.source = 'hooks';
     return heap;

@@ -48,8 +48,8 @@ export interface HookedInstance {
 }
 
 /**
- * What an instance's recorder calls for an event that it cannot log; wasm/rewrite/hooks.ts lists the arguments. A hook
- * books the event, and leaves the recorder an answer for the next one like it. No hook may throw into the app.
+ * The hooks that an instance's logger calls for an event that it cannot log; wasm/rewrite/hooks.ts lists the arguments.
+ * A hook books the event and fills the site cache for the next one like it. No hook may throw into the app.
  */
 export function moduleHooks(
   tools: HookTools,

@@ -1,10 +1,10 @@
 import type { FrameId, StackId } from '../../trace/trace.ts';
 import type { StackTaker } from './stack-taker.ts';
 
-/** Calls that are under way at once, through callbacks. One that is pushed out only costs another real stack. */
+/** How many calls can be open at once, through callbacks. One that is evicted only costs another real stack. */
 const OPEN_CALLS = 64;
 
-/** For the latest calls from JavaScript, by their number: the frames that they were made from. */
+/** The bases of the latest calls from JavaScript, by call number. A base is the stack that a call was made from. */
 export class CallBases {
   private readonly calls = new Int32Array(OPEN_CALLS);
   private readonly stacks = new Int32Array(OPEN_CALLS);

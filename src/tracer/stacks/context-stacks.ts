@@ -11,7 +11,7 @@ import { UNCUT_DEPTH } from './shorten-stack.ts';
 import { type Capture, MAX_CALLERS, type StackTaker } from './stack-taker.ts';
 
 const MAX_CONTEXTS = 2 ** 20;
-/** In place of a base: the key of any stack that has the path. */
+/** In place of a base in a key: the entry holds any one stack with that path. */
 const ANY_BASE = -2;
 
 /** Is told of each real stack, before and after. */
@@ -29,11 +29,11 @@ export class ContextStacks implements EventStacks {
   outer: FrameId[] | undefined;
   private readonly bases: CallBases;
   private readonly importCallers: ImportCallers | undefined;
-  /** Follows the last stack, so that one with many calls through JavaScript is not walked twice. */
+  /** How many frames to take beyond the path. It follows the last stack, so that a deep one is not walked twice. */
   private outerLimit = MAX_CALLERS;
   private stacks = new TripleMap();
   private held: HeldStack | undefined;
-  /** For the real stack that is being taken. */
+  /** The plan for the real stack that is being taken. */
   private readonly plan: { limit: number; isLate: boolean; expected?: Expected } = { limit: 0, isLate: false };
 
   constructor(
@@ -97,7 +97,7 @@ export class ContextStacks implements EventStacks {
 
   learnBase(above: Callee, call: number, depth: number): void {
     const { taker, module, bases, meter } = this;
-    // Most of a call back's base is known, and `get` takes the rest.
+    // Most of a re-entry's base is known already, and `get` takes the rest.
     if (bases.has(call) || (depth === 1 && this.importCallers?.expect(call))) return;
     meter.start();
     const limit = depth + this.outerLimit;
@@ -114,7 +114,7 @@ export class ContextStacks implements EventStacks {
     return held && this.taker.readLater(held, this.module);
   }
 
-  /** The event's stack if it can be known with no real one, or `ABSENT`. */
+  /** The event's stack if it can be found without taking a real one, or `ABSENT`. */
   find(event: HookEvent): StackId {
     const { bases, importCallers } = this;
     const { call } = event;
@@ -144,7 +144,7 @@ export class ContextStacks implements EventStacks {
     return call !== 0 && depth <= UNCUT_DEPTH && this.stacks.get(low, high, ANY_BASE) > NO_STACK;
   }
 
-  /** For a path that is known. Innermost first. */
+  /** The frames of a known path, innermost first. */
   pathOf({ low, high, depth }: HookEvent): FrameId[] {
     return this.taker.innermost(this.stacks.get(low, high, ANY_BASE), depth);
   }
@@ -179,7 +179,7 @@ export class ContextStacks implements EventStacks {
     this.outerLimit = MAX_CALLERS + 2 * outer.findLastIndex(this.taker.isWasm) + 2;
   }
 
-  /** Without a `path`, the event's must be known. */
+  /** Caches and returns the event's stack. Without a `path`, the event's path must be known already. */
   private add(event: HookEvent, path?: FrameId[]): StackId {
     const { low, high, call } = event;
     event.base = this.bases.stackOf(call);

@@ -6,15 +6,15 @@ import type { StackTaker } from './stack-taker.ts';
 
 /** The event that a hook is handling. An instance has one, which every event overwrites. */
 export interface HookEvent extends Question {
-  /** Of the block that it makes. Set only during the event. */
+  /** The new block's address. It is set only during the event. */
   address: Address;
   /** Undefined for a free. */
   size: Bytes | undefined;
   /** How many Wasm frames its call path has. */
   depth: number;
-  /** See wasm/rewrite/excursions.ts. 0 outside one. */
+  /** 0 outside an import span. See wasm/rewrite/import-spans.ts. */
   excursion: number;
-  /** For how many events like it the recorder may use the same stack. */
+  /** For how many similar events the logger may reuse this stack. */
   uses: number;
   isEstimated: boolean;
 }
@@ -25,15 +25,15 @@ export interface EventStacks {
   get(above: Callee, event: HookEvent, held?: HeldStack): StackId;
   /** How many frames the hook should hold for `get`, or 0. */
   limitFor?(event: HookEvent): number;
-  /** The recorder has been given the stack that `get` returned last. */
+  /** Is called once the site cache has the stack that `get` returned last. */
   granted?(event: HookEvent): void;
   /** The call starts, or is about to go too deep for a stack to reach its caller. */
   learnBase?(above: Callee, call: number, depth: number): void;
-  /** For a valid free that `get` gave no stack: reads one that was held for it, if any was. */
+  /** For a valid free that `get` gave no stack: returns a function that reads the stack held for it, if any. */
   takeHeld?(): (() => StackId) | undefined;
 }
 
-/** `off` mode, and with `answers` `sampled` mode. Neither looks at the call context. */
+/** The stacks of `off` mode or, with a `siteCache`, of `sampled` mode. Neither looks at the call context. */
 export function contextFreeStacks(taker: StackTaker, module: KnownModule, answers?: Answers): EventStacks {
   return {
     get(above, event) {

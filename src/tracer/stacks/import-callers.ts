@@ -15,7 +15,7 @@ export interface ImportCallExports {
 /** The Wasm frames that led to a call of an import, innermost first. */
 interface Path {
   frames: FrameId[];
-  /** How many frames it takes to get from a call back into Wasm to the first of them. */
+  /** How many frames lie between a re-entry into Wasm and the first of these. */
   frameCount: number;
   /** The JavaScript frames on top of them, where the import always calls back from the same place. */
   glue?: FrameId[];
@@ -25,13 +25,15 @@ interface Path {
 
 export interface Expected {
   path: Path;
-  /** Of the call from JavaScript that has called the import. */
+  /** The base of the call from JavaScript that has called the import. */
   base: FrameId[];
   baseStack: StackId;
   isFixed: boolean;
 }
 
-/** Knows what lies beneath JavaScript that Wasm has called (see wasm/rewrite/import-calls.ts), so that it is not walked. */
+/**
+ * Remembers the frames below a running import, so that a re-entry need not walk them. See wasm/rewrite/import-calls.ts.
+ */
 export class ImportCallers {
   private readonly ids = new TripleMap();
   private readonly paths: Path[] = [];
@@ -72,7 +74,7 @@ export class ImportCallers {
     return { ...start, outer: glue.concat(path.frames, base), isWhole: true };
   }
 
-  /** Takes all that lies beyond the current call. */
+  /** Learns the import call's path from `outer`, the frames of a real stack that lie beyond the current call. */
   learn(outer: FrameId[]): void {
     const { taker, module, bases } = this;
     const at = outer.findIndex(taker.isWasm);

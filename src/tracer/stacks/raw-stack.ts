@@ -15,10 +15,10 @@ export interface HeldStack {
   limit?: number;
 }
 
-/** Deep enough to reach the JavaScript caller under any Wasm stack that fits in memory. */
+/** A frame limit that reaches the JavaScript caller under any Wasm stack that fits in memory. */
 const DEEPEST = 100_000;
 
-/** Its call sites are copies, with source maps applied to all but the script's name, and no position to cache by. */
+/** Deno's call sites are copies, with source maps applied to all but the script's name, and no position to cache by. */
 const IS_DENO = 'Deno' in globalThis;
 
 const keepCallSites = (_: Error, callSites: NodeJS.CallSite[]): NodeJS.CallSite[] => callSites;
@@ -49,8 +49,8 @@ export function holdStack(above: Callee, limit: number): HeldStack {
 }
 
 /**
- * `holdStack` in three steps, for a caller that makes the second itself: the engine walks our own frames too, and each
- * adds a tenth to the cost. `begin` gives nothing where the engine needs more than that.
+ * `holdStack` in three steps, so that a hook can call `fill` itself: the engine walks our own frames too, and each adds
+ * a tenth to the cost. `begin` returns undefined in engines that need `holdStack`.
  */
 export const byHand = {
   appLimit: 0,

@@ -3,9 +3,9 @@ import type { FrameId } from '../../trace/trace.ts';
 /** Stands in for the frames that were cut from a deep stack. */
 export const FRAMES_LEFT_OUT = '(frames left out)';
 
-/** Of one unbroken run of Wasm frames. The outer ones say which export was called. */
+/** The frames kept at each end of an unbroken run of Wasm frames. The outer ones say which export was called. */
 const RUN = { inner: 48, outer: 8 };
-/** Of everything down to the outermost Wasm frame, where runs alternate with JavaScript. */
+/** The frames kept at each end of all that lies above the outermost Wasm frame, where Wasm and JavaScript alternate. */
 const NESTED = { inner: 96, outer: 16 };
 
 /** So many innermost frames are never cut. */

@@ -1,11 +1,11 @@
 import type { Milliseconds, Note } from '../../trace/trace.ts';
 import type { StackMeter } from './context-stacks.ts';
 
-/** Stacks are judged each time that they have taken this long. */
+/** The overhead is checked each time that stacks have taken this long. */
 const NOTICEABLE: Milliseconds = 1500;
-/** Of the time that has passed meanwhile. The app then takes three times as long. */
+/** Warn if stacks take more than this share of the time. The app is then three times slower. */
 const TOO_MUCH = 2 / 3;
-/** Anything longer was a breakpoint or a suspended tab. */
+/** A stack counts for at most this long. Anything longer was a breakpoint or a suspended tab. */
 const PAUSE: Milliseconds = 50;
 
 export const SLOW_STACKS: Note = {

@@ -40,7 +40,9 @@ export class StackTaker {
     return this.stackOf(this.framesOf(this.capture(above, module, 0), module));
   }
 
-  /** For a stack that will probably never be needed. It must be read or dropped before the current job ends. */
+  /**
+   * Defers reading a stack that will probably never be needed. It must be read or dropped before the current job ends.
+   */
   readLater(held: HeldStack, module: KnownModule): () => StackId {
     return () =>
       this.stackOf(this.framesOf({ raw: readStack(held), depth: Number.POSITIVE_INFINITY, outer: [] }, module));
@@ -82,7 +84,7 @@ export class StackTaker {
     this.reader.learnUrl(takeRawStack(hook, 1), module);
   }
 
-  /** For the frames of an error that was not ours. */
+  /** Maps the frames of one of the app's errors to their positions in the original file. */
   locate(frames: ParsedFrame[]): Frame[] {
     return frames.map((frame, index) => this.reader.locate(frame, index > 0));
   }

@@ -4,7 +4,7 @@
 import { patchFunction } from '../patch.ts';
 
 export const CARRIER_KEY = 'wasm-memory:ring';
-/** Loaders put the memory near the top of a small message; large ones must not be slowed down. */
+/** The most values that are searched in one message. Loaders put the memory near the top of a small one. */
 const MAX_VALUES = 256;
 /** How Node hands a message to a port's listeners. */
 export const NODE_DISPATCH = Symbol.for('nodejs.internal.kHybridDispatch');

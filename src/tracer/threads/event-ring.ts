@@ -1,8 +1,8 @@
 /** 128 MB of address space, of which the system provides only the pages that get written. */
 export const RING_RECORDS = 2 ** 22;
-/** Threads check for room before they claim a record, so several may pass the check at once. */
+/** Records kept free, since several threads may pass the check for room before any of them claims a record. */
 const SLACK = 4096;
-/** A thread that was terminated between claiming a record and finishing it never will. */
+/** How many ms to wait for an unfinished record. A thread that was terminated after claiming one never finishes it. */
 const PATIENCE = 5000;
 
 const WORDS = 8;

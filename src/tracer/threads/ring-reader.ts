@@ -21,11 +21,11 @@ interface Thread {
   moving: Row;
 }
 
-/** Replays a ring into a heap, in the realm that owns it. While it does, it answers for each event's context. */
+/** Replays a ring into a heap, in the realm that owns the heap. Meanwhile it serves as the ledger's event context. */
 export class RingReader implements EventContext {
   call = 0;
   isEstimated = false;
-  /** Only its calls are counted: to another thread, all of its work may be one call that never returns. */
+  /** Only this thread's calls are counted, since all of another thread's work may be one call that never returns. */
   ownThread: number | undefined;
   private readonly ledger: Ledger;
   private readonly heap: HeapLedger;

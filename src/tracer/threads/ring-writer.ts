@@ -7,7 +7,9 @@ import type { HeapSink } from '../sources/destination.ts';
 import type { EventRing, Values } from './event-ring.ts';
 import { type Definition, Extra, Kind, NO_LABEL, TIME_SPLIT } from './records.ts';
 
-/** Takes one thread's events in place of a heap. A free is written before it runs and an allocation after: true order. */
+/**
+ * Takes one thread's events in place of a heap. Frees are written before they run and allocations after, in true order.
+ */
 export class RingWriter implements HeapSink {
   readonly thread: number;
   private readonly definedStacks = new Set([NO_STACK]);

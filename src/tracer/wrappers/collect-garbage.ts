@@ -5,8 +5,8 @@ const BALLAST: Bytes = 64 << 20;
 const MAX_ROUNDS = 160;
 const PAUSE: Milliseconds = 25;
 /**
- * Objects that are dropped one by one, each when the last has died. The first two may die in collections that look only
- * at young objects, which make the others old. The third may die in one that was under way when we came.
+ * How many probe objects must die, one after another, to prove a full collection. The first two may die in minor
+ * collections, which promote the others. The third may die in a collection that was already under way.
  */
 const PROBES = 4;
 
@@ -45,13 +45,13 @@ async function provokeCollection(): Promise<boolean> {
   let deaths = 0;
   const registry = new FinalizationRegistry(() => deaths++);
   const probes = Array.from({ length: PROBES }, () => ({}));
-  // Not in a loop of this function's, whose variable would hold the last.
+  // A `for` loop's variable would keep the last probe alive.
   probes.forEach((probe) => void registry.register(probe, 0));
   const ballast: ArrayBuffer[] = [];
   for (let round = 0; round < MAX_ROUNDS && deaths < PROBES; round++) {
     probes.length = PROBES - 1 - deaths;
     try {
-      // Kept for a few rounds, since what dies young is collected without a look at the rest.
+      // The buffers are kept for a few rounds, since short-lived ones trigger only minor collections.
       ballast[round % 8] = new ArrayBuffer(BALLAST);
     } catch {
       // An engine that refuses has just collected.

@@ -1,6 +1,8 @@
 // Reads an app's objects without running any of its code: no getter, and no proxy where the runtime can tell.
 
-/** The first that an object has shows how it is freed. A `delete` may only remove a key, unless it is embind's. */
+/**
+ * The first of these methods that an object has shows how it is freed. `isAliasOf` marks embind's, freed by `delete`.
+ */
 export const RELEASE_SIGNS = ['isAliasOf', 'free', 'destroy', 'dispose', 'delete', 'release', 'close'];
 export const RELEASE_METHODS = ['delete', ...RELEASE_SIGNS.slice(1)];
 /** A finalizer's held value is a few fields. Anything wider is not looked into. */

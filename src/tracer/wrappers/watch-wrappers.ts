@@ -1,4 +1,5 @@
-// The two moments at which glue code shows a wrapper and its pointer together.
+// Watches the two moments at which glue code shows a wrapper and its pointer together: when it registers a finalizer,
+// and when embind creates a handle.
 
 import type { Ledger } from '../../heap/ledger.ts';
 import { Section } from '../../wasm/opcodes.ts';
@@ -7,7 +8,7 @@ import { patchConstructor, patchFunction } from '../patch.ts';
 import { classOf, numbersIn } from './read-wrapper.ts';
 import type { WrapperLog } from './wrapper-log.ts';
 
-/** A registry whose held values lead to no block so much more often than to one is not about Wasm. */
+/** A registry is ignored once this many more of its held values have missed a block than have hit one. */
 const MAX_MISSES = 32;
 /** Embind registers a type of this name in every module, even without RTTI. */
 const EMBIND_MARK = Array.from('emscripten::memory_view<', (letter) => letter.charCodeAt(0));

@@ -15,12 +15,12 @@ import { numbersIn, type WrapperClass } from './read-wrapper.ts';
 
 /** wasm-bindgen's pointer lies past the two counts of an `Rc`. */
 const MAX_OFFSET = 16;
-/** A new wrapper belongs to a recent instance. */
+/** Only this many of the newest heaps are searched, since a new wrapper belongs to a recent instance. */
 const MAX_HEAPS = 16;
 const MAX_WAITING = 128;
-/** So many handles of each class are looked at as they are made, to learn which sites make that class. */
+/** This many handles of each class are examined as they are made, to learn which sites make that class. */
 const EARLY_HANDLES = 100;
-/** Recounting takes about a hundredth of the time, however many wrappers there are. */
+/** Sets the pause between recounts, so that they take about one percent of the time. */
 const RECOUNTS_PER_MILLISECOND = 200;
 
 /** A live block for which the app made a wrapper. */
@@ -37,12 +37,12 @@ export interface Sighting extends WrapperClass {
 }
 
 interface Wrapped {
-  /** With the time, it tells this block from a later one in its row. Negated, or a heap snapshot would show a holder. */
+  /** With `time`, this tells the block from a later one in its row. It is negated so that a scan sees no pointer. */
   negatedAddress: number;
   time: Milliseconds;
   kind: WrapperClass;
   group: Wrappers;
-  /** Deaths that are still to be reported. */
+  /** How many of the block's wrappers have not been reported dead. */
   awaited: number;
   isWatched: boolean;
 }
@@ -50,7 +50,7 @@ interface Wrapped {
 interface Handle {
   wrapper: object;
   kind: WrapperClass;
-  /** Its block is no younger. */
+  /** The handle's block was allocated no later than this. */
   time: Milliseconds;
   hasFinalizer: boolean;
   /** For an early handle: its block's row, as `~row`, and that block's time. */
@@ -106,7 +106,9 @@ export class WrapperLog {
     if (wrapped) this.bury(wrapped);
   }
 
-  /** For one of embind's. Most are deleted at once, which clears their pointer, so it is looked at a little later. */
+  /**
+   * Queues an embind handle. Most are deleted at once, which clears their pointer, so it is examined a little later.
+   */
   addHandle(wrapper: object, kind: WrapperClass): void {
     if (this.waiting.length >= MAX_WAITING) this.lookAtWaiting();
     const handle: Handle = { wrapper, kind, time: this.ledger.accounts.time, hasFinalizer: false };
@@ -195,7 +197,7 @@ export class WrapperLog {
     }
   }
 
-  /** For the block of a handle that has been deleted. */
+  /** Notes that a block outlived the `delete()` of its handle, if it did. */
   private noteIfLive(row: Row, time: Milliseconds, kind: WrapperClass): void {
     const { blocks, wrappers } = this.ledger;
     const group = blocks.site[row] !== NO_SITE && blocks.time[row] === time && this.groupOf(blocks.site[row], kind);
@@ -226,7 +228,7 @@ export class WrapperLog {
     const { site, address, time } = this.ledger.blocks;
     if (site[row] !== NO_SITE && address[row] === -wrapped.negatedAddress && time[row] === wrapped.time) return wrapped;
     this.byRow.delete(row);
-    // Or one long task would pile up a registration for every object that it ever made.
+    // Otherwise one long task would pile up a registration for every object that it ever made.
     if (wrapped.isWatched) this.deaths?.unregister(wrapped);
     return undefined;
   }

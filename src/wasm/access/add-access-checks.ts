@@ -125,7 +125,7 @@ function checkFunctions(edit: ModuleEdit, allocator: Allocator, hooks: AccessHoo
   };
 }
 
-/** Inlined allocator code cannot be steered, only followed. */
+/** Tells the tracer what inlined allocator code does. Such code can be observed, but not redirected. */
 function tellAt(edit: ModuleEdit, probe: Probe, hooks: AccessHooks): void {
   const [body, words] = [edit.edit(probe.functionIndex), wordsOf(edit.module)];
   const size = probe.kind === 'free' ? i32Const(0) : tap(body, probe.size, words);

@@ -70,7 +70,7 @@ export function findSites(module: WasmModule, index: number, landmarks: Landmark
     if (opcode === Op.localGet) stack.push(passing.get(immediate) ?? settled.get(immediate));
     else if (opcode === Op.localSet || opcode === Op.localTee) {
       const value = stack.pop();
-      // To take a header for one that is not costs only time, so that is never forgotten.
+      // Mistaking another value for a header costs only time, so a possible header is never forgotten.
       if (value && (assignments[immediate] === 1 || value.kind === 'header')) settled.set(immediate, value);
       else settled.delete(immediate);
       if (value) passing.set(immediate, value);

@@ -6,7 +6,7 @@ import { type Code, functionType, name, unsigned, vector } from '../rewrite/asse
 import { ByteWriter } from '../rewrite/byte-writer.ts';
 import { OWN_NAME } from '../rewrite/manifest.ts';
 
-/** Fills red zones and freed blocks. It is no UTF-8, and four of it make no address that a memory has. */
+/** The byte that fills red zones and freed blocks. It is invalid in UTF-8, and four of them make no likely address. */
 export const POISON = 0xf7;
 export const POISON_WORD = (POISON * 0x01010101) | 0;
 
@@ -21,7 +21,7 @@ export const ACCESS_HOOKS = {
   /** Returns `MOVE`, or else the padding that the block has. */
   resizing: ['address', 'size', 'canMove'],
   resized: ['address', 'result', 'size', 'entry', 'align'],
-  /** Code that we cannot steer is about to free the block, or to resize it in place. */
+  /** Allocator code that cannot be redirected is about to free the block, or to resize it in place. */
   surrendering: ['address', 'isResize', 'size'],
   /** Code outside the allocator has read the size in front of a block. Returns it without the red zone. */
   sizeRead: ['header', 'address'],

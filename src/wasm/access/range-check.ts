@@ -8,7 +8,7 @@ import { POISON, POISON_WORD } from './protocol.ts';
 
 /** A red zone has more bytes than this, unless it is narrow. A write across one of those may be found only later. */
 const SHORTEST_STRIDE = 8;
-/** Unless red zones are narrow, that of a block has more than a 32nd of its size in addition, up to this. */
+/** Unless red zones are narrow, a block's zone is longer by over a 32nd of the block's size, up to this many bytes. */
 const MAX_EXTRA_STRIDE = 992;
 const EXTRA_STRIDE_SHIFT = 5;
 

@@ -14,7 +14,7 @@ import { growsLikeWeeAlloc } from './wee-alloc.ts';
 type NamedFunction = [index: number, name: string];
 
 export interface Named {
-  /** Where the names give it away. */
+  /** The allocator's name, where its functions' names give it away. */
   name?: string;
   fallbackName: string;
   foundBy: FoundBy;

@@ -122,7 +122,7 @@ function copyOfRealloc(module: WasmModule, entries: Entry[]): number | undefined
     });
 }
 
-/** Undefined where alloc and free share no state. */
+/** Checks that only the entries change the allocator's state. Undefined where alloc and free share no state. */
 function checked(module: WasmModule, entries: Entry[]): Structure | undefined {
   const [alloc, free] = entries;
   const ofAlloc = variablesBelow(module, alloc.functionIndex);

@@ -14,7 +14,7 @@ import { operationsIn } from './operations-in.ts';
 import { withRustLayouts } from './rust-layouts.ts';
 
 const FAMILIES = [dlmalloc, emmalloc];
-/** Whatever searches free lists is longer than this. */
+/** The least code that a malloc can have. Whatever searches free lists is longer. */
 const MIN_MALLOC_BYTES = 300;
 /** A module built for dynamic linking exports all of its libc. These change the heap, and are all but never called. */
 const RARE_EXPORT =

@@ -77,7 +77,7 @@ export function findFrees(module: WasmModule): Entry[] {
   return [...frees.values()];
 }
 
-/** Every fast path does. This spares evaluating most of the app. */
+/** Whether a function counts up or down by one, as every fast path does. This spares evaluating most of the app. */
 export function countsByOne(module: WasmModule, functionIndex: number): boolean {
   let [isAfterOne, hasSum] = [false, false];
   return hasInstruction(module, functionIndex, (wideOp, immediate) => {

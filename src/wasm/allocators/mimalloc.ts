@@ -28,7 +28,7 @@ import {
 
 const COMPARE_AND_SWAP: number[] = [Op.i32AtomicCmpxchg, Op.i64AtomicCmpxchg];
 
-/** Its messages start so in every build. */
+/** Looks for the prefix that mimalloc's messages have in every build. */
 export function containsMimalloc(module: WasmModule): boolean {
   return dataIncludes(module, 'mimalloc: ');
 }
@@ -41,7 +41,10 @@ export function findMimalloc(module: WasmModule, others: number[]): Structure | 
   return frees.length > 0 ? new Search(module, generic, frees).run() : undefined;
 }
 
-/** If not, it is a pool inside blocks of the other allocator, as in Python, and those blocks are what is traced. */
+/**
+ * Whether mimalloc gets its own memory. If not, it is a pool in another allocator's blocks, as in Python, and those are
+ * traced.
+ */
 function getsOwnMemory(module: WasmModule, generic: number, others: number[]): boolean {
   const reached = new Set([generic]);
   for (const index of reached) {

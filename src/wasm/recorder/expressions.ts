@@ -1,9 +1,9 @@
-// Nested `i32` expressions, so that the recorder reads like the code that it stands for. Operands push themselves.
+// Nested `i32` expressions, so that the logger's code reads like source code.
 
 import { Op } from '../opcodes.ts';
 import { type Code, i32Const, unsigned } from '../rewrite/assembler.ts';
 
-/** A number is a constant. */
+/** A constant, or code that pushes a value. */
 export type Operand = number | readonly Code[];
 
 const push = (operand: Operand): Code => (typeof operand === 'number' ? i32Const(operand) : operand);
@@ -38,7 +38,7 @@ export function store(at: Operand, word: number, value: Operand): Code[] {
   return [push(at), push(value), Op.i32Store, WORD_ALIGNMENT, unsigned(4 * word)];
 }
 
-/** Two words at once. Each place is as for `load`. */
+/** Copies two words at once. Each address is given as for `load`. */
 export function copyPair(to: Operand, toWord: number, from: Operand, fromWord: number): Code[] {
   const pair = [push(from), Op.i64Load, WORD_ALIGNMENT, unsigned(4 * fromWord)];
   return [push(to), pair, Op.i64Store, WORD_ALIGNMENT, unsigned(4 * toWord)];

@@ -1,4 +1,4 @@
-// The body of one of the recorder's hooks: log the event if nothing about it needs JavaScript, else pass it on.
+// The body of one of the logger's hooks. It logs the event itself if it can, and otherwise calls JavaScript.
 
 import { UNKNOWN_SIZE } from '../../trace/trace.ts';
 import { Op, Type } from '../opcodes.ts';
@@ -20,11 +20,13 @@ import { add, and, atLeast, choose, copyPair, differ, equal, leadingZeros, load,
 // biome-ignore format: as above
 import { ALIGN_BITS, ALIGN_MASK, ANSWER_SHIFT, Answer, Call, EventKind, FREED, GRANULE_BITS, HASH_MULTIPLIER, Header, KIND_BITS, Log, PLACE_BITS, Random, Recent, RecorderMode, Touched } from './layout.ts';
 
-/** What each instance imports. `source` is the number of the instance. */
+/** The globals that each instance's logger imports. `source` is the instance's number. */
 export const RECORDER_GLOBALS = ['heap', 'source', 'mode'] as const;
 export const [heap, source, mode] = RECORDER_GLOBALS.map((_, index) => [globalGet(index)]);
 
-/** Imported after the hooks. Moves the log's limit on, unless the batch should end. */
+/**
+ * Calls `EventLog.extend`, which is imported after the hooks. It raises the log's limit unless the batch should end.
+ */
 const callExtend = callFunction(HOOK_NAMES.length);
 
 const LOCALS = ['at', 'place', 'key', 'entry', 'tag', 'value', 'base', 'low', 'high'] as const;
@@ -36,13 +38,13 @@ interface Event {
   address: Code[];
   size: Code[];
   align: Code[];
-  /** The call context. */
+  /** The two halves of the call path's hash. */
   path: [low: Code[], high: Code[]];
   call: Code[];
   depth: Code[];
 }
 
-/** Leaves the block that all of the logging stands in. `nesting` counts the blocks in between. */
+/** Branches out of the logging code, to the call of JavaScript. `nesting` counts the blocks in between. */
 const passOnIf = (condition: Operand, nesting = 0): Code => [condition, Op.brIf, nesting];
 const header = (word: number): Code[] => load(0, word);
 
@@ -61,11 +63,11 @@ export function loggingBody(hook: keyof typeof EventKind, is64: boolean): Code {
     [1, LOCALS.length, Type.i32],
     hook === 'freeing' ? [localGet(0), is64 ? Op.i64Eqz : Op.i32Eqz, ifThen(Op.return)] : [],
     [Op.block, Type.empty],
-    // The log holds 32 bits of each.
+    // A record has only 32 bits for an address or a size.
     is64 ? passOnIf(or([localGet(0), highHalf], choose(isUnstated, 0, or(sizeHigh, equal(size, UNKNOWN_SIZE))))) : [],
     checkRecent(event, locals, set),
     set('at', header(Header.end)),
-    // A closed log has the limit 0, and is not asked about.
+    // A closed log has the limit 0, and cannot be extended.
     [
       atLeast(locals.at, header(Header.limit)),
       ifThen([passOnIf(equal(header(Header.limit), 0), 1), passOnIf(equal([callExtend], 0), 1)]),
@@ -86,7 +88,7 @@ export function passOn(hook: HookName, paramCount: number): Code {
 const recent = ({ place }: Locals, word: number): Code[] => load(place, Recent.start + word);
 const alignBitsOf = (align: Code[]): Code[] => subtract(32, leadingZeros(align));
 
-/** Leaves in `place` the address's entry of recent blocks. Passes on what may be a violation, while it has its stack. */
+/** Sets `place` to the address's slot in `Recent`. A possible violation goes to JavaScript now, to get its stack. */
 function checkRecent({ kind, isNew, address, size, align }: Event, locals: Locals, set: SetLocal): Code {
   const { key, value } = locals;
   const index = and(add(shiftRight(address, GRANULE_BITS), multiply(heap, HASH_MULTIPLIER)), Recent.count - 1);
@@ -111,7 +113,7 @@ function checkRecent({ kind, isNew, address, size, align }: Event, locals: Local
   return [find, kind === EventKind.freeing ? check(0) : checkUnlessNull];
 }
 
-/** Leaves in `entry` the answer that JavaScript gave for an event like this one, and uses it up by one. */
+/** Sets `entry` to the site cache's entry for this event, and counts one use of it. A miss goes to JavaScript. */
 function findAnswer(event: Event, locals: Locals, set: SetLocal): Code {
   const { entry, tag, value, base, low, high } = locals;
   const field = (word: number): Code[] => load(entry, Answer.start + word);
@@ -131,7 +133,7 @@ function findAnswer(event: Event, locals: Locals, set: SetLocal): Code {
           equal(mode, RecorderMode.sampled),
           ifThen([
             set('value', add(multiply(header(Header.random), Random.multiplier), Random.increment)),
-            // Every allocation that may be sampled, and a few more. JavaScript draws the same number, and decides.
+            // This test passes a few more allocations than are sampled. JavaScript draws the same number and decides.
             passOnIf(atLeast(or(event.size, 8), shiftRight(value, 17)), 1),
             store(0, Header.random, value),
           ]),
@@ -158,7 +160,7 @@ function findBase({ isNew, size, path, call, depth }: Event, { entry, value }: L
   ];
 }
 
-/** Writes the record, and then changes the entry of recent blocks that it has a copy of. */
+/** Writes the record, with a copy of the block's slot in `Recent`, and then updates that slot. */
 function writeEvent({ kind, isNew, address, size, align, call }: Event, locals: Locals, set: SetLocal): Code {
   const { at, entry, place, key, value } = locals;
   const setRecent = (word: number, to: Operand): Code => store(place, Recent.start + word, to);

@@ -10,8 +10,8 @@ import { startingBody } from './start-call.ts';
 type LoggedHook = keyof typeof EventKind | 'deepened';
 
 /**
- * The module whose exports fill a rewritten module's hook table. It imports the tracer's hooks, and calls one only for
- * an event that it cannot log. Without `logs`, for an engine that lacks tail calls, it exports them as they are.
+ * Builds the logger: the module whose exports fill a rewritten module's hook table. It imports the tracer's hooks, and
+ * calls one only for an event that it cannot log. Without `logs`, for engines that lack tail calls, it re-exports them.
  */
 export function recorderBytes(is64: boolean, logs: boolean): Uint8Array<ArrayBuffer> {
   const logged = logs ? ([...Object.keys(EventKind), 'deepened'] as LoggedHook[]) : [];

@@ -1,5 +1,5 @@
-// The body of the recorder's `deepened` hook, which lets JavaScript see a call's start only if its function tends to
-// need a base. See `Habit` in layout.ts.
+// The body of the logger's `deepened` hook. It tells JavaScript that a call has started only if calls of that function
+// tend to allocate. See `Predictor` in layout.ts.
 
 import { Op, Type } from '../opcodes.ts';
 import { type Code, ifThen, localGet, localSet } from '../rewrite/assembler.ts';

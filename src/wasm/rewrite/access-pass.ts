@@ -8,7 +8,7 @@ import type { ModuleEdit } from './module-edit.ts';
 /** Gives the code that a wrapper runs in place of a plain call of its entry's real code. */
 export type Guard = (entry: Entry, body: FunctionEdit, unwrapped: (index: number) => number) => Code | undefined;
 
-/** How access checks join a rewrite. It is handed in, so that its code loads only where it is wanted: see wasm/access. */
+/** How access checks join a rewrite. The pass is an argument, so that wasm/access loads only when it is needed. */
 export type AccessPass = (
   edit: ModuleEdit,
   graph: CallGraph,

@@ -34,7 +34,7 @@ export const i64Const = (value: number): Code => [Op.i64Const, signed(value)];
 export const call = (index: number): Code => [Op.call, unsigned(index)];
 export const callIndirect = (type: number, table: number): Code => [Op.callIndirect, unsigned(type), unsigned(table)];
 export const tableSet = (table: number): Code => [Op.tableSet, unsigned(table)];
-/** With no alignment promised. */
+/** A load that promises no alignment. */
 export const i32Load = (offset = 0): Code => [Op.i32Load, 0, unsigned(offset)];
 export const memorySize: Code = [Op.memorySize, 0];
 /** Each replaces the `i64` on the stack with one of its halves. */

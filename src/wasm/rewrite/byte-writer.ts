@@ -37,7 +37,7 @@ export class ByteWriter {
     return this;
   }
 
-  /** The same for `signed`. */
+  /** As `write(signed(value))` for 32 bits, with nothing allocated. */
   signed(value: number): this {
     this.reserve(PADDED_SIZE);
     let rest = value;
@@ -81,7 +81,7 @@ export class ByteWriter {
   }
 }
 
-/** For code that is written many times. */
+/** Flattens code once, to save time where it is written many times. */
 export function flat(...code: Code[]): Uint8Array {
   return new ByteWriter().write(code).finish();
 }

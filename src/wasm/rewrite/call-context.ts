@@ -34,7 +34,7 @@ import { callsImport, describeImportCalls } from './import-calls.ts';
 import { HiddenExport } from './manifest.ts';
 import type { ModuleEdit } from './module-edit.ts';
 
-/** What every hook is told about its place: the path's two halves, the call's number and the depth. */
+/** The arguments that tell a hook where it is called from: the path's two halves, the call's number and the depth. */
 export const CONTEXT_PARAMS = [Type.i32, Type.i32, Type.i32, Type.i32];
 
 /** Gives the code that pushes `CONTEXT_PARAMS` for a hook called from this function. */
@@ -42,11 +42,11 @@ export type ContextOf = (edit: FunctionEdit) => Code;
 
 export interface ContextExtras {
   excursions: boolean;
-  /** Gives the code that tells of a new call. In place of a path, its context has a number for the function called. */
+  /** Gives the code that reports a new call. Its context holds the called function's index in place of a path. */
   reportStart?(context: Code): Code;
   /** Gives more code for this function to run when it starts a new call. */
   onStart?(index: number): Code;
-  /** Is given, for each function, the code that pushes its depth. */
+  /** Is filled with the code that pushes each function's depth. */
   depths?: Map<FunctionEdit, Code>;
 }
 
@@ -70,7 +70,7 @@ export function trackCallContext(
   { excursions: wantsExcursions, reportStart, onStart, depths }: ContextExtras,
 ): ContextOf {
   const { module } = edit;
-  // Other glue seldom allocates in a callback, and Emscripten's exceptions can make most calls those of an import.
+  // Only wasm-bindgen's glue often allocates inside an import. In Emscripten, exceptions can make most calls imports.
   const describesImports = usesWasmBindgen(module);
   const importCallers = [...(describesImports ? module.functionTypes.keys() : [])].filter((index) =>
     graph.callsOf(index).some((site) => callsImport(module, site) && !graph.isDeadEnd(site)),
@@ -108,7 +108,7 @@ export function trackCallContext(
   const firstLocalOf = new Map<FunctionEdit, number>();
   let siteNumber = 0;
   const enter = memoized((first) => [deeperOrigin, localSet(first + 1), mixedPath, localSet(first), clearOrigin]);
-  // What stands before and after a call site's number. They are shared, because there can be 200,000 call sites.
+  // The code before and after a call site's number is shared, because there can be 200,000 call sites.
   const readPath = memoized((first) => [localGet(first), Op.i64Const]);
   const handOver = memoized((first) => [Op.i64Add, setPath, localGet(first + 1), setOrigin]);
   const slotBits = memoized((slot) => [localTee(slot), localGet(slot), Op.i64ExtendI32U, i64Const(32), Op.i64Shl]);

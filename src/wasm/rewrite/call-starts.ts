@@ -1,6 +1,6 @@
-// A callback's exception passes through Wasm unseen, and leaves the shadow stack's pointer low. Catching it would change
-// the app's error. Instead each call from JavaScript compares the pointer with the lowest that a call has started at, and
-// reports a new low as a move from there to there. See `ShadowStack.reached`.
+// A callback's exception passes through Wasm unseen, and leaves the shadow stack's pointer too low. Catching it would
+// change the app's error. Instead each call from JavaScript compares the pointer with the lowest that a call has
+// started at, and reports a new low as a move with `from` equal to `to`. See `ShadowStack.reached`.
 
 import { External, Op, Type } from '../opcodes.ts';
 import { instructionsOf, is64, wordTypeOf } from '../read-module.ts';
@@ -16,7 +16,7 @@ export class CallStarts {
   private readonly check: Code;
   private readonly done: Set<number>;
 
-  /** `pointer` is the global. The allocator's `entries` go without the check. */
+  /** `pointer` is the index of the stack pointer's global. The allocator's `entries` get no check. */
   constructor(
     private readonly edit: ModuleEdit,
     readonly pointer: number,
@@ -37,14 +37,14 @@ export class CallStarts {
     this.done = new Set(entries);
   }
 
-  /** For a function that knows when JavaScript has called it, and so runs this only then. */
+  /** The check for a function that has a call context, and so can run it only when JavaScript is the caller. */
   checkIn(index: number): Code {
     if (this.done.has(index)) return [];
     this.done.add(index);
     return this.check;
   }
 
-  /** The other exports that can lower the pointer, and what JavaScript can call through a table and can call it back. */
+  /** Adds the check to the other exports that can lower the pointer, and to table entries that can call an import. */
   checkInOthers(graph: CallGraph): void {
     const { edit, done } = this;
     const { exports, referencedFunctions, importedFunctionCount, functionTypes } = edit.module;

@@ -1,11 +1,12 @@
-// An excursion lasts from a module's outermost call of an import until that call returns. Calls back into the module
-// during it, as through Emscripten's `invoke_*` or an interpreter's trampolines, all stand on the same line of the app,
-// its root. So `auto` mode needs one real stack to name the line of them all.
+// An import span lasts from a module's outermost call of an import until that call returns. Calls that re-enter the
+// module during the span, as through Emscripten's `invoke_*` or an interpreter's trampolines, all come from the same
+// line of the app, the span's root. So `auto` mode needs only one real stack to name the line of them all.
 //
 //   app.js:12 ─► export ─► import ─► export ─► import ─► export ─► malloc
-//    the root             └────────────── one excursion ─────────────────┘
+//    the root             └───────────── one import span ────────────────┘
 //
-// An exception that escapes to the app leaves an excursion open. The next real stack shows that, and the tracer ends it.
+// An exception that escapes to the app leaves a span open. The next real stack shows that, and the tracer ends the
+// span.
 
 import { External, Op, Type } from '../opcodes.ts';
 import { type Code, call, globalGet, globalSet, i64Const, ifThen, localGet, localSet } from './assembler.ts';
@@ -15,12 +16,14 @@ import { callsImport } from './import-calls.ts';
 import { HiddenExport } from './manifest.ts';
 import type { ModuleEdit } from './module-edit.ts';
 
-/** A hook's `depth` has the number of the excursion above these bits, or 0 outside one. Numbers come round again. */
+/** A hook's `depth` holds the import span's number above these bits, or 0 outside a span. The numbers wrap around. */
 export const DEPTH_BITS = 20;
 export const DEPTH_MASK = 2 ** DEPTH_BITS - 1;
 const NUMBERS = 2 ** 31 - 2 ** DEPTH_BITS;
 
-/** Returns code that pushes the current excursion, ready to be added to a depth, and a step that makes the edits. */
+/**
+ * Returns code that pushes the current span's number, ready to be added to a depth, and a step that makes the edits.
+ */
 export function numberExcursions(
   edit: ModuleEdit,
   graph: CallGraph,
@@ -44,7 +47,7 @@ export function numberExcursions(
         const body = edit.edit(index);
         outer ??= body.addLocal(Type.i64);
         body.insert(site.start, [callEnter, localSet(outer)]);
-        // Restored and not counted down, so that an exception that is caught on the way out leaves nothing behind.
+        // The outer value is restored, not counted down, so that a caught exception cannot leave it wrong.
         body.insert(site.end, [localGet(outer), setCurrent]);
       }
     }

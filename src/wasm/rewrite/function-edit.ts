@@ -43,7 +43,7 @@ export class FunctionEdit {
     return this.localCount + this.addedLocals.push(type) - 1;
   }
 
-  /** The function's own, and then the added ones. */
+  /** The declarations of the function's own locals, and then of the added ones. */
   localDeclarations(): Code {
     const reader = new ByteReader(this.declarations);
     return [

@@ -19,11 +19,14 @@ export const HOOKS = {
   grew: ['pagesBefore', 'pagesAfter'],
   stackMoved: ['from', 'to'],
   throwing: ['pointer'],
-  /** A call's base may be taken now: at its start, or before it gets too deep for a stack to reach that. */
+  /**
+   * A chance to capture a call's base: when the call starts, or before it gets too deep for a stack to reach its
+   * caller.
+   */
   deepened: [],
 } as const;
 
-/** What hooks are told where an operation states no alignment. For no size it is `UNKNOWN_SIZE`. */
+/** What a hook gets when an operation states no alignment. For no size it gets `UNKNOWN_SIZE`. */
 export const UNKNOWN_ALIGN = 0;
 
 export type HookName = keyof typeof HOOKS;

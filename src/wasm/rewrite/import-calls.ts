@@ -2,9 +2,9 @@
 // as wasm-bindgen's glue does for every string, only its own few frames need to be taken. Where the glue is known to
 // call back from one place, even those are taken only once.
 //
-// An exception can abandon a call without our seeing it. So calls are counted, and a call is described only while the
-// count is 1: if that one was abandoned, there is no other that it could be mistaken for. What is not checked
-// against a real stack holds for one call back only, so it could outlast its call only if the glue overflowed the stack.
+// An exception can abandon an import call unseen. So open calls are counted, and a call is described only while the
+// count is 1, when it cannot be mistaken for another. A description that is not checked against a real stack is used
+// for one re-entry only, so it could outlast its call only if the glue overflowed the stack.
 
 import { isStringGetter } from '../allocators/wasm-bindgen.ts';
 import { External, Op, Type } from '../opcodes.ts';
@@ -16,13 +16,13 @@ import type { ModuleEdit } from './module-edit.ts';
 
 /** What `HiddenExport.importCall` returns. */
 export type ImportCall = [
-  /** Of the call in the original file, or 0 if there is none. */
+  /** The call's offset in the original file, or 0 if no import is being called. */
   offset: number,
   pathLow: number,
   pathHigh: number,
   call: number,
   depth: number,
-  /** The number that the glue's call back will have, if it always comes from the same place. Else 0. */
+  /** The number that the glue's re-entry will have, if it always comes from the same place. Otherwise 0. */
   fixedCall?: number,
 ];
 

@@ -15,12 +15,12 @@ export const HiddenExport = {
   stackPointer: `${OWN_NAME}:stack-pointer`,
   /** Only under wasm-bindgen: the address and length of the message that is about to be thrown. It can be read once. */
   thrownMessage: `${OWN_NAME}:thrown-message`,
-  /** Both only where calls of imports are described. */
+  /** These two exist only under wasm-bindgen: see import-calls.ts. */
   importCall: `${OWN_NAME}:import-call`,
   resetImportCalls: `${OWN_NAME}:reset-import-calls`,
-  /** Only where calls are numbered. */
+  /** Only in the stack modes that number calls. */
   lastCall: `${OWN_NAME}:last-call`,
-  /** Only where excursions are numbered. */
+  /** Only where import spans are numbered. Saved modules have this name, so it cannot change. */
   endExcursion: `${OWN_NAME}:end-excursion`,
 } as const;
 
@@ -30,19 +30,19 @@ export const MANIFEST_VERSION = 2;
 export interface Manifest {
   version: number;
   name?: string;
-  /** Of the original file. */
+  /** The original file's length. */
   byteLength: number;
   fingerprint: string;
   allocator?: string;
   foundBy?: FoundBy;
-  /** In their place, where the module reports only the growth of its memory: why it is not traced. */
+  /** Replaces `allocator` and `foundBy` in a module that reports only its memory's growth: why it is not traced. */
   reason?: string;
   /** As in `Allocator`. */
   structure?: string;
   note?: string;
   /** The heap's memory is 64-bit: hooks take `i64` where `hookParams` says so, and the stack pointer is one. */
   is64?: boolean;
-  /** Of the heap's memory, in bytes, where it is not 64 KiB. */
+  /** The page size of the heap's memory, in bytes, where it is not 64 KiB. */
   pageSize?: number;
   /** The export that holds the heap's memory, unless that is the only one, and imported. */
   memoryExport?: string;
@@ -65,7 +65,7 @@ export interface AccessFacts {
 
 export interface GuardedHeap {
   redZones: 'full' | 'narrow' | 'none';
-  /** What a block's header takes of the size that it states, where code reads that size. */
+  /** How many bytes of the size in a block's header are overhead, where code reads that size. */
   overhead?: number;
   /** Absent where the memory may never grow. */
   maximumPages?: number;

@@ -1,7 +1,7 @@
 import { ByteReader } from '../byte-reader.ts';
 import { ByteWriter } from './byte-writer.ts';
 
-/** Notes, in order, from which rewritten offset on the bytes come from which original one. */
+/** Writes the offset map: pairs of a rewritten offset and the original offset that its bytes come from, in order. */
 export class OffsetMapWriter {
   readonly bytes = new ByteWriter();
   private rewritten = 0;

@@ -1,4 +1,4 @@
-// Reports for an allocator that files blocks by powers of two, and keeps a word of each for itself.
+// Hook calls for an allocator that rounds blocks up to powers of two, and keeps one word of each for itself.
 import { UNKNOWN_SIZE } from '../../trace/trace.ts';
 import type { Entry } from '../allocator.ts';
 import { Op, Type } from '../opcodes.ts';

@@ -10,9 +10,11 @@ import { callsImport } from './import-calls.ts';
 import { HiddenExport } from './manifest.ts';
 import type { ModuleEdit } from './module-edit.ts';
 
-/** In bytes of code. Even unoptimised, `stackAlloc` and its kin are a few instructions. */
+/**
+ * The longest function, in bytes, that may be `stackAlloc` or the like. Even unoptimised they are a few instructions.
+ */
 const LONGEST_MOVER = 100;
-/** A function that does nothing but trap. Rust calls its own as if it could return. */
+/** A function of at most this many bytes does nothing but trap. Rust calls its abort as if it could return. */
 const LONGEST_ABORT = 4;
 /** `__wbindgen_throw`, which later versions spell `__wbg_wbindgenthrow_…` and `__wbg___wbindgen_throw_…`. */
 const THROW_IMPORT = /wbindgen_?throw/;
@@ -82,7 +84,7 @@ function trapsIn(module: WasmModule, index: number): number[] {
   return starts;
 }
 
-/** An allocator's entry, whose code has given way to a wrapper. */
+/** Whether the function is an allocator's entry, whose code a wrapper has replaced. */
 function isReplaced(edit: ModuleEdit, index: number): boolean {
   const body = edit.edited.get(index);
   return body?.sortedPatches().some(({ start, end }) => start === body.start && end === body.end) ?? false;

@@ -10,7 +10,7 @@ export interface Words {
   mul: Code;
   ne: Code;
   eqz: Code;
-  /** With no alignment promised. */
+  /** A load that promises no alignment. */
   load(offset?: number): Code;
   memorySize: Code;
 }
