@@ -2,8 +2,8 @@
 
 import { readFileSync } from 'node:fs';
 import { type ESTree, type Plugin, parseSync, Visitor } from 'vite';
+import * as layout from '../../src/wasm/logger/layout.ts';
 import * as opcodes from '../../src/wasm/opcodes.ts';
-import * as layout from '../../src/wasm/recorder/layout.ts';
 
 type Edit = { start: number; end: number; text: string };
 

@@ -16,7 +16,7 @@ import type { Session } from './worker-debugger.ts';
 type ScanCommand = Extract<Command, { type: 'scan' }>;
 
 /** A busy realm does not reply, and so cannot notice the walk's own time limit. This one ends the wait for it. */
-const PATIENCE: Milliseconds = WALK_LIMIT + 10_000;
+const TIMEOUT: Milliseconds = WALK_LIMIT + 10_000;
 
 export class Scans {
   private readonly running = new Map<number, AbortController>();
@@ -62,9 +62,9 @@ export class Scans {
   }
 
   private walk(tabId: number, realm: string, cancel: AbortSignal, onProgress: (step: string) => void): Promise<void> {
-    const signal = AbortSignal.any([cancel, AbortSignal.timeout(PATIENCE)]);
+    const signal = AbortSignal.any([cancel, AbortSignal.timeout(TIMEOUT)]);
     const stopped = new Promise<never>((_, reject) => {
-      signal.onabort = (): void => reject(new Error(`it was busy for ${PATIENCE / 1000} s`));
+      signal.onabort = (): void => reject(new Error(`it was busy for ${TIMEOUT / 1000} s`));
     });
     stopped.catch(() => {});
     async function walkIn(sessions: Session[]): Promise<void> {

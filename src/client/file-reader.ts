@@ -4,7 +4,7 @@ import type { Bytes, Milliseconds } from '../trace/trace.ts';
 /** The largest file that is read. It is above the largest debug builds in use. */
 const MAX_FILE: Bytes = 1 << 29;
 /** How long to wait for a chunk. A realm replies only between its tasks, so a busy one is slow. */
-const PATIENCE: Milliseconds = 60_000;
+const TIMEOUT: Milliseconds = 60_000;
 
 type Chunk = Extract<Report, { type: 'chunk' }>;
 
@@ -52,7 +52,7 @@ export class RealmFileReader {
   private ask(request: number, file: RealmFile): Promise<Chunk | undefined> {
     return new Promise((settle) => {
       this.awaited = { request, settle };
-      if (this.send({ type: 'read', request, file })) this.wait(() => settle(undefined), PATIENCE);
+      if (this.send({ type: 'read', request, file })) this.wait(() => settle(undefined), TIMEOUT);
       else settle(undefined);
     });
   }

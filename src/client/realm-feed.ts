@@ -12,7 +12,7 @@ import { RealmScans } from './realm-scans.ts';
 const FIRST_RETRY: Milliseconds = 250;
 const LAST_RETRY: Milliseconds = 30_000;
 /** The retry delay is reset after this many good batches in a row. */
-const FORGIVEN_AFTER = 50;
+const RESET_RETRY_AFTER = 50;
 const CUT_SHORT: Note = {
   code: 'cut-short',
   text: 'This realm ended before all of its state had arrived. Totals are exact; sites and blocks are missing.',
@@ -170,7 +170,7 @@ export class RealmFeed {
     this.heard = { time: batch.time, at: performance.now() };
     // An app can change rows faster than they are sent, and must be shown all the same.
     if (backlog === 0 || backlog >= stream.backlog) this.realm = stream.mirror.realm;
-    if (++stream.sequence > FORGIVEN_AFTER) this.retry = FIRST_RETRY;
+    if (++stream.sequence > RESET_RETRY_AFTER) this.retry = FIRST_RETRY;
     stream.backlog = backlog;
     this.send({ type: 'ack', sequence });
   }

@@ -2,7 +2,7 @@ import type { Command, Report } from '../trace/messages.ts';
 import type { Milliseconds } from '../trace/trace.ts';
 
 /** How long a realm may say nothing. A heap snapshot is one silent step. */
-const PATIENCE: Milliseconds = 120_000;
+const TIMEOUT: Milliseconds = 120_000;
 const SILENT = 'It does not answer: it may be busy, paused in the debugger, or bundle an older Wasm Memory.';
 const GONE = 'The line to it broke before it had finished.';
 
@@ -12,11 +12,11 @@ export interface ScanStep {
   fraction?: number;
 }
 
-type Answer = Extract<Report, { type: 'scanning' | 'scanned' }>;
+type Reply = Extract<Report, { type: 'scanning' | 'scanned' }>;
 
 interface Awaited {
   request: number;
-  answerCount: number;
+  replyCount: number;
   onProgress(progress: ScanStep): void;
   settle(error?: string): void;
 }
@@ -36,7 +36,7 @@ export class RealmScans {
     // Random, because another panel may be asking the same realm.
     const [request] = crypto.getRandomValues(new Uint32Array(1));
     return new Promise<string | undefined>((settle) => {
-      this.awaited = { request, answerCount: 0, onProgress, settle };
+      this.awaited = { request, replyCount: 0, onProgress, settle };
       if (this.send({ type: 'scan', request, ...options })) this.giveUpOnSilence(this.awaited);
       else settle(GONE);
     }).finally(() => {
@@ -44,12 +44,12 @@ export class RealmScans {
     });
   }
 
-  receive(answer: Answer): void {
+  receive(reply: Reply): void {
     const { awaited } = this;
-    if (awaited?.request !== answer.request) return;
-    awaited.answerCount++;
-    if (answer.type === 'scanned') awaited.settle(answer.error);
-    else awaited.onProgress({ step: answer.step, fraction: answer.fraction });
+    if (awaited?.request !== reply.request) return;
+    awaited.replyCount++;
+    if (reply.type === 'scanned') awaited.settle(reply.error);
+    else awaited.onProgress({ step: reply.step, fraction: reply.fraction });
   }
 
   cancel(): void {
@@ -62,10 +62,10 @@ export class RealmScans {
   }
 
   private giveUpOnSilence(awaited: Awaited): void {
-    const { answerCount } = awaited;
+    const { replyCount } = awaited;
     this.wait(() => {
-      if (awaited.answerCount === answerCount) awaited.settle(SILENT);
+      if (awaited.replyCount === replyCount) awaited.settle(SILENT);
       else this.giveUpOnSilence(awaited);
-    }, PATIENCE);
+    }, TIMEOUT);
   }
 }

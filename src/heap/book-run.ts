@@ -15,7 +15,7 @@ import {
   recentAt,
   recentKey,
   sizeOfLayout,
-} from '../wasm/recorder/layout.ts';
+} from '../wasm/logger/layout.ts';
 import type { Accounts } from './accounts.ts';
 import type { AddressIndex } from './address-index.ts';
 import { NO_ROW } from './block-table.ts';
@@ -62,13 +62,13 @@ export function bookRun(accounts: Accounts, recent: RecentBlocks, heap: RunHeap,
       const next = at + Log.words;
       // The first half of a realloc has been booked as a free, here or by the caller.
       if (kind === EventKind.allocated || kind === EventKind.reallocated) {
-        const answer = words[at + Log.answer];
-        if (answer < 0) break;
+        const value = words[at + Log.value];
+        if (value < 0) break;
         const key = words[entry + Recent.key];
         if (key !== 0 && key !== (recentKey(tally.id, address) | FREED)) recent.save(entry, recentAt(tally.id, address));
         freeLog.reused(tally.id, address);
         const size = sizeOfLayout(words[at + Log.layout]);
-        const site = sites[answer];
+        const site = sites[value];
         if (!site.tally.inSpan) timeline.touchSite(site.tally);
         site.catchUpWithPeak(accounts.peakNumber);
         site.allocated(size, youngWeight, words[at + Log.call]);
@@ -86,7 +86,7 @@ export function bookRun(accounts: Accounts, recent: RecentBlocks, heap: RunHeap,
           site.catchUpWithPeak(accounts.peakNumber);
           site.freed(size, youngWeight, 0);
           site.temporaryCount += youngWeight;
-          if (site.freeStack === NO_STACK) site.freeStack = words[next + Log.answer];
+          if (site.freeStack === NO_STACK) site.freeStack = words[next + Log.value];
           freeCount++;
           at = next;
         } else liveBytes += size;
@@ -117,14 +117,14 @@ export function bookRun(accounts: Accounts, recent: RecentBlocks, heap: RunHeap,
         site = sites[blocks.site[row]];
         size = blocks.size[row];
         weight = blockWeight(stackMode, site.stack, size);
-        freeLog.add(address, size, blocks.alignOf(row), site.id, words[at + Log.answer]);
+        freeLog.add(address, size, blocks.alignOf(row), site.id, words[at + Log.value]);
         index.remove(row);
         blocks.remove(row);
       }
       if (!site.tally.inSpan) timeline.touchSite(site.tally);
       site.catchUpWithPeak(accounts.peakNumber);
       site.freed(size, weight, bucket);
-      if (site.freeStack === NO_STACK) site.freeStack = words[at + Log.answer];
+      if (site.freeStack === NO_STACK) site.freeStack = words[at + Log.value];
       if (address === newestAddress) site.temporaryCount += weight;
       freeCount++;
       liveBytes -= size;

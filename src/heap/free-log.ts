@@ -35,7 +35,7 @@ export class FreeLog {
   /** How many frees have been logged. */
   count = 0;
   /** How many more allocations check `lateStacks` before those are read. */
-  private lookouts = 0;
+  private checksLeft = 0;
 
   add(address: Address, size: Bytes, align: number, site: SiteId, stack: StackId): void {
     const at = positionOf(++this.count);
@@ -50,12 +50,12 @@ export class FreeLog {
   addLateStack(heap: HeapId, address: Address, read: () => StackId): void {
     if (this.lateStacks.size >= MAX_LATE_STACKS || this.lateStacks.has(address)) this.readLateStacks();
     this.lateStacks.set(address, { heap, count: this.count, read });
-    this.lookouts = LONGEST_WAIT;
+    this.checksLeft = LONGEST_WAIT;
     this.queueReading();
   }
 
   reused(heap: HeapId, address: Address): void {
-    if (this.lookouts !== 0) this.dropLateStack(heap, address);
+    if (this.checksLeft !== 0) this.dropLateStack(heap, address);
   }
 
   widen(): void {
@@ -84,8 +84,8 @@ export class FreeLog {
 
   private dropLateStack(heap: HeapId, address: Address): void {
     if (this.lateStacks.get(address)?.heap === heap) this.lateStacks.delete(address);
-    if (this.lateStacks.size === 0) this.lookouts = 0;
-    else if (--this.lookouts === 0) this.readLateStacks();
+    if (this.lateStacks.size === 0) this.checksLeft = 0;
+    else if (--this.checksLeft === 0) this.readLateStacks();
   }
 
   private readLateStacks(): void {
@@ -93,7 +93,7 @@ export class FreeLog {
       if (this.count - count < REMEMBERED_FREES) this.stack[positionOf(count)] = read();
     }
     this.lateStacks.clear();
-    this.lookouts = 0;
+    this.checksLeft = 0;
   }
 }
 

@@ -133,7 +133,7 @@ export class HeapLedger implements RunHeap {
     this.add(address, size, align, this.accounts.sites.rows[site], call);
   }
 
-  /** Books a free from the log, of a block that the recorder knew to be live. */
+  /** Books a free from the log, of a block that the logger knew to be live. */
   freeLogged(row: Row, stack: StackId): void {
     if (row !== NO_ROW) this.remove(row, stack);
   }

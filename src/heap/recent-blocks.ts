@@ -22,7 +22,7 @@ import {
   recentKey,
   sizeOfLayout,
   Touched,
-} from '../wasm/recorder/layout.ts';
+} from '../wasm/logger/layout.ts';
 import type { FreeLog } from './free-log.ts';
 
 /** Times are whole microseconds. */
@@ -50,7 +50,7 @@ export class RecentBlocks {
     private readonly adopt: Adopt,
   ) {}
 
-  /** Call it before recorders may log. */
+  /** Call it before loggers may log. */
   setTime(time: Milliseconds): void {
     const tick = Math.round(time * TICKS);
     if (tick - this.epoch >= 2 ** 30) {

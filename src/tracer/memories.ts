@@ -40,13 +40,13 @@ export class Memories {
    * For each memory, an object that nobody holds, and that our weak references pin whenever they pin the memory. A
    * memory that outlives this sentinel is held by the app. Any other may only be waiting for the collector.
    */
-  private readonly decoys = new Map<HeapId, WeakRef<object>>();
+  private readonly sentinels = new Map<HeapId, WeakRef<object>>();
   /** Older workerd has neither this nor WeakRef. */
   private readonly collector =
     globalThis.FinalizationRegistry && new FinalizationRegistry<HeapLedger>((heap) => this.collected(heap));
   /** Only for memories without a weak reference: a callback would throw a page out of the back/forward cache. */
-  private readonly decoyCollector =
-    globalThis.FinalizationRegistry && new FinalizationRegistry<HeapLedger>((heap) => this.outlivedDecoy(heap));
+  private readonly sentinelCollector =
+    globalThis.FinalizationRegistry && new FinalizationRegistry<HeapLedger>((heap) => this.outlivedSentinel(heap));
   private pins = 0;
 
   constructor(ledger: Ledger) {
@@ -63,13 +63,13 @@ export class Memories {
     const heap = this.ledger.addHeap('none', module, isShared(memory));
     heap.resize(memory.buffer.byteLength, NO_STACK);
     this.heaps.set(memory, heap);
-    const decoy = {};
+    const sentinel = {};
     this.collector?.register(memory, heap);
     if (globalThis.WeakRef && this.pins < PINS_PER_JOB) {
       if (this.pins++ === 0) void Promise.resolve().then(() => this.unpin());
       this.references.set(heap.id, new WeakRef(memory));
-      this.decoys.set(heap.id, new WeakRef(decoy));
-    } else this.decoyCollector?.register(decoy, heap);
+      this.sentinels.set(heap.id, new WeakRef(sentinel));
+    } else this.sentinelCollector?.register(sentinel, heap);
     this.onHeap?.(memory, module);
     return heap;
   }
@@ -79,7 +79,7 @@ export class Memories {
   }
 
   memoryOf(heap: HeapId): WebAssembly.Memory | undefined {
-    this.decoys.get(heap)?.deref();
+    this.sentinels.get(heap)?.deref();
     return this.references.get(heap)?.deref();
   }
 
@@ -100,8 +100,8 @@ export class Memories {
     for (const id of this.references.keys()) if (!reviewed.has(id)) this.memoryOf(id);
     collectGarbage();
     for (const heap of unproven) {
-      if (!this.references.has(heap.id) || this.decoys.get(heap.id)?.deref()) continue;
-      if (this.memoryOf(heap.id)) this.outlivedDecoy(heap);
+      if (!this.references.has(heap.id) || this.sentinels.get(heap.id)?.deref()) continue;
+      if (this.memoryOf(heap.id)) this.outlivedSentinel(heap);
       else this.collected(heap);
     }
   }
@@ -149,7 +149,7 @@ export class Memories {
       const heap = this.ledger.heaps.rows[id];
       if (memory) heap.resize(memory.buffer.byteLength, NO_STACK);
       if (memory) this.ledger.countQuietCalls(heap.tally, this.lastCalls.get(memory)?.() ?? 0);
-      if (memory && !heap.facts.held && !this.decoys.get(id)?.deref()) this.outlivedDecoy(heap);
+      if (memory && !heap.facts.held && !this.sentinels.get(id)?.deref()) this.outlivedSentinel(heap);
       if (memory) this.pollStack(id, this.stackPointers.get(memory)?.(), isAtRest);
       else this.pollStack(id, undefined, () => true);
     }
@@ -167,15 +167,15 @@ export class Memories {
     this.pins = 0;
   }
 
-  private outlivedDecoy({ id, facts }: HeapLedger): void {
-    this.decoys.delete(id);
+  private outlivedSentinel({ id, facts }: HeapLedger): void {
+    this.sentinels.delete(id);
     if (facts.collectedAt === undefined) this.ledger.heaps.edit(id).facts.held = true;
   }
 
   private collected(heap: HeapLedger): void {
     if (heap.facts.collectedAt !== undefined) return;
     this.pollStack(heap.id, undefined, () => true);
-    for (const map of [this.references, this.decoys, this.shadowStacks]) map.delete(heap.id);
+    for (const map of [this.references, this.sentinels, this.shadowStacks]) map.delete(heap.id);
     delete heap.facts.held;
     heap.collect();
   }

@@ -3,12 +3,12 @@ import type { Ledger } from '../heap/ledger.ts';
 import type { Note } from '../trace/trace.ts';
 import { HiddenExport } from '../wasm/rewrite/manifest.ts';
 import { AutoStacks } from './auto/auto-stacks.ts';
-import { Rationing } from './auto/rationing.ts';
 import { Roots } from './auto/roots.ts';
+import { Sampler } from './auto/sampler.ts';
 import { StackBudget } from './auto/stack-budget.ts';
 import { Survivors } from './auto/survivors.ts';
 import type { LiveContext } from './live-context.ts';
-import type { Answers } from './log/answers.ts';
+import type { SiteCache } from './log/site-cache.ts';
 import type { KnownModule } from './modules/known-module.ts';
 import type { Settings } from './settings.ts';
 import type { Destination } from './sources/destination.ts';
@@ -21,7 +21,7 @@ import type { StackTaker } from './stacks/stack-taker.ts';
 /** Gives each instance what the realm's stack mode asks for. */
 export class StackModes {
   private readonly cost: StackCost;
-  private rationing: Rationing | undefined;
+  private sampler: Sampler | undefined;
 
   constructor(
     private readonly ledger: Ledger,
@@ -37,32 +37,32 @@ export class StackModes {
     module: KnownModule,
     exports: WebAssembly.Exports,
     destination: Destination,
-    answers: Answers,
+    siteCache: SiteCache,
     source: number,
   ): EventStacks {
     const { ledger, taker } = this;
     const mode = ledger.info.stackMode;
     if (mode === 'off' || mode === 'sampled')
-      return contextFreeStacks(taker, module, mode === 'off' ? undefined : answers);
+      return contextFreeStacks(taker, module, mode === 'off' ? undefined : siteCache);
     const [read, reset] = [exports[HiddenExport.importCall], exports[HiddenExport.resetImportCalls]];
     const importCalls = read && ({ read, reset } as ImportCallExports);
     const mayHold = (): boolean =>
       destination.sink === destination.heap && ledger.observers.length === 0 && !this.settings.checkAccess;
     if (mode === 'exact')
       return new ContextStacks(taker, module, this.cost, mayHold, importCalls, (call) =>
-        answers.noteNeed(call, source),
+        siteCache.noteNeed(call, source),
       );
 
-    this.rationing ??= new Rationing(
+    this.sampler ??= new Sampler(
       ledger,
-      answers,
+      siteCache,
       new StackBudget(this.context, this.settings.checkAccess),
       new Survivors(ledger),
     );
-    const exact = new ContextStacks(taker, module, this.rationing.budget, mayHold, importCalls);
-    const endExcursion = exports[HiddenExport.endExcursion] as (() => void) | undefined;
-    const roots = new Roots(ledger.stacks, answers, module.id, endExcursion);
-    return new AutoStacks(exact, taker, this.rationing, roots, (address, stack) => {
+    const exact = new ContextStacks(taker, module, this.sampler.budget, mayHold, importCalls);
+    const endImportSpan = exports[HiddenExport.endImportSpan] as (() => void) | undefined;
+    const roots = new Roots(ledger.stacks, siteCache, module.id, endImportSpan);
+    return new AutoStacks(exact, taker, this.sampler, roots, (address, stack) => {
       const block = destination.heap?.blockAt(address);
       return block?.stack === stack && !block.estimated;
     });
@@ -70,11 +70,11 @@ export class StackModes {
 
   /** A scan has found that these blocks belong to objects that the app has dropped. */
   setDropped(rows: Row[]): void {
-    this.rationing?.survivors.setDropped(rows);
+    this.sampler?.survivors.setDropped(rows);
   }
 
   /** Gives estimated blocks the best stacks that are known by now. Unless it is `urgent`, it may wait for a later call. */
   review(urgent: boolean): void {
-    this.rationing?.survivors.reviewAtRest(urgent);
+    this.sampler?.survivors.reviewAtRest(urgent);
   }
 }

@@ -16,7 +16,7 @@ const { ledger } = tracer;
 const namesOf = (stack) => ledger.stacks.framesOf(stack).map((frame) => frame.function);
 const load = (bytes, imports?) => new WebAssembly.Instance(new WebAssembly.Module(bytes), imports).exports;
 
-/** Compares every event's stack with a freshly taken one. Returns the share of events that the cache answered. */
+/** Compares every event's stack with a freshly taken one. Returns the share of events that hit the cache. */
 async function expectTrueStacks(work: () => unknown): Promise<number> {
   const taken = vi.spyOn(StackCost.prototype, 'end');
   const wrong: string[][][] = [];

@@ -1,5 +1,5 @@
 import type { AccessHook } from '../../wasm/access/protocol.ts';
-import { AccessJudge } from './access-judge.ts';
+import { AccessClassifier } from './access-classifier.ts';
 import type { HeapGuard } from './heap-guard.ts';
 import type { Reporter } from './reporter.ts';
 import type { StackGuard } from './stack-guard.ts';
@@ -13,36 +13,36 @@ export function accessHooks(
   stack: StackGuard | undefined,
   reporter: Reporter,
 ): Hooks {
-  function sinking(from: number, to: number): number {
-    return stack ? stack.sinking(from >>> 0, to, sinking) : to;
+  function stackExceeded(from: number, to: number): number {
+    return stack ? stack.stackExceeded(from >>> 0, to, stackExceeded) : to;
   }
-  return { ...(heap ? heapHooks(heap, new AccessJudge(heap, reporter), overhead) : IDLE), sinking };
+  return { ...(heap ? heapHooks(heap, new AccessClassifier(heap, reporter), overhead) : IDLE), stackExceeded };
 }
 
 const nothing = (): number => 0;
 const first = (value: number): number => value;
 
-const IDLE: Omit<Hooks, 'sinking'> = {
+const IDLE: Omit<Hooks, 'stackExceeded'> = {
   requesting: nothing,
   obtained: nothing,
   discarding: nothing,
   resizing: nothing,
   resized: nothing,
-  surrendering: nothing,
+  inlinedRelease: nothing,
   sizeRead: first,
   touching: first,
   moving: nothing,
   moved: nothing,
 };
 
-function heapHooks(guard: HeapGuard, judge: AccessJudge, overhead: number): Omit<Hooks, 'sinking'> {
+function heapHooks(guard: HeapGuard, classifier: AccessClassifier, overhead: number): Omit<Hooks, 'stackExceeded'> {
   function touching(base: number, offset: number, shape: number): number {
-    return judge.touching(base >>> 0, offset >>> 0, shape >> 1, (shape & 1) === 1, touching);
+    return classifier.touching(base >>> 0, offset >>> 0, shape >> 1, (shape & 1) === 1, touching);
   }
   function moving(target: number, source: number, length: number, hasSource: number): number {
-    if (guard.unsettled) guard.isSound();
-    const readsFreed = hasSource !== 0 && judge.moving(source >>> 0, length >>> 0, false, moving);
-    return judge.moving(target >>> 0, length >>> 0, true, moving) || readsFreed ? 1 : 0;
+    if (guard.finishAccess) guard.isSound();
+    const readsFreed = hasSource !== 0 && classifier.moving(source >>> 0, length >>> 0, false, moving);
+    return classifier.moving(target >>> 0, length >>> 0, true, moving) || readsFreed ? 1 : 0;
   }
   return {
     requesting: (size, count, align) => guard.requesting((size >>> 0) * (count >>> 0), align >>> 0),
@@ -53,8 +53,8 @@ function heapHooks(guard: HeapGuard, judge: AccessJudge, overhead: number): Omit
       guard.resized(address >>> 0, result >>> 0, size >>> 0, entry, align);
       return 0;
     },
-    surrendering(address, isResize, size) {
-      guard.surrendering(address >>> 0, isResize ? size >>> 0 : undefined);
+    inlinedRelease(address, isResize, size) {
+      guard.inlinedRelease(address >>> 0, isResize ? size >>> 0 : undefined);
       return 0;
     },
     sizeRead: (header, address) => guard.sizeRead(header, address >>> 0, overhead),

@@ -16,7 +16,7 @@ export interface RealAllocator {
 
 /** The size of the guard's own block: a counter, then scratch for an access of 16 bytes at any alignment. */
 const OWN_BLOCK: Bytes = 64;
-const STAND_IN_OFFSET = 16;
+const SCRATCH_OFFSET = 16;
 /** Poisoning costs four passes over a block. After this many bytes of large blocks, only their starts are poisoned. */
 const LARGE_BLOCK_CREDIT: Bytes = 256 * 2 ** 20;
 const LARGE_BLOCK: Bytes = 2 ** 16;
@@ -31,9 +31,9 @@ export class HeapGuard {
   readonly headroom: Headroom;
   /** Both exist from the first allocation on. */
   quarantine: Quarantine | undefined;
-  standIn: Address = 0;
+  scratch: Address = 0;
   /** Finishes an access that was given a freed block's contents. */
-  unsettled: (() => void) | undefined;
+  finishAccess: (() => void) | undefined;
   private readonly real: RealAllocator;
   private readonly reporter: Reporter;
   private readonly inspector: Inspector;
@@ -67,7 +67,7 @@ export class HeapGuard {
       return this.stop('its memory was overwritten or restored');
     this.counter = (this.counter + 1) | 0;
     memory.view.setInt32(counterAt, this.counter, true);
-    this.unsettled?.();
+    this.finishAccess?.();
     return true;
   }
 
@@ -192,7 +192,7 @@ export class HeapGuard {
   /**
    * Follows a free or resize by inlined allocator code. A resized block keeps at least the smaller of its two sizes.
    */
-  surrendering(address: Address, newSize: Bytes | undefined): void {
+  inlinedRelease(address: Address, newSize: Bytes | undefined): void {
     const { blocks } = this;
     const row = blocks.startingAt(address);
     if (row === NO_ROW) return;
@@ -231,7 +231,7 @@ export class HeapGuard {
     if (address === 0) return;
     this.counterAt = address;
     this.memory.view.setInt32(address, ++this.counter, true);
-    this.standIn = ((address + STAND_IN_OFFSET + 15) & ~15) >>> 0;
+    this.scratch = ((address + SCRATCH_OFFSET + 15) & ~15) >>> 0;
     this.quarantine = new Quarantine(this.headroom.quarantineCapacity, this.release);
   }
 

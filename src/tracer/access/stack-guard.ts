@@ -29,7 +29,7 @@ export class StackGuard {
   }
 
   /** `to` is signed. Returns the new stack pointer, or traps if there is no room for it anywhere. */
-  sinking(from: Address, to: number, hook: Callee): number {
+  stackExceeded(from: Address, to: number, hook: Callee): number {
     const level = this.stacks.findIndex(({ low, high }) => from >= low && from <= high);
     // A coroutine or a thread has a stack of its own, whose bounds we do not know.
     if (level < 0) return to;

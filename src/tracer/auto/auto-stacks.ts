@@ -17,30 +17,30 @@ import {
   NO_STACK,
   type StackId,
 } from '../../trace/trace.ts';
-import { sizeClassOf, unknownBase } from '../../wasm/recorder/layout.ts';
+import { sizeClassOf, unknownBase } from '../../wasm/logger/layout.ts';
 import type { ContextStacks } from '../stacks/context-stacks.ts';
 import type { EventStacks, HookEvent } from '../stacks/event-stacks.ts';
 import type { Callee } from '../stacks/raw-stack.ts';
 import type { StackTaker } from '../stacks/stack-taker.ts';
-import type { Rationing } from './rationing.ts';
 import { type Roots, rootKey } from './roots.ts';
-import { Want } from './stack-budget.ts';
+import type { Sampler } from './sampler.ts';
+import { Priority } from './stack-budget.ts';
 
-const MAX_KINDS = 2 ** 18;
+const MAX_GROUPS = 2 ** 18;
 const LONGEST_WAIT = 2 ** 14;
 /** A group is warming up for this many samples, and each of those calls may learn this many call paths. */
-const NEWCOMER = { samples: 2500, paths: 32 };
+const WARM_UP = { samples: 2500, paths: 32 };
 /** Sampling slows down only after this many sampled blocks in a row were freed. */
 const FREED_IN_A_ROW = 8;
 /** The most allocations in a row that are sampled to find where a group's surviving blocks come from. */
-const LONGEST_HUNT = 2 ** 13;
+const MAX_BURST = 2 ** 13;
 /** How many events a logger may log with one estimated stack before it calls JavaScript again. */
-const GRANT = 256;
+const ESTIMATE_USES = 256;
 
 /**
  * Allocations that a logger cannot tell apart: they share a call path and a size class, and their callers are unknown.
  */
-interface Kind {
+interface Group {
   /** The latest real stack, or `ABSENT`. */
   stack: StackId;
   /** The address of the block that was sampled last, negated so that a scan sees no pointer. */
@@ -51,77 +51,77 @@ interface Kind {
   wait: number;
   period: number;
   /** How many uses the group's site cache entry was last given. */
-  granted: number;
+  cachedUses: number;
   /** How many more allocations to sample in a row. */
-  hunt: number;
+  burst: number;
   /** The number of survivors when the last burst began, and the allocations since. */
   survivors: number;
   allocationsSince: number;
 }
 
 // biome-ignore format: one line reads better
-const NEW_KIND: Kind = { stack: ABSENT, negatedAddress: 0, samples: 0, freedInARow: 0, wait: 1, period: 1, granted: 0, hunt: 0, survivors: 0, allocationsSince: 0 };
+const NEW_GROUP: Group = { stack: ABSENT, negatedAddress: 0, samples: 0, freedInARow: 0, wait: 1, period: 1, cachedUses: 0, burst: 0, survivors: 0, allocationsSince: 0 };
 
 /** One instance's stacks in `auto` mode. */
 export class AutoStacks implements EventStacks {
-  private kindIds = new TripleMap();
-  private kinds: Kind[] = [];
-  private latest: Kind | undefined;
-  private newcomer = { call: 0, paths: 0 };
-  private outlines = new TripleMap();
+  private groupIds = new TripleMap();
+  private groups: Group[] = [];
+  private latest: Group | undefined;
+  private warmUp = { call: 0, paths: 0 };
+  private partialStacks = new TripleMap();
 
   constructor(
     private readonly exact: ContextStacks,
     private readonly taker: StackTaker,
-    private readonly rationing: Rationing,
+    private readonly sampler: Sampler,
     private readonly roots: Roots,
     /** Whether a block with this real stack is live at this address. */
     private readonly isLive: (address: Address, stack: StackId) => boolean,
   ) {}
 
   get(above: Callee, event: HookEvent): StackId {
-    const { exact, rationing, roots } = this;
-    const { budget } = rationing;
+    const { exact, sampler, roots } = this;
+    const { budget } = sampler;
     this.latest = undefined;
     const known = exact.find(event);
     if (known !== ABSENT) return known;
-    rationing.update();
+    sampler.update();
     const { size, call } = event;
     const hasBase = exact.hasBase(call);
     const root = hasBase ? event.base : roots.of(event);
     if (!hasBase) event.base = size === undefined ? unknownBase(0, 0) : unknownBase(sizeClassOf(size), rootKey(root));
-    const kind = size !== undefined && root === ABSENT ? this.kindOf(event) : undefined;
-    let want: number = hasBase && size !== undefined ? Want.detail : Want.never;
-    if (kind) want = this.wantOf(kind, event, size ?? 0);
-    if (budget.allows(want, size !== undefined && this.isNewcomer(kind, event))) {
+    const group = size !== undefined && root === ABSENT ? this.groupOf(event) : undefined;
+    let priority: number = hasBase && size !== undefined ? Priority.detail : Priority.never;
+    if (group) priority = this.priorityOf(group, event, size ?? 0);
+    if (budget.allows(priority, size !== undefined && this.isWarmingUp(group, event))) {
       const stack = exact.take(above, event);
       if (exact.outer) roots.learn(event, exact.outer);
-      if (kind) this.sampled(kind, stack, event.address);
+      if (group) this.sampled(group, stack, event.address);
       return stack;
     }
 
-    event.uses = GRANT - rationing.draw(GRANT / 4);
+    event.uses = ESTIMATE_USES - sampler.draw(ESTIMATE_USES / 4);
     if (size === undefined) return NO_STACK;
     event.isEstimated = true;
-    if (!kind) {
-      if (!hasBase && budget.allows(Want.detail)) exact.learnPath(above, event);
-      return this.outline(event, root, hasBase ? exact.baseFrames(call) : roots.frames);
+    if (!group) {
+      if (!hasBase && budget.allows(Priority.detail)) exact.learnPath(above, event);
+      return this.partialStack(event, root, hasBase ? exact.baseFrames(call) : roots.frames);
     }
-    if (kind.wait > 0) event.uses = Math.min(event.uses, kind.wait);
-    this.latest = kind;
-    return kind.stack === ABSENT ? this.outline(event, NO_STACK, []) : kind.stack;
+    if (group.wait > 0) event.uses = Math.min(event.uses, group.wait);
+    this.latest = group;
+    return group.stack === ABSENT ? this.partialStack(event, NO_STACK, []) : group.stack;
   }
 
-  granted(event: HookEvent): void {
-    if (event.uses > 0) this.rationing.hasGranted = true;
-    if (this.latest) this.latest.granted = event.uses;
+  cached(event: HookEvent): void {
+    if (event.uses > 0) this.sampler.hasCachedEstimates = true;
+    if (this.latest) this.latest.cachedUses = event.uses;
   }
 
   learnBase(above: Callee, call: number, depth: number): void {
     if (this.exact.hasBase(call)) return;
-    const { budget } = this.rationing;
-    this.rationing.update();
-    if (budget.allows(Want.due)) this.exact.learnBase(above, call, depth);
+    const { budget } = this.sampler;
+    this.sampler.update();
+    if (budget.allows(Priority.due)) this.exact.learnBase(above, call, depth);
   }
 
   takeHeld(): (() => StackId) | undefined {
@@ -129,67 +129,67 @@ export class AutoStacks implements EventStacks {
   }
 
   /** Finds the event's group, and counts this allocation and those that the logger has logged since the last. */
-  private kindOf(event: HookEvent): Kind {
-    let id = this.kindIds.get(event.low, event.high, event.base);
+  private groupOf(event: HookEvent): Group {
+    let id = this.groupIds.get(event.low, event.high, event.base);
     if (id === ABSENT) {
-      if (this.kinds.length >= MAX_KINDS) [this.kindIds, this.kinds] = [new TripleMap(), []];
-      id = this.kinds.length;
-      this.kinds.push({ ...NEW_KIND });
-      this.kindIds.set(event.low, event.high, event.base, id);
+      if (this.groups.length >= MAX_GROUPS) [this.groupIds, this.groups] = [new TripleMap(), []];
+      id = this.groups.length;
+      this.groups.push({ ...NEW_GROUP });
+      this.groupIds.set(event.low, event.high, event.base, id);
     }
-    const kind = this.kinds[id];
-    const count = 1 + (kind.granted && Math.max(0, kind.granted - this.rationing.answers.takeBack(event)));
-    kind.granted = 0;
-    kind.wait -= count;
-    kind.allocationsSince += count;
-    this.rationing.survivors.allocations += count;
-    return kind;
+    const group = this.groups[id];
+    const count = 1 + (group.cachedUses && Math.max(0, group.cachedUses - this.sampler.siteCache.evict(event)));
+    group.cachedUses = 0;
+    group.wait -= count;
+    group.allocationsSince += count;
+    this.sampler.survivors.allocations += count;
+    return group;
   }
 
   /** Only calls from the app count, since an interpreter's calls back into itself keep forming new groups. */
-  private isNewcomer(kind: Kind | undefined, { call, excursion }: HookEvent): boolean {
-    if (!kind) return call === this.newcomer.call && this.newcomer.paths++ < NEWCOMER.paths;
-    if (excursion !== 0 || kind.samples >= NEWCOMER.samples) return false;
-    this.newcomer = { call, paths: 0 };
+  private isWarmingUp(group: Group | undefined, { call, importSpan }: HookEvent): boolean {
+    if (!group) return call === this.warmUp.call && this.warmUp.paths++ < WARM_UP.paths;
+    if (importSpan !== 0 || group.samples >= WARM_UP.samples) return false;
+    this.warmUp = { call, paths: 0 };
     return true;
   }
 
-  private wantOf(kind: Kind, event: HookEvent, size: Bytes): number {
-    if (kind.stack === ABSENT) return Want.firstLook;
-    const survivors = this.rationing.survivors.countLike(kind.stack, size);
+  private priorityOf(group: Group, event: HookEvent, size: Bytes): number {
+    if (group.stack === ABSENT) return Priority.firstSample;
+    const survivors = this.sampler.survivors.countLike(group.stack, size);
     // Whenever the survivors double, a burst samples enough allocations in a row to catch about two more.
-    if (survivors > 2 * kind.survivors) {
-      kind.hunt = Math.min(Math.ceil((2 * kind.allocationsSince) / (survivors - kind.survivors)), LONGEST_HUNT);
-      kind.survivors = survivors;
-      kind.allocationsSince = 0;
+    if (survivors > 2 * group.survivors) {
+      group.burst = Math.min(Math.ceil((2 * group.allocationsSince) / (survivors - group.survivors)), MAX_BURST);
+      group.survivors = survivors;
+      group.allocationsSince = 0;
     }
-    if (kind.hunt > 0) return Want.hunt;
-    if (this.roots.isWorthLearning(event)) return Want.root;
-    return kind.wait <= 0 ? Want.due : Want.never;
+    if (group.burst > 0) return Priority.burst;
+    if (this.roots.isWorthLearning(event)) return Priority.root;
+    return group.wait <= 0 ? Priority.due : Priority.never;
   }
 
-  private sampled(kind: Kind, stack: StackId, address: Address): void {
-    kind.freedInARow = this.isLive(-kind.negatedAddress, kind.stack) ? 0 : kind.freedInARow + 1;
-    kind.stack = stack;
-    kind.negatedAddress = -address;
-    kind.samples++;
-    if (kind.hunt > 0) kind.hunt--;
-    kind.period = kind.freedInARow < FREED_IN_A_ROW ? 1 : Math.min(4 * kind.period, LONGEST_WAIT);
+  private sampled(group: Group, stack: StackId, address: Address): void {
+    group.freedInARow = this.isLive(-group.negatedAddress, group.stack) ? 0 : group.freedInARow + 1;
+    group.stack = stack;
+    group.negatedAddress = -address;
+    group.samples++;
+    if (group.burst > 0) group.burst--;
+    group.period = group.freedInARow < FREED_IN_A_ROW ? 1 : Math.min(4 * group.period, LONGEST_WAIT);
     // The wait is random, so that sampling cannot fall in step with one of the app's loops.
-    kind.wait = kind.period + this.rationing.draw(kind.period);
+    group.wait = group.period + this.sampler.draw(group.period);
   }
 
   /** Builds a stack from the known frames, with a placeholder for the rest. `outer` are the frames of `root`. */
-  private outline(event: HookEvent, root: StackId, outer: FrameId[]): StackId {
+  private partialStack(event: HookEvent, root: StackId, outer: FrameId[]): StackId {
     const { exact, taker } = this;
     const knowsPath = exact.knowsPath(event);
     const [low, high] = knowsPath ? [event.low, event.high] : [0, 0];
-    let stack = this.outlines.get(low, high, root);
+    let stack = this.partialStacks.get(low, high, root);
     if (stack !== ABSENT) return stack;
     const gap = taker.frameOf(root === NO_STACK ? CALLERS_NOT_RECORDED : FRAMES_NOT_RECORDED);
     stack = taker.stackOf([...(knowsPath ? exact.pathOf(event) : []), gap, ...outer]);
-    if (this.outlines.size >= MAX_KINDS) this.outlines = new TripleMap();
-    this.outlines.set(low, high, root, stack);
+    if (this.partialStacks.size >= MAX_GROUPS) this.partialStacks = new TripleMap();
+    this.partialStacks.set(low, high, root, stack);
     return stack;
   }
 }

@@ -15,7 +15,7 @@ import {
   NO_STACK,
   type StackId,
 } from '../../trace/trace.ts';
-import { sizeClassOf } from '../../wasm/recorder/layout.ts';
+import { sizeClassOf } from '../../wasm/logger/layout.ts';
 import { FRAMES_LEFT_OUT } from '../stacks/shorten-stack.ts';
 
 const MIN_BETWEEN_REVIEWS = 4096;
@@ -88,11 +88,11 @@ export class Survivors {
   private review(bornBy: Milliseconds): void {
     const heaps = this.ledger.heaps.rows;
     const { blocks, sites, time, timeline } = this.ledger.accounts;
-    const doubted = new Set<number>();
+    const estimatedPaths = new Set<number>();
     for (const { estimated, tally, stack } of sites.rows) {
-      if (estimated && tally.liveCount > 0 && this.pathOf(stack) !== SETTLED) doubted.add(this.pathOf(stack));
+      if (estimated && tally.liveCount > 0 && this.pathOf(stack) !== SETTLED) estimatedPaths.add(this.pathOf(stack));
     }
-    const [estimates, sampled, looked] = doubted.size > 0 ? this.gather(doubted, bornBy) : [[], [], 0];
+    const [estimates, sampled, looked] = estimatedPaths.size > 0 ? this.gather(estimatedPaths, bornBy) : [[], [], 0];
     const [ofKept, ofDropped] = [false, true].map((dropped) =>
       this.group(estimates.length > 0 ? sampled.filter((row) => this.isDropped(row) === dropped) : [], estimates),
     );
@@ -189,13 +189,13 @@ function nearest(samples: Samples | undefined, time: Milliseconds, borrowed: Sta
     if (list[middle].time <= time) after = middle + 1;
     else end = middle;
   }
-  const speaks = (sample: Sample | undefined): sample is Sample => {
+  const covers = (sample: Sample | undefined): sample is Sample => {
     const span = sample && spans.get(sample.stack);
     if (!span) return false;
     const reach = REACH * (span.last - span.first);
     return sample.stack === borrowed || (time >= span.first - reach && time <= span.last + reach);
   };
   const [earlier, later] = [list[after - 1], list[after]];
-  if (!speaks(later)) return speaks(earlier) ? earlier.stack : undefined;
-  return speaks(earlier) && time - earlier.time <= later.time - time ? earlier.stack : later.stack;
+  if (!covers(later)) return covers(earlier) ? earlier.stack : undefined;
+  return covers(earlier) && time - earlier.time <= later.time - time ? earlier.stack : later.stack;
 }

@@ -5,7 +5,7 @@ import { watchReceiving } from '../senders/watch-receiving.ts';
 import type { Tracer } from '../tracer.ts';
 import { type Connection, connect, isConnected, type Transport } from './connect.ts';
 import { addressOf } from './notice-children.ts';
-import { type ChannelMessage, type Speaker, WORKER_CHANNEL } from './worker-channel.ts';
+import { type ChannelMessage, WORKER_CHANNEL, type WorkerIdentity } from './worker-channel.ts';
 
 /** A worker flushes before each of its first `FLUSH_BURST` messages in a row, and then once in each interval. */
 const FLUSH_BURST = 100;
@@ -22,7 +22,7 @@ export function connectWorker(tracer: Tracer): void {
   const { id, kind } = tracer.ledger.info;
   // Not `timeOrigin`: it is measured on a clock that drifts from the parent's.
   const at = Date.now() - performance.now();
-  const from: Speaker = { id, kind: kind as Child['kind'], name: addressOf(location.href), at };
+  const from: WorkerIdentity = { id, kind: kind as Child['kind'], name: addressOf(location.href), at };
   const channel = new BroadcastChannel(WORKER_CHANNEL);
   const post: (message: ChannelMessage) => void = channel.postMessage.bind(channel);
   const receive = streamFromWorker(tracer, {

@@ -1,7 +1,7 @@
 import { type Command, LEAVING, MAX_CHILDREN } from '../../trace/messages.ts';
 import type { Milliseconds } from '../../trace/trace.ts';
 import type { Start } from './notice-children.ts';
-import type { ChannelMessage, Speaker } from './worker-channel.ts';
+import type { ChannelMessage, WorkerIdentity } from './worker-channel.ts';
 
 /** Two threads' readings of the time of day can differ by this much. */
 const CLOCK_SLACK: Milliseconds = 20;
@@ -70,7 +70,7 @@ export class WorkerBridge {
     for (const [id, { hasEnded }] of this.adopted) if (!hasEnded) this.command(id, { type: 'watch' });
   }
 
-  private adopt({ id, kind, name, at }: Speaker): Adopted | undefined {
+  private adopt({ id, kind, name, at }: WorkerIdentity): Adopted | undefined {
     const dedicated = kind === 'worker';
     const index = this.expected.findIndex(
       (start) => start.kind === kind && start.name === name && (!dedicated || start.at <= at + CLOCK_SLACK),

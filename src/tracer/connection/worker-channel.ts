@@ -6,18 +6,18 @@ import type { Start } from './notice-children.ts';
 
 export const WORKER_CHANNEL = 'wasm-memory.v1';
 
-export interface Speaker extends Start {
+export interface WorkerIdentity extends Start {
   id: string;
 }
 
 export type ChannelMessage =
-  | { from: Speaker; report: string }
+  | { from: WorkerIdentity; report: string }
   /** The worker has started a worker of its own. */
-  | { from: Speaker; started: Start }
+  | { from: WorkerIdentity; started: Start }
   /** The worker has terminated a worker of its own, from this address. */
-  | { from: Speaker; terminated: string }
-  /** Answers the roll call of this number. */
-  | { from: Speaker; present: number }
+  | { from: WorkerIdentity; terminated: string }
+  /** SiteCache the roll call of this number. */
+  | { from: WorkerIdentity; present: number }
   | { to: string; rollCall: number }
   /** `to` is a worker's id, or its address where the id is not known yet. */
   | { to: string; command: Command };

@@ -3,9 +3,9 @@ import type { Ledger } from '../../heap/ledger.ts';
 import { LEDGER_LIMITS } from '../../heap/limits.ts';
 import { RecentBlocks } from '../../heap/recent-blocks.ts';
 import type { Milliseconds } from '../../trace/trace.ts';
-import { Header, Log, RECORDER_PAGES } from '../../wasm/recorder/layout.ts';
-import { Answers } from './answers.ts';
+import { Header, LOGGER_PAGES, Log } from '../../wasm/logger/layout.ts';
 import { type LoggedEvent, LogReader } from './log-reader.ts';
+import { SiteCache } from './site-cache.ts';
 
 const START = 4 * Log.start;
 const RECORD = 4 * Log.words;
@@ -25,7 +25,7 @@ export class EventLog {
   /** Absent if it could not be allocated. Every event is then booked at once. */
   readonly memory = newMemory();
   private readonly words = new Int32Array(this.memory?.buffer ?? new ArrayBuffer(START));
-  readonly answers = new Answers(this.words);
+  readonly siteCache = new SiteCache(this.words);
   readonly reader: LogReader;
   private readonly recent: RecentBlocks;
   private isOpen = false;
@@ -75,7 +75,7 @@ export class EventLog {
   /** Empties the site cache, so that every kind of event reaches JavaScript once more. */
   forget(): void {
     this.close();
-    this.answers.takeAllBack();
+    this.siteCache.clear();
   }
 
   /** The newest event that waits to be booked. */
@@ -89,7 +89,7 @@ export class EventLog {
     this.room = 0;
   }
 
-  /** Call it after an interrupting event has been booked. Returns whether recorders may log now. */
+  /** Call it after an interrupting event has been booked. Returns whether loggers may log now. */
   resume(): boolean {
     if (
       !this.memory ||
@@ -108,7 +108,7 @@ export class EventLog {
     return true;
   }
 
-  /** A recorder has reached the limit. Returns whether it may go on. */
+  /** A logger has reached the limit. Returns whether it may go on. */
   readonly extend = (): boolean => {
     const { words } = this;
     const left = this.room - (words[Header.end] - START) / RECORD;
@@ -159,7 +159,7 @@ export class EventLog {
     if (this.seenViolations !== this.ledger.violationCount) {
       this.caution = CAUTIOUS_EVENTS;
       // Some entries let blocks skip their checks because the allocator was trusted.
-      this.answers.takeAllBack();
+      this.siteCache.clear();
     }
     this.seenViolations = this.ledger.violationCount;
     return this.caution > 0 && --this.caution > 0;
@@ -168,7 +168,7 @@ export class EventLog {
 
 function newMemory(): WebAssembly.Memory | undefined {
   try {
-    return new WebAssembly.Memory({ initial: RECORDER_PAGES, maximum: RECORDER_PAGES });
+    return new WebAssembly.Memory({ initial: LOGGER_PAGES, maximum: LOGGER_PAGES });
   } catch {
     return undefined;
   }

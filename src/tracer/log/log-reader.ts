@@ -15,7 +15,7 @@ import {
   recentAt,
   recentKey,
   sizeOfLayout,
-} from '../../wasm/recorder/layout.ts';
+} from '../../wasm/logger/layout.ts';
 
 const KIND_MASK = 2 ** KIND_BITS - 1;
 
@@ -71,15 +71,15 @@ export class LogReader {
     const { words } = this;
     const kind = words[at + Log.head] & KIND_MASK;
     const address = words[at + Log.address] >>> 0;
-    const answer = words[at + Log.answer];
+    const value = words[at + Log.value];
     const isReused = words[at + Log.entry + Recent.key] === (recentKey(heap.id, address) | FREED);
     // Save what the slot held before: for a free the block itself, for an allocation the block that it displaced.
     if (address !== 0 && !isReused) this.recent.save(at + Log.entry, recentAt(heap.id, address));
-    if (kind === EventKind.freeing) heap.freeLogged(heap.index.find(address), answer);
-    else if (kind === EventKind.reallocating) this.begin(heap.index.find(address), answer);
+    if (kind === EventKind.freeing) heap.freeLogged(heap.index.find(address), value);
+    else if (kind === EventKind.reallocating) this.begin(heap.index.find(address), value);
     else {
       const layout = words[at + Log.layout];
-      heap.allocateLogged(address, sizeOfLayout(layout), alignOfLayout(layout), ~answer, words[at + Log.call]);
+      heap.allocateLogged(address, sizeOfLayout(layout), alignOfLayout(layout), ~value, words[at + Log.call]);
     }
   }
 

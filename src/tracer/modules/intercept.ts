@@ -86,7 +86,7 @@ export function interceptWebAssembly(tracer: Tracer): void {
   // workerd compiles from bytes only while it starts up. A page waits, since its CSP may report the attempt.
   if (!('location' in globalThis)) {
     try {
-      linker.recorders.compile();
+      linker.loggers.compile();
       accessChecksOf(tracer.settings)?.compile(native);
     } catch {
       // Each module that needs it will be listed with the engine's reason.

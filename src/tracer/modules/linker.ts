@@ -1,10 +1,10 @@
 import type { StackId } from '../../trace/trace.ts';
-import { RecorderMode } from '../../wasm/recorder/layout.ts';
+import { LoggerMode } from '../../wasm/logger/layout.ts';
 import { HOOK_NAMES } from '../../wasm/rewrite/hooks.ts';
 import { HiddenExport, OWN_NAME } from '../../wasm/rewrite/manifest.ts';
 import { type AccessHost, connectAccessChecks } from '../access-plug.ts';
 import { type FaultTools, stackHooks } from '../faults/stack-hooks.ts';
-import { Recorders } from '../log/recorders.ts';
+import { Loggers } from '../log/loggers.ts';
 import { isMemory, type Memories } from '../memories.ts';
 import { HOOK_IMPORT, type HookCaller } from '../sources/hooks-router.ts';
 import { type HookTools, moduleHooks } from '../sources/module-hooks.ts';
@@ -45,13 +45,13 @@ export class Linker {
   readonly memoryStacks = new WeakMap<object, StackId>();
   private readonly tools: LinkTools;
   private readonly native: NativeApi;
-  readonly recorders: Recorders;
+  readonly loggers: Loggers;
   private sources = 0;
 
   constructor(tools: LinkTools, native: NativeApi) {
     this.tools = tools;
     this.native = native;
-    this.recorders = new Recorders(native);
+    this.loggers = new Loggers(native);
   }
 
   begin(
@@ -119,22 +119,22 @@ export class Linker {
     const isTraced = known.manifest?.allocator !== undefined && typeof connect === 'function';
     if (known.manifest && typeof connect === 'function') {
       const source = ++this.sources;
-      const stacks = stackModes.forInstance(known, exports, destination, this.tools.log.answers, source);
+      const stacks = stackModes.forInstance(known, exports, destination, this.tools.log.siteCache, source);
       const shadow = memories.watchStack(memory, exports[HiddenExport.stackPointer], known.manifest.dataEnd);
       memories.watchCalls(memory, exports[HiddenExport.lastCall]);
       const moves = stackHooks(this.tools, { exports, memory, heap, shadow });
-      const recorder = this.recorders.instantiate(known.manifest.is64 ?? false, {
+      const logger = this.loggers.instantiate(known.manifest.is64 ?? false, {
         hooks: { ...moduleHooks(this.tools, { source, module: known, memory, destination, stacks }), ...moves },
         log: {
           memory: this.tools.log.memory,
           extend: this.tools.log.extend,
           heap: heap?.id ?? 0,
           source,
-          mode: RecorderMode[ledger.info.stackMode],
+          mode: LoggerMode[ledger.info.stackMode],
         },
       });
       if (heap && isTraced) heap.checks.isAllocatorKnown = known.manifest.structure !== undefined;
-      connect(...HOOK_NAMES.slice(0, connect.length).map((name) => recorder[name]));
+      connect(...HOOK_NAMES.slice(0, connect.length).map((name) => logger[name]));
     }
     if (isTraced) {
       // A memory that is new holds no pointer yet.

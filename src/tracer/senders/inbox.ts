@@ -6,8 +6,8 @@ import { epochTime, keyOf, MAX_MESSAGES, type MessageName, type SentMessage, STA
 /** Two threads' readings of the time of day can differ by this much. */
 const CLOCK_SLACK: Milliseconds = 2;
 /** How long a message waits for its sender's stack. A sender that is not traced never replies. */
-const PATIENCE: Milliseconds = 10_000;
-const PATIENCE_FOR_CAUSE: Milliseconds = 500;
+const TIMEOUT: Milliseconds = 10_000;
+const CAUSE_TIMEOUT: Milliseconds = 500;
 /** The longest chain of senders. Two workers that reply to each other would make an endless one. */
 const MAX_SENDERS = 3;
 
@@ -85,7 +85,7 @@ export class Inbox {
       this.#waiting = this.#waiting.filter((message) => {
         const stacks = message.at <= heardUntil ? this.#sendersOf(message, now - message.at) : undefined;
         if (stacks?.length) found.push([message, stacks]);
-        return message === this.#current || (!stacks && now - message.at < PATIENCE);
+        return message === this.#current || (!stacks && now - message.at < TIMEOUT);
       });
       this.#stacks.extend(found);
     }
@@ -103,7 +103,7 @@ export class Inbox {
     for (let sent = this.#agreed(candidates); sent; sent = this.#agreed(candidates)) {
       if (stacks.push(sent.stack) === MAX_SENDERS || !sent.cause || candidates.length > 1) break;
       candidates = this.#candidates(sent.cause);
-      if (candidates.length === 0 && waited < PATIENCE_FOR_CAUSE) return undefined;
+      if (candidates.length === 0 && waited < CAUSE_TIMEOUT) return undefined;
     }
     return stacks;
   }

@@ -1,5 +1,5 @@
 import type { Frame, StackId } from '../../trace/trace.ts';
-import { StackBudget, Want } from '../auto/stack-budget.ts';
+import { Priority, StackBudget } from '../auto/stack-budget.ts';
 import { type Callee, holdStack } from '../stacks/raw-stack.ts';
 import type { Tracer } from '../tracer.ts';
 import type { Inbox } from './inbox.ts';
@@ -52,7 +52,7 @@ export class Outbox {
     const { ledger, stacks } = this.tracer;
     const budget = this.#budget;
     budget.refill();
-    if (ledger.info.stackMode !== 'exact' && !budget.allows(Want.due)) return '';
+    if (ledger.info.stackMode !== 'exact' && !budget.allows(Priority.due)) return '';
     budget.start();
     const { outer } = stacks.read(holdStack(above, MAX_FRAMES), MAX_FRAMES, undefined, 0);
     // A module's id means nothing in another realm.

@@ -53,7 +53,7 @@ function handlers(tools: HookTools): Record<string, Hook> {
   const { ledger, hooksRouter: router, context, contentChecks } = tools;
   const stackOf = (allocated?: Bytes): StackId => {
     const { stackMode } = ledger.info;
-    const isSampled = stackMode === 'sampled' && allocated !== undefined && tools.log.answers.shouldSample(allocated);
+    const isSampled = stackMode === 'sampled' && allocated !== undefined && tools.log.siteCache.shouldSample(allocated);
     return stackMode === 'exact' || stackMode === 'auto' || isSampled ? context.stack() : NO_STACK;
   };
   const allocated = (zeroed: boolean): Hook => {

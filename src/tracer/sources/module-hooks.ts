@@ -2,16 +2,16 @@ import { NO_ROW } from '../../heap/block-table.ts';
 import type { Ledger } from '../../heap/ledger.ts';
 import type { SiteLedger } from '../../heap/site-ledger.ts';
 import { type Bytes, NO_STACK, type StackId } from '../../trace/trace.ts';
+import { EventKind } from '../../wasm/logger/layout.ts';
 import { PAGE_SIZE } from '../../wasm/read-module.ts';
-import { EventKind } from '../../wasm/recorder/layout.ts';
-import { DEPTH_BITS, DEPTH_MASK } from '../../wasm/rewrite/excursions.ts';
 import type { HookName } from '../../wasm/rewrite/hooks.ts';
+import { DEPTH_BITS, DEPTH_MASK } from '../../wasm/rewrite/import-spans.ts';
 import type { StackHookName } from '../faults/stack-hooks.ts';
 import type { LiveContext } from '../live-context.ts';
 import type { EventLog } from '../log/event-log.ts';
 import type { KnownModule } from '../modules/known-module.ts';
 import type { EventStacks, HookEvent } from '../stacks/event-stacks.ts';
-import { byHand, type Callee } from '../stacks/raw-stack.ts';
+import { type Callee, inlineCapture } from '../stacks/raw-stack.ts';
 import type { StackTaker } from '../stacks/stack-taker.ts';
 import { headerCheckOf } from './chunk-headers.ts';
 import { type BlockContent, type ContentChecks, checkCopied, checkZeroed, copyContent } from './content-checks.ts';
@@ -58,11 +58,11 @@ export function moduleHooks(
   const { ledger, context, log, hooksRouter, contentChecks } = tools;
   const { source, module, memory, destination, stacks } = instance;
   const { heap } = destination;
-  const { reader, answers } = log;
+  const { reader, siteCache } = log;
   const pageSize = module.manifest?.pageSize ?? PAGE_SIZE;
   const isInUse = headerCheckOf(module.manifest, memory);
   // biome-ignore format: one line reads better
-  const event: HookEvent = { source, kind: 0, low: 0, high: 0, call: 0, base: 0, address: 0, size: 0, depth: 0, excursion: 0, uses: 0, isEstimated: false };
+  const event: HookEvent = { source, kind: 0, low: 0, high: 0, call: 0, base: 0, address: 0, size: 0, depth: 0, importSpan: 0, uses: 0, isEstimated: false };
   let movingContent: BlockContent | undefined;
 
   // biome-ignore format: the call context reads better as a line of its own
@@ -77,22 +77,22 @@ export function moduleHooks(
     event.high = high;
     event.call = call;
     event.depth = depth & DEPTH_MASK;
-    event.excursion = depth >>> DEPTH_BITS;
+    event.importSpan = depth >>> DEPTH_BITS;
     event.isEstimated = false;
   }
 
-  function answer(stack: StackId): void {
+  function fillCache(stack: StackId): void {
     event.address = 0;
     if (destination.sink !== heap) return;
-    answers.setLabel(context.label());
+    siteCache.setLabel(context.label());
     if (!log.resume() || event.uses === 0) return;
     const site = event.size === undefined ? undefined : heap.siteFor(stack);
     // The allocation that a watcher waits for must not go to the log.
     const awaited = site && tools.siteWatcher?.counts.find((count) => count > site.tally.allocCount);
     if (awaited) event.uses = Math.min(event.uses, awaited - site.tally.allocCount - 1);
     if (event.uses === 0) return;
-    answers.give(event, site === undefined ? stack : heap.isTrusted ? site.id : ~site.id, event.uses);
-    stacks.granted?.(event);
+    siteCache.put(event, site === undefined ? stack : heap.isTrusted ? site.id : ~site.id, event.uses);
+    stacks.cached?.(event);
   }
 
   function connected(missedEvents: number): void {
@@ -115,11 +115,11 @@ export function moduleHooks(
     try {
       enter(allocated, EventKind.allocated, size, low, high, call, depth);
       event.address = address;
-      const held = byHand.begin(stacks.limitFor?.(event));
+      const held = inlineCapture.begin(stacks.limitFor?.(event));
       try {
-        if (held) byHand.fill(held, allocated);
+        if (held) inlineCapture.fill(held, allocated);
       } finally {
-        if (held) byHand.end();
+        if (held) inlineCapture.end();
       }
       const stack = stacks.get(allocated, event, held);
       context.isEstimated = event.isEstimated;
@@ -127,7 +127,7 @@ export function moduleHooks(
       hooksRouter.lastAllocated = address;
       if (zeroed && contentChecks.zeroed && heap) checkZeroed(heap, memory, address, stack);
       if (tools.siteWatcher && destination.sink === heap) watched = heap.siteFor(stack);
-      answer(stack);
+      fillCache(stack);
     } catch (error) {
       loseEvent(ledger, destination.sink, error);
     }
@@ -142,11 +142,11 @@ export function moduleHooks(
     if (address === 0) return;
     try {
       enter(freeing, EventKind.freeing, undefined, low, high, call, depth);
-      const held = byHand.begin(stacks.limitFor?.(event));
+      const held = inlineCapture.begin(stacks.limitFor?.(event));
       try {
-        if (held) byHand.fill(held, freeing);
+        if (held) inlineCapture.fill(held, freeing);
       } finally {
-        if (held) byHand.end();
+        if (held) inlineCapture.end();
       }
       const stack = stacks.get(freeing, event, held);
       const readHeld = stacks.takeHeld?.();
@@ -156,7 +156,7 @@ export function moduleHooks(
       if (readHeld && wasLive && heap) ledger.accounts.freeLog.addLateStack(heap.id, address, readHeld);
       if (readHeld && site?.freeStack === NO_STACK && site.finalizedCount === 0) site.freeStack = readHeld();
       hooksRouter.lastFreed = address;
-      answer(stack);
+      fillCache(stack);
     } catch (error) {
       loseEvent(ledger, destination.sink, error);
     }
@@ -174,7 +174,7 @@ export function moduleHooks(
       reader.begin(destination.sink.beginRealloc(address, statedSize(oldSize), alignment(align), stack), stack);
       const block = contentChecks.copied ? heap?.blockAt(address) : undefined;
       movingContent = block && copyContent(memory, block);
-      answer(stack);
+      fillCache(stack);
     } catch (error) {
       loseEvent(ledger, destination.sink, error);
     }
@@ -195,7 +195,7 @@ export function moduleHooks(
       destination.sink.finishRealloc(reader.takeMoving(), address, size, alignment(align), stack);
       hooksRouter.lastAllocated = address;
       if (movingContent && heap) checkCopied(heap, memory, address, movingContent, stack);
-      answer(stack);
+      fillCache(stack);
     } catch (error) {
       loseEvent(ledger, destination.sink, error);
     }
@@ -217,7 +217,7 @@ export function moduleHooks(
 
   function deepened(_low: number, _high: number, call: number, depth: number): void {
     try {
-      if (depth !== 1 || answers.isWeighed(call, source)) stacks.learnBase?.(deepened, call, depth & DEPTH_MASK);
+      if (depth !== 1 || siteCache.sawStart(call, source)) stacks.learnBase?.(deepened, call, depth & DEPTH_MASK);
     } catch {
       // With no room on the stack, its blocks only lose their caller.
     }

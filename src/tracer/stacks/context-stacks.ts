@@ -1,7 +1,7 @@
 import { ABSENT, TripleMap } from '../../heap/triple-map.ts';
 import { type FrameId, NO_STACK, type StackId } from '../../trace/trace.ts';
-import { EventKind } from '../../wasm/recorder/layout.ts';
-import { ALWAYS } from '../log/answers.ts';
+import { EventKind } from '../../wasm/logger/layout.ts';
+import { ALWAYS } from '../log/site-cache.ts';
 import type { KnownModule } from '../modules/known-module.ts';
 import { CallBases } from './call-bases.ts';
 import type { EventStacks, HookEvent } from './event-stacks.ts';

@@ -52,7 +52,7 @@ export function holdStack(above: Callee, limit: number): HeldStack {
  * `holdStack` in three steps, so that a hook can call `fill` itself: the engine walks our own frames too, and each adds
  * a tenth to the cost. `begin` returns undefined in engines that need `holdStack`.
  */
-export const byHand = {
+export const inlineCapture = {
   appLimit: 0,
   begin(limit: number | undefined): HeldStack | undefined {
     if (!limit || IS_FIREFOX || IS_BUN || !this.fill || !('stackTraceLimit' in Error)) return undefined;

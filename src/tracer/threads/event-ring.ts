@@ -3,7 +3,7 @@ export const RING_RECORDS = 2 ** 22;
 /** Records kept free, since several threads may pass the check for room before any of them claims a record. */
 const SLACK = 4096;
 /** How many ms to wait for an unfinished record. A thread that was terminated after claiming one never finishes it. */
-const PATIENCE = 5000;
+const TIMEOUT = 5000;
 
 const WORDS = 8;
 const Header = { claimed: 0, read: 1, threads: 2, overflowed: 3, untracedThread: 4 } as const;
@@ -65,7 +65,7 @@ export class EventRing {
       const head = Atomics.exchange(words, at, 0);
       if (head === 0) {
         this.stuckSince ??= performance.now();
-        if (performance.now() - this.stuckSince < PATIENCE) break;
+        if (performance.now() - this.stuckSince < TIMEOUT) break;
         isWhole = false;
       }
       this.stuckSince = undefined;

@@ -26,7 +26,7 @@ export class Threads {
     private readonly memories: Pick<Memories, 'heapOf'>,
     private readonly context: EventContext,
     private readonly settings: Pick<Settings, 'workers'>,
-    /** Stops recorders from logging what must now go through a ring. */
+    /** Stops loggers from logging what must now go through a ring. */
     private readonly beforeSharing: () => void,
   ) {}
 

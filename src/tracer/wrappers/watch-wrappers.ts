@@ -21,16 +21,16 @@ export function watchFinalizers(ledger: Ledger, log: WrapperLog): void {
   patchFunction(FinalizationRegistry.prototype, 'register', {
     apply(register, registry, args) {
       const result = Reflect.apply(register, registry, args);
-      const luck = registries.get(registry);
-      if (!luck || log.finalizesHandle(args[0]) || luck.misses > MAX_MISSES || ledger.heaps.rows.length === 0)
+      const score = registries.get(registry);
+      if (!score || log.finalizesHandle(args[0]) || score.misses > MAX_MISSES || ledger.heaps.rows.length === 0)
         return result;
       quietly(() => {
         const [wrapper, held] = args;
         // A closure shows nothing, so the pointer is looked for in the wrapper.
         const block = log.blockOf(typeof held === 'function' ? numbersIn(wrapper, 1) : numbersIn(held, 2));
-        luck.misses += block ? -1 : 1;
+        score.misses += block ? -1 : 1;
         if (!block) return;
-        luck.hasHit = true;
+        score.hasHit = true;
         log.addFinalized(block, classOf(wrapper), wrapper);
       });
       return result;
@@ -39,15 +39,15 @@ export function watchFinalizers(ledger: Ledger, log: WrapperLog): void {
 
   patchConstructor(globalThis, 'FinalizationRegistry', ([cleanUp], construct) => {
     if (typeof cleanUp !== 'function') return construct(cleanUp);
-    const luck = { misses: 0, hasHit: false };
+    const score = { misses: 0, hasHit: false };
     const registry = construct((held: unknown) => {
       quietly(() => {
-        const block = luck.hasHit && log.blockOf(numbersIn(held, 2));
+        const block = score.hasHit && log.blockOf(numbersIn(held, 2));
         if (block) log.finalizing(block);
       });
       ledger.finalize(() => cleanUp(held));
     });
-    registries.set(registry, luck);
+    registries.set(registry, score);
     return registry;
   });
 }

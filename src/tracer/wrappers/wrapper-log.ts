@@ -66,7 +66,7 @@ export class WrapperLog {
   private readonly groups = new WeakMap<WrapperClass, Map<number, Wrappers>>();
   /** Made before the constructor is patched. Older workerd has none. */
   private readonly deaths =
-    globalThis.FinalizationRegistry && new FinalizationRegistry<Wrapped>((wrapped) => this.bury(wrapped));
+    globalThis.FinalizationRegistry && new FinalizationRegistry<Wrapped>((wrapped) => this.noteDeath(wrapped));
   private readonly handleCounts = new WeakMap<WrapperClass, number>();
   private readonly siteTypes = new Map<SiteId, string>();
   private waiting: Handle[] = [];
@@ -103,7 +103,7 @@ export class WrapperLog {
 
   finalizing(block: Block): void {
     const wrapped = this.find(block.row);
-    if (wrapped) this.bury(wrapped);
+    if (wrapped) this.noteDeath(wrapped);
   }
 
   /**
@@ -233,7 +233,7 @@ export class WrapperLog {
     return undefined;
   }
 
-  private bury(wrapped: Wrapped): void {
+  private noteDeath(wrapped: Wrapped): void {
     if (wrapped.awaited > 0) wrapped.awaited--;
     this.changes++;
   }

@@ -135,6 +135,6 @@ function tellAt(edit: ModuleEdit, probe: Probe, hooks: AccessHooks): void {
     body.insert(probe.at, probe.unless ? [tap(body, probe.unless, words), Op.i32Eqz, ifThen(tell)] : tell);
   } else {
     const isResize = i32Const(Number(probe.kind === 'resize'));
-    body.insert(probe.at, [tap(body, probe.address, words), isResize, size, hooks.tell('surrendering')]);
+    body.insert(probe.at, [tap(body, probe.address, words), isResize, size, hooks.tell('inlinedRelease')]);
   }
 }

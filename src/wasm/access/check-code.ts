@@ -79,7 +79,7 @@ export class FunctionChecks {
     const { hooks, stack } = this.shared;
     if (!stack) return;
     const to = this.temporary(Type.i32, 0);
-    const ask = [stack.pointer, localGet(to), hooks.callSafely('sinking', 1), localSet(to)];
+    const ask = [stack.pointer, localGet(to), hooks.callSafely('stackExceeded', 1), localSet(to)];
     // Signed, since a stack that ends at address 0 overflows to negative numbers.
     this.body.insert(at, [localTee(to), stack.limit, Op.i32LtS, ifThen(ask), localGet(to)]);
   }

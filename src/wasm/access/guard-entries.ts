@@ -75,7 +75,7 @@ export class EntryGuards {
 
   private discard(entry: Kind<'free'>): Code {
     const [address, number] = [localGet(entry.address), this.frees.indexOf(entry)];
-    if (number < 0) return this.hooks.call('surrendering', { address, isResize: i32Const(0), size: i32Const(0) });
+    if (number < 0) return this.hooks.call('inlinedRelease', { address, isResize: i32Const(0), size: i32Const(0) });
     const [statedSize, other] = [param(statedSizeOf(this.edit.module, entry), 0), param(this.othersOf(entry)[0], 0)];
     return this.hooks.call('discarding', { entry: i32Const(number), address, statedSize, other });
   }

@@ -22,7 +22,7 @@ export const ACCESS_HOOKS = {
   resizing: ['address', 'size', 'canMove'],
   resized: ['address', 'result', 'size', 'entry', 'align'],
   /** Allocator code that cannot be redirected is about to free the block, or to resize it in place. */
-  surrendering: ['address', 'isResize', 'size'],
+  inlinedRelease: ['address', 'isResize', 'size'],
   /** Code outside the allocator has read the size in front of a block. Returns it without the red zone. */
   sizeRead: ['header', 'address'],
   /** The bytes of an access look like poison. Returns the base to use in its place. */
@@ -31,7 +31,7 @@ export const ACCESS_HOOKS = {
   moving: ['target', 'source', 'length', 'hasSource'],
   moved: [],
   /** The stack pointer would sink below its limit. Returns the value to give it. */
-  sinking: ['from', 'to'],
+  stackExceeded: ['from', 'to'],
 } as const;
 
 export type AccessHook = keyof typeof ACCESS_HOOKS;

@@ -28,9 +28,9 @@ import {
 } from './assembler.ts';
 import { flat } from './byte-writer.ts';
 import { type CallGraph, type CallSite, isDirect } from './call-graph.ts';
-import { DEPTH_MASK, numberExcursions } from './excursions.ts';
 import type { FunctionEdit } from './function-edit.ts';
 import { callsImport, describeImportCalls } from './import-calls.ts';
+import { DEPTH_MASK, numberImportSpans } from './import-spans.ts';
 import { HiddenExport } from './manifest.ts';
 import type { ModuleEdit } from './module-edit.ts';
 
@@ -41,7 +41,7 @@ export const CONTEXT_PARAMS = [Type.i32, Type.i32, Type.i32, Type.i32];
 export type ContextOf = (edit: FunctionEdit) => Code;
 
 export interface ContextExtras {
-  excursions: boolean;
+  importSpans: boolean;
   /** Gives the code that reports a new call. Its context holds the called function's index in place of a path. */
   reportStart?(context: Code): Code;
   /** Gives more code for this function to run when it starts a new call. */
@@ -67,7 +67,7 @@ export function trackCallContext(
   graph: CallGraph,
   roots: Set<number>,
   isBypassed: (caller: number, site: CallSite) => boolean,
-  { excursions: wantsExcursions, reportStart, onStart, depths }: ContextExtras,
+  { importSpans: wantsImportSpans, reportStart, onStart, depths }: ContextExtras,
 ): ContextOf {
   const { module } = edit;
   // Only wasm-bindgen's glue often allocates inside an import. In Emscripten, exceptions can make most calls imports.
@@ -85,11 +85,11 @@ export function trackCallContext(
   );
   const nextOrigin = [globalGet(lastOrigin), i64Const(HIGH_HALF), Op.i64Add];
   const bracket = describesImports ? describeImportCalls(edit, [nextOrigin, highHalf]) : undefined;
-  const excursions = wantsExcursions && !describesImports ? numberExcursions(edit, graph, isBypassed) : undefined;
+  const importSpans = wantsImportSpans && !describesImports ? numberImportSpans(edit, graph, isBypassed) : undefined;
   const clearOrigin = flat(i64Const(0), globalSet(origin));
   const numberCall = flat(globalGet(origin), Op.i64Eqz, Op.if, Type.empty, nextOrigin, globalSet(lastOrigin));
   const beginCall = flat(
-    [globalGet(lastOrigin), excursions ? [excursions.current, Op.i64Add] : [], globalSet(origin)],
+    [globalGet(lastOrigin), importSpans ? [importSpans.current, Op.i64Add] : [], globalSet(origin)],
     [i64Const(0), globalSet(path), Op.end],
   );
   // The function's number is left in `path`, so that all can share this code.
@@ -153,7 +153,7 @@ export function trackCallContext(
     }
   }
 
-  excursions?.bracketImportCalls();
+  importSpans?.bracketImportCalls();
   return (body) => {
     const first = firstLocalOf.get(body);
     if (first === undefined) return noContext();

@@ -21,7 +21,7 @@ export const HiddenExport = {
   /** Only in the stack modes that number calls. */
   lastCall: `${OWN_NAME}:last-call`,
   /** Only where import spans are numbered. Saved modules have this name, so it cannot change. */
-  endExcursion: `${OWN_NAME}:end-excursion`,
+  endImportSpan: `${OWN_NAME}:end-excursion`,
 } as const;
 
 export const MANIFEST_VERSION = 2;

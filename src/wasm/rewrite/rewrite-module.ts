@@ -51,7 +51,7 @@ export function rewriteModule(
   const starts =
     pointer === undefined ? undefined : new CallStarts(edit, pointer, hooks.withContext(noContext), wrapped);
   const extras = {
-    excursions: stacks === 'auto',
+    importSpans: stacks === 'auto',
     reportStart: stacks === 'exact' ? hooks.deepened : undefined,
     onStart: (index: number) => starts?.checkIn(index) ?? [],
     depths,

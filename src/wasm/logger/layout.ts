@@ -10,7 +10,7 @@
 //
 // Calls, cache and recent are direct-mapped: each key has one slot. A miss sends the event to JavaScript.
 
-import { DEPTH_BITS } from '../rewrite/excursions.ts';
+import { DEPTH_BITS } from '../rewrite/import-spans.ts';
 
 export const Header = {
   /** In bytes: where the next record goes, and where the log is full. A closed log has the limit 0. */
@@ -20,7 +20,7 @@ export const Header = {
   /** The state of the generator that picks allocations in `sampled` mode. */
   random: 3,
   /** The import span whose root is known, as `importSpanKey` gives it, and what that root adds to a base key. */
-  excursion: 4,
+  importSpan: 4,
   rootKey: 5,
   /** The time stamp for the blocks that are logged now. */
   time: 6,
@@ -30,7 +30,7 @@ export const Header = {
 
 /** `counter` is the position, in words, of the predictor's counter for the call numbered `started`. */
 // biome-ignore format: a record reads better on one line
-export const Call = { start: 16, count: 64, words: 5, number: 0, source: 1, base: 2, started: 3, habit: 4 } as const;
+export const Call = { start: 16, count: 64, words: 5, number: 0, source: 1, base: 2, started: 3, counter: 4 } as const;
 
 /**
  * `head` holds the event's kind in its lowest bits and the heap above them. `value` is a free's stack or an
@@ -38,11 +38,11 @@ export const Call = { start: 16, count: 64, words: 5, number: 0, source: 1, base
  * event.
  */
 // biome-ignore format: as above
-export const Log = { start: 512, count: 512, words: 9, head: 0, address: 1, layout: 2, answer: 3, call: 4, entry: 5 } as const;
+export const Log = { start: 512, count: 512, words: 9, head: 0, address: 1, layout: 2, value: 3, call: 4, entry: 5 } as const;
 
 /** `tag` holds the event's kind in its lowest bits and the instance above them. The entry expires when `uses` is 0. */
 // biome-ignore format: as above
-export const Answer = { start: 2 ** 14, count: 2 ** 16, words: 8, low: 0, high: 1, base: 2, tag: 3, label: 4, value: 5, uses: 6 } as const;
+export const CacheEntry = { start: 2 ** 14, count: 2 ** 16, words: 8, low: 0, high: 1, base: 2, tag: 3, label: 4, value: 5, uses: 6 } as const;
 
 /**
  * `site` is negative for a block that has a row in the ledger. `stamp` is the allocation's time while the block is
@@ -55,11 +55,11 @@ export const Recent = { start: 2 ** 14 + 2 ** 19, count: 2 ** 19, words: 4, key:
  * A saturating counter for each function that JavaScript calls. It gains when a call needs its base, and loses one with
  * every call. From `eager` up, the base is captured as the call starts, when there are no Wasm frames to walk.
  */
-export const Habit = { start: 2 ** 13 + 2 ** 11, count: 2 ** 12, gain: 2, eager: 3, most: 4 } as const;
+export const Predictor = { start: 2 ** 13 + 2 ** 11, count: 2 ** 12, gain: 2, eager: 3, most: 4 } as const;
 
 export const Touched = { start: 2 ** 13, count: 2 ** 11, entries: 2 ** 8 } as const;
 
-export const RECORDER_PAGES = (Recent.start + Recent.count * Recent.words) / 2 ** 14;
+export const LOGGER_PAGES = (Recent.start + Recent.count * Recent.words) / 2 ** 14;
 
 /** A key in `Recent` is the address, with its slot's bits replaced by the heap's id and this flag. */
 export const FREED = 2 ** 22;
@@ -73,9 +73,9 @@ export const EventKind = { allocated: 0, freeing: 1, reallocating: 2, reallocate
 export const KIND_BITS = 2;
 
 /** How a logger treats stacks in each stack mode. */
-export const RecorderMode = { off: 0, sampled: 1, exact: 2, auto: 2 } as const;
+export const LoggerMode = { off: 0, sampled: 1, exact: 2, auto: 2 } as const;
 
-export const ANSWER_SHIFT = 32 - Math.log2(Answer.count);
+export const CACHE_SHIFT = 32 - Math.log2(CacheEntry.count);
 export const SIZE_CLASSES = 128;
 export const HASH_MULTIPLIER = 0x9e3779b1 | 0;
 export const Random = { multiplier: 1_664_525, increment: 1_013_904_223 } as const;
@@ -93,8 +93,8 @@ export function unknownBase(sizeClass: number, rootKey: number): number {
   return -2 - sizeClass - rootKey;
 }
 
-export function excursionKey(excursion: number, source: number): number {
-  return excursion | (source << (32 - DEPTH_BITS));
+export function importSpanKey(importSpan: number, source: number): number {
+  return importSpan | (source << (32 - DEPTH_BITS));
 }
 
 export function nextRandom(state: number): number {
@@ -135,7 +135,7 @@ export function alignOfLayout(layout: number): number {
   return (1 << (layout & ALIGN_MASK)) >>> 1;
 }
 
-export function answerAt(low: number, base: number, tag: number): number {
+export function cacheEntryAt(low: number, base: number, tag: number): number {
   const hash = Math.imul(Math.imul(Math.imul(tag, HASH_MULTIPLIER) + base, HASH_MULTIPLIER) + low, HASH_MULTIPLIER);
-  return Answer.start + (hash >>> ANSWER_SHIFT) * Answer.words;
+  return CacheEntry.start + (hash >>> CACHE_SHIFT) * CacheEntry.words;
 }

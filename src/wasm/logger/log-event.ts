@@ -13,16 +13,16 @@ import {
   lowHalf,
   unsigned,
 } from '../rewrite/assembler.ts';
-import { DEPTH_BITS } from '../rewrite/excursions.ts';
 import { HOOK_NAMES, HOOKS, type HookName, hookParams } from '../rewrite/hooks.ts';
+import { DEPTH_BITS } from '../rewrite/import-spans.ts';
 // biome-ignore format: operators belong on one line
 import { add, and, atLeast, choose, copyPair, differ, equal, leadingZeros, load, multiply, type Operand, or, shiftLeft, shiftRight, store, subtract } from './expressions.ts';
 // biome-ignore format: as above
-import { ALIGN_BITS, ALIGN_MASK, ANSWER_SHIFT, Answer, Call, EventKind, FREED, GRANULE_BITS, HASH_MULTIPLIER, Header, KIND_BITS, Log, PLACE_BITS, Random, Recent, RecorderMode, Touched } from './layout.ts';
+import { ALIGN_BITS, ALIGN_MASK, CACHE_SHIFT, CacheEntry, Call, EventKind, FREED, GRANULE_BITS, HASH_MULTIPLIER, Header, KIND_BITS, Log, LoggerMode, PLACE_BITS, Random, Recent, Touched } from './layout.ts';
 
 /** The globals that each instance's logger imports. `source` is the instance's number. */
-export const RECORDER_GLOBALS = ['heap', 'source', 'mode'] as const;
-export const [heap, source, mode] = RECORDER_GLOBALS.map((_, index) => [globalGet(index)]);
+export const LOGGER_GLOBALS = ['heap', 'source', 'mode'] as const;
+export const [heap, source, mode] = LOGGER_GLOBALS.map((_, index) => [globalGet(index)]);
 
 /**
  * Calls `EventLog.extend`, which is imported after the hooks. It raises the log's limit unless the batch should end.
@@ -72,7 +72,7 @@ export function loggingBody(hook: keyof typeof EventKind, is64: boolean): Code {
       atLeast(locals.at, header(Header.limit)),
       ifThen([passOnIf(equal(header(Header.limit), 0), 1), passOnIf(equal([callExtend], 0), 1)]),
     ],
-    findAnswer(event, locals, set),
+    findCacheEntry(event, locals, set),
     writeEvent(event, locals, set),
     [Op.return, Op.end],
     passOn(hook, params.length),
@@ -114,23 +114,29 @@ function checkRecent({ kind, isNew, address, size, align }: Event, locals: Local
 }
 
 /** Sets `entry` to the site cache's entry for this event, and counts one use of it. A miss goes to JavaScript. */
-function findAnswer(event: Event, locals: Locals, set: SetLocal): Code {
+function findCacheEntry(event: Event, locals: Locals, set: SetLocal): Code {
   const { entry, tag, value, base, low, high } = locals;
-  const field = (word: number): Code[] => load(entry, Answer.start + word);
+  const field = (word: number): Code[] => load(entry, CacheEntry.start + word);
   const hash = multiply(
     add(multiply(add(multiply(tag, HASH_MULTIPLIER), base), HASH_MULTIPLIER), low),
     HASH_MULTIPLIER,
   );
   return [
-    [atLeast(mode, RecorderMode.exact), ifThen(findBase(event, locals, set))],
+    [atLeast(mode, LoggerMode.exact), ifThen(findBase(event, locals, set))],
     set('tag', add(shiftLeft(source, KIND_BITS), event.kind)),
-    set('entry', multiply(shiftRight(hash, ANSWER_SHIFT), 4 * Answer.words)),
-    passOnIf(or(differ(field(Answer.low), low), differ(field(Answer.high), high), differ(field(Answer.base), base))),
-    passOnIf(or(differ(field(Answer.tag), tag), differ(field(Answer.label), header(Header.label)))),
-    passOnIf(equal(field(Answer.uses), 0)),
+    set('entry', multiply(shiftRight(hash, CACHE_SHIFT), 4 * CacheEntry.words)),
+    passOnIf(
+      or(
+        differ(field(CacheEntry.low), low),
+        differ(field(CacheEntry.high), high),
+        differ(field(CacheEntry.base), base),
+      ),
+    ),
+    passOnIf(or(differ(field(CacheEntry.tag), tag), differ(field(CacheEntry.label), header(Header.label)))),
+    passOnIf(equal(field(CacheEntry.uses), 0)),
     event.isNew
       ? [
-          equal(mode, RecorderMode.sampled),
+          equal(mode, LoggerMode.sampled),
           ifThen([
             set('value', add(multiply(header(Header.random), Random.multiplier), Random.increment)),
             // This test passes a few more allocations than are sampled. JavaScript draws the same number and decides.
@@ -139,7 +145,7 @@ function findAnswer(event: Event, locals: Locals, set: SetLocal): Code {
           ]),
         ]
       : [],
-    store(entry, Answer.start + Answer.uses, subtract(field(Answer.uses), 1)),
+    store(entry, CacheEntry.start + CacheEntry.uses, subtract(field(CacheEntry.uses), 1)),
   ];
 }
 
@@ -149,8 +155,8 @@ function findBase({ isNew, size, path, call, depth }: Event, { entry, value }: L
     set('value', subtract(29, leadingZeros(or(size, 4)))),
     add(multiply(value, 4), shiftRight(size, value)),
   ];
-  const excursionKey = or(shiftRight(depth, DEPTH_BITS), shiftLeft(source, 32 - DEPTH_BITS));
-  const rootKey = choose(equal(excursionKey, header(Header.excursion)), header(Header.rootKey), 0);
+  const importSpanKey = or(shiftRight(depth, DEPTH_BITS), shiftLeft(source, 32 - DEPTH_BITS));
+  const rootKey = choose(equal(importSpanKey, header(Header.importSpan)), header(Header.rootKey), 0);
   return [
     set('low', path[0]),
     set('high', path[1]),
@@ -172,9 +178,9 @@ function writeEvent({ kind, isNew, address, size, align, call }: Event, locals: 
     [setRecent(Recent.stamp, header(Header.time)), store(page, Touched.start, 1)],
   ];
   return [
-    set('value', load(entry, Answer.start + Answer.value)),
+    set('value', load(entry, CacheEntry.start + CacheEntry.value)),
     [store(at, Log.head, add(shiftLeft(heap, KIND_BITS), kind)), store(at, Log.address, address)],
-    store(at, Log.answer, value),
+    store(at, Log.value, value),
     [0, 2].map((word) => copyPair(at, Log.entry + word, place, Recent.start + word)),
     isNew ? asNew : [address, ifThen([setRecent(Recent.key, or(key, FREED)), setRecent(Recent.stamp, value)])],
     store(0, Header.end, add(at, 4 * Log.words)),

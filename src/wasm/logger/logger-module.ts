@@ -3,8 +3,8 @@ import { MAGIC_AND_VERSION } from '../read-module.ts';
 import { type Code, functionType, name, unsigned, vector } from '../rewrite/assembler.ts';
 import { ByteWriter, flat } from '../rewrite/byte-writer.ts';
 import { HOOK_NAMES, hookParams } from '../rewrite/hooks.ts';
-import { EventKind, RECORDER_PAGES } from './layout.ts';
-import { loggingBody, RECORDER_GLOBALS } from './log-event.ts';
+import { EventKind, LOGGER_PAGES } from './layout.ts';
+import { LOGGER_GLOBALS, loggingBody } from './log-event.ts';
 import { startingBody } from './start-call.ts';
 
 type LoggedHook = keyof typeof EventKind | 'deepened';
@@ -13,15 +13,15 @@ type LoggedHook = keyof typeof EventKind | 'deepened';
  * Builds the logger: the module whose exports fill a rewritten module's hook table. It imports the tracer's hooks, and
  * calls one only for an event that it cannot log. Without `logs`, for engines that lack tail calls, it re-exports them.
  */
-export function recorderBytes(is64: boolean, logs: boolean): Uint8Array<ArrayBuffer> {
+export function loggerBytes(is64: boolean, logs: boolean): Uint8Array<ArrayBuffer> {
   const logged = logs ? ([...Object.keys(EventKind), 'deepened'] as LoggedHook[]) : [];
   const [noMaximum, immutable] = [0, 0];
   const imports: Code[] = HOOK_NAMES.map((hook, i) => [name('hooks'), name(hook), External.function, i]);
   if (logs) {
     imports.push(
       [name('log'), name('extend'), External.function, HOOK_NAMES.length],
-      [name('log'), name('memory'), External.memory, noMaximum, unsigned(RECORDER_PAGES)],
-      ...RECORDER_GLOBALS.map((global) => [name('log'), name(global), External.global, Type.i32, immutable]),
+      [name('log'), name('memory'), External.memory, noMaximum, unsigned(LOGGER_PAGES)],
+      ...LOGGER_GLOBALS.map((global) => [name('log'), name(global), External.global, Type.i32, immutable]),
     );
   }
   const exports = HOOK_NAMES.map((hook, imported) => {

@@ -24,7 +24,7 @@ const NUMBERS = 2 ** 31 - 2 ** DEPTH_BITS;
 /**
  * Returns code that pushes the current span's number, ready to be added to a depth, and a step that makes the edits.
  */
-export function numberExcursions(
+export function numberImportSpans(
   edit: ModuleEdit,
   graph: CallGraph,
   isBypassed: (caller: number, site: CallSite) => boolean,
@@ -35,7 +35,7 @@ export function numberExcursions(
   const begin = [next, globalSet(latest), globalGet(latest), globalSet(current)];
   const enter = edit.addFunction([], [Type.i64], [globalGet(current), globalGet(current), Op.i64Eqz, ifThen(begin)]);
   const end = edit.addFunction([], [], [i64Const(0), globalSet(current)]);
-  edit.addExport(HiddenExport.endExcursion, External.function, end);
+  edit.addExport(HiddenExport.endImportSpan, External.function, end);
 
   function bracketImportCalls(): void {
     const callEnter = flat(call(enter));

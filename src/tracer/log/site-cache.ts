@@ -1,6 +1,15 @@
 import { samplePeriod } from '../../trace/sampling.ts';
 import { type Bytes, NO_STACK } from '../../trace/trace.ts';
-import { Answer, answerAt, Call, callAt, Habit, Header, KIND_BITS, nextRandom } from '../../wasm/recorder/layout.ts';
+import {
+  CacheEntry,
+  Call,
+  cacheEntryAt,
+  callAt,
+  Header,
+  KIND_BITS,
+  nextRandom,
+  Predictor,
+} from '../../wasm/logger/layout.ts';
 
 const MAX_LABELS = 1024;
 
@@ -8,7 +17,7 @@ const MAX_LABELS = 1024;
 export const ALWAYS = -1;
 
 /** The key under which a logger looks an event up in the site cache. */
-export interface Question {
+export interface CacheKey {
   source: number;
   kind: number;
   low: number;
@@ -19,7 +28,7 @@ export interface Question {
 }
 
 /** Caches the site or stack that JavaScript found for an event, so that loggers can log similar events alone. */
-export class Answers {
+export class SiteCache {
   private readonly labelIds = new Map<string | undefined, number>();
   private labelCount = 0;
   /** The current label, or null until one is set. */
@@ -28,7 +37,7 @@ export class Answers {
   constructor(private readonly words: Int32Array) {}
 
   /** `value` is what the log's records get: see `Log` in layout.ts. The entry expires after `uses` hits. */
-  give({ source, kind, low, high, call, base }: Question, value: number, uses: number): void {
+  put({ source, kind, low, high, call, base }: CacheKey, value: number, uses: number): void {
     const { words } = this;
     if (base >= NO_STACK) {
       const at = callAt(call, source);
@@ -37,30 +46,30 @@ export class Answers {
       words[at + Call.base] = base;
     }
     const tag = (source << KIND_BITS) + kind;
-    const at = answerAt(low, base, tag);
-    words[at + Answer.low] = low;
-    words[at + Answer.high] = high;
-    words[at + Answer.base] = base;
-    words[at + Answer.tag] = tag;
-    words[at + Answer.label] = words[Header.label];
-    words[at + Answer.value] = value;
-    words[at + Answer.uses] = uses;
+    const at = cacheEntryAt(low, base, tag);
+    words[at + CacheEntry.low] = low;
+    words[at + CacheEntry.high] = high;
+    words[at + CacheEntry.base] = base;
+    words[at + CacheEntry.tag] = tag;
+    words[at + CacheEntry.label] = words[Header.label];
+    words[at + CacheEntry.value] = value;
+    words[at + CacheEntry.uses] = uses;
   }
 
   /** Removes an entry, and returns how many of its uses were left. */
-  takeBack({ source, kind, low, high, base }: Question): number {
+  evict({ source, kind, low, high, base }: CacheKey): number {
     const { words } = this;
     const tag = (source << KIND_BITS) + kind;
-    const at = answerAt(low, base, tag);
-    const isSame = words[at + Answer.low] === low && words[at + Answer.high] === high;
-    if (!isSame || words[at + Answer.base] !== base || words[at + Answer.tag] !== tag) return 0;
-    const left = words[at + Answer.uses];
-    words[at + Answer.uses] = 0;
+    const at = cacheEntryAt(low, base, tag);
+    const isSame = words[at + CacheEntry.low] === low && words[at + CacheEntry.high] === high;
+    if (!isSame || words[at + CacheEntry.base] !== base || words[at + CacheEntry.tag] !== tag) return 0;
+    const left = words[at + CacheEntry.uses];
+    words[at + CacheEntry.uses] = 0;
     return left;
   }
 
   /** An entry matches only under its label's number, so renumbering the labels invalidates every entry. */
-  takeAllBack(): void {
+  clear(): void {
     this.labelIds.clear();
     this.label = null;
     this.words[Header.label] = ++this.labelCount;
@@ -77,21 +86,21 @@ export class Answers {
 
   /** Tells the predictor that an event needed this call's base, so the next call of the same function may too. */
   noteNeed(call: number, source: number): void {
-    if (!this.isWeighed(call, source)) return;
+    if (!this.sawStart(call, source)) return;
     const { words } = this;
     const at = callAt(call, source);
-    const habit = words[at + Call.habit];
-    words[habit] = Math.min(words[habit] + Habit.gain, Habit.most);
+    const counter = words[at + Call.counter];
+    words[counter] = Math.min(words[counter] + Predictor.gain, Predictor.most);
     words[at + Call.started] = 0;
   }
 
   /** Whether a logger saw the call start. One that cannot log sees none, and passes every start on. */
-  isWeighed(call: number, source: number): boolean {
+  sawStart(call: number, source: number): boolean {
     return this.words[callAt(call, source) + Call.started] === call;
   }
 
-  setRoot(excursionKey: number, rootKey: number): void {
-    this.words[Header.excursion] = excursionKey;
+  setRoot(importSpanKey: number, rootKey: number): void {
+    this.words[Header.importSpan] = importSpanKey;
     this.words[Header.rootKey] = rootKey;
   }
 

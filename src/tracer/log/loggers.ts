@@ -1,16 +1,16 @@
-import { recorderBytes } from '../../wasm/recorder/recorder-module.ts';
+import { loggerBytes } from '../../wasm/logger/logger-module.ts';
 import type { HookName } from '../../wasm/rewrite/hooks.ts';
 import type { NativeApi } from '../modules/native.ts';
 import type { Callee } from '../stacks/raw-stack.ts';
 
-export interface RecorderImports {
+export interface LoggerImports {
   hooks: Record<HookName, Callee>;
   /** Without a memory, every event goes to the hooks. */
   log: { memory: WebAssembly.Memory | undefined; heap: number; source: number; mode: number; extend(): boolean };
 }
 
 /** Makes loggers. A hook table takes only Wasm functions, so even an instance that logs nothing needs a logger. */
-export class Recorders {
+export class Loggers {
   private readonly compiled: WebAssembly.Module[] = [];
 
   constructor(private readonly native: NativeApi) {}
@@ -19,13 +19,13 @@ export class Recorders {
     const { native, compiled } = this;
     const index = 2 * Number(is64) + Number(logs);
     if (!compiled[index]) {
-      const bytes = recorderBytes(is64, logs);
+      const bytes = loggerBytes(is64, logs);
       compiled[index] = logs && !native.validate(bytes) ? this.compile(is64, false) : new native.Module(bytes);
     }
     return compiled[index];
   }
 
-  instantiate(is64: boolean, imports: RecorderImports): WebAssembly.Exports {
+  instantiate(is64: boolean, imports: LoggerImports): WebAssembly.Exports {
     const module = this.compile(is64, imports.log.memory !== undefined);
     return this.native.exportsOfInstance(new this.native.Instance(module, imports as unknown as WebAssembly.Imports));
   }

@@ -1,21 +1,21 @@
 import type { Ledger } from '../../heap/ledger.ts';
-import { nextRandom } from '../../wasm/recorder/layout.ts';
-import type { Answers } from '../log/answers.ts';
+import { nextRandom } from '../../wasm/logger/layout.ts';
+import type { SiteCache } from '../log/site-cache.ts';
 import type { StackBudget } from './stack-budget.ts';
 import type { Survivors } from './survivors.ts';
 
 const MAX_RENEWALS = 20;
 
 /** The sampling state that all of a realm's instances share in `auto` mode. */
-export class Rationing {
+export class Sampler {
   /** Whether the site cache may hold an estimated stack. */
-  hasGranted = false;
+  hasCachedEstimates = false;
   private violationKinds = 0;
   private random = 1;
 
   constructor(
     private readonly ledger: Pick<Ledger, 'violations'>,
-    readonly answers: Answers,
+    readonly siteCache: SiteCache,
     readonly budget: StackBudget,
     readonly survivors: Survivors,
   ) {}
@@ -29,9 +29,9 @@ export class Rationing {
     this.violationKinds = length;
     budget.refill();
     this.survivors.reviewIfDue();
-    if (!this.hasGranted || !budget.isRested) return;
-    this.hasGranted = false;
-    this.answers.takeAllBack();
+    if (!this.hasCachedEstimates || !budget.isFull) return;
+    this.hasCachedEstimates = false;
+    this.siteCache.clear();
   }
 
   /** A random whole number below `limit`. */

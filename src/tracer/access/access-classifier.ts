@@ -10,7 +10,7 @@ const LONGEST_RUN: Bytes = 2 ** 16;
 const SHORTEST_HEADER: Bytes = 4;
 
 /** Decides whether an access by Wasm code is a fault, and lets it proceed as it would without the checks. */
-export class AccessJudge {
+export class AccessClassifier {
   private readonly guard: HeapGuard;
   private readonly reporter: Reporter;
   /** The latest write that reached the end of a red zone. */
@@ -33,12 +33,12 @@ export class AccessJudge {
     if (!isFreed && (isWrite ? address + width <= zoneStart : address < zoneStart)) return base;
     // A vector that is read from an aligned address may start in front of its block.
     if ((!isWrite && width >= 16 && address + width > zoneEnd + SHORTEST_HEADER) || !guard.isSound()) return base;
-    this.judge(row, base, address, width, isWrite, hook);
-    const standIn = guard.standIn + (address & 15);
+    this.report(row, base, address, width, isWrite, hook);
+    const scratch = guard.scratch + (address & 15);
     const isKept = isFreed && address >= start && address < start + blocks.kept[row];
     if (!isKept) return base;
     // The instruction adds its offset to the base, so no base reaches a scratch area below that offset.
-    const place = standIn < offset ? address : standIn;
+    const place = scratch < offset ? address : scratch;
     this.lend(row, address, Math.min(width, start + blocks.kept[row] - address), place, isWrite);
     return place - offset;
   }
@@ -56,18 +56,18 @@ export class AccessJudge {
     // A range that starts outside every known block is not checked, and the engine traps on one that ends outside
     // memory.
     if (start > address || !memory.reaches(end)) return false;
-    const { unsettled } = guard;
-    guard.unsettled = undefined;
+    const { finishAccess } = guard;
+    guard.finishAccess = undefined;
     const isSound = guard.isSound();
-    guard.unsettled = unsettled;
+    guard.finishAccess = finishAccess;
     if (!isSound) return false;
-    this.judge(row, start, address, length, isWrite, hook);
+    this.report(row, start, address, length, isWrite, hook);
     const kept = Math.min(end, start + blocks.kept[row]) - address;
     if (isFreed && kept > 0) this.lend(row, address, kept, address, isWrite);
     return isFreed;
   }
 
-  private judge(row: Row, base: Address, address: Address, size: Bytes, isWrite: boolean, hook: Callee): void {
+  private report(row: Row, base: Address, address: Address, size: Bytes, isWrite: boolean, hook: Callee): void {
     const { blocks } = this.guard;
     const [end, zoneEnd] = [address + size, blocks.zoneEnd(row)];
     const { run } = this;
@@ -105,16 +105,16 @@ export class AccessJudge {
   /** Puts a freed block's old contents at `place` for one access. Whatever that access writes is saved for the next. */
   private lend(row: Row, address: Address, length: Bytes, place: Address, isWrite: boolean): void {
     const { guard } = this;
-    const { blocks, memory, quarantine, unsettled } = guard;
+    const { blocks, memory, quarantine, finishAccess } = guard;
     if (!quarantine) return;
     const savedAt = blocks.savedAt[row] + address - blocks.address[row];
     const saved = quarantine.bytes.subarray(savedAt, savedAt + length);
     memory.bytes.set(saved, place);
-    guard.unsettled = () => {
-      guard.unsettled = undefined;
+    guard.finishAccess = () => {
+      guard.finishAccess = undefined;
       if (isWrite) saved.set(memory.bytes.subarray(place, place + length));
       if (place === address) memory.poison(address, address + length);
-      unsettled?.();
+      finishAccess?.();
     };
   }
 }
