@@ -1,4 +1,4 @@
-import type { Link } from '../../src/background/ports.ts';
+import type { Link } from '../../src/client/link.ts';
 import { type FeedHost, RealmFeed } from '../../src/client/realm-feed.ts';
 import type { Bytes, Milliseconds, Realm } from '../../src/trace/trace.ts';
 import { addressOf } from '../../src/tracer/connection/notice-children.ts';

@@ -1,5 +1,6 @@
 // What the extension's own parts say to each other. A page reaches none of this but the text of a report.
 
+import type { Link } from '../client/link.ts';
 import type { Command } from '../trace/messages.ts';
 import type { Receipt, Windowed } from './send-window.ts';
 import type { SiteKey } from './site.ts';
@@ -28,17 +29,6 @@ export type FromRelay =
   /** The document has come back from the back/forward cache. */
   | { type: 'restored' };
 export type ToRelay = { type: 'command'; worker: string; command: Command } | Receipt;
-
-/** The line to one realm. All of it comes from the browser or from us, none from the page. */
-export interface Link {
-  id: string;
-  role: 'top' | 'frame' | 'worker';
-  site?: SiteKey;
-  /** False once the realm is out of reach. A worker's link can still replay what it said. */
-  live: boolean;
-  /** In milliseconds since the Unix epoch. Absent if the realm may still be running, as when the debugger has let go. */
-  endedAt?: number;
-}
 
 /** The tab as the browser sees it. */
 export interface TabState {

@@ -1,6 +1,7 @@
+import type { Link } from '../client/link.ts';
 import { type Command, LEAVING } from '../trace/messages.ts';
 import { BatchStore, type Budget } from './batch-store.ts';
-import type { Link, LinkMessage } from './ports.ts';
+import type { LinkMessage } from './ports.ts';
 import type { SendWindow } from './send-window.ts';
 
 /** The characters that are stored for all workers of a tab: about two million live blocks. */

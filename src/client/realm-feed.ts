@@ -1,4 +1,3 @@
-import type { Link } from '../background/ports.ts';
 import type { Batch } from '../trace/batch.ts';
 import { endRealm } from '../trace/end-realm.ts';
 import type { Child, Command } from '../trace/messages.ts';
@@ -7,6 +6,7 @@ import { withNotes } from '../trace/notes.ts';
 import { readReport } from '../trace/read-report.ts';
 import type { Milliseconds, Note, Realm } from '../trace/trace.ts';
 import { RealmFileReader } from './file-reader.ts';
+import type { Link } from './link.ts';
 import { RealmScans } from './realm-scans.ts';
 
 const FIRST_RETRY: Milliseconds = 250;

@@ -3,7 +3,7 @@ import type { Address, Bytes, HeapId, SiteId, StackId } from '../trace/trace.ts'
 import { afterJob } from './after-job.ts';
 
 /** At least this far back a second free is recognised as a double free. An older one may be an `unallocated-free`. */
-export const REMEMBERED_FREES = 2 ** 18;
+const REMEMBERED_FREES = 2 ** 18;
 
 const MAX_LATE_STACKS = 32;
 /** Every allocation checks for a late stack at its address. To bound that cost, they are read after this many. */

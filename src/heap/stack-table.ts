@@ -72,3 +72,10 @@ export class StackTable {
     return frames;
   }
 }
+
+/** The stack without the Wasm frames on top. */
+export function callerOf({ frames, frame, parent }: StackTable, stack: StackId): StackId {
+  let caller = stack;
+  while (caller !== NO_STACK && frames[frame[caller]].wasm) caller = parent[caller];
+  return caller;
+}

@@ -76,6 +76,20 @@ export interface Allocator {
   note?: string;
 }
 
+/** An allocator that was recognised by its code, before it is merged with what names say. */
+export interface Structure {
+  name: string;
+  /** The function that holds malloc's code. */
+  mallocIndex: number;
+  entries: Entry[];
+  probes: Probe[];
+  isSnapshot: boolean;
+  /** As in `Allocator`. */
+  note?: string;
+  /** A function that changes the heap in a way that we cannot follow. */
+  unseen?: number;
+}
+
 /** Either the allocator, or a sentence that tells the user why there is none. */
 export type Recognition = { allocator: Allocator; reason?: undefined } | { allocator?: undefined; reason: string };
 

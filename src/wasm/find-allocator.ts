@@ -1,10 +1,10 @@
 import type { FoundBy } from '../trace/trace.ts';
-import type { Allocator, AllocatorConfig, Entry, Recognition } from './allocator.ts';
+import type { Allocator, AllocatorConfig, Entry, Recognition, Structure } from './allocator.ts';
 import { findAssemblyScript } from './allocators/assemblyscript.ts';
 import { findByConfiguration, isConfigured } from './allocators/by-configuration.ts';
 import { findByName, type Named } from './allocators/by-name.ts';
 import { findByRealloc } from './allocators/by-realloc.ts';
-import { findByStructure, type Structure } from './allocators/by-structure.ts';
+import { findByStructure } from './allocators/by-structure.ts';
 import { bypassOf, producersOf, withForwardees } from './allocators/complete-entries.ts';
 import { containsMimalloc, findMimalloc } from './allocators/mimalloc.ts';
 import { UNKNOWN_MIMALLOC, whyIncomplete, whyNoneFound, whyUntraceable } from './allocators/reasons.ts';

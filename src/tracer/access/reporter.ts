@@ -1,5 +1,6 @@
 import type { HeapLedger } from '../../heap/heap-ledger.ts';
 import { clipped } from '../../heap/limits.ts';
+import { callerOf } from '../../heap/stack-table.ts';
 import {
   type AccessKind,
   type Address,
@@ -90,7 +91,7 @@ export class Reporter {
     const isSkipped = ++history.count > STACKS_PER_BLOCK && history.count % STACKS_PER_BLOCK !== 0;
     if (isSkipped && history.latest.has(what)) return history.latest.get(what);
     const stack = this.stackOf(hook);
-    const key = `${what} ${this.callerOf(stack)}`;
+    const key = `${what} ${callerOf(this.host.ledger.stacks, stack)}`;
     const violation = history.firsts.get(key) ?? this.violationOf(fault, stack);
     if (violation) history.firsts.set(key, violation);
     history.latest.set(what, violation);
@@ -150,12 +151,5 @@ export class Reporter {
   private stackOf(hook: Callee): StackId {
     const stack = this.host.stacks.take(hook, this.module);
     return stack === NO_STACK ? stack : this.host.ledger.stacks.parent[stack];
-  }
-
-  private callerOf(stack: StackId): StackId {
-    const { frames, frame, parent } = this.host.ledger.stacks;
-    let caller = stack;
-    while (caller !== NO_STACK && frames[frame[caller]].wasm) caller = parent[caller];
-    return caller;
   }
 }

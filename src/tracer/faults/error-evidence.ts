@@ -3,6 +3,7 @@
 import type { HeapLedger } from '../../heap/heap-ledger.ts';
 import type { Ledger } from '../../heap/ledger.ts';
 import { clipped } from '../../heap/limits.ts';
+import { callerOf } from '../../heap/stack-table.ts';
 import { type AppError, type Frame, NO_SITE, NO_STACK, type StackId } from '../../trace/trace.ts';
 import type { StackTaker } from '../stacks/stack-taker.ts';
 import type { WrapperLog } from '../wrappers/wrapper-log.ts';
@@ -37,7 +38,7 @@ export function heapsUsedBy(ledger: Ledger, frames: Frame[], heaps: HeapLedger[]
 
 /** The class whose method called into Wasm. wasm-bindgen writes each method anew for each class, so its frame tells. */
 export function receiverAt(sources: EvidenceSources, stack: StackId): string | undefined {
-  const type = sources.stacks.receiverOf(sources.ledger.stacks.frame[callerOf(sources.ledger, stack)]);
+  const type = sources.stacks.receiverOf(sources.ledger.stacks.frame[callerOf(sources.ledger.stacks, stack)]);
   return type && !/^(Object|Function|Module|Proxy|Window|global)$/.test(type) ? clipped(type) : undefined;
 }
 
@@ -57,7 +58,7 @@ export function latestFrees(
     const key = stack * sites.length + site;
     if (stack === NO_STACK || sites[site].heap !== heap.id || seen.has(key)) continue;
     seen.add(key);
-    const caller = callerOf(ledger, stack);
+    const caller = callerOf(ledger.stacks, stack);
     const method = ledger.stacks.frames[ledger.stacks.frame[caller]]?.function;
     const type = (method === 'free' && receiverAt(sources, stack)) || wrappers.typeOf(site);
     const isRelease = type !== undefined || /^(free|delete|ClassHandle_delete)$/.test(method);
@@ -95,11 +96,4 @@ function newestAbove2GB(ledger: Ledger, heap: HeapLedger): number {
     if (newest === undefined || blocks.time[row] >= blocks.time[newest]) newest = row;
   }
   return newest === undefined ? 0 : blocks.address[newest];
-}
-
-/** A stack without the Wasm frames on top. */
-function callerOf({ stacks }: Ledger, stack: StackId): StackId {
-  let caller = stack;
-  while (caller !== NO_STACK && stacks.frames[stacks.frame[caller]].wasm) caller = stacks.parent[caller];
-  return caller;
 }

@@ -14,7 +14,6 @@ export function nativeApi(): NativeApi {
     Instance,
     instancePrototype,
     importsOf: Module.imports,
-    exportsOf: Module.exports,
     customSections: Module.customSections,
     exportsOfInstance: (instance) => exportsGetter?.call(instance),
   };
@@ -31,7 +30,6 @@ export interface NativeApi {
   /** The prototype that has the `exports` getter. */
   instancePrototype: WebAssembly.Instance;
   importsOf: typeof WebAssembly.Module.imports;
-  exportsOf: typeof WebAssembly.Module.exports;
   customSections: typeof WebAssembly.Module.customSections;
   exportsOfInstance(instance: WebAssembly.Instance): WebAssembly.Exports;
 }

@@ -57,7 +57,7 @@ export const MEMORY_ACCESSES = new Map(
   RUNS.flatMap(([first, accesses]) => accesses.map((access, i) => [first + i, access] as const)),
 );
 
-export const MEMORY_INIT = (Prefix.misc << 16) | 8;
+const MEMORY_INIT = (Prefix.misc << 16) | 8;
 
 export function isBulk(opcode: number): boolean {
   return opcode === Op.memoryCopy || opcode === Op.memoryFill || opcode === MEMORY_INIT;

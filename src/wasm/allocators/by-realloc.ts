@@ -3,7 +3,7 @@
 // Rust's realloc gives the others away: it allocates, copies, and frees with the old size. What it calls is taken for
 // the allocator only if no other code can change the state that free changes.
 
-import type { Entry } from '../allocator.ts';
+import type { Entry, Structure } from '../allocator.ts';
 import { evaluate, type Flow, returningSteps } from '../evaluate.ts';
 import { Op } from '../opcodes.ts';
 import { dataIncludes } from '../read-data.ts';
@@ -22,7 +22,6 @@ import {
   sourcesOf,
   type Value,
 } from '../values.ts';
-import type { Structure } from './by-structure.ts';
 import { withForwardees } from './complete-entries.ts';
 import { returnedBy } from './entry-of.ts';
 import { resultOf } from './family.ts';

@@ -1,4 +1,4 @@
-import type { Entry, Probe } from '../allocator.ts';
+import type { Structure } from '../allocator.ts';
 import { evaluate, type Flow } from '../evaluate.ts';
 import { External, narrowed, Op } from '../opcodes.ts';
 import { initialBytes } from '../read-data.ts';
@@ -19,19 +19,6 @@ const MIN_MALLOC_BYTES = 300;
 /** A module built for dynamic linking exports all of its libc. These change the heap, and are all but never called. */
 const RARE_EXPORT =
   /^_?(dl|emmalloc_)?(bulk_free|independent_|realloc_(in_place|try|uninit)|aligned_realloc_uninit|blank_slate|(malloc_)?trim)/;
-
-export interface Structure {
-  name: string;
-  /** The function that holds malloc's code. */
-  mallocIndex: number;
-  entries: Entry[];
-  probes: Probe[];
-  isSnapshot: boolean;
-  /** As in `Allocator`. */
-  note?: string;
-  /** A function that changes the heap in a way that we cannot follow. */
-  unseen?: number;
-}
 
 /** Finds each allocator's malloc, and from it all other code that changes the same heap. */
 export function findByStructure(module: WasmModule): Structure[] {

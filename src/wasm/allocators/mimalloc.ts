@@ -3,7 +3,7 @@
 // Its slow paths are functions of their own, and every copy of a fast path calls one. So the slow paths are found from
 // one copy, and all copies from their callers. A caller that does nothing else is an entry. Any other gets probes.
 
-import type { Entry, EntryShape } from '../allocator.ts';
+import type { Entry, EntryShape, Structure } from '../allocator.ts';
 import { evaluate, type Flow } from '../evaluate.ts';
 import { Op } from '../opcodes.ts';
 import { dataIncludes } from '../read-data.ts';
@@ -11,7 +11,6 @@ import { signatureOf, type WasmModule } from '../read-module.ts';
 import { callersOf } from '../search-code.ts';
 import { byteLengthOf, calleesOf, exitsBefore, hasInstruction, reachedFrom } from '../survey-function.ts';
 import { ancestorsOf, choicesOf, isCall, Pseudo, paramOf, type Step, same, sourcesOf, type Value } from '../values.ts';
-import type { Structure } from './by-structure.ts';
 import { returnedBy } from './entry-of.ts';
 import { allocProbe, freeOperation, isReadable, type Operation, operandOf, resultOf } from './family.ts';
 import { alignedIn, givesIn, halfTestsIn, smallSizeOf, takesIn } from './mimalloc-paths.ts';

@@ -1,11 +1,10 @@
 // Rust's entry points state a block's size and alignment, and forward to an allocator that takes less.
 
-import type { Entry } from '../allocator.ts';
+import type { Entry, Structure } from '../allocator.ts';
 import { evaluate } from '../evaluate.ts';
 import { signatureOf, type WasmModule } from '../read-module.ts';
 import { callersOf } from '../search-code.ts';
 import { byteLengthOf } from '../survey-function.ts';
-import type { Structure } from './by-structure.ts';
 import { entryOf } from './entry-of.ts';
 import { usesWasmBindgen } from './wasm-bindgen.ts';
 

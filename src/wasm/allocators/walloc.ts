@@ -2,13 +2,13 @@
 //
 // Each 64 KB page starts with a byte for each of its chunks of 256 bytes, which tells the size of the blocks there.
 
+import type { Structure } from '../allocator.ts';
 import { evaluate, type Flow } from '../evaluate.ts';
 import { Op } from '../opcodes.ts';
 import { signatureOf, type WasmModule } from '../read-module.ts';
 import { searchNumbers, usersOf } from '../search-code.ts';
 import { byteLengthOf, hasInstruction, reachedFrom } from '../survey-function.ts';
 import { addressOf, choicesOf, masked, paramOf, same, sourcesOf, type Value } from '../values.ts';
-import type { Structure } from './by-structure.ts';
 
 /** The kind of a chunk that starts a free large block. */
 const FREE_LARGE = 254;

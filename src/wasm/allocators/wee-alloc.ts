@@ -3,7 +3,7 @@
 // A cell has two words before its block: the next cell, whose lowest bit says that this one is in use, and the previous.
 // The search for a cell is long and stays a function. It is asked for words, so the size in bytes is found above it.
 
-import type { Entry, Probe } from '../allocator.ts';
+import type { Entry, Probe, Structure } from '../allocator.ts';
 import { evaluate, type Flow } from '../evaluate.ts';
 import { Op } from '../opcodes.ts';
 import type { WasmModule } from '../read-module.ts';
@@ -21,7 +21,6 @@ import {
   same,
   type Value,
 } from '../values.ts';
-import type { Structure } from './by-structure.ts';
 import { returnedBy } from './entry-of.ts';
 import { allocProbe, freeOperation, isReadable, resultOf } from './family.ts';
 

@@ -1,14 +1,12 @@
 // Zig's WasmPageAllocator, its page allocator before 0.14. It keeps a bit for each page: the first 2,048 in static data,
 // and the rest in a page of 4,096 units that it takes for itself. Its functions have the signatures of Zig's table.
 
-import type { Entry } from '../allocator.ts';
+import type { Entry, Structure } from '../allocator.ts';
 import { Op } from '../opcodes.ts';
-import { signatureOf, type WasmModule } from '../read-module.ts';
+import { PAGE_SIZE, signatureOf, type WasmModule } from '../read-module.ts';
 import { callersOf, growersOf, searchNumbers } from '../search-code.ts';
 import { hasInstruction } from '../survey-function.ts';
-import type { Structure } from './by-structure.ts';
 
-const PAGE_SIZE = 65_536;
 const STATIC_PAGES = 2048;
 const EXTENSION_UNITS = 4096;
 

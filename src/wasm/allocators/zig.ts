@@ -4,18 +4,16 @@
 // caller states a block's length when it frees it. Apps reach it through a table of functions with fixed signatures,
 // but the optimiser may call those directly, and copies free and resize into their callers.
 
-import type { Entry, Probe } from '../allocator.ts';
+import type { Entry, Probe, Structure } from '../allocator.ts';
 import { evaluate, type Flow } from '../evaluate.ts';
 import { narrowed, Op } from '../opcodes.ts';
-import { is64, signatureOf, type WasmModule } from '../read-module.ts';
+import { is64, PAGE_SIZE, signatureOf, type WasmModule } from '../read-module.ts';
 import { callersOf, searchNumbers, usersOf } from '../search-code.ts';
 import { calleesOf, hasInstruction, reachedFrom } from '../survey-function.ts';
 import { addressOf, choicesOf, isConstant, paramOf, plus, same, sourcesOf, type Value } from '../values.ts';
-import type { Structure } from './by-structure.ts';
 import { freeOperation, isReadable, resultOf } from './family.ts';
 
-export const ZIG = 'Zig WasmAllocator';
-const PAGE_SIZE = 65_536;
+const ZIG = 'Zig WasmAllocator';
 /** The lists of large blocks. Two arrays of 13 lists of small blocks lie before them. */
 const LARGE_LISTS = 15;
 /** The smallest class holds 8 bytes, and an optimiser may fold this into an array's address. */
