@@ -100,6 +100,8 @@ export function bundle(outDir, { licenses, plugins, minify = false, ...rolldownO
     logLevel: 'warn',
     // Where nothing may be imported, dependencies must come in their browser form, which runs in Node too.
     ssr: { noExternal: true, target: rolldownOptions.external?.includes(NODE_MODULES) ? 'node' : 'webworker' },
+    // For a worker as its target, Vite would put an empty object in place of `process.env`.
+    environments: { ssr: { keepProcessEnv: true } },
     build: {
       ssr: true,
       outDir,

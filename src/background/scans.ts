@@ -67,11 +67,11 @@ export class Scans {
       signal.onabort = (): void => reject(new Error(`it was busy for ${TIMEOUT / 1000} s`));
     });
     stopped.catch(() => {});
-    async function walkIn(sessions: Session[]): Promise<void> {
+    async function walkIn(api: typeof chrome.debugger, sessions: Session[]): Promise<void> {
       const script = await (await fetch(`/${builtScript('scan')}`)).text();
       // Some never answer, such as the threads of a pool.
       const search = sessions.map(async (session) => {
-        const client = new CdpClient(cdpSession(session));
+        const client = new CdpClient(cdpSession(api, session));
         return { client, context: await client.findRealm(realm) };
       });
       const { client, context } = await Promise.any(search).catch(() => {
@@ -79,28 +79,28 @@ export class Scans {
       });
       await walkOverCdp(client, context, { script, signal, onProgress });
     }
-    return this.tabs.withDebugger(tabId, (sessions) => Promise.race([walkIn(sessions), stopped]));
+    return this.tabs.withDebugger(tabId, (api, sessions) => Promise.race([walkIn(api, sessions), stopped]));
   }
 }
 
-function cdpSession(session: Session): CdpSession {
+function cdpSession(api: typeof chrome.debugger, session: Session): CdpSession {
   type Listener = (params: unknown) => void;
   const filters = new Map<
     Listener,
     (source: chrome.debugger.DebuggerSession, method: string, params?: object) => void
   >();
   return {
-    send: (method: string, params?: Record<string, unknown>) => chrome.debugger.sendCommand(session, method, params),
+    send: (method: string, params?: Record<string, unknown>) => api.sendCommand(session, method, params),
     on(event: string, listener: Listener): void {
       const filter = ({ tabId, sessionId }: chrome.debugger.DebuggerSession, method: string, params?: object): void => {
         if (tabId === session.tabId && sessionId === session.sessionId && method === event) listener(params);
       };
       filters.set(listener, filter);
-      chrome.debugger.onEvent.addListener(filter);
+      api.onEvent.addListener(filter);
     },
     off(_: string, listener: Listener): void {
       const filter = filters.get(listener);
-      if (filter) chrome.debugger.onEvent.removeListener(filter);
+      if (filter) api.onEvent.removeListener(filter);
     },
   };
 }

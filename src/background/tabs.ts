@@ -64,12 +64,17 @@ export class Tabs {
   }
 
   /** Chrome shows its debugging bar meanwhile. */
-  async withDebugger(tabId: number, work: (sessions: Session[]) => Promise<void>): Promise<void> {
+  async withDebugger(
+    tabId: number,
+    work: (api: typeof chrome.debugger, sessions: Session[]) => Promise<void>,
+  ): Promise<void> {
+    const { workerDebugger } = this;
+    if (!workerDebugger) throw new Error('this browser has no debugger for extensions');
     const tab = this.get(tabId);
     tab.walkCount++;
     try {
       await this.refresh(tabId);
-      await work(this.workerDebugger?.sessionsOf(tabId) ?? []);
+      await work(workerDebugger.api, workerDebugger.sessionsOf(tabId));
     } finally {
       tab.walkCount--;
       await this.refresh(tabId);

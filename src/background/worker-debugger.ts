@@ -52,7 +52,7 @@ export class WorkerDebugger {
   private shim: Promise<string> | undefined;
 
   constructor(
-    private readonly api: typeof chrome.debugger,
+    readonly api: typeof chrome.debugger,
     private readonly host: DebuggerHost,
   ) {
     api.onEvent.addListener(({ tabId, sessionId }, method, params) => {

@@ -48,5 +48,6 @@ function accessGaps({ realms }: Trace): string[] {
 }
 
 function quoted(path: string): string {
+  if (process.platform === 'win32') return /^[\w./:@+\\-]+$/.test(path) ? path : `"${path}"`;
   return /^[\w./:@+-]+$/.test(path) ? path : `'${path.replaceAll("'", "'\\''")}'`;
 }

@@ -215,6 +215,10 @@ export class Ledger implements RealmBooks {
     if (this.notes.size < LEDGER_LIMITS.notes) this.notes.set(clipped(text), { code, text: clipped(text) });
   }
 
+  dropNotes(code: Note['code']): void {
+    for (const [key, note] of this.notes) if (note.code === code) this.notes.delete(key);
+  }
+
   observe(observer: Observer): () => void {
     this.catchUp();
     this.observers = [...this.observers, observer];

@@ -45,7 +45,9 @@ const SENTENCES: Record<SuspectKind, (suspect: Suspect) => string> = {
       const table = `Only the library's own table has ${them(suspect)}${advice(suspect)}`;
       return `Likely leak: ${place} dropped at least ${amount(suspect)}. ${table}.`;
     }
-    return `Likely leak: ${place} has made ${amount(suspect)}${heldBy(suspect) || ', and their number keeps rising'}.`;
+    // The app's own list may be meant to keep them. A library's table is not.
+    const isListed = suspect.accused.some(({ listed }) => listed);
+    return `Likely leak: ${place} has made ${amount(suspect)}${heldBy(suspect) || ', and their number keeps rising'}${isListed ? advice(suspect) : ''}.`;
   },
   finalizer: (suspect) =>
     `Left to finalizers: ${placeOfLine(suspect)} dropped ${amount(suspect)}. ` +

@@ -8,7 +8,6 @@ import {
   type ObjectGroup,
   type Owner,
   type Pooled,
-  type SiteId,
   type StaticHolder,
 } from '../trace/trace.ts';
 import type { Tracer } from '../tracer/tracer.ts';
@@ -21,7 +20,7 @@ import { findOwners, type Ownership } from './ownership.ts';
 import { readPointers } from './pointers.ts';
 import type { References } from './references.ts';
 import { countPooled } from './tables.ts';
-import { wasmPathOf } from './wasm-path.ts';
+import { siteKinds } from './wasm-path.ts';
 
 export type Scanned = Pick<
   Tracer,
@@ -104,14 +103,6 @@ export function findObjects(tracer: Scanned, heaps: OpenHeap[], options: FindOpt
   const { references, isInCall, onProgress } = options;
   const { ledger } = tracer;
   const sightings = tracer.wrappers.sightings(options.livingWrappers);
-  const kinds: unknown[] = [];
-  function kindOf(site: SiteId): unknown {
-    if (kinds[site] !== undefined) return kinds[site];
-    const path = wasmPathOf(ledger.stacks, ledger.sites.rows[site].stack);
-    // What JavaScript gets from the allocator itself may be anything.
-    kinds[site] = path.length > 1 ? path.join() : site;
-    return kinds[site];
-  }
   return heaps.map(({ heap, memory, blocks }, position) => {
     const { lowestAddress = blocks.low, stackPointer, shared, module } = heap.toHeap();
     const { dataChecksums } = tracer.modules.known[module ?? -1] ?? {};
@@ -135,7 +126,7 @@ export function findObjects(tracer: Scanned, heaps: OpenHeap[], options: FindOpt
       site: blocks.row.map((row) => ledger.blocks.site[row]),
       time,
       makesOnePerCall: (site) => ledger.sites.rows[site].tally.allocCount <= ledger.sites.rows[site].callCount,
-      kindOf,
+      kindOf: siteKinds(ledger, blocks),
       isComplete: references !== undefined && !references.isPartial && !isHidden,
       unseenCount: references?.unseenCount ?? 0,
     });

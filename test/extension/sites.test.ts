@@ -5,6 +5,7 @@ import { readText } from '../panel/driver.ts';
 import { CHROME_EXTENSION, useChrome } from '../support/browser.ts';
 import { countedApp, countedPage } from './counted-app.ts';
 import {
+  ended,
   expectText,
   expectTotals,
   exported,
@@ -131,5 +132,5 @@ test("frames of the page's site are traced, and those of another site once the u
   expect(realms.map(({ kind }) => kind).sort()).toEqual(['frame', 'frame', 'frame', 'page', 'worker']);
 
   await tab.page.evaluate("document.querySelector('iframe').remove(); leak(1)");
-  await expectTotals(tab.panel, leaked(54_322));
+  await expectTotals(tab.panel, leaked(54_302), ended(leaked(20)));
 });

@@ -38,8 +38,13 @@ test.each([
 
 test("open --headless says the same of the page's own calls of round()", async () => {
   const { origin } = await site(ROUTES);
-  const { stderr } = await workspace().cli('open', `${origin}/?auto#leak`, '--headless', '--until', 'window.done');
-  expect(stderr).toMatch(/^Leak: search \(page\.js:2:\d+\) lost 10 objects/m);
+  const folder = workspace();
+  await folder.cli('open', `${origin}/?auto#leak`, '--headless', '--until', 'window.done');
+  const { suspects } = JSON.parse((await folder.cli('report', 'wasm-memory-trace.json', '--json')).stdout);
+  expect(suspects.find(({ title }) => title.function === 'search')).toMatchObject({
+    title: { line: 2 },
+    perRound: { bytes: 48 },
+  });
 });
 
 test('the page of run --live has the button too', async () => {

@@ -9,7 +9,7 @@ import { exec, installFromSource } from './install.ts';
 
 const EXPORTS = {
   'wasm-memory':
-    'Profiler callSites exportTrace findLeaks instrument mark readTrace reset snapshot symbolicatedReport withLabel',
+    'Profiler callSites exportTrace findLeaks instrument mark readTrace reset round snapshot symbolicatedReport withLabel',
   'wasm-memory/dispose': 'WasmBuffer debugDispose debugRegister memoryStats reportLeakedBuffers',
   'wasm-memory/testing': 'assertNoLeaks checked matchers mute record verify',
   'wasm-memory/register': '',

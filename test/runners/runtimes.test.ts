@@ -1,4 +1,4 @@
-import { readdirSync, readFileSync } from 'node:fs';
+import { existsSync, readdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { runInNewContext } from 'node:vm';
 import { describe, expect, it } from 'vitest';
@@ -37,7 +37,9 @@ console.log(JSON.stringify({
 
 // The `bun` command needs an install script, which `npm test` does not run. Its maker's package for this platform does not.
 const OVEN = join(ROOT, 'node_modules/@oven');
-const BUN = join(OVEN, readdirSync(OVEN).sort()[0], 'bin', process.platform === 'win32' ? 'bun.exe' : 'bun');
+const UNMOVED = join(OVEN, readdirSync(OVEN).sort()[0], 'bin', process.platform === 'win32' ? 'bun.exe' : 'bun');
+// After a plain `npm ci`, that script has moved it.
+const BUN = existsSync(UNMOVED) ? UNMOVED : join(ROOT, 'node_modules/bun/bin/bun.exe');
 
 describe.each([
   ['Deno', ['deno', 'run', '--allow-read', '--allow-env']],

@@ -250,6 +250,12 @@ describe('under node:test', () => {
     expect(failures).toEqual({ overflows: expect.stringContaining('heap-overflow'), fits: '' });
   });
 
+  it('the environment can ask for a report that fails nothing', async () => {
+    const source = `process.env.WASM_MEMORY_REPORT_ONLY = '1'; ${TOY} test('frees badly', () => free(8));`;
+    const { output, code } = await run(source);
+    expect([code, output]).toEqual([0, expect.stringContaining('Wasm Memory found 1 violation.')]);
+  });
+
   it('a misspelt option is an error', async () => {
     const setUp = "import { configure } from 'wasm-memory/node-test'; configure({ reportonly: true });";
     const { output, code } = await run("test('a', () => {});", './set-up.mjs', { 'set-up.mjs': setUp });

@@ -312,7 +312,7 @@ test('kinds rank before bytes, and each names what the user needs', async () => 
   const place = / \(app.mjs:\d+:\d+\)/;
   // The constructor is the app's own here, so it is the callers that tell the lines apart.
   expect(suspects.slice(0, 5).map(({ message }) => message.replace(place, ''))).toEqual([
-    'Leak: drop lost 200 Handle, 4.8 kB. Nothing refers to them.',
+    'Leak: drop lost 200 Handle, 4.8 kB. Nothing refers to them. give() freed others of this kind.',
     'Likely leak: remember has made 200 Handle, 80.0 kB, and `app.history` (an Array) holds them all.',
     'Likely leak: logIn has made 200 Handle, 40.0 kB, and `app.sessions` (an Object) holds them all.',
     'Left to finalizers: leave dropped 200 Handle, 800 kB. Only the garbage collector frees them, late or never; call .free().',

@@ -8,7 +8,7 @@ import { setTimeout as delay } from 'node:timers/promises';
 import { IS_WINDOWS, type Session } from './session.ts';
 
 /** `end` saves a process that is about to be killed. */
-export type Request = { action: 'end' | 'save' | 'scan' | 'clear' } | { action: 'mark'; name: string; round?: boolean };
+export type Request = { action: 'end' | 'save' | 'scan' | 'clear' } | { action: 'mark' | 'round'; name: string };
 
 /** The longest that anybody is kept waiting for a save, however large the heap. */
 export const LONGEST_SAVE = 120_000;
@@ -94,7 +94,7 @@ function send(mailbox: string, request: Request): string {
   // The action is in the name, since a full disk still takes an empty file.
   const path = join(mailbox, `${Date.now()}-${process.pid}-${sentCount++}.${request.action}.request`);
   try {
-    writeFileSync(`${path}.part`, request.action === 'mark' ? request.name : '');
+    writeFileSync(`${path}.part`, 'name' in request ? request.name : '');
     renameSync(`${path}.part`, path);
   } catch {
     // It has ended, or it never loaded Wasm.

@@ -83,7 +83,7 @@ export async function serveLive(viewer: string, options: LiveOptions): Promise<L
     'POST /scan': () => ask({ action: 'scan' }),
     'POST /clear': () => ask({ action: 'clear' }),
     'POST /round': ({ url = '' }) =>
-      ask({ action: 'mark', name: new URLSearchParams(url.split('?')[1]).get('name') ?? 'Round', round: true }),
+      ask({ action: 'round', name: new URLSearchParams(url.split('?')[1]).get('name') ?? 'Round' }),
     'POST /mark': ({ url = '' }) =>
       ask({ action: 'mark', name: new URLSearchParams(url.split('?')[1]).get('name') ?? '' }),
   };

@@ -42,10 +42,11 @@ export function answerSaveCalls(realms: ThreadRealms, state: SharedState): void 
     state.whileSaving(() => {
       for (const { tracer, hasFigures } of realms.all) {
         if (!hasFigures) continue;
-        if (request.action === 'mark') tracer.ledger.mark(request.name, request.round);
+        if (request.action === 'mark' || request.action === 'round')
+          tracer.ledger.mark(request.name, request.action === 'round');
         if (request.action === 'clear') tracer.ledger.clear();
         if (request.action === 'scan' && !scan) tracer.ledger.note({ code: 'too-busy-to-scan', text: BUSY_NOTE });
-        if (scan) tracer.ledger.notes.delete(BUSY_NOTE);
+        if (scan) tracer.ledger.dropNotes('too-busy-to-scan');
       }
       realms.save({ final: request.action === 'end', scan });
     });
