@@ -29,7 +29,9 @@ function join(members: Suspect[], evidence: Evidence): Suspect {
   const sites = members.flatMap((member) => member.sites);
   const [objects, accused] = [members.flatMap(({ made }) => made), members.flatMap((member) => member.accused)];
   const line = new Group(members[0], sites);
-  const ruling = { line, growth: new Growth(line, evidence), rule: unreachable, objects, accused };
+  const all = members.flatMap(({ pinned }) => pinned?.all ?? []);
+  const pins = all.length > 0 ? all : undefined;
+  const ruling = { line, growth: new Growth(line, evidence), rule: unreachable, objects, accused, pins };
   const suspect = new Suspect(ruling, sites, objects, accused, evidence);
   // Its stack must be that of the line that it is named after.
   suspect.sites = sites;

@@ -6,7 +6,7 @@ import { titleOf } from '../analysis/titles.ts';
 import { NO_SITE, NO_STACK, type PinKind, type Site } from '../trace/trace.ts';
 import { countObjects } from './count.ts';
 import type { Evidence } from './evidence/evidence.ts';
-import { groupBy } from './evidence/objects.ts';
+import { groupBy, sum } from './evidence/objects.ts';
 import { type Pinned, pinsOf } from './evidence/pins.ts';
 import { Growth } from './rules/growth.ts';
 import { examine, isOneForEach, PIN_RULES } from './rules/pinned.ts';
@@ -43,7 +43,7 @@ export function withPins(rulings: Ruling[], evidence: Evidence, policy: Policy):
   for (const pinned of all) {
     const owner = ownerOf(pinned, suspects);
     if (owner) owner.pins = [...(owner.pins ?? []), pinned];
-    else if (pinned.rise) rising.push(pinned);
+    else if (!shareOut(pinned, suspects) && pinned.rise) rising.push(pinned);
   }
   const added: Ruling[] = [];
   for (const [key, pins] of groupBy(rising, keyOf)) {
@@ -78,6 +78,23 @@ function ownerOf(pinned: Pinned, suspects: Ruling[]): Ruling | undefined {
   const fitting = suspects.filter((ruling) => owns(ruling, pinned));
   const lost = fitting.filter(({ rule }) => rule?.kind === 'lost');
   return [lost, fitting].find(({ length }) => length === 1)?.[0];
+}
+
+/** Where several lines have lost one object for each open file, each gets its share. Returns whether they have. */
+function shareOut(pinned: Pinned, suspects: Ruling[]): boolean {
+  const { realm, group } = pinned;
+  if (!group.isOpen) return false;
+  const lost = suspects.flatMap((ruling) => {
+    const objects = ruling.accused.filter(({ row, state }) => row.realm === realm && state === 'lost');
+    return objects.length > 0 ? { ruling, ...countObjects(objects, ruling.line.sites) } : [];
+  });
+  const totalOf = (lines: typeof lost): number => sum(lines.map(({ count }) => count));
+  const owners = [...groupBy(lost, ({ type }) => type).values()].find((lines) => totalOf(lines) === group.count);
+  for (const { ruling, count } of owners ?? []) {
+    const bytes = group.bytes && Math.round((group.bytes * count) / group.count);
+    ruling.pins = [...(ruling.pins ?? []), { ...pinned, group: { ...group, count, bytes }, isShare: true }];
+  }
+  return owners !== undefined;
 }
 
 /** Whether the entries are what a line's accused objects keep, going by there being as many. */

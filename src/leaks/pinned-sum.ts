@@ -4,6 +4,7 @@ import type { Pinned } from './evidence/pins.ts';
 
 /** The JavaScript that a module keeps alive for one suspect. */
 export interface PinnedSum {
+  all: Pinned[];
   /** The largest group. `count` is of those of its kind. */
   lead: Pinned;
   count: number;
@@ -20,10 +21,11 @@ export function sumPins(pins: Pinned[]): PinnedSum {
   const perRoundOf = ({ rise }: Pinned): number => rise?.rounds?.perRound ?? 0;
   const sizeOf = ({ bytes = 0, count }: PinGroup): Bytes => bytes / count;
   return {
+    all: pins,
     lead,
     count: sum(alike.map(({ group }) => group.count)),
     ...(lead.group.bytes !== undefined && { bytes: sum(pins.map(({ group }) => group.bytes ?? 0)) }),
-    isEstimate: pins.some(({ realm }) => realm.scan?.evidence !== 'snapshot'),
+    isEstimate: pins.some(({ realm, isShare }) => isShare || realm.scan?.evidence !== 'snapshot'),
     ...(lead.rise?.rounds && {
       perRound: {
         count: Number(sum(alike.map(perRoundOf)).toFixed(2)),

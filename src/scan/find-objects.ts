@@ -106,9 +106,11 @@ export function findObjects(tracer: Scanned, heaps: OpenHeap[], options: FindOpt
   return heaps.map(({ heap, memory, blocks }, position) => {
     const { lowestAddress = blocks.low, stackPointer, shared, module } = heap.toHeap();
     const { dataChecksums } = tracer.modules.known[module ?? -1] ?? {};
+    const inCall = options.skipsStack ? tracer.memories.restingStackPointerOf(heap.id) : undefined;
     const layout = {
       heapStart: lowestAddress,
-      stackPointer: isInCall && !options.skipsStack ? undefined : stackPointer?.last,
+      stackPointer: isInCall ? inCall : stackPointer?.last,
+      skipsStack: options.skipsStack,
       dataChecksums,
     };
     const report = (fraction: number): void => onProgress?.('Following pointers', (position + fraction) / heaps.length);

@@ -10,6 +10,8 @@ export interface Layout {
   heapStart: Address;
   /** Of the shadow stack, at rest. */
   stackPointer?: Address;
+  /** Whether the words that calls have left below that are passed over. */
+  skipsStack?: boolean;
   /** Of the static data as the module brought it. */
   dataChecksums?: ArrayBuffer;
 }
@@ -121,7 +123,7 @@ export function readPointers(
     read(Math.max(from, chunk * CHUNK), to, found);
   };
   readWritten(0, deep, hold);
-  readWritten(deep, used, (target, _, value) => hold(target, Strength.weak, value));
+  if (!layout.skipsStack) readWritten(deep, used, (target, _, value) => hold(target, Strength.weak, value));
   readWritten(top, heapStart, hold);
   // Whole pages without a block are free, or belong to an allocator that is not traced.
   for (let index = 0, end = heapStart; index <= length; end = start[index] + size[index], index++) {

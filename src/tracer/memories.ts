@@ -2,6 +2,7 @@ import type { HeapLedger } from '../heap/heap-ledger.ts';
 import type { Ledger } from '../heap/ledger.ts';
 import { LEDGER_LIMITS, limitNote } from '../heap/limits.ts';
 import {
+  type Address,
   type HeapId,
   MIN_PILED_INSTANCES,
   type ModuleId,
@@ -136,6 +137,10 @@ export class Memories {
     const pointer = memory && this.stackPointers.get(memory)?.();
     if (pointer !== undefined) shadow?.trapped(pointer, stack);
     return shadow?.overflow;
+  }
+
+  restingStackPointerOf(heap: HeapId): Address | undefined {
+    return this.shadowStacks.get(heap)?.level();
   }
 
   stackDropsOf(heap: HeapId): number {

@@ -1,8 +1,9 @@
 // What the verdict tells the user to change, and which lines it takes for one cause.
 
+import { join } from 'node:path';
 import { expect, test } from 'vitest';
 import createWabt from 'wabt';
-import { workspace } from './workspace.ts';
+import { ROOT, workspace } from './workspace.ts';
 
 /** The text is that by which a module is known to use embind. */
 const MODULE = `(module
@@ -84,6 +85,17 @@ test('one object on each of many lines is one finding, unless main() held them t
       message: expect.stringMatching(/^Leak: a .* and 6 other lines lost 7 Scanner/),
       lines: names.map((name) => ({ function: name })),
     },
+  ]);
+});
+
+test('databases that their module links to each other are one finding too, with the files that they keep', async () => {
+  const lines = [...'abcdefgh'].map((name) => `() => new Database().run('create table ${name}(x)')`);
+  const { suspects } =
+    await run(`require(${JSON.stringify(join(ROOT, 'node_modules/sql.js'))})().then(({ Database }) => {
+    for (const open of [${lines.join(',\n')}]) open();
+  });`);
+  expect(suspects).toMatchObject([
+    { message: expect.stringMatching(/and 7 other lines lost 8 Database.* 8 files open/) },
   ]);
 });
 

@@ -14,6 +14,8 @@ export interface Pinned {
   stack: StackId;
   /** Absent unless their number still rises. */
   rise?: Rise;
+  /** `group` is one line's share, by count, of entries that several lines' objects keep. */
+  isShare?: boolean;
 }
 
 export interface Rise {

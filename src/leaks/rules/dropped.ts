@@ -64,7 +64,7 @@ function isOneOff({ line, objects, growth, policy }: Case, found: Objects[]): bo
   // Start-up has no line of the app's. Nor has anything when stacks are missing.
   if (!factsOf(realm, site.stack).namesApp && !isWrapped) {
     const isUnplaced = site.stack === NO_STACK || line.sites.every(hasNoCaller);
-    if (growth.isStartUp || (isUnplaced && !growth.isRising(found))) return true;
+    if (growth.isStartUp || (isUnplaced && !growth.isRising(found) && !growth.isStillMade(found))) return true;
   }
   if (found.every(({ row }) => row.realm.scan?.atExit && row.finalizedCount === 0)) {
     return repeats < MIN_REPEATS && !found.some(({ wasDropped }) => wasDropped);

@@ -60,6 +60,24 @@ export class Growth {
     return this.#rises(this.evidence.historiesOf([...new Set(objects.map(({ row }) => row))]));
   }
 
+  /**
+   * Whether such objects have been made all along since the app first used the module, going by their own dates. A block
+   * whose stack was borrowed joins its site only when that is found out, so the site's history does not tell.
+   */
+  isStillMade(objects: Objects[]): boolean {
+    return [...groupBy(objects, ({ row }) => row)].some(([{ realm, site }, own]) => {
+      const history = this.evidence.historyOfRealm(realm);
+      const firstUse = this.evidence.firstUses(realm).get(site.heap) ?? Number.POSITIVE_INFINITY;
+      const ends = [Number.NEGATIVE_INFINITY, ...realm.timeline.map(({ time }) => time)];
+      const blocks = own.flatMap(({ members = [] }) => members);
+      const points = blocks.map(({ block }) => stepAt(ends, realm.blocks.time[block])).filter((at) => at > firstUse);
+      if (new Set(points).size < MIN_CALLS) return false;
+      const middle = (history.callsAt(points.reduce((a, b) => Math.min(a, b))) + history.callsNow) / 2;
+      const lateCount = points.filter((point) => history.callsAt(point) > middle).length;
+      return 4 * lateCount >= points.length - lateCount;
+    });
+  }
+
   /** A library's own work, which has kept nothing since the app first used the module. */
   get isStartUp(): boolean {
     return this.histories.every((history) => this.#isStartUp(history));

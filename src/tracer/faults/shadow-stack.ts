@@ -94,7 +94,7 @@ export class ShadowStack {
     const pointer = this.#addressOf(value);
     this.#raise(pointer);
     this.#checkFloor(pointer, takeStack);
-    if (pointer < this.#level()) this.#lower(this.#level(), pointer, true, takeStack);
+    if (pointer < this.level()) this.#lower(this.level(), pointer, true, takeStack);
   }
 
   trapped(pointer: number, stack: StackId): void {
@@ -106,7 +106,7 @@ export class ShadowStack {
    * Without a `value`, as when the instance is gone, the pointer is taken to be where it was last seen.
    */
   poll(value: number | undefined, isAtRest: () => boolean): StackPointer | undefined {
-    const pointer = value === undefined ? this.#level() : this.#addressOf(value);
+    const pointer = value === undefined ? this.level() : this.#addressOf(value);
     // Above the top is another stack, as of a fibre.
     if (pointer === this.#last || pointer > this.#top || !isAtRest()) return undefined;
     this.#last = pointer;
@@ -122,7 +122,7 @@ export class ShadowStack {
    */
   #probe(pointer: Address, stackAtRest: () => StackId | undefined): boolean {
     const isSpent = this.#falseAlarms >= MAX_FALSE_ALARMS || this.#stacksLeft <= 0 || this.#probes >= CALLS_PER_PROBE;
-    if (pointer >= this.#level() || isSpent) this.#probes = 0;
+    if (pointer >= this.level() || isSpent) this.#probes = 0;
     else if ((this.#probes > 0 || pointer < this.#lowestNested) && Number.isInteger(Math.log2(++this.#probes))) {
       const stack = stackAtRest();
       this.#noteCall(pointer, stack);
@@ -143,15 +143,16 @@ export class ShadowStack {
 
   /** Call it while no Wasm runs: any drop that the steps do not explain was leaked by the last call. */
   #noteLoss(pointer: Address): void {
-    if (pointer >= this.#level()) return;
+    if (pointer >= this.level()) return;
     if (this.#steps.length >= this.#mostSteps) {
       this.#mostSteps++;
       this.#callsWanted = STACKS_PER_DEPTH;
     }
-    this.#steps.push({ from: this.#level(), to: pointer, stack: this.#lastCall, isThrow: true });
+    this.#steps.push({ from: this.level(), to: pointer, stack: this.#lastCall, isThrow: true });
   }
 
-  #level(): Address {
+  /** Where the pointer stands while no Wasm runs. */
+  level(): Address {
     return this.#steps.at(-1)?.to ?? this.#top;
   }
 
