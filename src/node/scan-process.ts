@@ -1,6 +1,7 @@
 // Part of a library that also loads in browsers, so it asks for Node's modules only when it runs.
 
 import type { Ledger } from '../heap/ledger.ts';
+import type { OpenQuestions } from '../leaks/open-questions.ts';
 import { testOf } from '../scan/blocks.ts';
 import { markContainers, unmarkContainers } from '../scan/containers.ts';
 import {
@@ -17,7 +18,7 @@ import { type References, referencesIn } from '../scan/references.ts';
 import { type ScanOptions, scanRealm } from '../scan/scan-realm.ts';
 import { SnapshotReader } from '../scan/snapshot-reader.ts';
 import { messageOf } from '../symbols/loader.ts';
-import { MIN_REPEATS, type StackId } from '../trace/trace.ts';
+import { MIN_REPEATS, type Scan, type StackId } from '../trace/trace.ts';
 import { describe, takeRawStack } from '../tracer/stacks/raw-stack.ts';
 import { findCollector } from '../tracer/wrappers/collect-garbage.ts';
 import { canInspect, withInspector } from './inspector.ts';
@@ -29,23 +30,22 @@ import { whyNoSnapshot } from './snapshot-cost.ts';
 /** With more blocks, finding out whether the hidden places matter takes longer than reading them. */
 const MAX_BLOCKS_TO_CHECK = 100_000;
 
+interface ProcessScan extends Pick<ScanOptions, 'atExit' | 'earlier' | 'onProgress'> {
+  /** Asks the judge about the ledger as it stands. */
+  openQuestions?(): OpenQuestions;
+}
+
 /** Scans this thread with the best evidence that the runtime gives, and leaves the result in the ledger. Never throws. */
-export function scanProcess(
-  tracer: Scanned,
-  options: Pick<ScanOptions, 'atExit' | 'earlier' | 'onProgress'> = {},
-): void {
+export function scanProcess(tracer: Scanned, options: ProcessScan = {}): void {
   try {
     // First, since looking at a memory keeps it alive until the job ends. What an instance held when the app dropped it
     // is no leak, but at exit the app has dropped them all.
     if (canTakeSnapshot() && !options.atExit && tracer.ledger.totals.liveCount > 0) findCollector()?.();
     reviewInstances(tracer);
     const heaps = openHeaps(tracer);
-    const sawDropped = [...(options.earlier?.values() ?? [])].some(({ wasDropped }) => wasDropped);
-    const isSettled = heaps.length === 0 || (options.atExit && !sawDropped && !keptFromRepeatedWork(tracer.ledger));
-    const needsNone = isSettled && !(canTakeSnapshot() && mayPinJavaScript(tracer));
-    const references = needsNone ? undefined : findReferences(tracer, heaps, options.onProgress);
-    const scan = scanRealm(tracer, { ...options, references, isInCall: isInCall() }, heaps);
-    if (needsNone && heaps.length > 0) scan.neededNoSnapshot = true;
+    const scan = (references?: References): Scan =>
+      scanRealm(tracer, { ...options, references, isInCall: isInCall() }, heaps);
+    if (!settlesWithoutSnapshot(tracer, heaps, options, scan)) scan(findReferences(tracer, heaps, options.onProgress));
   } catch (error) {
     tracer.ledger.note({
       code: 'no-scan',
@@ -54,10 +54,27 @@ export function scanProcess(
   }
 }
 
-/** At exit, what a stack left in a call or two went with `main`, whoever holds it. A finalizer's work shows otherwise. */
-function keptFromRepeatedWork({ sites, accounts }: Ledger): boolean {
+/** Whether no heap snapshot could change the verdict. If so, the scan has been made without one. */
+function settlesWithoutSnapshot(tracer: Scanned, heaps: OpenHeap[], options: ProcessScan, scan: () => Scan): boolean {
+  const { ledger } = tracer;
+  const mayPin = (): boolean => canTakeSnapshot() && mayPinJavaScript(tracer);
+  const sawDropped = [...(options.earlier?.values() ?? [])].some(({ wasDropped }) => wasDropped);
   // Rounds may have left objects in a pool, which only a snapshot shows.
-  if (accounts.roundEnds.length >= MIN_REPEATS) return true;
+  const hasRounds = ledger.accounts.roundEnds.length >= MIN_REPEATS;
+  if (heaps.length > 0 && (!options.atExit || hasRounds)) return false;
+  // Any large module's start-up looks like repeated work. The judge can tell, in a fraction of a snapshot's time.
+  const needsJudge = heaps.length > 0 && (sawDropped || keptFromRepeatedWork(ledger));
+  const hasAllStacks = ledger.info.stackMode === 'auto' || ledger.info.stackMode === 'exact';
+  if (needsJudge ? !hasAllStacks : mayPin()) return false;
+  const made = scan();
+  const open = needsJudge ? (options.openQuestions?.() ?? { blocks: true, handles: true }) : undefined;
+  if (open && (open.blocks || (open.handles && mayPin()))) return false;
+  if (heaps.length > 0) made.neededNoSnapshot = true;
+  return true;
+}
+
+/** At exit, what a stack left in a call or two went with `main`, whoever holds it. A finalizer's work shows otherwise. */
+function keptFromRepeatedWork({ sites }: Ledger): boolean {
   const callsByStack = new Map<StackId, number>();
   return sites.rows.some(({ stack, tally: { liveCount }, callCount, finalizedCount, estimated }) => {
     const isCounted = callCount > 0 && !estimated;
@@ -123,7 +140,7 @@ export function isInCall(): boolean {
 }
 
 /** Undefined where the evidence cannot be had. A note then says why. */
-export function findReferences(tracer: Scanned, heaps: OpenHeap[], onProgress?: OnProgress): References | undefined {
+function findReferences(tracer: Scanned, heaps: OpenHeap[], onProgress?: OnProgress): References | undefined {
   if (!canTakeSnapshot()) return undefined;
   const test = testOf(heaps.map(({ blocks }) => blocks));
   try {

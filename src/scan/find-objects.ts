@@ -52,7 +52,7 @@ export interface FindOptions {
   livingWrappers?: Set<object>;
   /** Wasm is running further up the stack, and its locals cannot be seen. */
   isInCall?: boolean;
-  /** The running call's part of the shadow stack is not read, nor the stale words beyond it. */
+  /** The running call's part of the shadow stack is not read, nor any word that may be stale. Such a scan only gives a hint. */
   skipsStack?: boolean;
   onProgress?: OnProgress;
 }
@@ -110,7 +110,7 @@ export function findObjects(tracer: Scanned, heaps: OpenHeap[], options: FindOpt
     const layout = {
       heapStart: lowestAddress,
       stackPointer: isInCall ? inCall : stackPointer?.last,
-      skipsStack: options.skipsStack,
+      onlyStrongRoots: options.skipsStack,
       dataChecksums,
     };
     const report = (fraction: number): void => onProgress?.('Following pointers', (position + fraction) / heaps.length);

@@ -10,8 +10,8 @@ export interface Layout {
   heapStart: Address;
   /** Of the shadow stack, at rest. */
   stackPointer?: Address;
-  /** Whether the words that calls have left below that are passed over. */
-  skipsStack?: boolean;
+  /** Words outside the blocks that may be stale, or chance, are passed over. */
+  onlyStrongRoots?: boolean;
   /** Of the static data as the module brought it. */
   dataChecksums?: ArrayBuffer;
 }
@@ -102,7 +102,7 @@ export function readPointers(
   const rootWords = new Map<Index, Address>();
   const hold = (target: Index, strength: Strength, value: Address, word = 0): void => {
     if (strength === Strength.strong) rootWords.set(target, word);
-    if (strength === Strength.weak && blocks.isDeep(target, value)) return;
+    if (strength === Strength.weak && (layout.onlyStrongRoots || blocks.isDeep(target, value))) return;
     fromRoots[target] = Math.max(fromRoots[target], strength);
   };
   const doubt = (target: Index, strength: Strength): void => {
@@ -123,7 +123,7 @@ export function readPointers(
     read(Math.max(from, chunk * CHUNK), to, found);
   };
   readWritten(0, deep, hold);
-  if (!layout.skipsStack) readWritten(deep, used, (target, _, value) => hold(target, Strength.weak, value));
+  readWritten(deep, used, (target, _, value) => hold(target, Strength.weak, value));
   readWritten(top, heapStart, hold);
   // Whole pages without a block are free, or belong to an allocator that is not traced.
   for (let index = 0, end = heapStart; index <= length; end = start[index] + size[index], index++) {

@@ -90,7 +90,13 @@ export class RealmSaver {
     if (!willScan) return;
     this.#saving = true;
     const earlier = this.#earlyScans.facts();
-    inspection().scanProcess(this.tracer, { atExit: final, earlier, onProgress: this.#progressOfScan() });
+    const { openQuestions, scanProcess, traceOf } = inspection();
+    scanProcess(this.tracer, {
+      atExit: final,
+      earlier,
+      onProgress: this.#progressOfScan(),
+      openQuestions: () => openQuestions(traceOf([this.tracer.realm()])),
+    });
     this.#saving = false;
     if (final) this.#scannedChanges = this.#changes();
     if (final) this.#finalUntil = now() + LAST_MOMENTS;
