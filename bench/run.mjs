@@ -14,6 +14,7 @@ const PARTS = {
   endings: async () => (await import('./whole-process/measure.mjs')).repeatThreadedEndings(),
   emscripten: async () => (await import('./overhead/emscripten-tools.mjs')).compareWithEmscripten(),
   access: async (options) => (await import('./overhead/access-checks.mjs')).measureAccessChecks(options),
+  apps: async (options) => (await importSource('bench/apps/score.ts')).scoreApps(options),
   rewrite: async () => (await import('./overhead/costs.mjs')).measureRewriting(),
   memory: async () => (await import('./overhead/costs.mjs')).measureMemory(),
   'scan-in-chrome': async () => (await importSource('bench/scan-in-chrome.ts')).measureScanInChrome(),
@@ -24,7 +25,7 @@ const PARTS = {
 
 const { values, positionals } = parseArgs({
   allowPositionals: true,
-  options: { only: { type: 'string', default: '' } },
+  options: { only: { type: 'string', default: '' }, folder: { type: 'string' } },
 });
 const unknown = positionals.find((part) => !Object.hasOwn(PARTS, part));
 if (unknown) {

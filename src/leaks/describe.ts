@@ -36,7 +36,7 @@ const SENTENCES: Record<SuspectKind, (suspect: Suspect) => string> = {
       ? `${about(isGuess(suspect) || !Number.isInteger(count))}${count} ${counted.type}, ${size},`
       : size;
     const where = owner ? `, inside ${describeOwner(owner)}` : heldBy(suspect);
-    const rounds = `${growth.leftovers?.roundCount} of ${plural(suspect.roundCount, 'round')}`;
+    const rounds = `${growth.leftovers?.lastCount ? 'The last ' : ''}${growth.leftovers?.roundCount} of ${plural(suspect.roundCount, 'round')}`;
     return `Each round leaves ${what} from ${placeOfLine(suspect)}${where}. ${rounds}${learnedAdvice(suspect)}.`;
   },
   'piling-up': (suspect) => {

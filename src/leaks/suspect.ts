@@ -195,6 +195,8 @@ export class Suspect extends Group {
     if (this.pooled)
       return { count: countPerRound(this.pooled[0]), bytes: Math.round((leftovers?.bytes ?? 0) / (rounds.count || 1)) };
     if (!leftovers) return undefined;
+    // The others' survivors are not told apart by round.
+    if (leftovers.lastCount) return { bytes: Math.round(leftovers.bytes / leftovers.lastCount) };
     const survivorsOf = (row: SelectedSite): Pick<Survivors, 'count' | 'bytes'> =>
       this.#evidence.survivorsOf(row, rounds) ?? { count: 0, bytes: 0 };
     // What a finalizer has freed since was left all the same.

@@ -143,21 +143,17 @@ function ownerOf({ sites, liveBytes }: Suspect, singles: Objects[]): Objects | u
 
 /** Packs each line's standing, bytes and index into one number, since numbers sort several times faster than objects. */
 function ranked(lines: Suspect[]): Suspect[] {
-  const mostBytes = Math.floor(Number.MAX_SAFE_INTEGER / (2 * STANDINGS.length * lines.length)) - 1;
+  const mostBytes = Math.floor(Number.MAX_SAFE_INTEGER / (3 * STANDINGS.length * lines.length)) - 1;
   const keys = new Float64Array(lines.length);
   lines.forEach((line, at) => {
     const { kind, accused, growth } = line;
     // A line that runs all the time, and keeps something now and then, may only be working for what another forgot.
-    const isConsequence =
-      (kind === 'leftover' || kind === 'growing') &&
-      !line.workers &&
-      !line.pinned &&
-      !accused.length &&
-      !growth.keepsFromMostCalls;
+    const isBare = (kind === 'leftover' || kind === 'growing') && !line.workers && !line.pinned && !accused.length;
+    const signsOfConsequence = isBare ? Number(!growth.keepsFromMostCalls) + Number(growth.runsOnItsOwn) : 0;
     const rank = line.sinceEdit?.isClear ? 'before-edit' : kind;
-    const standing = 2 * STANDINGS.indexOf(rank ?? (line.trend === 'set-up' ? 'set-up' : 'levelled-off'));
+    const standing = 3 * STANDINGS.indexOf(rank ?? (line.trend === 'set-up' ? 'set-up' : 'levelled-off'));
     const bytes = Math.max(0, Math.min(mostBytes, Math.round(kind ? line.grownBytes : line.liveBytes)));
-    keys[at] = ((standing + Number(isConsequence)) * (mostBytes + 1) + mostBytes - bytes) * lines.length + at;
+    keys[at] = ((standing + signsOfConsequence) * (mostBytes + 1) + mostBytes - bytes) * lines.length + at;
   });
   keys.sort();
   return lines.map((_, rank) => lines[keys[rank] % lines.length]);

@@ -54,6 +54,21 @@ test('the line that runs in step with the rounds comes before a larger one that 
   expect(suspects.map(({ title }) => title.function)).toEqual(['spawn', 'step']);
 });
 
+test('so it does if that one keeps something on most of its calls, and runs on when the user has stopped', () => {
+  const { suspects } = reportOf(`${MARKS}
+    50..1050 step 100 | spawn                  | 100
+    0..1300 step 20   | step > wasm:solve      | 8 | lives=1
+    5..1085 step 20   | step > wasm:addContact | 5000`);
+  expect(suspects.map(({ title }) => title.function)).toEqual(['spawn', 'step']);
+});
+
+test('a leak that a pool hid at first is named from three rounds in a row, and not from scattered ones', () => {
+  expect(reportOf(`${MARKS} \n 750..1050 step 100 | open | 360`).verdict).toMatch(
+    /^Each round leaves 360 B from open .* The last 4 of 10 rounds.$/,
+  );
+  expect(reportOf(`${MARKS} \n 450..1050 step 200 | open | 360`).suspects).toEqual([]);
+});
+
 test('what finalizers have freed was left by its round all the same', () => {
   const { suspects } = reportOf(`${MARKS} \n 50..1050 step 50 | drop | 100 | freed=2000 finalized`);
   expect(suspects).toMatchObject([{ kind: 'finalizer', perRound: { count: 2, bytes: 200 } }]);

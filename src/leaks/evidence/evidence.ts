@@ -60,6 +60,21 @@ export class Evidence {
     return points;
   });
 
+  /** The sites that allocated after the last round had ended, and before the next input. */
+  readonly idleSites = once((realm: Realm): Set<SiteId> => {
+    const from = this.rounds.bounds.get(realm)?.at(-1) ?? Infinity;
+    const to = this.inputs.bounds.get(realm)?.find((time) => time > from) ?? Infinity;
+    const [before, found] = [new Float64Array(realm.sites.length), new Set<SiteId>()];
+    realm.timeline.forEach(({ time, sites: { id, liveBytes, peakBytes } }, point) => {
+      const isIdle = realm.timeline[point - 1]?.time >= from && time <= to;
+      id.forEach((site, row) => {
+        if (isIdle && peakBytes[row] > before[site]) found.add(site);
+        before[site] = liveBytes[row];
+      });
+    });
+    return found;
+  });
+
   /** Sampling misses a leak of a few kilobytes. A realm's own figures still show it, though not where it is. */
   wholeHeaps(): SelectedSite[] {
     return this.realms.flatMap(({ realm }) => {

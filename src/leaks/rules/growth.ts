@@ -22,6 +22,8 @@ export interface Leftovers {
   bytes: Bytes;
   /** Whether it goes on to the last ones. */
   isSteady: boolean;
+  /** Set where only so many of the last rounds count, as once a library's pool has overflowed. */
+  lastCount?: number;
 }
 
 /** How what one line holds has changed. */
@@ -41,8 +43,7 @@ export class Growth {
     this.calls = this.histories.reduce((most, { realm }) => Math.max(most, callsIn(this.#sitesIn(realm))), 0);
     const { rounds } = evidence;
     if (!hasAnswer(rounds) || !this.histories.some(({ realm }) => rounds.bounds.has(realm))) return;
-    const all = Array.from({ length: rounds.count }, (_, round) => round);
-    this.leftovers = this.#leftoversOf(this.histories, rounds)(all);
+    this.leftovers = this.#leftByRounds(this.histories);
   }
 
   get trend(): Trend {
@@ -88,6 +89,12 @@ export class Growth {
     return this.histories.some(({ realm, rows }) => 2 * keptCallsIn(rows) > callsIn(this.#sitesIn(realm)));
   }
 
+  /** Whether it has allocated since the last round ended, with no input from the user. A frame loop does. */
+  get runsOnItsOwn(): boolean {
+    const idle = this.leftovers ? this.evidence.idleSites : undefined;
+    return idle !== undefined && this.line.sites.some(({ realm, id }) => idle(realm).has(id));
+  }
+
   #sitesIn(realm: History['realm']): SelectedSite[] {
     return this.histories.length === 1 ? this.line.sites : this.line.sites.filter((row) => row.realm === realm);
   }
@@ -100,10 +107,8 @@ export class Growth {
   }
 
   #rises(histories: History[]): boolean {
-    const { rounds, inputs } = this.evidence;
-    if (this.leftovers) {
-      return this.#leftoversOf(histories, rounds)(Array.from({ length: rounds.count }, (_, round) => round)).isSteady;
-    }
+    const { inputs } = this.evidence;
+    if (this.leftovers) return this.#leftByRounds(histories).isSteady;
     const firstInput = ({ realm }: History): number => inputs.bounds.get(realm)?.[0] ?? Number.NEGATIVE_INFINITY;
     // Once the user has begun, what the page loaded is set-up.
     const active = histories.filter(
@@ -150,6 +155,18 @@ export class Growth {
     const middle = (own.callsAt(own.stairs.point(0)) + own.callsNow) / 2;
     const lateGain = (of: History): Bytes => of.keptAfterCalls(of.callsNow) - of.keptAfterCalls(middle);
     return 2 * lateGain(this.evidence.historyOfRealm(realm)) > lateGain(own);
+  }
+
+  /** Three rounds in a row are an answer, whatever came before them. */
+  #leftByRounds(histories: History[]): Leftovers {
+    const { rounds } = this.evidence;
+    const leftoversOf = this.#leftoversOf(histories, rounds);
+    const all = Array.from({ length: rounds.count }, (_, round) => round);
+    const whole = leftoversOf(all);
+    if (whole.isSteady || whole.roundCount < MIN_REPEATS) return whole;
+    const lastCount = all.length - 1 - all.findLastIndex((round) => leftoversOf([round]).roundCount === 0);
+    const last = lastCount >= MIN_REPEATS ? leftoversOf(all.slice(-lastCount)) : whole;
+    return last.isSteady ? { ...last, lastCount } : whole;
   }
 
   /** Steady means: most of these steps left something, and the line holds more than before the last two of them. */
