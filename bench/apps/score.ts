@@ -16,6 +16,8 @@ interface Expected {
   line?: string;
   type?: string;
   keepsData?: boolean;
+  /** Only rounds can show such a leak. */
+  inPool?: boolean;
 }
 
 const OUT = 'out/apps';
@@ -39,7 +41,8 @@ export async function scoreApps({ only, folder = 'bench/apps' }: { only: string;
     await control.startTracing(origin, { workers: true });
     await control.close();
     for (const [path, expected] of Object.entries(pages)) {
-      for (const address of [`${path}&auto`, `${path}&auto=rounds`].filter((each) => new RegExp(only).test(each))) {
+      const addresses = [...(expected.inPool ? [] : [`${path}&auto`]), `${path}&auto=rounds`];
+      for (const address of addresses.filter((each) => new RegExp(only).test(each))) {
         const result = await score(browser, origin, address, expected).catch((error) => `failed  ${error.message}`);
         console.log(`${address}\n  ${result}`);
       }

@@ -9,6 +9,7 @@ import {
   type Realm,
   type StackId,
 } from '../trace/trace.ts';
+import { isFinalizerOnly } from './finalizer-only.ts';
 import { formatBlocks, formatBytes, formatCount } from './format.ts';
 import { type Group, groupSites } from './groups.ts';
 import { type HeapRow, listHeaps } from './heap-map.ts';
@@ -167,7 +168,7 @@ function byPlace(realm: Realm, rows: Tallied[], nameOf = placeOf): (Tallied & { 
 function finalizedBlocks(selection: Selection): CallOut[] {
   const realms = selection.realms.map((part) => ({
     ...part,
-    sites: part.sites.filter((row) => row.finalizedCount > 0),
+    sites: part.sites.filter((row) => row.finalizedCount > 0 && !isFinalizerOnly(row)),
   }));
   return groupSites({ realms }, 'title')
     .sort((a, b) => b.finalizedBytes - a.finalizedBytes)

@@ -55,7 +55,8 @@ export function leakFailures(suspects: Suspect[], { ignore, allowFinalizers }: S
       key: `${type || 'blocks'} from ${placeKey(location)}${labelText(label)}`,
       count: counted?.count ?? suspect.liveCount,
       isCountStable: !isGuess(suspect) && (rule === 'unreachable' || kind === 'finalizer'),
-      type,
+      // A call's name is no noun.
+      type: counted?.isTypeCall ? '' : type,
       text: `${printable(describeSuspect(suspect))}\n${briefStack(site.stack, realm)}`,
       option: kind === 'finalizer' ? 'allowFinalizers: true' : ignoring,
     };

@@ -1,5 +1,6 @@
 import { describe, expect, test } from 'vitest';
 import { parseFilter } from '../../src/analysis/filter.ts';
+import { buildReport } from '../../src/analysis/report.ts';
 import { select } from '../../src/analysis/select.ts';
 import { titleOf } from '../../src/analysis/titles.ts';
 import { Batcher } from '../../src/heap/batcher.ts';
@@ -47,6 +48,16 @@ test('lost types come before larger held ones, and the stacks under one line are
     { type: 'Mat', state: 'lost', count: 4, bytes: 3400, lines: [{ title: 'draw', count: 4, bytes: 3400 }] },
     { type: 'Tree', state: 'held', count: 2, bytes: 10_000, lines: [{ title: 'parse', holder: 'history' }] },
   ]);
+});
+
+test('a closure that only its finalizer can free is no finding, and an object with a method is', () => {
+  const findingsWith = (wrapper) => {
+    const wrappers = [{ site: 0, finalizer: true, liveCount: 0, deadCount: 0, ...wrapper }];
+    const left = buildTrace('10..100 step 10 | subscribe | 8 | freed=200 finalized', { wrappers });
+    return buildReport(select(left)).findings.map(({ message }) => message.split(':')[0]);
+  };
+  expect(findingsWith({ type: '', release: 'free' })).toContain('Left to finalizers');
+  expect(findingsWith({ type: '' })).not.toContainEqual(expect.stringContaining('finalizer'));
 });
 
 test('wrappers show types without a scan, but never a minified name', () => {

@@ -250,6 +250,17 @@ describe('under node:test', () => {
     expect(failures).toEqual({ overflows: expect.stringContaining('heap-overflow'), fits: '' });
   });
 
+  it("with stacks 'auto', a test that leaks after a million allocations still fails, and its twin passes", async () => {
+    const setUp = "import { configure } from 'wasm-memory/node-test'; configure({ stacks: 'auto' });";
+    const source = `let kit;
+      beforeAll(async () => void (kit = await require('canvaskit-wasm')()));
+      const churn = () => { for (let i = 0; i < 1e6; i++) kit._free(kit._malloc(8)); };
+      test('tidy', () => { churn(); new kit.Paint().delete(); });
+      test('drops', () => { churn(); new kit.Paint(); });`;
+    const { failures } = await run(source, './set-up.mjs', { 'set-up.mjs': setUp });
+    expect(failures).toEqual({ tidy: '', drops: expect.stringContaining('a leak of 1 Paint') });
+  });
+
   it('the environment can ask for a report that fails nothing', async () => {
     const source = `process.env.WASM_MEMORY_REPORT_ONLY = '1'; ${TOY} test('frees badly', () => free(8));`;
     const { output, code } = await run(source);

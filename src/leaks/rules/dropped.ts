@@ -1,5 +1,6 @@
 // The rules about objects that the app has let go of.
 
+import { isFinalizerOnly } from '../../analysis/finalizer-only.ts';
 import { callKeys } from '../../symbols/forwarded.ts';
 import { type Bytes, MIN_REPEATS, NO_STACK } from '../../trace/trace.ts';
 import { callsOf } from '../evidence/history.ts';
@@ -38,7 +39,7 @@ export const leftToFinalizers: Rule = {
   kind: 'finalizer',
   apply(given) {
     const left = dropped(given, 'finalizer');
-    if (left) return left;
+    if (left) return left.every(({ row }) => isFinalizerOnly(row)) ? undefined : left;
     // Where wrappers were seen, the other blocks that finalizers free are parts of their objects.
     if (given.line.finalizedCount === 0 || given.evidence.objects.some((some) => some.finalizedCount > 0))
       return undefined;

@@ -31,7 +31,7 @@ const ownFixtures: Fixtures<OwnFixtures, object, PlaywrightTestArgs> = {
     async ({ wasmMemory }, use, info): Promise<void> => {
       requireOptions(wasmMemory);
       if (isIgnoredTest(fullName(info), wasmMemory)) return use(undefined);
-      const watcher = new PageWatcher(wasmMemory.checkAccess === true);
+      const watcher = new PageWatcher(wasmMemory);
       await use(watcher);
       await judge(watcher, wasmMemory, info);
     },

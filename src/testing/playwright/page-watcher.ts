@@ -7,6 +7,7 @@ import { Symbolicator } from '../../symbols/symbolicator.ts';
 import type { Command } from '../../trace/messages.ts';
 import { findNote } from '../../trace/notes.ts';
 import type { Realm } from '../../trace/trace.ts';
+import type { SuiteOptions } from '../suite/options.ts';
 import { type AgentOptions, LATE_NOTE } from './agent-names.ts';
 import { type Place, TracedRealm } from './traced-realm.ts';
 import { WorkerSession, watchWorkers } from './worker-session.ts';
@@ -18,7 +19,7 @@ export class PageWatcher {
   /** What could not be checked. */
   readonly warnings = new Set<string>();
   readonly #binding = `wasmMemory${randomUUID().slice(0, 8)}`;
-  readonly #checkAccess: boolean;
+  readonly #options: Pick<SuiteOptions, 'checkAccess' | 'stacks'>;
   readonly #traced = new Map<string, TracedRealm>();
   readonly #pageOf = new Map<TracedRealm, Page>();
   readonly #contexts = new Set<BrowserContext>();
@@ -26,8 +27,8 @@ export class PageWatcher {
   readonly #finished = new Set<Page>();
   readonly #symbolicator = new Symbolicator();
 
-  constructor(checkAccess: boolean) {
-    this.#checkAccess = checkAccess;
+  constructor({ checkAccess = false, stacks }: SuiteOptions) {
+    this.#options = { checkAccess, stacks };
   }
 
   /** Those that have loaded a module. */
@@ -80,9 +81,9 @@ export class PageWatcher {
   }
 
   #agent(workers: boolean, workerAddress?: string): string {
-    const settings = { workers, checkAccess: this.#checkAccess };
+    const settings = { workers, ...this.#options };
     const options: AgentOptions = { settings, binding: this.#binding, workerAddress };
-    const code = (this.#checkAccess ? builtScript('access-checks') : '') + builtScript('agent');
+    const code = (this.#options.checkAccess ? builtScript('access-checks') : '') + builtScript('agent');
     return `(function (agentOptions) {${code}\n})(${JSON.stringify(options)})\n//# sourceURL=wasm-memory:agent`;
   }
 

@@ -14,10 +14,12 @@ export interface SuiteOptions {
   allowUntraced?: boolean | Patterns;
   /** Also find use after free and overflows, in the modules that load from now on. */
   checkAccess?: boolean;
+  /** `auto` is far faster where tests allocate millions of times, and may then have to estimate a finding's line. */
+  stacks?: 'exact' | 'auto';
 }
 
 const SWITCHES = ['reportOnly', 'allowFinalizers', 'checkAccess'] as const;
-const NAMES: string[] = [...SWITCHES, 'ignore', 'ignoreTests', 'allowUntraced'];
+const NAMES: string[] = [...SWITCHES, 'ignore', 'ignoreTests', 'allowUntraced', 'stacks'];
 
 /** Throws now, where the mistake was made, and not at the end of some test. */
 export function requireOptions(options: SuiteOptions): void {
@@ -26,6 +28,8 @@ export function requireOptions(options: SuiteOptions): void {
   if (unknown) throw new TypeError(`Wasm Memory has no option \`${printable(unknown)}\`. It has ${NAMES.join(', ')}.`);
   const notBoolean = SWITCHES.find((name) => typeof (options[name] ?? false) !== 'boolean');
   if (notBoolean) throw new TypeError(`\`${notBoolean}\` must be true or false.`);
+  if (!['exact', 'auto'].includes(options.stacks ?? 'exact'))
+    throw new TypeError('`stacks` must be "exact" or "auto".');
   siteFilter(options.ignore);
   // Empty text is part of every name, and would switch all checks off.
   const isPattern = (pattern: string | RegExp): unknown => (typeof pattern === 'string' ? pattern : pattern?.source);

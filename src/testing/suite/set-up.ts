@@ -12,15 +12,16 @@ const currentOptions = (): SuiteOptions => sharedState('suite-options', () => ({
 export function configure(options: SuiteOptions): void {
   requireOptions(options);
   Object.assign(currentOptions(), options);
-  if (!options.checkAccess) return;
-  loadAccessChecks();
-  installTracer({ checkAccess: true });
+  if (options.checkAccess) loadAccessChecks();
+  installTracer({ checkAccess: options.checkAccess || undefined, stacks: options.stacks });
 }
 
 /** Hands a new check to `connect`, unless one is running: the set-up may be listed, and also imported for its options. */
 export function startSuite(connect: (suite: SuiteCheck) => void): void {
   const state = sharedState<{ suite?: SuiteCheck }>('suite', () => ({}));
   if (state.suite?.isRunning) return;
-  state.suite = new SuiteCheck(installTracer().ledger, currentOptions());
+  const tracer = installTracer();
+  tracer.onWarning ??= (text) => console.warn(`Wasm Memory: ${text} To choose it, set \`stacks: 'auto'\`.`);
+  state.suite = new SuiteCheck(tracer.ledger, currentOptions());
   connect(state.suite);
 }

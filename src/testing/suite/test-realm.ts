@@ -2,6 +2,7 @@
 
 import type { Row } from '../../heap/block-table.ts';
 import type { Ledger } from '../../heap/ledger.ts';
+import { groupBy } from '../../leaks/evidence/objects.ts';
 import { type HeapScan, scanHeaps } from '../../node/scan-process.ts';
 import { type HeapObjects, type OpenHeap, openHeaps } from '../../scan/find-objects.ts';
 import { wasmPathOf } from '../../scan/wasm-path.ts';
@@ -43,15 +44,17 @@ export function scanBlocks(isCandidate: (row: Row) => boolean): HeapScan {
 export function realmOfTest(test: TestRun, rows: Row[], finalized: Share[], scan: HeapScan): Realm {
   const own = new Set(rows);
   const realm = realmWithObjects(scan, (row) => own.has(row));
+  const blocks = blocksAt(sharedTracer().ledger, rows);
+  const bySite = groupBy(blocks.site, (id) => id);
   const sites = realm.sites.map((site, id): Site => {
-    const allocCount = test.allocCounts.get(id) ?? 0;
+    // A block whose stack was estimated may have moved to another site since.
+    const allocCount = Math.max(test.allocCounts.get(id) ?? 0, bySite.get(id)?.length ?? 0);
     const callCount = Math.ceil((site.callCount * allocCount) / (site.allocCount || 1));
     const none = { liveCount: 0, liveBytes: 0, finalizedCount: 0, finalizedBytes: 0, finalizedByRound: undefined };
     return { ...site, ...none, allocCount, freeCount: allocCount, callCount };
   });
   for (const { site, count, bytes } of finalized)
     Object.assign(sites[site], { finalizedCount: count, finalizedBytes: bytes });
-  const blocks = blocksAt(sharedTracer().ledger, rows);
   blocks.site.forEach((id, at) => {
     sites[id].freeCount--;
     sites[id].liveCount++;
