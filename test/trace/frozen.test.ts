@@ -74,3 +74,18 @@ test('a module instrumented in version 2 is traced, with its frames at the origi
     wasm: { functionIndex: 4, offset: 0xad },
   });
 });
+
+test('a trace of version 3 opens whole, with its rounds and the JavaScript that its module keeps alive', () => {
+  const trace = readTrace(read('trace-v3.json'));
+  expect(trace.realms).toMatchObject(JSON.parse(read('trace-v3.json').toString()).realms);
+  expectValidJson(JSON.parse(serializeTrace(trace)));
+  expect(buildReport(select(trace))).toMatchObject({
+    allocCount: 223,
+    suspects: [
+      { title: { function: 'listen' }, pinnedBytes: 602_304 },
+      { title: { function: 'forget' }, kind: 'lost', objects: { count: 6 } },
+      { title: { function: 'show' }, kind: 'leftover', perRound: { count: 1, bytes: 4000 }, holder: 'app.open' },
+    ],
+    violations: [{ kind: 'double-free', count: 1 }],
+  });
+});
