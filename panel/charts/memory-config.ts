@@ -5,6 +5,8 @@ import type { TimeRange } from '../../src/analysis/time.ts';
 import type { Mark } from '../../src/trace/trace.ts';
 import type { Palette } from './palette.ts';
 
+/** A round's line starts below the labels, which are wider than a short round. */
+const LABEL_HEIGHT = 13;
 const MARK_LABEL_GAP = 6;
 /** Room above the highest line, for marks. */
 const HEADROOM = 1.15;
@@ -182,7 +184,7 @@ function drawMarksAndRange({ ctx, chartArea, scales }: Chart<'line'>, { marks, r
   let taken = 0;
   for (const { name, time, round } of marks) {
     // Rounds come by the dozen, so they are dashed, and after the first have only their number.
-    if (round) for (let y = 0; y < height; y += 4) ctx.fillRect(x(time), top + y, 1, 2);
+    if (round) for (let y = LABEL_HEIGHT; y < height; y += 4) ctx.fillRect(x(time), top + y, 1, 2);
     else ctx.fillRect(x(time), top, 1, height);
     const text = round && taken > 0 ? name.replace('Round ', '') : name.slice(0, 24);
     const { width } = ctx.measureText(text);

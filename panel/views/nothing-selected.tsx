@@ -32,7 +32,9 @@ export function NothingSelected(): VNode {
   }
   if (narrowed) return <NoMatch />;
   if (realms.some((realm) => realm.totals.allocCount > 0)) {
-    return <EmptyState title="No blocks to show">Choose another measure, or use the app some more.</EmptyState>;
+    const hint =
+      store.tab.value === 'allocations' ? 'Choose another measure, or use the app some more.' : 'None is live.';
+    return <EmptyState title="No blocks to show">{hint}</EmptyState>;
   }
   return (
     <EmptyState title="No allocations yet">

@@ -12,10 +12,12 @@ const MAX_OBJECTS_LISTED = 100;
 export function typeRow(type: ObjectType): Row<ObjectCounts> {
   const { key, lines } = type;
   const makers = [...new Set(lines.map(({ title }) => title))].filter((title) => title !== ANONYMOUS);
+  const named = makers.slice(0, 5);
+  const rest = lines.some(({ title }) => !named.includes(title)) ? ' and elsewhere' : '';
   return {
     key,
     title: type.type,
-    detail: () => (makers.length > 0 ? `from ${makers.slice(0, 5).join(', ')}` : undefined),
+    detail: () => (named.length > 0 ? `from ${named.join(', ')}${rest}` : undefined),
     tone: type.state === 'lost' ? 'strong' : undefined,
     item: type,
     children: () => lines.map((line) => lineRow(type.type, line)),

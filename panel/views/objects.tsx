@@ -29,8 +29,8 @@ const STATES: Record<JudgedState, string> = {
 
 const EVIDENCE: Record<Evidence, string> = {
   snapshot: 'a heap snapshot',
-  wrappers: 'wrappers’ deaths',
-  walk: 'wrappers’ deaths, and a walk through JavaScript',
+  wrappers: 'which objects were garbage-collected',
+  walk: 'garbage collection, and a search of the JavaScript',
 };
 
 const countsColumn: typeof numberColumn<ObjectCounts> = (...args) => {

@@ -75,7 +75,7 @@ export function groupSites(selection: Pick<Selection, 'realms'>, by: Grouping | 
   return groupSitesAs(Group, selection, by);
 }
 
-export function groupSitesAs<Kind extends Group>(
+function groupSitesAs<Kind extends Group>(
   Kind: new (...args: ConstructorParameters<typeof Group>) => Kind,
   { realms }: Pick<Selection, 'realms'>,
   by: Grouping | SiteKeys,

@@ -69,10 +69,11 @@ function bySameCall(objects: Objects[]): Map<string, Objects[]> {
   });
 }
 
-/** The ledger knows how many the site never freed. Unless the scan proves two thirds of that, its own count stands. */
+/** Objects in doubt count while the scan proves two thirds: all that the ledger never saw freed, or else those that the scan listed. */
 function countInSite(objects: Objects[]): number {
-  const doubted = countOf(objects.filter(({ inDoubt }) => inDoubt));
-  return countOf(objects) - (3 * doubted > countOf(objects) ? doubted : 0);
+  const proved = countOf(objects.filter(({ inDoubt }) => !inDoubt));
+  const listed = countOf(objects.filter(({ inDoubt, members }) => !inDoubt || members));
+  return [countOf(objects), listed].find((count) => 3 * proved >= 2 * count) ?? proved;
 }
 
 export function callerOf({ realm, site }: SelectedSite): string {

@@ -160,7 +160,7 @@ export function verdict(selection: Selection): string {
 }
 
 /** Whether the verdict cannot tell a leak from data, and rounds could. */
-export function offersRounds(selection: Selection): boolean {
+function offersRounds(selection: Selection): boolean {
   const { rounds, inputs } = judgementOf(selection.trace).evidence;
   const lines = classifyGrowth(selection);
   if (hasAnswer(rounds) || lines.length === 0 || lines[0].sinceEdit?.isClear) return false;
@@ -242,7 +242,7 @@ export function isGuess(suspect: Suspect): boolean {
 }
 
 /** `` `history` (an Array) `` */
-export function describeHolder({ holder, holderType }: Pick<Objects, 'holder' | 'holderType'>): string | undefined {
+function describeHolder({ holder, holderType }: Pick<Objects, 'holder' | 'holderType'>): string | undefined {
   const type = holderType && `${/^(?:[AEIO]|U(?!int))/i.test(holderType) ? 'an' : 'a'} ${holderType}`;
   return holder ? `\`${holder}\`${type ? ` (${type})` : ''}` : type;
 }

@@ -21,7 +21,7 @@ import type { Ruling } from './ruling.ts';
 const WORKER_RULES = [workersLeftByRounds, workersPileUp];
 
 /** The first that applies to a line decides. */
-export const RULES: Rule[] = [unreachable, leftInPool, leftByRounds, pilingUp, onlyInTable, leftToFinalizers, growing];
+const RULES: Rule[] = [unreachable, leftInPool, leftByRounds, pilingUp, onlyInTable, leftToFinalizers, growing];
 
 export type { Ruling };
 

@@ -3,27 +3,18 @@
 
 import type { SiteLedger } from '../heap/site-ledger.ts';
 import type { StackTable } from '../heap/stack-table.ts';
-import type { FindOptions } from '../scan/find-objects.ts';
+import type { Referrer } from '../scan/references.ts';
 import type { EarlierFacts } from '../scan/scan-realm.ts';
 import { callKeys } from '../symbols/forwarded.ts';
 import { isGlueFunction, kindOfPath } from '../symbols/frame-kinds.ts';
-import {
-  type Bytes,
-  MIN_REPEATS,
-  type Milliseconds,
-  NO_SITE,
-  NO_STACK,
-  type Owner,
-  type SiteId,
-  type StackId,
-} from '../trace/trace.ts';
+import { type Bytes, MIN_REPEATS, NO_SITE, NO_STACK, type Owner, type SiteId, type StackId } from '../trace/trace.ts';
 import type { SiteWatcher } from '../tracer/sources/module-hooks.ts';
 import type { Tracer } from '../tracer/tracer.ts';
-import type { findFates } from './find-fates.ts';
+import type { findFates, Question, Seen } from './find-fates.ts';
 import { isMapCallback } from './map-callback.ts';
 
 /** They stop the app for a moment, so they are few, and only for small heaps. */
-const BUDGET = { scans: 24, snapshots: 6, repeats: 2, kindScans: 6, kindSnapshots: 2 };
+const BUDGET = { scans: 24, snapshots: 6, repeats: 2, kindScans: 6, kindSnapshots: 2, tableSnapshots: 1 };
 const LARGEST = { blocks: 50_000, heapBytes: 64e6 as Bytes };
 
 // Taken before the app can replace it with a fake clock.
@@ -31,28 +22,14 @@ const now = performance.now.bind(performance);
 
 /** Objects of one kind get a scan once so many lines have one. Fewer are not worth a snapshot in every small script. */
 const MIN_LINES = 5;
-
-/** What a scan saw of the blocks of one site, or of one kind. */
-export interface Seen {
-  /** `part`: they are no objects, but parts of one or the module's own data. */
-  fate: 'held' | 'dropped' | 'part';
-  heldCount: number;
-  newestAt: Milliseconds;
-  /** Of the newest that is held. */
-  owner?: Owner;
-}
-
-export interface Question<Key> extends Pick<FindOptions, 'skipsStack'> {
-  /** The one that is allocating. */
-  site: SiteId;
-  keyOf(site: SiteId): Key;
-  needsSnapshot?: boolean;
-}
+/** A site gets a second look when it has made this many blocks. */
+const LATER_COUNT = 8 * MIN_REPEATS;
 
 export class EarlyScans implements SiteWatcher {
   /** 1 is for kinds, and 2 serves a site whose first call had another stack. The last is for a function that collects, then drops. */
-  readonly counts = [1, MIN_REPEATS - 1, MIN_REPEATS, 8 * MIN_REPEATS];
+  readonly counts = [1, MIN_REPEATS - 1, MIN_REPEATS, LATER_COUNT];
   readonly #fates = new Map<SiteId, { fate: Seen['fate'] | 'unseen'; allocCount: number }>();
+  readonly listings = new Map<SiteId, Referrer>();
   readonly #owners = new Map<SiteId, Owner>();
   /** The site at whose next count a scan looks for owners. That happens once. */
   #awaited: SiteId | undefined;
@@ -91,6 +68,7 @@ export class EarlyScans implements SiteWatcher {
     try {
       if (site.tally.allocCount === 1) this.#considerKind(site);
       else if (site.id === this.#awaited) this.#lookForOwners(site.id);
+      else if (this.#fates.get(site.id)?.fate === 'part') this.#lookForTable(site);
       else this.#consider(site);
     } catch {
       // The app may have no stack left. Its objects are then judged by the last scan alone.
@@ -98,7 +76,6 @@ export class EarlyScans implements SiteWatcher {
   }
 
   #consider(site: SiteLedger): void {
-    const { ledger } = this.tracer;
     const { allocCount, liveCount } = site.tally;
     const last = this.#fates.get(site.id);
     if (last && (last.fate !== 'held' || allocCount <= 2 * last.allocCount || this.#left.repeats === 0)) return;
@@ -117,7 +94,23 @@ export class EarlyScans implements SiteWatcher {
     if (tookSnapshot) this.#left.snapshots--;
     this.#noteOwners(site.id, fates);
     this.#awaited ??= fates.get(site.id)?.fate === 'dropped' ? lastDropped(fates, site.id) : undefined;
-    for (const [id, { fate }] of fates) {
+    this.#noteFates(fates);
+  }
+
+  /** Blocks that their module links up look like parts of one object. If each call adds one, they may have wrappers in a table. */
+  #lookForTable({ id, tally: { allocCount, liveCount }, callCount }: SiteLedger): void {
+    const addsOnePerCall = allocCount === LATER_COUNT && liveCount === allocCount && callCount >= allocCount;
+    if (!addsOnePerCall || this.#left.tableSnapshots === 0 || !this.#isSmall()) return;
+    this.#left.tableSnapshots--;
+    const { fates } = this.#scan({ site: id, keyOf: (site) => site, needsSnapshot: true });
+    this.#noteFates(new Map([...fates].filter(([, { listing }]) => listing)));
+  }
+
+  #noteFates(fates: Map<SiteId, Seen>): void {
+    const { ledger } = this.tracer;
+    for (const [id, { fate, listing }] of fates) {
+      if (listing && fate === 'held') this.listings.set(id, listing);
+      else this.listings.delete(id);
       if (this.#fates.get(id)?.fate !== 'dropped')
         this.#fates.set(id, { fate, allocCount: ledger.sites.rows[id].tally.allocCount });
     }

@@ -1,8 +1,27 @@
 import type { Ledger } from '../heap/ledger.ts';
-import { type HeapObjects, openHeaps, type Scanned } from '../scan/find-objects.ts';
-import type { ObjectState, SiteId } from '../trace/trace.ts';
-import type { Question, Seen } from './early-scans.ts';
+import { type FindOptions, type HeapObjects, openHeaps, type Scanned } from '../scan/find-objects.ts';
+import type { Referrer } from '../scan/references.ts';
+import type { Milliseconds, ObjectState, Owner, SiteId } from '../trace/trace.ts';
 import { scanHeaps } from './scan-process.ts';
+
+/** What a scan saw of the blocks of one site, or of one kind. */
+export interface Seen {
+  /** `part`: they are no objects, but parts of one or the module's own data. */
+  fate: 'held' | 'dropped' | 'part';
+  heldCount: number;
+  newestAt: Milliseconds;
+  /** Of the newest that is held. */
+  owner?: Owner;
+  /** Set if only their owner's table has their wrappers. */
+  listing?: Referrer;
+}
+
+export interface Question<Key> extends Pick<FindOptions, 'skipsStack'> {
+  /** The one that is allocating. */
+  site: SiteId;
+  keyOf(site: SiteId): Key;
+  needsSnapshot?: boolean;
+}
 
 const isHeld = (state: ObjectState | undefined): boolean => state === 'held' || state === 'shared';
 
@@ -51,6 +70,9 @@ function fatesIn<Key>(
     if (!hasSnapshot && found.includes('unknown')) return [];
     const held = all.filter((block) => isHeld(stateOf(block)));
     const owner = held.length > 0 ? objects.ownerOf(held[held.length - 1]) : undefined;
-    return [[key, { fate: found.every(isHeld) ? 'held' : 'dropped', heldCount: held.length, newestAt, owner }]];
+    const fate = found.every(isHeld) ? 'held' : 'dropped';
+    // The newest may be in use.
+    const listing = all.slice(0, -1).every(objects.listingOf) ? objects.listingOf(all[0]) : undefined;
+    return [[key, { fate, heldCount: held.length, newestAt, owner, listing }]];
   });
 }

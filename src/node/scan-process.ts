@@ -30,7 +30,7 @@ import { whyNoSnapshot } from './snapshot-cost.ts';
 /** With more blocks, finding out whether the hidden places matter takes longer than reading them. */
 const MAX_BLOCKS_TO_CHECK = 100_000;
 
-interface ProcessScan extends Pick<ScanOptions, 'atExit' | 'earlier' | 'onProgress'> {
+interface ProcessScan extends Pick<ScanOptions, 'atExit' | 'earlier' | 'listedEarlier' | 'onProgress'> {
   /** Asks the judge about the ledger as it stands. */
   openQuestions?(): OpenQuestions;
 }

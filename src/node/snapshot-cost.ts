@@ -4,7 +4,7 @@ import { formatBytes } from '../analysis/format.ts';
 import type { Bytes } from '../trace/trace.ts';
 
 /** Of small objects. Their snapshot takes about half a minute. Large strings and arrays of numbers cost little. */
-export const MAX_SCANNED_HEAP: Bytes = 250e6;
+const MAX_SCANNED_HEAP: Bytes = 250e6;
 /** Measured on a heap of the smallest objects, which is the worst case. */
 const BYTES_PER_HEAP_BYTE = 12;
 /** The engine formats each position of its longest array into a buffer of this size, and keeps them all. */

@@ -8,6 +8,7 @@ import {
   type ObjectGroup,
   type Owner,
   type Pooled,
+  type SiteId,
   type StaticHolder,
 } from '../trace/trace.ts';
 import type { Tracer } from '../tracer/tracer.ts';
@@ -18,7 +19,7 @@ import { findHandles, type Handles, Retention } from './handles.ts';
 import { findCycles, findStatics } from './inside-module.ts';
 import { findOwners, type Ownership } from './ownership.ts';
 import { readPointers } from './pointers.ts';
-import type { References } from './references.ts';
+import type { References, Referrer } from './references.ts';
 import { countPooled } from './tables.ts';
 import { siteKinds } from './wasm-path.ts';
 
@@ -54,6 +55,8 @@ export interface FindOptions {
   isInCall?: boolean;
   /** The running call's part of the shadow stack is not read, nor any word that may be stale. Such a scan only gives a hint. */
   skipsStack?: boolean;
+  /** The sites whose wrappers an earlier scan found only in their owner's table. At exit that may have gone with `main`. */
+  listedEarlier?: Map<SiteId, Referrer>;
   onProgress?: OnProgress;
 }
 
@@ -72,6 +75,8 @@ export interface HeapObjects extends Ownership {
   pooled: Pooled[];
   /** What holds its wrapper and has a method of release too. */
   ownerOf(first: Index): Owner | undefined;
+  /** Its wrapper, if only the table of another wrapper has that. */
+  listingOf(first: Index): Referrer | undefined;
 }
 
 /** Their blocks are garbage until their own collector has run, which is no leak. */
@@ -118,6 +123,12 @@ export function findObjects(tracer: Scanned, heaps: OpenHeap[], options: FindOpt
     const pointers = readPointers(memory.buffer, blocks, layout, report);
     const own = sightings.filter((sighting) => sighting.heap === heap.id);
     const handles = findHandles(blocks, own, references);
+    for (let block = 0; options.listedEarlier?.size && block < blocks.length; block++) {
+      const listing = options.listedEarlier.get(ledger.blocks.site[blocks.row[block]]);
+      if (!listing || handles.retention[block] !== Retention.none) continue;
+      handles.retention[block] = Retention.listed;
+      handles.referrer[block] = listing;
+    }
     const time = new Float64Array(blocks.length).map((_, index) => ledger.blocks.time[blocks.row[index]]);
     const posted = markPosted(handles, blocks, tracer.posted.times, time);
     // Other threads hold pointers too, and a snapshot does not show the value of a BigInt.
@@ -153,6 +164,7 @@ export function findObjects(tracer: Scanned, heaps: OpenHeap[], options: FindOpt
         const { type, holder } = handles.referrer[first] ?? {};
         return holder?.owner?.type === type ? undefined : holder?.owner;
       },
+      listingOf: (first) => (handles.retention[first] === Retention.listed ? handles.referrer[first] : undefined),
       describe: (first) => ({
         ...describe(handles, first, () => cppClassAt(blocks.start[first])),
         ...(ownership.inDoubt.has(first) && { inDoubt: true }),
@@ -183,7 +195,7 @@ function describe(
 }
 
 /** Bundlers put an underscore before a class that refers to itself, and a number after one whose name is taken. */
-export function readableClass(name = ''): string {
+function readableClass(name = ''): string {
   const plain = name.replace(/^_+|\$\d+$/g, '');
   return plain.length > 2 ? plain : '';
 }

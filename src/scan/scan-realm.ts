@@ -84,7 +84,7 @@ export function toScan(ledger: Ledger, found: HeapObjects[], options: ScanOption
 }
 
 /** By first block: what its object retains. Blocks from before a `clear()` hold others, but do not count. */
-export function measure(ledger: Ledger, { blocks, owner }: HeapObjects): { bytes: Float64Array; counts: Uint32Array } {
+function measure(ledger: Ledger, { blocks, owner }: HeapObjects): { bytes: Float64Array; counts: Uint32Array } {
   const [bytes, counts] = [new Float64Array(blocks.length), new Uint32Array(blocks.length)];
   for (let block = 0; block < blocks.length; block++) {
     if (owner[block] === MODULE || !ledger.isCounted(blocks.row[block])) continue;

@@ -1,6 +1,7 @@
+import { join } from 'node:path';
 import { transformSync } from 'esbuild';
 import { describe, expect, test } from 'vitest';
-import { workspace } from './workspace.ts';
+import { ROOT, workspace } from './workspace.ts';
 
 /** The instance is the script's own, so nothing refers to it once the last line has run. */
 const PRELUDE = `
@@ -164,6 +165,22 @@ test("the access checks' own tables of blocks hold none", async () => {
     'globalThis.kept = heap; function forget() { heap.malloc(64); } for (let i = 0; i < 200; i++) forget();';
   const { suspects } = await run(script, '--check-access');
   expect(suspects).toEqual([['forget', 'lost', 200]]);
+});
+
+test('what the judge was shown before the snapshot holds no block', async () => {
+  const { suspects, folder } = await run(`
+    const memory = new Uint32Array(heap.memory.buffer);
+    // A word of static data leads to the list.
+    function append() { const node = heap.malloc(64); memory[node / 4] = memory[4]; memory[4] = node; }
+    for (let i = 0; i < 200; i++) append();`);
+  const { evidence, groups } = folder.trace().realms[0].scan;
+  expect([evidence, groups.filter(({ count }) => count > 1)]).toEqual(['snapshot', []]);
+  expect(suspects).toEqual([['append', 'growing', undefined]]);
+});
+
+test("statements that only their database's table had are named, though it went with its function", async () => {
+  const { stderr } = await workspace().cli('run', join(ROOT, 'test/cases/labelled/leaky-statements.mjs'));
+  expect(stderr.replace(/\s+/g, ' ')).toMatch(/^ Likely leak: findUser .* objects from db.prepare\(\).*call .free\(\)/);
 });
 
 test('a run that kept nothing from repeated work takes no snapshot, and passes', async () => {

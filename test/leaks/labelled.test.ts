@@ -35,8 +35,7 @@ const FIRST_SUSPECTS = {
   'leaky-raw-blocks': ['guilty', 'lost', 300],
   'leaky-refcount': ['guilty', 'lost', 300],
   'leaky-shared-helper': ['guilty', 'finalizer', 200],
-  // The database went with the function that held it, and its table of statements with it.
-  'leaky-statements': ['findUser', 'growing', undefined],
+  'leaky-statements': ['findUser', 'piling-up', expect.any(Number)],
   'leaky-three-huge': ['guilty', 'lost', 3],
   'leaky-three-leakers': ['guilty', 'lost', expect.any(Number)],
 };

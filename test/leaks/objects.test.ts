@@ -60,6 +60,16 @@ test('a closure that only its finalizer can free is no finding, and an object wi
   expect(findingsWith({ type: '' })).not.toContainEqual(expect.stringContaining('finalizer'));
 });
 
+test("a helper's bad caller is named, though finalizers have freed more parts than objects", () => {
+  const table = `
+    10..100 step 10 | good > parse > wasm:tree | 24 | lives=1
+    15..105 step 10 | bad > parse > wasm:tree  | 24 | freed=200 finalized
+    16..106 step 10 | bad > parse > wasm:node  | 80 x 5 | freed=200 finalized
+    17..107 step 10 | bad > parse > wasm:node  | 80 | lives=1`;
+  const wrappers = [0, 1].map((site) => ({ site, type: 'Tree', finalizer: true, liveCount: 0, deadCount: 0 }));
+  expect(findSuspects(select(buildTrace(table, { wrappers })))).toMatchObject([{ title: 'bad', kind: 'finalizer' }]);
+});
+
 test('wrappers show types without a scan, but never a minified name', () => {
   expect(wrappedTypes(selected())).toMatchObject([
     { type: 'Mat', count: 3, droppedCount: 2 },

@@ -8,7 +8,7 @@ import { Group, groupSites } from '../../analysis/groups.ts';
 import type { RealmSelection, SelectedSite } from '../../analysis/select-realm.ts';
 import { callersOf } from '../../analysis/titles.ts';
 import type { ShownFrame } from '../../symbols/stack-view.ts';
-import { commonest, groupBy, type Objects, sum } from './objects.ts';
+import { commonest, countOf, groupBy, type Objects } from './objects.ts';
 import { factsOf, frameIdsOf } from './stack-facts.ts';
 
 export type ObjectsAt = (row: SelectedSite) => Objects[];
@@ -87,8 +87,15 @@ function frameToBlame({ frames, sites }: Caller, callers: Caller[], objectsAt: O
     const [{ state = 'unknown', holder = '' } = {}] = commonest(objectsAt(row), (some) => some.state + some.holder);
     return `${state} ${holder}`;
   };
-  const weigh = (row: SelectedSite): number => sum(objectsAt(row).map(({ count }) => count)) + row.finalizedCount;
-  const [lead] = sites.filter(holdsOrLeftBlocks).sort((a, b) => weigh(b) - weigh(a) || b.liveCount - a.liveCount);
+  // The objects' first blocks come before their parts, of which a finalizer frees many more.
+  const [lead] = sites
+    .filter(holdsOrLeftBlocks)
+    .sort(
+      (a, b) =>
+        countOf(objectsAt(b)) - countOf(objectsAt(a)) ||
+        b.finalizedCount - a.finalizedCount ||
+        b.liveCount - a.liveCount,
+    );
   if (!lead || lead.site.estimated || fateOf(lead) === 'freed') return undefined;
   const { inside, isSent } = factsOf(lead.realm, lead.site.stack);
   const isSame = ({ realm, site }: SelectedSite): boolean =>

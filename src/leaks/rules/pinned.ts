@@ -15,13 +15,13 @@ const MAX_PER_CALL = 8;
 /** A file's date is in whole milliseconds. */
 const FILE_CLOCK: Milliseconds = 1;
 
-export const pinnedByRounds: Rule = {
+const pinnedByRounds: Rule = {
   name: 'pinned-by-rounds',
   kind: 'leftover',
   apply: ({ pins }) => (pins?.some(({ rise }) => rise?.rounds) ? [] : undefined),
 };
 
-export const pinsPileUp: Rule = {
+const pinsPileUp: Rule = {
   name: 'pins-pile-up',
   kind: 'piling-up',
   apply: ({ pins }) => (pins?.some(({ rise }) => rise) ? [] : undefined),

@@ -9,6 +9,7 @@ import { DEPTH_BITS, DEPTH_MASK } from '../../wasm/rewrite/import-spans.ts';
 import type { StackHookName } from '../faults/stack-hooks.ts';
 import type { LiveContext } from '../live-context.ts';
 import type { EventLog } from '../log/event-log.ts';
+import { ALWAYS } from '../log/site-cache.ts';
 import type { KnownModule } from '../modules/known-module.ts';
 import type { EventStacks, HookEvent } from '../stacks/event-stacks.ts';
 import { type Callee, inlineCapture } from '../stacks/raw-stack.ts';
@@ -89,7 +90,8 @@ export function moduleHooks(
     const site = event.size === undefined ? undefined : heap.siteFor(stack);
     // The allocation that a watcher waits for must not go to the log.
     const awaited = site && tools.siteWatcher?.counts.find((count) => count > site.tally.allocCount);
-    if (awaited) event.uses = Math.min(event.uses, awaited - site.tally.allocCount - 1);
+    if (awaited)
+      event.uses = Math.min(event.uses === ALWAYS ? awaited : event.uses, awaited - site.tally.allocCount - 1);
     if (event.uses === 0) return;
     siteCache.put(event, site === undefined ? stack : heap.isTrusted ? site.id : ~site.id, event.uses);
     stacks.cached?.(event);

@@ -1,4 +1,4 @@
-import type { Frame } from '../../../trace/trace.ts';
+import type { Frame, Realm } from '../../../trace/trace.ts';
 import type { Tracer } from '../../../tracer/tracer.ts';
 import { EarlyScans } from '../../early-scans.ts';
 import { keepMemories } from '../../keep-memories.ts';
@@ -94,13 +94,20 @@ export class RealmSaver {
     scanProcess(this.tracer, {
       atExit: final,
       earlier,
+      listedEarlier: final ? this.#earlyScans.listings : undefined,
       onProgress: this.#progressOfScan(),
-      openQuestions: () => openQuestions(traceOf([this.tracer.realm()])),
+      openQuestions: () => openQuestions(traceOf([this.#passingRealm()])),
     });
     this.#saving = false;
     if (final) this.#scannedChanges = this.#changes();
     if (final) this.#finalUntil = now() + LAST_MOMENTS;
     this.#write(false);
+  }
+
+  /** What the judge caches lives as long as the array of frames. With the ledger's own, its addresses would hold every block. */
+  #passingRealm(): Realm {
+    const realm = this.tracer.realm();
+    return { ...realm, frames: [...realm.frames] };
   }
 
   /** Says what the wait is for, where there will be one. */
