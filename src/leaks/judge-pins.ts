@@ -35,15 +35,14 @@ const NO_BLOCKS: Omit<Site, 'stack'> = {
 };
 
 export function withPins(rulings: Ruling[], evidence: Evidence, policy: Policy): Ruling[] {
-  // What a test still holds may be for the next one.
-  if (policy.endOfTest) return rulings;
   const all = evidence.realms.flatMap(({ realm }) => pinsOf(realm).map((group) => examine(realm, group, evidence)));
   const suspects = all.length > 0 ? rulings.filter(({ rule, workers }) => rule && !workers) : [];
   const rising: Pinned[] = [];
   for (const pinned of all) {
     const owner = ownerOf(pinned, suspects);
     if (owner) owner.pins = [...(owner.pins ?? []), pinned];
-    else if (!shareOut(pinned, suspects) && pinned.rise) rising.push(pinned);
+    // What a test still holds may be for the next one, unless its rounds say otherwise.
+    else if (!shareOut(pinned, suspects) && (policy.endOfTest ? pinned.rise?.rounds : pinned.rise)) rising.push(pinned);
   }
   const added: Ruling[] = [];
   for (const [key, pins] of groupBy(rising, keyOf)) {

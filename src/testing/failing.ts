@@ -31,12 +31,12 @@ export interface Failure {
 /** A line that calls the allocator makes blocks, and has no type to tell. */
 const ALLOCATOR = /(^|[._])([cm]|re)?alloc(_zeroed)?$/;
 
-/** What only grows or piles up may be the test's data. */
+/** What only grows, or has a holder, may be the test's data. */
 export function failingSuspects(trace: Trace): Suspect[] {
   return findSuspects(select(trace), { endOfTest: true }).filter(({ rule, kind, accused }) => {
     // Where an object has no method to free it, its finalizer is the library's only way.
     if (kind === 'finalizer') return accused.some(({ release }) => release);
-    return kind === 'lost' || kind === 'leftover' || rule === 'only-in-table';
+    return kind === 'lost' || kind === 'leftover' || rule === 'only-in-table' || rule === 'piling-up';
   });
 }
 

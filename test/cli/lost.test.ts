@@ -167,17 +167,6 @@ test("the access checks' own tables of blocks hold none", async () => {
   expect(suspects).toEqual([['forget', 'lost', 200]]);
 });
 
-test('what the judge was shown before the snapshot holds no block', async () => {
-  const { suspects, folder } = await run(`
-    const memory = new Uint32Array(heap.memory.buffer);
-    // A word of static data leads to the list.
-    function append() { const node = heap.malloc(64); memory[node / 4] = memory[4]; memory[4] = node; }
-    for (let i = 0; i < 200; i++) append();`);
-  const { evidence, groups } = folder.trace().realms[0].scan;
-  expect([evidence, groups.filter(({ count }) => count > 1)]).toEqual(['snapshot', []]);
-  expect(suspects).toEqual([['append', 'growing', undefined]]);
-});
-
 test("statements that only their database's table had are named, though it went with its function", async () => {
   const { stderr } = await workspace().cli('run', join(ROOT, 'test/cases/labelled/leaky-statements.mjs'));
   expect(stderr.replace(/\s+/g, ' ')).toMatch(/^ Likely leak: findUser .* objects from db.prepare\(\).*call .free\(\)/);

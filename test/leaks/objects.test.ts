@@ -6,6 +6,7 @@ import { titleOf } from '../../src/analysis/titles.ts';
 import { Batcher } from '../../src/heap/batcher.ts';
 import { rowsOfExample, scannedTypes, wrappedTypes } from '../../src/leaks/object-types.ts';
 import { findSuspects } from '../../src/leaks/suspects.ts';
+import { failingSuspects } from '../../src/testing/failing.ts';
 import { RealmMirror } from '../../src/trace/mirror.ts';
 import { readBatch } from '../../src/trace/read-batch.ts';
 import type { ObjectGroup, Scan } from '../../src/trace/trace.ts';
@@ -68,6 +69,17 @@ test("a helper's bad caller is named, though finalizers have freed more parts th
     17..107 step 10 | bad > parse > wasm:node  | 80 | lives=1`;
   const wrappers = [0, 1].map((site) => ({ site, type: 'Tree', finalizer: true, liveCount: 0, deadCount: 0 }));
   expect(findSuspects(select(buildTrace(table, { wrappers })))).toMatchObject([{ title: 'bad', kind: 'finalizer' }]);
+});
+
+test("undecided blocks that keep coming fail a test, unless JavaScript may well have the module's bare pointers", () => {
+  const failing = (stack, wrappers) => {
+    const groups = [group(0, '', 'unknown', 12, { 0: 1200 }, { wrapped: false })];
+    const table = `10..120 step 10 | ${stack} | 100`;
+    return failingSuspects(buildTrace(table, { scan: { ...scan, time: 200, groups }, wrappers })).length;
+  };
+  const deep = 'open > wasm:width > wasm:measure > wasm:malloc';
+  const wrappers = [{ site: 0, type: 'Document', finalizer: false, liveCount: 0, deadCount: 0 }];
+  expect([failing(deep, wrappers), failing(deep, []), failing('open > wasm:malloc', wrappers)]).toEqual([1, 0, 0]);
 });
 
 test('wrappers show types without a scan, but never a minified name', () => {

@@ -2,6 +2,7 @@ import { expect, test } from 'vitest';
 import { pinnedBytesOf } from '../../src/analysis/pinned.ts';
 import { buildReport } from '../../src/analysis/report.ts';
 import { select } from '../../src/analysis/select.ts';
+import { failingSuspects } from '../../src/testing/failing.ts';
 import { NO_STACK } from '../../src/trace/trace.ts';
 import { buildTrace } from '../support/build-trace.ts';
 
@@ -35,6 +36,12 @@ test('files that pile up are suspect, and come before a smaller leak of a strong
     ['pinned-by-rounds', 5e5],
     ['left-by-rounds', 360],
   ]);
+});
+
+test('a test fails for what its rounds pin, and not for what it only piles up', () => {
+  const files = { time: times(15, 100, 10), isNeverRemoved: true };
+  expect(failingSuspects(traceWith(`${WORK} \n ${ROUNDS}`, files))).toMatchObject([{ rule: 'pinned-by-rounds' }]);
+  expect(failingSuspects(traceWith(WORK, files))).toEqual([]);
 });
 
 test.each([

@@ -13,6 +13,8 @@ export interface StackFacts {
   inside: string;
   /** The Wasm frames on top, which are known even where `auto` had to borrow the rest. Empty if nothing was borrowed. */
   wasmPath: string;
+  /** How many of those there are. One or two are the allocator, called from JavaScript. */
+  wasmDepth: number;
   /** Whether JavaScript called back into the module on the way, so that one call of the line may count as thousands. */
   reenters: boolean;
   /** Whether it passes through more than one module. */
@@ -51,6 +53,7 @@ function readFacts(realm: Realm, stack: StackId): StackFacts {
     caller,
     inside: ids.slice(0, depth).join(),
     wasmPath: hasGap ? '' : ids.slice(0, wasmDepth).join(),
+    wasmDepth,
     reenters: hasGap || frames.slice(wasmDepth).some(({ wasm }) => wasm),
     crossesModules: new Set(frames.flatMap(({ wasm }) => (wasm ? [wasm.module] : []))).size > 1,
   };

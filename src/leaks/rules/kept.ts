@@ -2,6 +2,7 @@
 
 import { type Bytes, NO_STACK } from '../../trace/trace.ts';
 import { countOf, type Objects, sum } from '../evidence/objects.ts';
+import { factsOf } from '../evidence/stack-facts.ts';
 import { MIN_CALLS } from './growth.ts';
 import { inState, type Rule, withDoubted } from './rule.ts';
 
@@ -25,7 +26,10 @@ export const pilingUp: Rule = {
   kind: 'piling-up',
   apply({ objects, growth, policy }) {
     // What a test still holds may be for the next one.
-    if (policy.endOfTest) return undefined;
+    if (policy.endOfTest) {
+      const unheld = inState(objects, 'unknown').filter(hasNoLikelyHolder);
+      return countOf(unheld) >= MIN_CALLS && growth.isRising(unheld) ? unheld : undefined;
+    }
     // Without a stack, bare blocks may be anybody's start-up.
     const isObject = ({ row, wrapped }: Objects): boolean =>
       Boolean(row.realm.scan) && (wrapped || row.site.stack !== NO_STACK);
@@ -39,6 +43,12 @@ export const pilingUp: Rule = {
     return withDoubted([...held, ...shared.filter(({ row }) => held.some((some) => some.row === row))], objects);
   },
 };
+
+/** A snapshot showed no holder, and compiled code made it in a module that hands its objects out in wrappers. */
+function hasNoLikelyHolder({ wrapped, row: { realm, site } }: Objects): boolean {
+  const hasWrappers = realm.wrappers?.some((group) => realm.sites[group.site].heap === site.heap) ?? false;
+  return realm.scan?.evidence === 'snapshot' && !wrapped && hasWrappers && factsOf(realm, site.stack).wasmDepth > 2;
+}
 
 export const growing: Rule = {
   name: 'growing',
