@@ -38,6 +38,11 @@ test('files that pile up are suspect, and come before a smaller leak of a strong
   ]);
 });
 
+test('files from the two ends of a long start-up are no suspect', () => {
+  const time = [...times(15, 10, 5), ...times(905, 10, 5)];
+  expect(reportOf(WORK, { time, isNeverRemoved: true }).suspects).toEqual([]);
+});
+
 test('a test fails for what its rounds pin, and not for what it only piles up', () => {
   const files = { time: times(15, 100, 10), isNeverRemoved: true };
   expect(failingSuspects(traceWith(`${WORK} \n ${ROUNDS}`, files))).toMatchObject([{ rule: 'pinned-by-rounds' }]);

@@ -102,9 +102,15 @@ function riseOf(realm: Realm, group: PinGroup, { time, callCount }: Dates, evide
   }
   const callsNow = realm.timeline.findLast((point) => point.time <= scanTime)?.callCount ?? 0;
   const [first] = callCount;
-  // What was added in one go, between two calls into the module, is set-up.
-  if (group.added && new Set(callCount).size < MIN_REPEATS) return undefined;
+  if (group.added && !isSpreadOut(callCount, callsNow)) return undefined;
   if (mayBeRing && 2 * first > callsNow) return undefined;
   const lateCount = callCount.filter((calls) => 2 * calls >= first + callsNow).length;
   return 4 * lateCount >= callCount.length - lateCount ? {} : undefined;
+}
+
+/** Whether most parts of the calls since the first added some, up to the last two. Start-up adds them in a few bursts. */
+function isSpreadOut(callCounts: number[], callsNow: number): boolean {
+  const [first] = callCounts;
+  const parts = new Set(callCounts.map((calls) => Math.floor((MIN_CALLS * (calls - first)) / (callsNow - first + 1))));
+  return 2 * parts.size > MIN_CALLS && Math.max(...parts) >= MIN_CALLS - 2;
 }
