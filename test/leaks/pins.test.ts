@@ -39,7 +39,7 @@ test('files that pile up are suspect, and come before a smaller leak of a strong
 });
 
 test('files from the two ends of a long start-up are no suspect', () => {
-  const time = [...times(15, 10, 5), ...times(905, 10, 5)];
+  const time = [...times(15, 1, 50), 305, 505, ...times(905, 1, 50)];
   expect(reportOf(WORK, { time, isNeverRemoved: true }).suspects).toEqual([]);
 });
 

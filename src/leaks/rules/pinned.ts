@@ -3,6 +3,7 @@
 import { namesAppLine, titleOf } from '../../analysis/titles.ts';
 import { type Bytes, MIN_REPEATS, type Milliseconds, NO_STACK, type PinGroup, type Realm } from '../../trace/trace.ts';
 import type { Evidence } from '../evidence/evidence.ts';
+import { groupBy } from '../evidence/objects.ts';
 import { type AppCall, type Dates, datesOf, type Pinned, type Rise } from '../evidence/pins.ts';
 import { hasAnswer, stepAt } from '../evidence/steps.ts';
 import { MIN_CALLS } from './growth.ts';
@@ -108,9 +109,13 @@ function riseOf(realm: Realm, group: PinGroup, { time, callCount }: Dates, evide
   return 4 * lateCount >= callCount.length - lateCount ? {} : undefined;
 }
 
-/** Whether most parts of the calls since the first added some, up to the last two. Start-up adds them in a few bursts. */
+/**
+ * Cuts the calls since the first was added into five parts. Most of them, and one of the last two, must have added a quarter
+ * of their share. Start-up adds them in a few bursts.
+ */
 function isSpreadOut(callCounts: number[], callsNow: number): boolean {
   const [first] = callCounts;
-  const parts = new Set(callCounts.map((calls) => Math.floor((MIN_CALLS * (calls - first)) / (callsNow - first + 1))));
-  return 2 * parts.size > MIN_CALLS && Math.max(...parts) >= MIN_CALLS - 2;
+  const parts = groupBy(callCounts, (calls) => Math.floor((MIN_CALLS * (calls - first)) / (callsNow - first + 1)));
+  const busy = [...parts].flatMap(([part, { length }]) => (4 * MIN_CALLS * length >= callCounts.length ? part : []));
+  return 2 * busy.length > MIN_CALLS && Math.max(...busy) >= MIN_CALLS - 2;
 }
