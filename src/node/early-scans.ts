@@ -15,7 +15,7 @@ import { isMapCallback } from './map-callback.ts';
 
 /** They stop the app for a moment, so they are few, and only for small heaps. */
 const BUDGET = { scans: 24, snapshots: 6, repeats: 2, kindScans: 6, kindSnapshots: 2, tableSnapshots: 1 };
-const LARGEST = { blocks: 50_000, heapBytes: 64e6 as Bytes };
+const LARGEST = { blocks: 50_000, blocksForTable: 10_000, heapBytes: 64e6 as Bytes };
 
 // Taken before the app can replace it with a fake clock.
 const now = performance.now.bind(performance);
@@ -100,7 +100,8 @@ export class EarlyScans implements SiteWatcher {
   /** Blocks that their module links up look like parts of one object. If each call adds one, they may have wrappers in a table. */
   #lookForTable({ id, tally: { allocCount, liveCount }, callCount }: SiteLedger): void {
     const addsOnePerCall = allocCount === LATER_COUNT && liveCount === allocCount && callCount >= allocCount;
-    if (!addsOnePerCall || this.#left.tableSnapshots === 0 || !this.#isSmall()) return;
+    if (!addsOnePerCall || this.tracer.ledger.totals.liveCount > LARGEST.blocksForTable) return;
+    if (this.#left.tableSnapshots === 0 || !this.#isSmall()) return;
     this.#left.tableSnapshots--;
     const { fates } = this.#scan({ site: id, keyOf: (site) => site, needsSnapshot: true });
     this.#noteFates(new Map([...fates].filter(([, { listing }]) => listing)));
