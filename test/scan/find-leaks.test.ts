@@ -18,8 +18,8 @@ function instantiate(name = 'wasi-Oz.wasm') {
   return new WebAssembly.Instance(new WebAssembly.Module(readFileSync(name)), anything).exports;
 }
 const { take, give, memory } = instantiate();
-// Addresses this high are no other number's by chance.
-globalThis.ballast = take(9_876_544);
+// Addresses this high are no other number's by chance, not even the heap sizes that Node keeps in a buffer.
+globalThis.ballast = take(27_654_320);
 const link = (from, to) => { new Uint32Array(memory.buffer)[from / 4 + 2] = to; };
 function times(count, work) { for (let i = 0; i < count; i++) { work(i); } }
 `;
