@@ -84,7 +84,8 @@ export class Batcher {
       ...noteFields([...ledger.notes.values()]),
       stacks: { frame, parent: ledger.stacks.parent.slice(firstStack, firstStack + frame.length) },
       blocks,
-      ...(!this.blocked && ledger.createdStack !== undefined && { createdStack: ledger.createdStack }),
+      ...(!this.blocked &&
+        ledger.createdStack !== undefined && { createdStack: ledger.createdStack, createdAt: ledger.createdAt }),
       ...(scan && { scan }),
       ...changes,
     };

@@ -42,8 +42,9 @@ export class Ledger implements RealmBooks {
   catchUp = (): void => {};
   /** Is called before an event, or a batch of logged ones, gets its time. */
   onEvent: (() => void) | undefined;
-  /** Where this worker was made. */
+  /** Where and when this worker was made. */
   createdStack: StackId | undefined;
+  createdAt: Milliseconds | undefined;
   /** Told when a memory gets its first size, and when it grows. */
   onResize?: (fromBytes: Bytes, toBytes: Bytes) => void;
   readonly accounts: Accounts;

@@ -10,7 +10,7 @@ export function toRealm(ledger: Ledger): Realm {
     ...ledger.info,
     time: ledger.now(),
     ...(ledger.clearedAt >= 0 && { clearedAt: ledger.clearedAt }),
-    ...(ledger.createdStack !== undefined && { createdStack: ledger.createdStack }),
+    ...(ledger.createdStack !== undefined && { createdStack: ledger.createdStack, createdAt: ledger.createdAt }),
     totals: ledger.totals.counters(),
     modules: copies(ledger.modules.rows),
     heaps: ledger.heaps.rows.map((heap) => heap.toHeap()),

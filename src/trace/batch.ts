@@ -50,6 +50,7 @@ export interface Batch {
   /** Absent from a worker that bundles an older tracer. */
   wrappers?: Rows<Wrappers>;
   createdStack?: StackId;
+  createdAt?: Milliseconds;
   /** Replaces the one before. */
   scan?: Scan;
   /** Rows of `Blocks` to overwrite. One whose site is `NO_SITE` was freed. */

@@ -49,6 +49,7 @@ export class RealmMirror {
       overwrite(realm.wrappers, batch.wrappers);
     }
     if (batch.createdStack !== undefined) realm.createdStack = batch.createdStack;
+    if (batch.createdAt !== undefined) realm.createdAt = batch.createdAt;
     if (batch.inputs?.length) {
       realm.inputs ??= [];
       overwrite(realm.inputs, batch.inputs);

@@ -46,6 +46,7 @@ const BatchSchema = v.object({
   audits: rows(AuditSchema),
   wrappers: v.optional(rows(WrappersSchema)),
   createdStack: v.optional(number(ID_OR_NONE)),
+  createdAt: v.optional(v.pipe(v.number(), v.finite())),
   scan: v.optional(ScanSchema),
   blocks: table({ ...BLOCK_COLUMNS, row: column(ID), site: column(ID_OR_NONE) }),
   mergedPoints: column(TIME),

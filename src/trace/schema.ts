@@ -276,6 +276,7 @@ const RealmSchema = v.object({
   time,
   endedAt: v.optional(time),
   createdStack: v.optional(stack),
+  createdAt: v.optional(time),
   clearedAt: v.optional(time),
   totals: CountersSchema,
   modules: v.array(ModuleSchema),

@@ -62,6 +62,8 @@ export interface Realm extends RealmInfo {
   endedAt?: Milliseconds;
   /** Where a worker's parent made it. */
   createdStack?: StackId;
+  /** When that was. It is before the worker started, and so negative. */
+  createdAt?: Milliseconds;
   /** When counting last started afresh. Absent if it never did. */
   clearedAt?: Milliseconds;
   /** All heaps together. Exact in every stack mode. */

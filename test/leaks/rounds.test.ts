@@ -89,3 +89,21 @@ test('the rounds of an earlier document say nothing of a later one', () => {
   const later = buildRealm('0..2000 step 20 | leak | 100', { id: 'later', startedAt: earlier.startedAt + 5000 });
   expect(buildReport(select(traceOf([earlier, later]))).suspects).toMatchObject([{ kind: 'growing' }]);
 });
+
+test('a pool whose workers start one after the other is no pile, and workers that are made so are', () => {
+  const page = { ...buildRealm('1 | draw | 8'), kind: 'page' };
+  const rulesWhenMade = (madeAt) => {
+    const workers = Array.from({ length: 6 }, (_, n) => {
+      const startedAt = 100 * (n + 1);
+      const realm = buildRealm('1 | open | 4000', {
+        id: `${n}`,
+        kind: 'worker',
+        startedAt: page.startedAt + startedAt,
+      });
+      return { ...realm, createdStack: realm.sites[0].stack, createdAt: madeAt(n) - startedAt };
+    });
+    return buildReport(select(traceOf([page, ...workers]))).suspects.map(({ rule }) => rule);
+  };
+  expect(rulesWhenMade(() => 50)).toEqual([]);
+  expect(rulesWhenMade((n) => 100 * n + 90)).toEqual(['workers-pile-up']);
+});

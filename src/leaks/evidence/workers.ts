@@ -7,7 +7,7 @@ import { groupBy } from './objects.ts';
 export interface Workers extends Titled {
   key: string;
   realms: Realm[];
-  /** How many have neither allocated nor freed since the next one was started. */
+  /** How many have neither allocated nor freed since the next one started, which was made while they ran. */
   idleCount: number;
 }
 
@@ -26,7 +26,10 @@ export function runningWorkers(parts: RealmSelection[]): Workers[] {
   return Array.from(groupBy(running, keyOf), ([key, own]) => {
     const isIdle = ({ startedAt, timeline }: Realm, at: number): boolean => {
       const last = timeline.find(({ eventCount }) => eventCount === timeline.at(-1)?.eventCount);
-      return startedAt + (last?.time ?? 0) < own[at + 1]?.startedAt;
+      const next: Realm | undefined = own[at + 1];
+      // A pool's workers are made together, though a busy machine starts one after the other.
+      if (!next || next.startedAt + (next.createdAt ?? 0) < startedAt) return false;
+      return startedAt + (last?.time ?? 0) < next.startedAt;
     };
     return { key, ...makerOf(own[0]), realms: own, idleCount: own.filter(isIdle).length };
   });

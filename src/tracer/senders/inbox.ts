@@ -89,9 +89,13 @@ export class Inbox {
       });
       this.#stacks.extend(found);
     }
-    const start = this.#start && this.#agreed(this.#candidatesOn(this.#start));
-    if (start) this.#stacks.noteCreator(start.stack);
-    if (start) this.#start = undefined;
+    const starts = this.#start ? this.#candidatesOn(this.#start) : [];
+    const start = this.#agreed(starts);
+    if (!start || !this.#start) return;
+    // Of several from one line, the latest made this worker or one of the same pool.
+    const madeAt = starts.reduce((latest, { at }) => Math.max(latest, at), 0);
+    this.#stacks.noteCreator(start.stack, Math.min(0, madeAt - this.#start.at));
+    this.#start = undefined;
   }
 
   /** The senders' stacks, nearest first. Undefined while more of them may still arrive. */

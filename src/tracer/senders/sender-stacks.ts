@@ -72,7 +72,8 @@ export class SenderStacks {
     this.#restsUntil = ledger.now() + (looked + blocks.length) / BLOCKS_PER_MILLISECOND;
   }
 
-  noteCreator(text: string): void {
+  noteCreator(text: string, time: Milliseconds): void {
+    this.ledger.createdAt = time;
     this.ledger.createdStack = this.#read(text);
   }
 
