@@ -72,7 +72,7 @@ export function readHiddenScopes(graph: HeapGraph, retainers: Retainers, reader?
 /** In groups that come from the same code. */
 function findPlaces(
   graph: HeapGraph,
-  { reach }: Retainers,
+  { reach, parent }: Retainers,
   listed: Map<GraphNode | undefined, number>,
   reader?: ScopeReader,
 ): Place[][] {
@@ -141,10 +141,21 @@ function findPlaces(
     for (const scope of newScopesOf(node)) slotCount += hiddenSlotsOf(scope);
     if (slotCount > 0) add(code, { node, via: node, slotCount });
   }
+  /** Any closure of a global scope can see the top-level variables of all its scripts. */
+  function closureUnder(outermost: GraphNode): GraphNode | undefined {
+    return functions.find((via) => {
+      let at = listed.has(via) ? field(via, 'context') : 0;
+      if (!field(at, 'previous')) return false;
+      while (field(at, 'previous')) at = field(at, 'previous');
+      return at === outermost;
+    });
+  }
   // A script's top-level variables outlive its functions.
   for (const node of scopes) {
     const slotCount = seen.has(node) || !field(node, 'previous') ? 0 : cellsOf(node);
-    if (slotCount > 0) add(node, { node, slotCount });
+    if (slotCount === 0) continue;
+    const isScript = graph.nameOf(parent[node]).includes('ScriptContextTable');
+    add(node, { node, via: isScript ? closureUnder(field(node, 'previous')) : undefined, slotCount });
   }
   return [...groups.values()];
 }
