@@ -200,6 +200,8 @@ function takeSnapshot(): HeapGraph {
     return chunk !== null || end(chunk);
   };
   stream.read();
+  // Node keeps the stream until a later task, and the reader's numbers would seem to hold blocks in the next scan.
+  stream.push = end;
   if (failure) throw failure;
   return reader.finish();
 }

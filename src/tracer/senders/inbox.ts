@@ -34,6 +34,8 @@ export class Inbox {
   readonly #stacks: SenderStacks;
   readonly #heard = new Map<number, SentMessage[]>();
   #start: Pick<Received, 'port' | 'key' | 'at'> | undefined;
+  /** Those on which its own last message could have come. They tell which of the lines that start its script made it. */
+  #possibleChannels: Set<number> | undefined;
   #current: Received | undefined;
   #waiting: Received[] = [];
   #count = 0;
@@ -89,12 +91,13 @@ export class Inbox {
       });
       this.#stacks.extend(found);
     }
-    const starts = this.#start ? this.#candidatesOn(this.#start) : [];
-    const start = this.#agreed(starts);
-    if (!start || !this.#start) return;
+    const all = this.#start ? this.#candidatesOn(this.#start) : [];
+    const starts = all.filter(({ channel }) => this.#possibleChannels?.has(channel) ?? true);
+    const stack = commonStack(starts);
+    if (!stack || !this.#start) return;
     // Of several from one line, the latest made this worker or one of the same pool.
     const madeAt = starts.reduce((latest, { at }) => Math.max(latest, at), 0);
-    this.#stacks.noteCreator(start.stack, Math.min(0, madeAt - this.#start.at));
+    this.#stacks.noteCreator(stack, Math.min(0, madeAt - this.#start.at));
     this.#start = undefined;
   }
 
@@ -102,6 +105,7 @@ export class Inbox {
   #sendersOf(message: Received, waited: Milliseconds): string[] | undefined {
     let candidates = this.#candidatesOn(message);
     if (candidates.length === 0) return undefined;
+    if (message.port === this.own) this.#possibleChannels = new Set(candidates.map(({ channel }) => channel));
     if (!this.#agreed(candidates)) this.#stacks.noteUnknown();
     const stacks: string[] = [];
     for (let sent = this.#agreed(candidates); sent; sent = this.#agreed(candidates)) {
@@ -147,4 +151,14 @@ export class Inbox {
     this.#current = undefined;
     return time;
   }
+}
+
+/** The innermost frames that all of them share, which are true whichever it was. Undefined if there are none. */
+function commonStack(candidates: SentMessage[]): string | undefined {
+  const [first = [], ...others] = candidates.map(({ stack }): unknown[] => JSON.parse(stack || '[]'));
+  const isShared = (frame: unknown, at: number): boolean =>
+    others.every((frames) => JSON.stringify(frames[at]) === JSON.stringify(frame));
+  const end = first.findIndex((frame, at) => !isShared(frame, at));
+  const shared = end < 0 ? first : first.slice(0, end);
+  return shared.length > 0 ? JSON.stringify(shared) : undefined;
 }
