@@ -47,7 +47,9 @@ const SENTENCES: Record<SuspectKind, (suspect: Suspect) => string> = {
     }
     // The app's own list may be meant to keep them. A library's table is not.
     const isListed = suspect.accused.some(({ listed }) => listed);
-    return `Likely leak: ${place} has made ${amount(suspect)}${heldBy(suspect) || ', and their number keeps rising'}${isListed ? advice(suspect) : ''}.`;
+    // More may lie in the library's pool, where they take no block.
+    const bound = isListed ? 'at least ' : '';
+    return `Likely leak: ${place} has made ${bound}${amount(suspect)}${heldBy(suspect) || ', and their number keeps rising'}${isListed ? advice(suspect) : ''}.`;
   },
   finalizer: (suspect) =>
     `Left to finalizers: ${placeOfLine(suspect)} dropped ${amount(suspect)}. ` +
