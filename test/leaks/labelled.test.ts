@@ -1,4 +1,4 @@
-// The judge against the model-labelled programs in test/cases/labelled, from the traces that its record.mjs saved.
+// The judge against model-labelled programs, from the traces that test/cases/labelled/record.mjs saved.
 import { readdirSync, readFileSync } from 'node:fs';
 import { gunzipSync } from 'node:zlib';
 import { expect, test } from 'vitest';
@@ -7,8 +7,10 @@ import { select } from '../../src/analysis/select.ts';
 import { readTrace } from '../../src/trace/read-trace.ts';
 
 const FOLDER = new URL('../cases/labelled/', import.meta.url);
-const programs = (prefix: string) =>
-  readdirSync(FOLDER).flatMap((file) => (file.startsWith(prefix) ? file.replace('.mjs', '') : []));
+const FILES = [...readdirSync(FOLDER), ...readdirSync(new URL('traces/', FOLDER))];
+const programs = (prefix: string) => [
+  ...new Set(FILES.flatMap((file) => (file.startsWith(prefix) ? file.split('.')[0] : []))),
+];
 const traceOf = (name: string) => readTrace(gunzipSync(readFileSync(new URL(`traces/${name}.json.gz`, FOLDER))));
 const findings = (trace) =>
   buildReport(select(trace)).suspects.map(({ title, kind, objects }) => [title?.function, kind, objects?.count]);
